@@ -18,4 +18,7 @@ export type { Protocol, ProtocolValue } from "./siemens/protocol.ts";
 export { readAscconv, readCsa } from "./siemens/read.ts";
 
 /** Tags by keyword or number. The dictionary is large, so it is loaded when it is needed. */
-export const loadDicomDictionary = () => import("./dicom/dictionary.ts");
+export async function loadDicomDictionary() {
+  const { findTag, spellTag } = await import("./dicom/dictionary.ts");
+  return { findTag, spellTag };
+}
