@@ -16,7 +16,7 @@ import {
   yamlProblem,
   zipProblem,
 } from "./signatures.ts";
-import { readUserTable, type TableOptions, type UserTable } from "./tables/table.ts";
+import { readUserTable, type UserTable, type UserTableOptions } from "./tables/table.ts";
 import { formatTable, type TableCell } from "./tables/write.ts";
 import { readUserJson } from "./text/json-text.ts";
 import { readUserText } from "./text/read.ts";
@@ -28,7 +28,7 @@ export interface TextMethods {
 }
 
 export interface TableMethods extends TextMethods {
-  load(options?: TableOptions): Promise<UserTable>;
+  load(options?: UserTableOptions): Promise<UserTable>;
   save(header: readonly string[], rows: Iterable<readonly TableCell[]>): Promise<void>;
 }
 

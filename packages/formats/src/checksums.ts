@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { type FieldValue, fieldToJson } from "./fields.ts";
-import type { Members } from "./fileset.ts";
+import type { FileSetMembers } from "./fileset.ts";
 import { entriesUnder } from "./folders.ts";
 import { canonicalJson } from "./json.ts";
 
@@ -36,13 +36,13 @@ function filesUnder(folder: string): [string, string][] {
 }
 
 /** Every file of a set as `[role, path]`, with a main member that is a folder opened out. */
-export function filesOf(members: Members, isFolder: boolean): [role: string, path: string][] {
+export function filesOf(members: FileSetMembers, isFolder: boolean): [role: string, path: string][] {
   return Object.entries(members).flatMap(([role, path], index): [string, string][] =>
     isFolder && index === 0 ? filesUnder(path) : [[role, path]],
   );
 }
 
-export async function checksumsOf(members: Members, isFolder: boolean): Promise<Checksums> {
+export async function checksumsOf(members: FileSetMembers, isFolder: boolean): Promise<Checksums> {
   const checksums: Record<string, string> = {};
   for (const [role, path] of filesOf(members, isFolder)) checksums[role] = await checksumOfFile(path);
   return checksums;

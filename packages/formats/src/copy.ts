@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { basename, join, resolve, sep } from "node:path";
-import type { Rewritten } from "./declaration.ts";
+import type { RewrittenMembers } from "./declaration.ts";
 import { FrameTreeError, hasCode, messageOf, StoreError, UsageError, unlessAbsent } from "./errors.ts";
 import type { FileSet } from "./fileset.ts";
 import { entriesUnder } from "./folders.ts";
@@ -91,7 +91,7 @@ function rename(from: string, to: string, undo: Undo): boolean {
   return true;
 }
 
-async function rewrittenFor(set: FileSet, stem: string): Promise<Rewritten> {
+async function rewrittenFor(set: FileSet, stem: string): Promise<RewrittenMembers> {
   const { onRename } = set.format;
   if (!onRename || Object.entries(set.members).every(([role, path]) => basename(path) === stem + role)) return {};
   if (onRename !== "refuse") return onRename(set, stem);

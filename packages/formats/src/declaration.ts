@@ -1,11 +1,11 @@
 import type { FileSet, Metadata } from "./fileset.ts";
 import type { Format } from "./format.ts";
-import type { Magic } from "./magic.ts";
+import type { MagicNumber } from "./magic.ts";
 
 type Awaitable<T> = T | Promise<T>;
 
 /** New content for some members of a file set, by role. */
-export type Rewritten = Readonly<Record<string, string | Uint8Array>>;
+export type RewrittenMembers = Readonly<Record<string, string | Uint8Array>>;
 
 export interface FormatDeclaration<Inherited extends object = object, Own extends object = object> {
   /** A MIME-like name, such as `medimage/nifti-gz`. */
@@ -24,7 +24,7 @@ export interface FormatDeclaration<Inherited extends object = object, Own extend
   readonly sidecars?: readonly string[];
   readonly optionalSidecars?: readonly string[];
   /** The magic number, or several of which one is enough. */
-  readonly magic?: Magic | readonly Magic[];
+  readonly magic?: MagicNumber | readonly MagicNumber[];
   /** What a folder must hold: for a format, at least one item of it; for text, that path. */
   readonly contents?: readonly (Format | string)[];
   /** Examines the content, and says what is wrong with it, if anything. */
@@ -38,7 +38,7 @@ export interface FormatDeclaration<Inherited extends object = object, Own extend
    * For sets whose files name each other inside. Given the set and its new stem, it returns the new content of the
    * members that must change, and writes nothing. `"refuse"` forbids renaming.
    */
-  readonly onRename?: "refuse" | ((fileset: FileSet, stem: string) => Awaitable<Rewritten>);
+  readonly onRename?: "refuse" | ((fileset: FileSet, stem: string) => Awaitable<RewrittenMembers>);
   /** Extra methods of this format's file sets. Import heavy code inside them, so that it loads on first use. */
   readonly methods?: (fileset: FileSet) => Own;
 }

@@ -5,7 +5,7 @@ import type { JsonValue } from "./json.ts";
  * The paths of a file set's members by role, main member first. A role is the extension that follows the stem
  * (`.nii.gz`, `.json`), and is empty where there is none.
  */
-export type Members = Readonly<Record<string, string>>;
+export type FileSetMembers = Readonly<Record<string, string>>;
 
 /** What a file set's headers and side-cars say about it, by key. */
 export type Metadata = Readonly<Record<string, JsonValue>>;
@@ -13,7 +13,7 @@ export type Metadata = Readonly<Record<string, JsonValue>>;
 /** Local files, or one folder, that make one item of a format. */
 export class FileSet {
   readonly format: Format;
-  readonly members: Members;
+  readonly members: FileSetMembers;
   /** The main file, or the folder. */
   readonly path: string;
   /** The main member's name without its extension. */
@@ -21,7 +21,7 @@ export class FileSet {
   /** The main member's role. */
   readonly extension: string;
 
-  constructor(format: Format, members: Members) {
+  constructor(format: Format, members: FileSetMembers) {
     const [extension = "", path = ""] = Object.entries(members)[0] ?? [];
     const name = path.slice(path.lastIndexOf("/") + 1);
     this.format = format;

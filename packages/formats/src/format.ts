@@ -2,7 +2,7 @@ import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { type FormatDeclaration, flawIn } from "./declaration.ts";
 import { FormatError, UsageError, unlessAbsent } from "./errors.ts";
-import { FileSet, type Members, type Metadata } from "./fileset.ts";
+import { FileSet, type FileSetMembers, type Metadata } from "./fileset.ts";
 import { targetOf } from "./folders.ts";
 import { isRecord } from "./json.ts";
 import { magicProblem } from "./magic.ts";
@@ -98,7 +98,7 @@ export class Format<Methods extends object = object> {
   }
 
   /** A file set of members that are already known. Nothing is read. */
-  wrap(members: Members): FileSet & Methods {
+  wrap(members: FileSetMembers): FileSet & Methods {
     return this.withMethods(new FileSet(this, members));
   }
 
@@ -180,7 +180,7 @@ export class Format<Methods extends object = object> {
 }
 
 /** The paths that a match stands for in `folder`. */
-export function membersOf({ stem, roles }: NameMatch, folder: string): Members {
+export function membersOf({ stem, roles }: NameMatch, folder: string): FileSetMembers {
   return Object.fromEntries(roles.map((role) => [role, join(folder, stem + role)]));
 }
 

@@ -16,14 +16,14 @@ export interface NearMiss {
   readonly problem: string;
 }
 
-export interface Identified {
+export interface IdentifyResult {
   /** The formats that the file or folder has, most specific first. */
   readonly formats: Format[];
   /** Where none of those goes by its name: formats that the name claims falsely, or that only the content fits. */
   readonly nearMisses: NearMiss[];
 }
 
-export interface Sorted {
+export interface SortedFileSets {
   readonly filesets: FileSet[];
   /** The paths that are in no file set, each with the reason. */
   readonly leftOver: { readonly path: string; readonly problem: string }[];
@@ -91,7 +91,7 @@ async function underOtherNames(path: string, formats: readonly Format[]): Promis
 }
 
 /** The formats of a file or folder, among `candidates` or else all that are known. */
-export async function identify(path: string, candidates?: readonly Format[]): Promise<Identified> {
+export async function identify(path: string, candidates?: readonly Format[]): Promise<IdentifyResult> {
   const full = resolve(path);
   const stats = targetOf(full);
   if (!stats) throw new UsageError(`${path} does not exist, or is a link to content that is not here; check the path.`);
@@ -107,7 +107,10 @@ export async function identify(path: string, candidates?: readonly Format[]): Pr
  * Side-cars come only from the paths given, and dot files are passed over. A file that is there both plain and
  * compressed is a conflict, and both are left over.
  */
-export async function sortIntoFileSets(paths: Iterable<string>, candidates?: readonly Format[]): Promise<Sorted> {
+export async function sortIntoFileSets(
+  paths: Iterable<string>,
+  candidates?: readonly Format[],
+): Promise<SortedFileSets> {
   const visible = Array.from(paths, (path) => resolve(path)).filter((path) => !basename(path).startsWith("."));
   const given = new Set(visible.sort(naturalOrder));
   const problems = new Map<string, string>();

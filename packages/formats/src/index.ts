@@ -6,7 +6,7 @@ export * from "./converters/chain.ts";
 export * from "./converters/convert.ts";
 export * from "./converters/converter.ts";
 export * from "./copy.ts";
-export type { FormatDeclaration, Rewritten } from "./declaration.ts";
+export type { FormatDeclaration, RewrittenMembers } from "./declaration.ts";
 export * from "./errors.ts";
 export * from "./fields.ts";
 export * from "./fileset.ts";
@@ -15,7 +15,7 @@ export * from "./format.ts";
 export * from "./identify.ts";
 export * from "./json.ts";
 export { LIMITS } from "./limits.ts";
-export { type Magic, readBytes } from "./magic.ts";
+export { type MagicNumber, readBytes } from "./magic.ts";
 export * from "./names.ts";
 export {
   type Datatype,
@@ -32,8 +32,8 @@ export { USUAL_ID_HEADERS } from "./tables/header.ts";
 export * from "./tables/ids.ts";
 export type { DecimalMark } from "./tables/numbers.ts";
 export * from "./tables/parquet.ts";
-export type { TableRow } from "./tables/records.ts";
-export { readUserTable, type TableOptions, type UserTable } from "./tables/table.ts";
+export type { UserTableRow } from "./tables/records.ts";
+export { readUserTable, type UserTable, type UserTableOptions } from "./tables/table.ts";
 export * from "./tables/write.ts";
 export type { KeepAsText } from "./text/document.ts";
 export { parseUserJson, readUserJson } from "./text/json-text.ts";

@@ -2,7 +2,9 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { listed } from "./names.ts";
 
 /** Bytes that every file of a format has, in hexadecimal or as ASCII text, `offset` bytes from its start. */
-export type Magic = ({ readonly hex: string } | { readonly text: string }) & { readonly offset?: number | undefined };
+export type MagicNumber = ({ readonly hex: string } | { readonly text: string }) & {
+  readonly offset?: number | undefined;
+};
 
 /** Up to `length` bytes of a file from `offset`; fewer where the file ends. */
 export function readBytes(path: string, offset: number, length: number): Buffer {
@@ -15,17 +17,17 @@ export function readBytes(path: string, offset: number, length: number): Buffer 
   }
 }
 
-function hasMagic(path: string, magic: Magic): boolean {
+function hasMagic(path: string, magic: MagicNumber): boolean {
   const wanted = "hex" in magic ? Buffer.from(magic.hex, "hex") : Buffer.from(magic.text, "latin1");
   return readBytes(path, magic.offset ?? 0, wanted.length).equals(wanted);
 }
 
-function spell(magic: Magic): string {
+function spell(magic: MagicNumber): string {
   return `${"hex" in magic ? magic.hex : JSON.stringify(magic.text)}${magic.offset ? ` at byte ${magic.offset}` : ""}`;
 }
 
 /** What is wrong with a file that has none of these magic numbers, as words to follow its name. */
-export function magicProblem(path: string, choices: readonly Magic[]): string | undefined {
+export function magicProblem(path: string, choices: readonly MagicNumber[]): string | undefined {
   if (choices.length === 0 || choices.some((magic) => hasMagic(path, magic))) return undefined;
   if (readBytes(path, 0, 1).length === 0) return "is empty";
   return `lacks the magic number ${listed(choices.map(spell), 3, "or")}`;

@@ -2,11 +2,11 @@ import { createRequire } from "node:module";
 import type { MimeDatabase } from "mime-db";
 import { File, Json, PlainText } from "./builtin.ts";
 import { defineFormat, type Format } from "./format.ts";
-import type { Magic } from "./magic.ts";
+import type { MagicNumber } from "./magic.ts";
 import { emptiness } from "./signatures.ts";
 
 /** Magic numbers of the standard types that turn up in studies, since mime-db has only extensions. */
-const MAGIC: readonly [RegExp, Magic[]][] = [
+const MAGIC: readonly [RegExp, MagicNumber[]][] = [
   [/^image\/png$/, [{ hex: "89504e470d0a1a0a" }]],
   [/^image\/jpeg$/, [{ hex: "ffd8ff" }]],
   [/^image\/gif$/, [{ text: "GIF8" }]],

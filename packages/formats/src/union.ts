@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { FormatError } from "./errors.ts";
-import { FileSet, type Members } from "./fileset.ts";
+import { FileSet, type FileSetMembers } from "./fileset.ts";
 import { Format, type NameMatch } from "./format.ts";
 import { Mismatch, orRefusal, problemOf } from "./mismatch.ts";
 
@@ -29,7 +29,7 @@ class Union extends Format {
     return incomplete;
   }
 
-  override wrap(members: Members): FileSet {
+  override wrap(members: FileSetMembers): FileSet {
     const [best] = this.#fitting(new FileSet(this, members));
     return best ? best.wrap(members) : new FileSet(this, members);
   }

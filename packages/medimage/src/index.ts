@@ -1,20 +1,20 @@
-export type { Dataset, DicomValue, NewDicomValue } from "./dicom/dataset.ts";
-export type { TagKey } from "./dicom/dictionary.ts";
+export type { DicomDataset, DicomValue, NewDicomValue } from "./dicom/dataset.ts";
+export type { DicomTagKey } from "./dicom/dictionary.ts";
 export * from "./dicom/formats.ts";
 export type { LoadedDicom } from "./dicom/read.ts";
-export type { Repeat, Series } from "./dicom/series.ts";
+export type { DicomRepeat, DicomSeriesInfo } from "./dicom/series.ts";
 export type { Affine } from "./nifti/affine.ts";
 export * from "./nifti/formats.ts";
 export type { Gradients } from "./nifti/gradients.ts";
-export type { Geometry, NiftiHeader } from "./nifti/header.ts";
-export type { Dtype } from "./nifti/layout.ts";
+export type { ImageGeometry, NiftiHeader } from "./nifti/header.ts";
+export type { NiftiDtype } from "./nifti/layout.ts";
 export type { NiftiImage, StoredNifti, StoredVoxels } from "./nifti/read.ts";
 export type { NewNifti } from "./nifti/write.ts";
 export * from "./other/formats.ts";
 export { registerMedImage } from "./register.ts";
 export type { CsaHeader } from "./siemens/csa.ts";
 export type { SiemensHeaders } from "./siemens/headers.ts";
-export type { Protocol, ProtocolValue } from "./siemens/protocol.ts";
+export type { SiemensProtocol, SiemensProtocolValue } from "./siemens/protocol.ts";
 export { readAscconv, readCsa } from "./siemens/read.ts";
 
 /** Tags by keyword or number. The dictionary is large, so it is loaded when it is needed. */

@@ -1,5 +1,5 @@
 import { writeAtomically } from "@frametree/core";
-import { FormatError, formatTable, listed, readUserTable, type TableRow, type UserTable } from "@frametree/formats";
+import { FormatError, formatTable, listed, readUserTable, type UserTable, type UserTableRow } from "@frametree/formats";
 import { bareId } from "./names.ts";
 import { readingData } from "./sidecars.ts";
 
@@ -36,7 +36,7 @@ export class IdTable {
   readonly columns: readonly string[];
   readonly table: UserTable;
   readonly idColumn: number;
-  readonly #rows = new Map<string, TableRow[]>();
+  readonly #rows = new Map<string, UserTableRow[]>();
 
   private constructor(table: UserTable, { entity, idColumn }: Subject) {
     this.table = table;

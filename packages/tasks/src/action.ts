@@ -1,4 +1,4 @@
-import type { Converted, Datatype } from "@frametree/formats";
+import type { ConvertResult, Datatype } from "@frametree/formats";
 import type { Processes } from "./command/processes.ts";
 import type { TaskDeclaration } from "./declaration.ts";
 import type { Resources, TaskDetails } from "./details.ts";
@@ -60,7 +60,7 @@ export interface Outcome {
   /** For a workflow: the keys of its lists' items, and what its steps used. */
   readonly keys?: Readonly<Record<string, readonly Ids[]>>;
   readonly software?: Record<string, string>;
-  readonly converters?: Converted["converters"];
+  readonly converters?: ConvertResult["converters"];
 }
 
 /** What a task does. Each kind of task has one class of these. */

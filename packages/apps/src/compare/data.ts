@@ -5,8 +5,8 @@ import {
   isRecord,
   readUserTable,
   readUserText,
-  type TableRow,
   type UserTable,
+  type UserTableRow,
 } from "@frametree/formats";
 import { inside, type Verdict } from "./verdict.ts";
 
@@ -36,7 +36,7 @@ export function compareValues(verdict: Verdict, where: string, reference: unknow
 }
 
 /** A cell as a number if it is one, null if it is missing, and else its text. `007` is an ID, and no number. */
-function cellOf(table: UserTable, row: TableRow, column: number): number | string | null {
+function cellOf(table: UserTable, row: UserTableRow, column: number): number | string | null {
   const text = row.cells[column] ?? "";
   if (/^0\d+$/.test(text) || (!/\d/.test(text) && !/^(|n\/a|NA|NaN|nan|[+-]?[Ii]nf)$/.test(text))) return text;
   try {

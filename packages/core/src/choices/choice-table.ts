@@ -2,9 +2,9 @@ import {
   FormatError,
   listed,
   readUserTable,
-  type TableRow,
   Text,
   UsageError,
+  type UserTableRow,
   unguarded,
   unmatchedIds,
 } from "@frametree/formats";
@@ -41,7 +41,7 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
   const labels = table.findColumn("row");
   const idColumns = labels === undefined ? findIdColumns(table, tree, axes.bits(axes.leaf)) : [];
   const idOf = idReader(tree, idColumns);
-  const text = (line: TableRow, header: string): string | undefined => {
+  const text = (line: UserTableRow, header: string): string | undefined => {
     const column = table.findColumn(header);
     const value = column === undefined ? undefined : table.value(line, column, Text);
     return value && unguarded(value);
@@ -57,7 +57,7 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
   const known = new Set<string>();
   const leaves = new Map<string, Map<string, typeof tree.found>>();
 
-  const byLabel = (line: TableRow, column: number, decided: Decided): ChoiceChange[] => {
+  const byLabel = (line: UserTableRow, column: number, decided: Decided): ChoiceChange[] => {
     const row = unguarded(line.cells[column] ?? "");
     if (row === "" && names.frequencyOf(decided) !== axes.root) table.id(line, column);
     const choice = names.resolve({ row, ...decided }, true);
@@ -78,7 +78,7 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
     return byId;
   };
   // A line that leaves out the visit speaks of the whole subject.
-  const byIds = (line: TableRow, decided: Decided): ChoiceChange[] => {
+  const byIds = (line: UserTableRow, decided: Decided): ChoiceChange[] => {
     const filled = idColumns.filter(
       ({ column }, index) => index === 0 || table.value(line, column, Text) !== undefined,
     );

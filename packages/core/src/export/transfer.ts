@@ -1,4 +1,4 @@
-import { type Converted, canonicalJson, convert, FormatError, StoreError, type Value } from "@frametree/formats";
+import { type ConvertResult, canonicalJson, convert, FormatError, StoreError, type Value } from "@frametree/formats";
 import { type Output, prepareOutput } from "../derive/commit.ts";
 import { type Content, observe } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";
@@ -41,7 +41,7 @@ export async function contentOf({ item, column }: Delivery, { from }: Passage): 
 /** An item that is ready to be stored. */
 export interface Prepared {
   readonly output: Output;
-  readonly converters: Converted["converters"];
+  readonly converters: ConvertResult["converters"];
   /** Whether it is, byte for byte, what the study holds. */
   readonly isAsItWas: boolean;
 }
@@ -56,7 +56,7 @@ export function withPrepared(
   const { datatype } = target.sink;
   const { store } = passage.from.study;
   return withScratch(async (newFolder) => {
-    const useValue = async (value: Value, converters: Converted["converters"] = []): Promise<Verdict> => {
+    const useValue = async (value: Value, converters: ConvertResult["converters"] = []): Promise<Verdict> => {
       const isScratch = converters.length > 0;
       const output = await prepareOutput(passage.to, target, value, { isScratch, newFolder });
       return use({ output, converters, isAsItWas: !isScratch && output.value === value });

@@ -3,8 +3,8 @@ import {
   FormatError,
   FrameTreeError,
   readUserTable,
-  type TableRow,
   type UserTable,
+  type UserTableRow,
   unmatchedIds,
 } from "@frametree/formats";
 import type { Source } from "../definition/columns.ts";
@@ -25,7 +25,7 @@ interface Join {
   readonly table: UserTable;
   readonly column: number;
   readonly idColumns: readonly IdColumn[];
-  readonly rows: ReadonlyMap<string, TableRow>;
+  readonly rows: ReadonlyMap<string, UserTableRow>;
 }
 
 // A script's `row.get` plans afresh each time, so what was read is kept with the tree, by each file's size and times.

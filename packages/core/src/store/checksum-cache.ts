@@ -4,9 +4,9 @@ import {
   type Checksums,
   checksumOfFile,
   checksumOfText,
+  type FileSetMembers,
   filesOf,
   hasCode,
-  type Members,
   targetOf,
   unlessAbsent,
 } from "@frametree/formats";
@@ -49,7 +49,7 @@ export class ChecksumCache {
   }
 
   /** The checksums of those of a set's files that exist; nothing if no member does. `reread` trusts no cache. */
-  async ofFiles(members: Members, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
+  async ofFiles(members: FileSetMembers, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
     for (let tries = 1; ; tries++) {
       try {
         return await this.#ofFiles(members, mayBeFolder, reread);
@@ -61,7 +61,7 @@ export class ChecksumCache {
   }
 
   /** Notes the checksums of files that have just been put in place. */
-  placed(members: Members, isFolder: boolean, checksums: Checksums): void {
+  placed(members: FileSetMembers, isFolder: boolean, checksums: Checksums): void {
     for (const [role, path] of filesOf(members, isFolder)) {
       const checksum = checksums[role];
       const stats = statSync(path);
@@ -83,7 +83,7 @@ export class ChecksumCache {
     return checksum;
   }
 
-  async #ofFiles(members: Members, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
+  async #ofFiles(members: FileSetMembers, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
     const [main = ""] = Object.values(members);
     const isFolder = mayBeFolder && (targetOf(main)?.isDirectory() ?? false);
     let checksums: Record<string, string> | undefined = isFolder ? {} : undefined;

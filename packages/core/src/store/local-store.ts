@@ -6,12 +6,12 @@ import {
   type Datatype,
   type FieldValue,
   type FileSet,
+  type FileSetMembers,
   type Format,
   fieldToJson,
   isRecord,
   type JsonValue,
   LIMITS,
-  type Members,
   type Metadata,
   readUserJson,
   StoreError,
@@ -280,7 +280,7 @@ export abstract class LocalStore implements Store {
     return `${this.framesetUri(frameset)}/frameset.json`;
   }
 
-  #local(members: Members): Members {
+  #local(members: FileSetMembers): FileSetMembers {
     const paths: Record<string, string> = {};
     for (const [role, uri] of Object.entries(members)) paths[role] = this.pathOf(uri);
     return paths;

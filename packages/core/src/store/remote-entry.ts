@@ -1,4 +1,4 @@
-import { type Format, FormatError, listed, type Members, StoreError } from "@frametree/formats";
+import { type FileSetMembers, type Format, FormatError, listed, StoreError } from "@frametree/formats";
 import type { TreeRow } from "../tree/row.ts";
 import type { StoredFileSet } from "./store.ts";
 
@@ -61,7 +61,7 @@ export function checkedListing(entry: RemoteEntry, listing: RemoteListing | unde
 export interface Selection {
   readonly format: Format;
   /** Paths within the entry. A folder's is empty if the entry itself is the folder. */
-  readonly members: Members;
+  readonly members: FileSetMembers;
   readonly files: readonly (RemoteFile & { readonly role: string })[];
   /** Why these files are not an item of the format, if they are not. */
   readonly problem?: FormatError;

@@ -3,9 +3,9 @@ import type {
   Datatype,
   FieldValue,
   FileSet,
+  FileSetMembers,
   Format,
   JsonValue,
-  Members,
   Metadata,
 } from "@frametree/formats";
 import type { TreeRow } from "../tree/row.ts";
@@ -80,7 +80,7 @@ export interface StoredFileSet extends Place {
   readonly kind: "fileset";
   readonly format: Format;
   /** The URI of each member, by role. */
-  readonly members: Members;
+  readonly members: FileSetMembers;
   /** Roles that the format needs and that were not found. */
   readonly lacking?: readonly string[];
   /** For an item that was gathered: more general side-cars, farthest first, that are merged into its `.json` member. */

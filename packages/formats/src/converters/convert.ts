@@ -19,7 +19,7 @@ export interface ConvertOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-export interface Converted {
+export interface ConvertResult {
   readonly fileset: FileSet;
   /** The converters that ran, in order. */
   readonly converters: { name: string; version: string }[];
@@ -59,7 +59,7 @@ async function runStep(converter: Converter, input: FileSet, settings: ConvertOp
  * Converts a file set by the shortest chain, keeping its stem. One that passes as `to` is given back as it is.
  * Options meant for other members of a union are ignored, so check users' options with `checkConverterOptions`.
  */
-export async function convert(input: FileSet, to: Format, settings: ConvertOptions): Promise<Converted> {
+export async function convert(input: FileSet, to: Format, settings: ConvertOptions): Promise<ConvertResult> {
   const chain = findConversion(input.format, to);
   if (!chain) {
     throw new UsageError(
@@ -72,7 +72,7 @@ export async function convert(input: FileSet, to: Format, settings: ConvertOptio
   const scratch = mkdtempSync(join(resolve(settings.outputDir), ".converting-"));
   try {
     let fileset = input;
-    const converters: Converted["converters"] = [];
+    const converters: ConvertResult["converters"] = [];
     for (const [index, converter] of chain.entries()) {
       const outputDir = join(scratch, `${index}`);
       const output = await runStep(converter, fileset, { ...settings, outputDir }).catch((error: unknown) => {

@@ -4,7 +4,7 @@ import { lineAt } from "../text/encoding.ts";
 import { readDecoded } from "../text/read.ts";
 
 /** One row of a table, as text. */
-export interface TableRow {
+export interface UserTableRow {
   /** The line of the file on which the row starts, from 1. */
   readonly line: number;
   readonly cells: readonly string[];
@@ -21,7 +21,7 @@ export interface RecordOptions {
 
 /** Every row of a file as it was saved, blank ones too. */
 export interface Records {
-  readonly rows: readonly TableRow[];
+  readonly rows: readonly UserTableRow[];
   readonly delimiter: string;
   /** The code page, if it had to be inferred. */
   readonly inferred: string | undefined;
@@ -43,7 +43,7 @@ function closingQuote(text: string, opening: number): number {
 }
 
 /** Splits text as RFC 4180 does, with any line end. Quotes that do not enclose a whole cell are part of its text. */
-function* rowsOf(text: string, delimiter: string, path: string): Generator<TableRow> {
+function* rowsOf(text: string, delimiter: string, path: string): Generator<UserTableRow> {
   const plain = new RegExp(`[^\\u{${delimiter.charCodeAt(0).toString(16)}}\\r\\n]*`, "uy");
   const endOfCell = (start: number): number => {
     plain.lastIndex = start;
@@ -114,7 +114,7 @@ function delimiterOf(text: string, path: string): string {
 }
 
 /** Two stray quotes, such as ditto marks, would make one cell of all the rows between them. */
-function swallowsRows({ cells }: TableRow, delimiter: string): boolean {
+function swallowsRows({ cells }: UserTableRow, delimiter: string): boolean {
   if (cells.length < (delimiter === "\t" ? 2 : 3) || !cells.some((cell) => /[\r\n]/.test(cell))) return false;
   const lines = cells.join(delimiter).split(/\r\n?|\n/);
   return lines.every((line) => line.split(delimiter).length === cells.length);
@@ -127,7 +127,7 @@ function statedDelimiter(given: string | undefined): string | undefined {
 }
 
 /** The first row, and those in which one of `words` stands whole. The text must have no quoted cells. */
-function* rowsWith(words: readonly string[], text: string, delimiter: string, path: string): Generator<TableRow> {
+function* rowsWith(words: readonly string[], text: string, delimiter: string, path: string): Generator<UserTableRow> {
   const starts = new Set([0]);
   for (const word of words.filter(Boolean)) {
     for (let at = text.indexOf(word); at >= 0; at = text.indexOf(word, at + 1)) {
@@ -149,7 +149,7 @@ export async function readRecords(path: string, options: RecordOptions = {}): Pr
   // Excel takes a first line such as `sep=;` for the delimiter.
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(text)?.[1];
   const delimiter = statedDelimiter(options.delimiter) ?? declared ?? delimiterOf(text, path);
-  const rows: TableRow[] = [];
+  const rows: UserTableRow[] = [];
   let cells = 0;
   const words = text.length > SAMPLE_CHARACTERS && !declared && !/^\s|"|\r(?!\n)/.test(text) && options.onlyRowsWith;
   for (const row of words ? rowsWith(words, text, delimiter, path) : rowsOf(text, delimiter, path)) {

@@ -4,9 +4,9 @@ import { LIMITS } from "../limits.ts";
 import { counted, listed, suggestion } from "../names.ts";
 import { extentOf, headerIndex, isIdHeader, plainHeader, tidied, USUAL_ID_HEADERS } from "./header.ts";
 import { type DecimalMark, type Evidence, evidenceIn, markFor, respelt } from "./numbers.ts";
-import { overLimit, type RecordOptions, type Records, readRecords, type TableRow, tableError } from "./records.ts";
+import { overLimit, type RecordOptions, type Records, readRecords, tableError, type UserTableRow } from "./records.ts";
 
-export interface TableOptions extends RecordOptions {
+export interface UserTableOptions extends RecordOptions {
   /** By default it is told from the numbers in the file. */
   readonly decimalMark?: DecimalMark | undefined;
   /** The spellings of a missing value, in place of the usual ones. An empty cell is always missing. */
@@ -27,14 +27,14 @@ export class UserTable {
   readonly headers: readonly string[];
   readonly headerLine: number;
   /** The rows below the header that hold anything. Cells are trimmed, and those that a row lacks are empty. */
-  readonly rows: readonly TableRow[];
+  readonly rows: readonly UserTableRow[];
   /** Sentences on what was assumed in reading, for the user to see. */
   readonly notes: string[] = [];
-  readonly #options: TableOptions;
+  readonly #options: UserTableOptions;
   readonly #evidence = new Map<number, Evidence>();
   readonly #marks = new Map<string, DecimalMark | undefined>();
 
-  constructor(path: string, records: Records, options: TableOptions) {
+  constructor(path: string, records: Records, options: UserTableOptions) {
     const filled = tidied(records.rows);
     const at = headerIndex(filled, [...(options.idNames ?? []), ...USUAL_ID_HEADERS]);
     const header = filled[at];
@@ -119,8 +119,8 @@ export class UserTable {
   rowsById(
     columns: readonly number[] = [this.idColumn()],
     idOf = (cell: string, _column: number): string => cell,
-  ): Map<string, TableRow> {
-    const byId = new Map<string, TableRow>();
+  ): Map<string, UserTableRow> {
+    const byId = new Map<string, UserTableRow>();
     for (const row of this.rows) {
       const id = columns.map((column) => idOf(this.id(row, column), column)).join("/");
       const earlier = byId.get(id);
@@ -136,7 +136,7 @@ export class UserTable {
   }
 
   /** A cell as an ID, exactly as it is spelt. `NA` may be somebody's initials, but `n/a` is no ID. */
-  id(row: TableRow, column: number): string {
+  id(row: UserTableRow, column: number): string {
     const cell = row.cells[column] ?? "";
     if (!/^(#?n\/a)?$/i.test(cell)) return cell;
     throw tableError(
@@ -147,7 +147,7 @@ export class UserTable {
   }
 
   /** A cell as a value of `type`, or `undefined` where it is missing. Anything else is a `FormatError`. */
-  value<V extends FieldValue>(row: TableRow, column: number, type: FieldType<V>): V | undefined {
+  value<V extends FieldValue>(row: UserTableRow, column: number, type: FieldType<V>): V | undefined {
     const cell = row.cells[column] ?? "";
     if (this.#isMissing(cell, (type.element ?? type).is(Text))) return undefined;
     const spelt = type.is(Decimal)
@@ -167,7 +167,7 @@ export class UserTable {
     }
   }
 
-  #checkShape(header: TableRow, body: readonly TableRow[]): void {
+  #checkShape(header: UserTableRow, body: readonly UserTableRow[]): void {
     const seen = new Set<string>();
     const repeated = this.headers.find((name) => name !== "" && (seen.has(name) || !seen.add(name)));
     if (repeated)
@@ -222,7 +222,7 @@ export class UserTable {
     return this.#marks.get(key);
   }
 
-  #number(cell: string, row: TableRow, column: number): string {
+  #number(cell: string, row: UserTableRow, column: number): string {
     const stated = this.#options.decimalMark;
     const readings = { ".": respelt(cell, "."), ",": respelt(cell, ",") };
     const [point, comma] = [readings["."], readings[","]];
@@ -238,7 +238,7 @@ export class UserTable {
   }
 
   /** The items of an array of numbers, in which commas part the items unless they are stated to be decimal. */
-  #numbers(cell: string, row: TableRow): string | string[] {
+  #numbers(cell: string, row: UserTableRow): string | string[] {
     const stated = this.#options.decimalMark;
     if (cell.startsWith("[") || stated === ".") return cell;
     if (stated) return cell.split(/[\s;]+/).map((item) => respelt(item, stated) ?? item);
@@ -252,6 +252,6 @@ export class UserTable {
 }
 
 /** Reads a CSV or TSV file as spreadsheets and editors save it. */
-export async function readUserTable(path: string, options: TableOptions = {}): Promise<UserTable> {
+export async function readUserTable(path: string, options: UserTableOptions = {}): Promise<UserTable> {
   return new UserTable(path, await readRecords(path, options), options);
 }

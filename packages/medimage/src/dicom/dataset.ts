@@ -1,6 +1,6 @@
 import { FormatError, isRecord, type JsonValue, UsageError } from "@frametree/formats";
 import { Defect } from "../defect.ts";
-import { entryOf, groupOf, isPrivate, nameOf, type TagKey, tagOf } from "./dictionary.ts";
+import { type DicomTagKey, entryOf, groupOf, isPrivate, nameOf, tagOf } from "./dictionary.ts";
 import { type Encoding, VRS } from "./encoding.ts";
 import { decodeText, isPlain, LOCAL_TEXT_VRS, UTF8 } from "./text.ts";
 import { type DicomScalar, decodeValues, encodeValues, isOpaque, padded } from "./values.ts";
@@ -9,35 +9,35 @@ import { type DicomScalar, decodeValues, encodeValues, isOpaque, padded } from "
 export interface Element {
   /** As the file states it: `UN` if it does not. */
   readonly vr: string;
-  readonly content: Buffer | Dataset[];
+  readonly content: Buffer | DicomDataset[];
   /** Whether it ends with a delimiter instead of stating its length. */
   readonly isDelimited?: boolean;
 }
 
 /** One value, several, a sequence's items, or bytes. An element with no value is null. */
-export type DicomValue = DicomScalar | DicomScalar[] | Dataset[] | Uint8Array;
+export type DicomValue = DicomScalar | DicomScalar[] | DicomDataset[] | Uint8Array;
 
 /** A value to set. A sequence is an array of objects, such as `[{ CodeValue: "T1" }]`. */
-export type NewDicomValue = DicomScalar | readonly DicomScalar[] | readonly NewItem[] | Uint8Array;
-export type NewItem = { readonly [key: string]: NewDicomValue };
+export type NewDicomValue = DicomScalar | readonly DicomScalar[] | readonly NewDicomItem[] | Uint8Array;
+export type NewDicomItem = { readonly [key: string]: NewDicomValue };
 
 const CHARACTER_SET = tagOf("SpecificCharacterSet");
 /** These say how the other elements are encoded. */
 const FIXED = [CHARACTER_SET, tagOf("TransferSyntaxUID")];
 
-const isItem = (value: DicomScalar | NewItem): value is NewItem => isRecord(value);
-const isScalar = (value: DicomScalar | NewItem): value is DicomScalar => !isRecord(value);
+const isItem = (value: DicomScalar | NewDicomItem): value is NewDicomItem => isRecord(value);
+const isScalar = (value: DicomScalar | NewDicomItem): value is DicomScalar => !isRecord(value);
 
 /** The elements of a DICOM file, with its file meta group, or of one item of a sequence. */
-export class Dataset {
+export class DicomDataset {
   /** The file that it was read from. */
   readonly path: string;
   /** The raw elements by tag, in no order. */
   readonly elements = new Map<number, Element>();
   readonly encoding: Encoding;
-  readonly #parent: Dataset | undefined;
+  readonly #parent: DicomDataset | undefined;
 
-  constructor(within: string | Dataset, encoding: Encoding) {
+  constructor(within: string | DicomDataset, encoding: Encoding) {
     this.#parent = typeof within === "string" ? undefined : within;
     this.path = typeof within === "string" ? within : within.path;
     this.encoding = encoding;
@@ -48,12 +48,12 @@ export class Dataset {
     return [...this.elements.keys()].sort((a, b) => a - b);
   }
 
-  has(key: TagKey): boolean {
+  has(key: DicomTagKey): boolean {
     return this.elements.has(tagOf(key));
   }
 
   /** An element's value, which is an array only if it has several; `undefined` if the element is absent. */
-  get(key: TagKey): DicomValue | undefined {
+  get(key: DicomTagKey): DicomValue | undefined {
     const content = this.elements.get(tagOf(key))?.content;
     if (content === undefined || Array.isArray(content)) return content;
     if (isOpaque(this.vr(key))) return content.length > 0 ? content : null;
@@ -62,7 +62,7 @@ export class Dataset {
   }
 
   /** An element's texts or numbers, however many it has. */
-  values(key: TagKey): DicomScalar[] {
+  values(key: DicomTagKey): DicomScalar[] {
     const tag = tagOf(key);
     const element = this.elements.get(tag);
     const vr = this.vr(tag);
@@ -73,30 +73,30 @@ export class Dataset {
   }
 
   /** An element as one text, with a backslash between its values; `undefined` if it is absent or empty. */
-  text(key: TagKey): string | undefined {
+  text(key: DicomTagKey): string | undefined {
     return this.values(key).join("\\") || undefined;
   }
 
   /** An element's first value, if that is a number. */
-  number(key: TagKey): number | undefined {
+  number(key: DicomTagKey): number | undefined {
     const [value] = this.values(key);
     return typeof value === "number" ? value : undefined;
   }
 
   /** A sequence's items; none if it is absent. */
-  items(key: TagKey): Dataset[] {
+  items(key: DicomTagKey): DicomDataset[] {
     const content = this.elements.get(tagOf(key))?.content;
     return Array.isArray(content) ? content : [];
   }
 
   /** An element's value as the file holds it. */
-  bytes(key: TagKey): Buffer | undefined {
+  bytes(key: DicomTagKey): Buffer | undefined {
     const content = this.elements.get(tagOf(key))?.content;
     return Array.isArray(content) ? undefined : content;
   }
 
   /** An element's value representation: the file's, or else the standard's. */
-  vr(key: TagKey): string {
+  vr(key: DicomTagKey): string {
     const element = this.elements.get(tagOf(key));
     if (Array.isArray(element?.content)) return "SQ";
     if (element && element.vr !== "UN") return element.vr;
@@ -113,16 +113,16 @@ export class Dataset {
   }
 
   /** This data set and every item nested in it. */
-  *walk(): Generator<Dataset> {
+  *walk(): Generator<DicomDataset> {
     yield this;
     for (const tag of this.tags) for (const item of this.items(tag)) yield* item.walk();
   }
 
   /** An element's value as plain data; `undefined` if it is absent or holds bytes. */
-  json(key: TagKey): JsonValue | undefined {
+  json(key: DicomTagKey): JsonValue | undefined {
     const value = this.get(key);
     if (value instanceof Uint8Array) return undefined;
-    return Array.isArray(value) ? value.map((one) => (one instanceof Dataset ? one.toJSON() : one)) : value;
+    return Array.isArray(value) ? value.map((one) => (one instanceof DicomDataset ? one.toJSON() : one)) : value;
   }
 
   /** Every element but those of bytes, under its keyword or else as `(gggg,eeee)`. */
@@ -136,7 +136,7 @@ export class Dataset {
   }
 
   /** Adds or replaces an element; null empties it. A new private element needs its `vr`. */
-  set(key: TagKey, value: NewDicomValue, vr: string = this.vr(key)): this {
+  set(key: DicomTagKey, value: NewDicomValue, vr: string = this.vr(key)): this {
     const tag = this.#editable(key);
     try {
       if (!VRS.has(vr)) throw new Defect(`there is no VR "${vr}"`);
@@ -150,7 +150,7 @@ export class Dataset {
   }
 
   /** Removes elements from this data set, but not from items nested in it. */
-  delete(...keys: TagKey[]): this {
+  delete(...keys: DicomTagKey[]): this {
     for (const tag of keys.map((key) => this.#editable(key))) this.elements.delete(tag);
     return this;
   }
@@ -161,7 +161,7 @@ export class Dataset {
     return this;
   }
 
-  #editable(key: TagKey): number {
+  #editable(key: DicomTagKey): number {
     const tag = tagOf(key);
     if (!FIXED.includes(tag)) return tag;
     throw new UsageError(
@@ -175,12 +175,12 @@ export class Dataset {
       if (this.elements.get(tag)?.isDelimited) throw new Defect("compressed pixel data cannot be replaced");
       return padded(Buffer.from(value), vr);
     }
-    const values: readonly (DicomScalar | NewItem)[] =
+    const values: readonly (DicomScalar | NewDicomItem)[] =
       value === null ? [] : typeof value === "object" ? value : [value];
     if (vr === "SQ") {
       if (!values.every(isItem)) throw new Defect("it is a sequence, which takes an array of objects");
       return values.map((fields) =>
-        Object.entries(fields).reduce((item, [key, one]) => item.set(key, one), new Dataset(this, this.encoding)),
+        Object.entries(fields).reduce((item, [key, one]) => item.set(key, one), new DicomDataset(this, this.encoding)),
       );
     }
     if (isOpaque(vr) && values.length > 0) throw new Defect(`its VR is ${vr}; give it bytes, or name another VR`);
@@ -201,7 +201,7 @@ export class Dataset {
     this.elements.set(CHARACTER_SET, { vr: "CS", content: Buffer.from(UTF8) });
   }
 
-  #inUtf8(tag: number): [Dataset, number, Element][] {
+  #inUtf8(tag: number): [DicomDataset, number, Element][] {
     const [bytes, vr] = [this.bytes(tag), this.vr(tag)];
     if (!bytes || !LOCAL_TEXT_VRS.has(vr) || isPlain(bytes)) return [];
     const text = this.#reading(tag, () => decodeText(bytes, vr, () => this.#characterSet()));

@@ -6,7 +6,7 @@ import type * as Standard from "@iwharris/dicom-data-dictionary";
 const standard: typeof Standard = createRequire(import.meta.url)("@iwharris/dicom-data-dictionary");
 
 /** An element's keyword (`"EchoTime"`) or number (`0x00180081`, `"(0018,0081)"`, `"00180081"`). */
-export type TagKey = string | number;
+export type DicomTagKey = string | number;
 
 interface Entry {
   readonly keyword: string | undefined;
@@ -89,7 +89,7 @@ export function findTag(key: string): number | undefined {
   return tag;
 }
 
-export function tagOf(key: TagKey): number {
+export function tagOf(key: DicomTagKey): number {
   const tag = typeof key === "number" ? key : findTag(key);
   if (tag === undefined)
     throw unknownName("DICOM keyword", `${key}`, [

@@ -1,16 +1,16 @@
 import { Directory, defineFormat, File, type FileSet, type Format } from "@frametree/formats";
 import { defectOf, parsing } from "../defect.ts";
 import type { SiemensHeaders } from "../siemens/headers.ts";
-import type { Dataset } from "./dataset.ts";
-import type { TagKey } from "./dictionary.ts";
+import type { DicomDataset } from "./dataset.ts";
+import type { DicomTagKey } from "./dictionary.ts";
 import type { LoadedDicom } from "./read.ts";
 import type * as Readers from "./readers.ts";
-import type { Repeat, Series } from "./series.ts";
+import type { DicomRepeat, DicomSeriesInfo } from "./series.ts";
 
 /** What can be read from a DICOM file, or from the first instance of a series. */
 export interface DicomHeaderMethods {
   /** Reads every element before the pixels, or only those named. */
-  header(keys?: readonly TagKey[]): Promise<Dataset>;
+  header(keys?: readonly DicomTagKey[]): Promise<DicomDataset>;
   /** Reads the CSA headers and the protocol, from a scanner of any software version. */
   siemens(): Promise<SiemensHeaders>;
 }
@@ -22,7 +22,7 @@ export interface DicomMethods extends DicomHeaderMethods {
 
 export interface DicomDirMethods {
   /** The series in the folder, by number. */
-  series(): Promise<Series[]>;
+  series(): Promise<DicomSeriesInfo[]>;
   /** Copies each series into a folder of its own inside `into`, without repeats. */
   split(into: string): Promise<(FileSet & DicomSeriesMethods)[]>;
 }
@@ -31,7 +31,7 @@ export interface DicomSeriesMethods extends DicomDirMethods, DicomHeaderMethods 
   /** One file for each instance, in order. */
   files(): Promise<string[]>;
   /** The files that `files` leaves out, as they hold an instance again. */
-  repeats(): Promise<Repeat[]>;
+  repeats(): Promise<DicomRepeat[]>;
 }
 
 type Use<T> = (readers: typeof Readers) => T | Promise<T>;
@@ -85,7 +85,7 @@ export const DicomSeries: Format<DicomSeriesMethods> = defineFormat({
   extends: DicomDir,
   check: ({ path }) => checking((dicom) => dicom.onlySeriesIn(path)),
   methods: (folder) => {
-    const series = (): Promise<Series> => reading(folder, (dicom) => dicom.onlySeriesIn(folder.path));
+    const series = (): Promise<DicomSeriesInfo> => reading(folder, (dicom) => dicom.onlySeriesIn(folder.path));
     return {
       ...headerMethods(folder, async () => (await series()).files[0] ?? folder.path),
       files: async () => (await series()).files,

@@ -1,5 +1,5 @@
 import type { JsonValue, Metadata } from "@frametree/formats";
-import type { Dataset } from "./dataset.ts";
+import type { DicomDataset } from "./dataset.ts";
 import { findTag, isPrivate, nameOf, tagOf } from "./dictionary.ts";
 
 const FUNCTIONAL_GROUPS = ["SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"];
@@ -9,8 +9,8 @@ const ECHO_TIME = tagOf("EchoTime");
  * A header's values by keyword, or under `keys` as they are spelt. An enhanced file keeps such values as RepetitionTime
  * in functional groups, so the shared ones and those of its first frame stand in for any that the top level lacks.
  */
-export function metadataOf(header: Dataset, keys?: readonly string[]): Metadata {
-  const firstItem = (dataset: Dataset, key: string | number): Dataset[] => dataset.items(key).slice(0, 1);
+export function metadataOf(header: DicomDataset, keys?: readonly string[]): Metadata {
+  const firstItem = (dataset: DicomDataset, key: string | number): DicomDataset[] => dataset.items(key).slice(0, 1);
   const groups = FUNCTIONAL_GROUPS.flatMap((key) => firstItem(header, key));
   const macros = groups.flatMap((group) => group.tags.flatMap((tag) => (isPrivate(tag) ? [] : firstItem(group, tag))));
   const datasets = [header, ...macros];

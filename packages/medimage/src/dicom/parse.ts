@@ -2,7 +2,7 @@ import { inflateRawSync } from "node:zlib";
 import { hasCode, LIMITS } from "@frametree/formats";
 import { compressionDefect } from "../content.ts";
 import { Defect } from "../defect.ts";
-import { Dataset, type Element } from "./dataset.ts";
+import { DicomDataset, type Element } from "./dataset.ts";
 import { entryOf, groupOf, nameOf, spellTag, tagOf } from "./dictionary.ts";
 import {
   type Encoding,
@@ -43,7 +43,7 @@ interface Head {
 
 /** Where an element lies. Nothing is kept if `dataset` is undefined. */
 interface Place {
-  readonly dataset: Dataset | undefined;
+  readonly dataset: DicomDataset | undefined;
   readonly encoding: Encoding;
   readonly depth: number;
 }
@@ -71,7 +71,7 @@ class Parser {
     return explicit === stated.explicit ? stated : { ...stated, explicit };
   }
 
-  topLevel(dataset: Dataset, { stopsAt, keeps, passed }: Selection): void {
+  topLevel(dataset: DicomDataset, { stopsAt, keeps, passed }: Selection): void {
     const source = this.#source;
     const { encoding } = dataset;
     for (let last = -1; source.remaining > 0; ) {
@@ -132,16 +132,16 @@ class Parser {
     }
   }
 
-  #items({ vr, length }: Head, { dataset, encoding: outer, depth }: Place): Dataset[] {
+  #items({ vr, length }: Head, { dataset, encoding: outer, depth }: Place): DicomDataset[] {
     if (depth >= LIMITS.nesting)
       throw new Defect(`its sequences are nested more than ${LIMITS.nesting} deep, which is the limit`);
     // A sequence that a program passed on without knowing it is little-endian in any file.
     const framing = vr === "UN" ? IMPLICIT : outer;
-    const items: Dataset[] = [];
+    const items: DicomDataset[] = [];
     this.#until(SEQUENCE_END, length, framing, (head) => {
       if (head.tag !== ITEM) throw this.#damage(nameOf(head.tag), "an item of a sequence");
       const encoding = outer.explicit && head.length > 0 ? this.sniff(framing) : framing;
-      const place = { dataset: dataset && new Dataset(dataset, encoding), encoding, depth: depth + 1 };
+      const place = { dataset: dataset && new DicomDataset(dataset, encoding), encoding, depth: depth + 1 };
       if (place.dataset) items.push(place.dataset);
       this.#until(ITEM_END, head.length, encoding, (inner) => this.#element(inner, place));
     });
@@ -176,13 +176,13 @@ function inflated(source: Source): Source {
 }
 
 /** Reads a DICOM file, or gives `undefined` if it does not start like one. */
-export function parseIfDicom(path: string, selection: Selection): Dataset | undefined {
+export function parseIfDicom(path: string, selection: Selection): DicomDataset | undefined {
   return Source.reading(path, (file) => {
     const start = startOfElements(file.peek(256));
     if (start === undefined) return undefined;
     file.skip(start);
     const metaParser = new Parser(file);
-    const meta = new Dataset(path, metaParser.sniff(EXPLICIT));
+    const meta = new DicomDataset(path, metaParser.sniff(EXPLICIT));
     metaParser.topLevel(meta, { stopsAt: (tag) => groupOf(tag) !== META_GROUP });
     if (file.remaining === 0) throw new Defect("it is cut off, as it ends before its data set; copy it again");
 
@@ -192,7 +192,7 @@ export function parseIfDicom(path: string, selection: Selection): Dataset | unde
     // The first group's number is small, so with no stated syntax its zero byte tells the order.
     const [first = 0, second = 0] = source.peek(2);
     const littleEndian = syntax ? syntax !== SYNTAXES.bigEndian : first >= second;
-    const dataset = new Dataset(path, parser.sniff({ explicit: true, littleEndian }));
+    const dataset = new DicomDataset(path, parser.sniff({ explicit: true, littleEndian }));
     for (const [tag, element] of meta.elements) dataset.elements.set(tag, element);
     parser.topLevel(dataset, selection);
     return dataset;

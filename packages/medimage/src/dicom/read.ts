@@ -1,13 +1,13 @@
 import { statSync } from "node:fs";
 import { Defect } from "../defect.ts";
-import type { Dataset } from "./dataset.ts";
-import { type TagKey, tagOf } from "./dictionary.ts";
+import type { DicomDataset } from "./dataset.ts";
+import { type DicomTagKey, tagOf } from "./dictionary.ts";
 import { UNDEFINED_LENGTH } from "./encoding.ts";
 import { PIXEL_TAGS, parseIfDicom, type Selection } from "./parse.ts";
 import { writeDicom } from "./write.ts";
 
 /** A whole file in memory, to edit and write again. */
-export type LoadedDicom = Dataset & {
+export type LoadedDicom = DicomDataset & {
   /** Writes the file in the transfer syntax that it had, whole or not at all. */
   save(path: string): Promise<void>;
 };
@@ -15,7 +15,7 @@ export type LoadedDicom = Dataset & {
 /** What a look through a whole file found. */
 export interface Examined {
   /** The elements asked for. */
-  readonly dataset: Dataset;
+  readonly dataset: DicomDataset;
   readonly hasPixels: boolean;
 }
 
@@ -29,28 +29,28 @@ export function notDicom(path: string): Defect {
   );
 }
 
-function parse(path: string, selection: Selection): Dataset {
+function parse(path: string, selection: Selection): DicomDataset {
   const dataset = parseIfDicom(path, selection);
   if (!dataset) throw notDicom(path);
   return dataset;
 }
 
 /** Everything before the pixels; or only `keys`, stopping after the last of them. */
-export function selecting(keys?: readonly TagKey[]): Selection {
+export function selecting(keys?: readonly DicomTagKey[]): Selection {
   if (!keys) return { stopsAt: (tag) => PIXEL_TAGS.includes(tag) };
   const asked = keys.map(tagOf);
   const last = Math.max(...asked);
   return { stopsAt: (tag) => tag > last, keeps: (tag) => asked.includes(tag) || DECODING.includes(tag) };
 }
 
-export const readHeader = (path: string, keys?: readonly TagKey[]): Dataset => parse(path, selecting(keys));
+export const readHeader = (path: string, keys?: readonly DicomTagKey[]): DicomDataset => parse(path, selecting(keys));
 
 export function load(path: string): LoadedDicom {
   const dataset = parse(path, {});
   return Object.assign(dataset, { save: (destination: string) => writeDicom(destination, dataset) });
 }
 
-function checkPixelLength(dataset: Dataset, length: number): void {
+function checkPixelLength(dataset: DicomDataset, length: number): void {
   const bits = DIMENSIONS.reduce((product, key) => product * (dataset.number(key) ?? 1), 1);
   // In this one, each two pixels share their two colour samples.
   const share = dataset.text("PhotometricInterpretation") === "YBR_FULL_422" ? 2 / 3 : 1;
@@ -59,7 +59,7 @@ function checkPixelLength(dataset: Dataset, length: number): void {
 }
 
 /** Checks that a file is whole, without reading its pixels. Gives `undefined` if it is not DICOM. */
-export function examine(path: string, keys: readonly TagKey[] = []): Examined | undefined {
+export function examine(path: string, keys: readonly DicomTagKey[] = []): Examined | undefined {
   const tags = new Set([...keys, ...DECODING, ...DIMENSIONS, "PhotometricInterpretation"].map(tagOf));
   let pixelLength: number | undefined;
   const dataset = parseIfDicom(path, {

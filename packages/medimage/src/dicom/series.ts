@@ -3,25 +3,25 @@ import { basename, relative } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { counted, filesOf, listed, naturalOrder, warn } from "@frametree/formats";
 import { Defect } from "../defect.ts";
-import type { Dataset } from "./dataset.ts";
+import type { DicomDataset } from "./dataset.ts";
 import { parseIfDicom } from "./parse.ts";
 import { type Examined, examine, load, notDicom, selecting } from "./read.ts";
 
 /** A file that holds the same instance as another. */
-export interface Repeat {
+export interface DicomRepeat {
   readonly path: string;
   readonly of: string;
 }
 
 /** The files of a folder that share a SeriesInstanceUID. */
-export interface Series {
+export interface DicomSeriesInfo {
   readonly uid: string;
   readonly number: number | undefined;
   /** SeriesDescription, or else ProtocolName. */
   readonly description: string;
   /** One file for each instance, by InstanceNumber and then by name. */
   readonly files: string[];
-  readonly repeats: Repeat[];
+  readonly repeats: DicomRepeat[];
 }
 
 /** Some anonymisers give every slice one UID, so that alone does not make a repeat. */
@@ -36,7 +36,7 @@ function candidatesIn(folder: string): string[] {
   return visible.map(([, path]) => path).sort(naturalOrder);
 }
 
-const isIndex = (dataset: Dataset): boolean => dataset.text("MediaStorageSOPClassUID") === DIRECTORY_CLASS;
+const isIndex = (dataset: DicomDataset): boolean => dataset.text("MediaStorageSOPClassUID") === DIRECTORY_CLASS;
 
 function defectIn(folder: string, path: string, { message }: Defect): Defect {
   return new Defect(`its file ${relative(folder, path)} cannot be read (${message})`);
@@ -52,7 +52,7 @@ function reading<T>(folder: string, path: string, read: () => T | undefined): T 
 }
 
 /** The header of the first DICOM file by name, so that the others need not be opened. */
-export function firstHeader(folder: string): Dataset | undefined {
+export function firstHeader(folder: string): DicomDataset | undefined {
   for (const path of candidatesIn(folder)) {
     const header = reading(folder, path, () => parseIfDicom(path, selecting()));
     if (header && !isIndex(header)) return header;
@@ -80,7 +80,7 @@ function checkPixels(folder: string, instances: readonly Examined[]): void {
 }
 
 /** The same instance may come again compressed otherwise, but not with other pixels in the same syntax. */
-function checkRepeat(folder: string, { path, of }: Repeat): void {
+function checkRepeat(folder: string, { path, of }: DicomRepeat): void {
   const [a, b] = [path, of].map((file) => reading(folder, file, () => load(file)));
   const [pixelsA, pixelsB] = [a?.bytes("PixelData"), b?.bytes("PixelData")];
   if (a?.text("TransferSyntaxUID") !== b?.text("TransferSyntaxUID") || !pixelsA || pixelsB?.equals(pixelsA)) return;
@@ -88,9 +88,9 @@ function checkRepeat(folder: string, { path, of }: Repeat): void {
   throw new Defect(`${names} claim to be one instance but have different pixels; remove the wrong one`);
 }
 
-function seriesOf(folder: string, uid: string, instances: readonly Dataset[]): Series {
-  const originals = new Map<string, Dataset>();
-  const repeats: Repeat[] = [];
+function seriesOf(folder: string, uid: string, instances: readonly DicomDataset[]): DicomSeriesInfo {
+  const originals = new Map<string, DicomDataset>();
+  const repeats: DicomRepeat[] = [];
   // Of `x.dcm` and `x(1).dcm`, the shorter name is the original.
   for (const instance of instances.toSorted((a, b) => a.path.length - b.path.length)) {
     const identity = instance.text("SOPInstanceUID")
@@ -110,14 +110,14 @@ function seriesOf(folder: string, uid: string, instances: readonly Dataset[]): S
   return { uid, number: first?.number("SeriesNumber"), description, files, repeats };
 }
 
-function warnOfRepeats(folder: string, repeats: readonly Repeat[]): void {
+function warnOfRepeats(folder: string, repeats: readonly DicomRepeat[]): void {
   const pairs = repeats.map(({ path, of }) => `${relative(folder, path)} repeats ${relative(folder, of)}`);
   if (repeats.length > 0)
     warn(`${folder} has ${counted(repeats.length, "repeated instance")}, counted once: ${listed(pairs, 3)}.`);
 }
 
 /** Every series in a folder and the folders under it, by SeriesNumber. Each file is checked, but no pixels are read. */
-export async function seriesIn(folder: string): Promise<Series[]> {
+export async function seriesIn(folder: string): Promise<DicomSeriesInfo[]> {
   const instances: Examined[] = [];
   const strays: string[] = [];
   for (const [index, path] of candidatesIn(folder).entries()) {
@@ -130,7 +130,7 @@ export async function seriesIn(folder: string): Promise<Series[]> {
   if (instances.length === 0) throw new Defect("it holds no DICOM file");
   checkPixels(folder, instances);
 
-  const byUid = new Map<string, Dataset[]>();
+  const byUid = new Map<string, DicomDataset[]>();
   for (const { dataset } of instances) {
     const uid = dataset.text("SeriesInstanceUID") ?? "";
     if (!byUid.get(uid)?.push(dataset)) byUid.set(uid, [dataset]);
@@ -144,13 +144,13 @@ export async function seriesIn(folder: string): Promise<Series[]> {
 }
 
 /** Series for a sentence, each with all that can be used to choose it. */
-export function listedSeries(series: readonly Series[]): string {
-  const describe = ({ number, description, uid, files }: Series): string =>
+export function listedSeries(series: readonly DicomSeriesInfo[]): string {
+  const describe = ({ number, description, uid, files }: DicomSeriesInfo): string =>
     `${number ?? "unnumbered"} ${JSON.stringify(description)} (${uid || "no UID"}, ${counted(files.length, "file")})`;
   return listed(series.map(describe));
 }
 
-export async function onlySeriesIn(folder: string): Promise<Series> {
+export async function onlySeriesIn(folder: string): Promise<DicomSeriesInfo> {
   const series = await seriesIn(folder);
   if (series[0] && series.length === 1) return series[0];
   throw new Defect(

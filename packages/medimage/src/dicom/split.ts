@@ -2,15 +2,15 @@ import { constants, existsSync } from "node:fs";
 import { copyFile, mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import { UsageError } from "@frametree/formats";
-import { listedSeries, type Series, seriesIn } from "./series.ts";
+import { type DicomSeriesInfo, listedSeries, seriesIn } from "./series.ts";
 
 /** A name that keeps the files in order, and that any tool can take. */
 export const numberedName = (index: number): string => `${String(index + 1).padStart(6, "0")}.dcm`;
 
 /** The one series of a folder that has this number, description or UID; with no `choice`, its only series. */
-export async function chooseSeries(folder: string, choice: string | number | undefined): Promise<Series> {
+export async function chooseSeries(folder: string, choice: string | number | undefined): Promise<DicomSeriesInfo> {
   const all = await seriesIn(folder);
-  const isChosen = ({ number, description, uid }: Series): boolean =>
+  const isChosen = ({ number, description, uid }: DicomSeriesInfo): boolean =>
     [`${number}`, description, uid].includes(`${choice}`);
   const chosen = choice === undefined ? all : all.filter(isChosen);
   if (chosen[0] && chosen.length === 1) return chosen[0];
@@ -21,7 +21,7 @@ export async function chooseSeries(folder: string, choice: string | number | und
 }
 
 /** Copies a series into a new folder, whole or not at all. Files keep their names, unless two have the same. */
-export async function copySeries({ files }: Series, destination: string): Promise<void> {
+export async function copySeries({ files }: DicomSeriesInfo, destination: string): Promise<void> {
   const areDistinct = new Set(files.map((file) => basename(file).toLowerCase())).size === files.length;
   const scratch = await mkdtemp(join(dirname(destination), ".splitting-"));
   // mkdtemp's own folder is closed to other users.
@@ -41,10 +41,10 @@ export async function copySeries({ files }: Series, destination: string): Promis
 }
 
 /** `5-t1_mprage`, with the UID added where that would not tell two series apart. */
-function folderName(series: Series, all: readonly Series[]): string {
+function folderName(series: DicomSeriesInfo, all: readonly DicomSeriesInfo[]): string {
   const safe = (...parts: unknown[]): string =>
     parts.flatMap((part) => `${part ?? ""}`.match(/[\p{L}\p{N}_][\p{L}\p{N}_.]*/gu) ?? []).join("-") || "series";
-  const nameOf = ({ number, description }: Series): string => safe(number, description.slice(0, 64));
+  const nameOf = ({ number, description }: DicomSeriesInfo): string => safe(number, description.slice(0, 64));
   const name = nameOf(series);
   const isShared = all.some((other) => other !== series && nameOf(other).toLowerCase() === name.toLowerCase());
   return isShared ? safe(name, series.uid) : name;

@@ -1,7 +1,7 @@
 import { deflateRawSync } from "node:zlib";
 import { UsageError } from "@frametree/formats";
 import { replaceFile } from "../replace.ts";
-import { Dataset, type Element } from "./dataset.ts";
+import { DicomDataset, type Element } from "./dataset.ts";
 import { groupOf, nameOf, tagOf } from "./dictionary.ts";
 import {
   type Encoding,
@@ -39,7 +39,7 @@ function head(tag: number, vr: string | undefined, length: number, { littleEndia
 
 function encodeElement(tag: number, { vr, content, isDelimited }: Element, encoding: Encoding): Buffer[] {
   const framing = vr === "UN" ? IMPLICIT : encoding;
-  const encodeItem = (item: Dataset): Buffer[] => {
+  const encodeItem = (item: DicomDataset): Buffer[] => {
     const body = encodeElements(item, item.tags);
     const start = head(ITEM, undefined, isDelimited ? UNDEFINED_LENGTH : lengthOf(body), framing);
     return isDelimited ? [start, ...body, head(ITEM_END, undefined, 0, framing)] : [start, ...body];
@@ -55,22 +55,22 @@ function encodeElement(tag: number, { vr, content, isDelimited }: Element, encod
 }
 
 /** Group lengths are left out: the standard has retired them, and an edit would make them wrong. */
-function encodeElements({ elements, encoding }: Dataset, tags: readonly number[]): Buffer[] {
+function encodeElements({ elements, encoding }: DicomDataset, tags: readonly number[]): Buffer[] {
   return tags.flatMap((tag) => {
     const element = elements.get(tag);
     return element && (tag & 0xffff) !== 0 ? encodeElement(tag, element, encoding) : [];
   });
 }
 
-function syntaxOf(dataset: Dataset): string {
+function syntaxOf(dataset: DicomDataset): string {
   const { explicit, littleEndian } = dataset.encoding;
   const implied = explicit ? (littleEndian ? SYNTAXES.explicit : SYNTAXES.bigEndian) : SYNTAXES.implicit;
   return dataset.text("TransferSyntaxUID") ?? implied;
 }
 
 /** The meta group repeats the class and instance UIDs, so it follows them when they are edited or removed. */
-function encodeMeta(dataset: Dataset): Buffer[] {
-  const meta = new Dataset(dataset.path, EXPLICIT);
+function encodeMeta(dataset: DicomDataset): Buffer[] {
+  const meta = new DicomDataset(dataset.path, EXPLICIT);
   const setUid = (key: string, uid = ""): unknown =>
     meta.elements.set(tagOf(key), { vr: "UI", content: padded(Buffer.from(uid), "UI") });
   meta.set("FileMetaInformationVersion", Uint8Array.of(0, 1)).set("ImplementationClassUID", IMPLEMENTATION);
@@ -86,7 +86,7 @@ function encodeMeta(dataset: Dataset): Buffer[] {
 }
 
 /** The preamble is zeroed, as it may hold offsets that an edit breaks, or details of the patient. */
-export async function writeDicom(path: string, dataset: Dataset): Promise<void> {
+export async function writeDicom(path: string, dataset: DicomDataset): Promise<void> {
   if (dataset.has("DirectoryRecordSequence"))
     throw new UsageError(`Cannot write ${path}: a DICOMDIR is linked by byte offsets, which an edit would break.`);
   const tags = dataset.tags.filter((tag) => groupOf(tag) !== META_GROUP);

@@ -3,9 +3,9 @@ import { type Affine, affineOf, defaultAffine, fromQform } from "./affine.ts";
 import {
   DTYPE_NAMES,
   DTYPES,
-  type Dtype,
   Fields,
   HEADER_SIZES,
+  type NiftiDtype,
   SPACE_UNITS,
   SPACES,
   TIME_UNITS,
@@ -13,7 +13,7 @@ import {
 } from "./layout.ts";
 
 /** Where an image's voxels lie. */
-export interface Geometry {
+export interface ImageGeometry {
   /** Voxels along each axis. The first axis varies fastest in the data. */
   readonly shape: number[];
   /** The step along each axis: voxel sizes, then the time between volumes. */
@@ -26,13 +26,13 @@ export interface Geometry {
 }
 
 /** The header of a NIfTI or Analyze image. */
-export interface NiftiHeader extends Geometry {
+export interface NiftiHeader extends ImageGeometry {
   /** 0 is Analyze 7.5. */
   readonly version: 0 | Version;
   readonly littleEndian: boolean;
   /** Whether the voxels are in a separate `.img` file. */
   readonly isPair: boolean;
-  readonly dtype: Dtype;
+  readonly dtype: NiftiDtype;
   /** Where the voxels start, in bytes. */
   readonly dataOffset: number;
   /** A voxel's value is `stored * slope + intercept`. */

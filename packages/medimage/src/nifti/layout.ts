@@ -119,12 +119,12 @@ export const DTYPES = {
   rgba32: { code: 2304, array: Uint8Array, parts: 4 },
 } as const;
 
-export type Dtype = keyof typeof DTYPES;
+export type NiftiDtype = keyof typeof DTYPES;
 
-const isDtype = (name: string): name is Dtype => name in DTYPES;
-export const DTYPE_NAMES: readonly Dtype[] = Object.keys(DTYPES).filter(isDtype);
+const isDtype = (name: string): name is NiftiDtype => name in DTYPES;
+export const DTYPE_NAMES: readonly NiftiDtype[] = Object.keys(DTYPES).filter(isDtype);
 
-export const bytesPerVoxel = (dtype: Dtype): number => DTYPES[dtype].array.BYTES_PER_ELEMENT * DTYPES[dtype].parts;
+export const bytesPerVoxel = (dtype: NiftiDtype): number => DTYPES[dtype].array.BYTES_PER_ELEMENT * DTYPES[dtype].parts;
 
 /** In the order of their codes. Codes for time go up in eights. */
 export const SPACES = ["unknown", "scanner", "aligned", "talairach", "mni", "template"] as const;

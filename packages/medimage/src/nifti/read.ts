@@ -1,14 +1,14 @@
 import { type FileSet, UsageError, warn } from "@frametree/formats";
 import { Content } from "../content.ts";
 import { Defect } from "../defect.ts";
-import { type Geometry, type NiftiHeader, parseHeader, voxelCount } from "./header.ts";
-import { bytesPerVoxel, DTYPES, type Dtype, HEADER_SIZES } from "./layout.ts";
+import { type ImageGeometry, type NiftiHeader, parseHeader, voxelCount } from "./header.ts";
+import { bytesPerVoxel, DTYPES, HEADER_SIZES, type NiftiDtype } from "./layout.ts";
 
 /** An array of voxels as a file stores them. */
-export type StoredVoxels = InstanceType<(typeof DTYPES)[Dtype]["array"]>;
+export type StoredVoxels = InstanceType<(typeof DTYPES)[NiftiDtype]["array"]>;
 
 /** An image in memory. Voxel `i, j, k` is `data[i + shape[0] * (j + shape[1] * k)]`. */
-export interface NiftiImage<Voxels = Float64Array> extends Geometry {
+export interface NiftiImage<Voxels = Float64Array> extends ImageGeometry {
   readonly data: Voxels;
   readonly header: NiftiHeader;
 }

@@ -2,14 +2,14 @@ import { inspect } from "node:util";
 import { UsageError, unknownName } from "@frametree/formats";
 import { replaceFile } from "../replace.ts";
 import { type Affine, affineOf, defaultAffine, entryOf, isSameAffine, toQform, zoomsOf } from "./affine.ts";
-import { type Geometry, voxelCount } from "./header.ts";
+import { type ImageGeometry, voxelCount } from "./header.ts";
 import {
   bytesPerVoxel,
   DTYPE_NAMES,
   DTYPES,
-  type Dtype,
   Fields,
   HEADER_SIZES,
+  type NiftiDtype,
   SPACE_UNITS,
   SPACES,
   TIME_UNITS,
@@ -17,7 +17,7 @@ import {
 } from "./layout.ts";
 
 /** An image to write. A loaded image is one, also with other `data`. */
-export interface NewNifti extends Partial<Pick<Geometry, "space" | "units">> {
+export interface NewNifti extends Partial<Pick<ImageGeometry, "space" | "units">> {
   /** The voxels, first axis fastest. */
   readonly data: ArrayLike<number> | ArrayLike<bigint>;
   readonly shape: readonly number[];
@@ -26,7 +26,7 @@ export interface NewNifti extends Partial<Pick<Geometry, "space" | "units">> {
   /** By default, the affine's voxel sizes. */
   readonly zooms?: readonly number[];
   /** By default, the type of `data`; float64 for a plain array. A value that an integer type cannot hold is refused. */
-  readonly dtype?: Dtype;
+  readonly dtype?: NiftiDtype;
   /** What readers multiply `data` by, and then add. */
   readonly slope?: number;
   readonly intercept?: number;
@@ -34,7 +34,7 @@ export interface NewNifti extends Partial<Pick<Geometry, "space" | "units">> {
   /** By default 1, unless an axis is too long for it. */
   readonly version?: Version;
   /** The header that the image was loaded with. */
-  readonly header?: Pick<Geometry, "affine" | "zooms">;
+  readonly header?: Pick<ImageGeometry, "affine" | "zooms">;
 }
 
 const LONGEST_NIFTI1_AXIS = 32767;
@@ -42,7 +42,7 @@ const CHUNK = 1 << 20;
 
 type Refuse = (problem: string) => UsageError;
 
-function voxelsAs(dtype: Dtype, data: NewNifti["data"], refuse: Refuse): ArrayBufferView {
+function voxelsAs(dtype: NiftiDtype, data: NewNifti["data"], refuse: Refuse): ArrayBufferView {
   const { array } = DTYPES[dtype];
   if (data instanceof array) return data;
   const stored = new array(data.length);
@@ -108,7 +108,7 @@ function setGeometry(fields: Fields, image: NewNifti, refuse: Refuse): void {
   fields.set("qoffset", ...qform.offset);
 }
 
-function headerFor(image: NewNifti, dtype: Dtype, isPair: boolean, refuse: Refuse): Buffer {
+function headerFor(image: NewNifti, dtype: NiftiDtype, isPair: boolean, refuse: Refuse): Buffer {
   const least = Math.max(...image.shape) > LONGEST_NIFTI1_AXIS ? 2 : 1;
   const version = image.version ?? least;
   if (version < least) throw refuse(`an axis of NIfTI-1 holds at most ${LONGEST_NIFTI1_AXIS} voxels; use version 2`);

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { type FileSet, LIMITS, type Rewritten, UsageError } from "@frametree/formats";
+import { type FileSet, LIMITS, type RewrittenMembers, UsageError } from "@frametree/formats";
 import { Defect } from "../defect.ts";
 
 /** How the text members of a set name the other members. */
@@ -63,7 +63,7 @@ export function rolesNamed(set: FileSet, references: References): string[] {
 }
 
 /** The text members as they must be under a new stem. */
-export function renamed(set: FileSet, stem: string, references: References): Rewritten {
+export function renamed(set: FileSet, stem: string, references: References): RewrittenMembers {
   const rewrite = ({ role, path, text, encoding }: Text): [string, Buffer] => {
     const changed = text.replace(references.pattern, (_, lead: string, name: string) => {
       const wanted = stem + roleNamed(name, set, path);

@@ -1,27 +1,27 @@
-import type { Dataset } from "../dicom/dataset.ts";
+import type { DicomDataset } from "../dicom/dataset.ts";
 import { groupOf } from "../dicom/dictionary.ts";
 import { decodeUnlabelled } from "../dicom/text.ts";
 import { type CsaHeader, parseCsa } from "./csa.ts";
-import { findProtocol, PROTOCOL_START, type Protocol } from "./protocol.ts";
+import { findProtocol, PROTOCOL_START, type SiemensProtocol } from "./protocol.ts";
 
 /** What a Siemens scanner keeps in private elements. Each part is `undefined` where the file has none. */
 export interface SiemensHeaders {
   readonly image: CsaHeader | undefined;
   readonly series: CsaHeader | undefined;
-  readonly protocol: Protocol | undefined;
+  readonly protocol: SiemensProtocol | undefined;
 }
 
 const CSA_GROUP = 0x0029;
 const XA_GROUP = 0x0021;
 
-function csaOf(dataset: Dataset, offset: number): CsaHeader | undefined {
+function csaOf(dataset: DicomDataset, offset: number): CsaHeader | undefined {
   const tag = dataset.privateTag(CSA_GROUP, "SIEMENS CSA HEADER", offset);
   const bytes = tag === undefined ? undefined : dataset.bytes(tag);
   return bytes?.length ? parseCsa(bytes) : undefined;
 }
 
 /** XA keeps the protocol in (0021,xx19). It is found by content, as implicit VR hides the private sequence around it. */
-function xaProtocolText(dataset: Dataset): string {
+function xaProtocolText(dataset: DicomDataset): string {
   for (const item of dataset.walk()) {
     const candidates = item.tags.filter((tag) => groupOf(tag) === XA_GROUP).map((tag) => item.bytes(tag));
     const bytes = candidates.find((found) => found?.includes(PROTOCOL_START));
@@ -30,7 +30,7 @@ function xaProtocolText(dataset: Dataset): string {
   return "";
 }
 
-export function siemensHeadersOf(dataset: Dataset): SiemensHeaders {
+export function siemensHeadersOf(dataset: DicomDataset): SiemensHeaders {
   const image = csaOf(dataset, 0x10);
   const series = csaOf(dataset, 0x20);
   const text = series?.tags.MrPhoenixProtocol?.[0] ?? series?.tags.MrProtocol?.[0] ?? xaProtocolText(dataset);

@@ -2,11 +2,11 @@ import { counted, LIMITS } from "@frametree/formats";
 import { Defect } from "../defect.ts";
 
 /** A value of a Siemens protocol. The scanner leaves out zeros and defaults, which are null in an array. */
-export type ProtocolValue = string | number | null | ProtocolValue[] | Protocol;
+export type SiemensProtocolValue = string | number | null | SiemensProtocolValue[] | SiemensProtocol;
 
 /** The ASCCONV settings of a Siemens scan: `sSliceArray.asSlice[0].dThickness = 3` as nested values. */
-export interface Protocol {
-  [name: string]: ProtocolValue | undefined;
+export interface SiemensProtocol {
+  [name: string]: SiemensProtocolValue | undefined;
 }
 
 export const PROTOCOL_START = "### ASCCONV BEGIN";
@@ -34,13 +34,19 @@ function parseValue(text: string): string | number {
 }
 
 /** Puts a value in place, and gives how many array slots that made, or `undefined` if the place is of another kind. */
-function assign(protocol: Protocol, steps: readonly Step[], value: string | number, room: number): number | undefined {
-  let node: ProtocolValue = protocol;
+function assign(
+  protocol: SiemensProtocol,
+  steps: readonly Step[],
+  value: string | number,
+  room: number,
+): number | undefined {
+  let node: SiemensProtocolValue = protocol;
   let slots = 0;
   for (const [index, step] of steps.entries()) {
     const next = steps[index + 1];
-    const made: ProtocolValue = next === undefined ? value : typeof next === "number" ? [] : {};
-    const keep = (old: ProtocolValue | undefined): ProtocolValue => (next === undefined ? made : (old ?? made));
+    const made: SiemensProtocolValue = next === undefined ? value : typeof next === "number" ? [] : {};
+    const keep = (old: SiemensProtocolValue | undefined): SiemensProtocolValue =>
+      next === undefined ? made : (old ?? made);
     if (typeof step === "number" && Array.isArray(node)) {
       slots += Math.max(0, step + 1 - node.length);
       if (slots > room)
@@ -59,12 +65,12 @@ function assign(protocol: Protocol, steps: readonly Step[], value: string | numb
 }
 
 /** Reads the ASCCONV block of a text, if it has one. */
-export function findProtocol(text: string): Protocol | undefined {
+export function findProtocol(text: string): SiemensProtocol | undefined {
   const start = text.indexOf(PROTOCOL_START);
   if (start < 0) return undefined;
   const end = text.indexOf(PROTOCOL_END, start);
   if (end < 0) throw new Defect("its ASCCONV protocol is cut off");
-  const protocol: Protocol = {};
+  const protocol: SiemensProtocol = {};
   let room = MOST_SLOTS;
   for (const line of text.slice(start, end).split(/[\r\n]+/)) {
     const equals = line.indexOf("=");

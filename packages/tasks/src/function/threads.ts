@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { Worker } from "node:worker_threads";
-import { type FieldValue, FileSet, type Members, messageOf, type Value } from "@frametree/formats";
+import { type FieldValue, FileSet, type FileSetMembers, messageOf, type Value } from "@frametree/formats";
 import type { Job, Outcome } from "../action.ts";
 import { GRACE_MS } from "../command/processes.ts";
 import { descendantsOfThread, signalAll } from "../command/tree.ts";
@@ -11,7 +11,7 @@ import type { PortValue } from "../values.ts";
 import type { Location } from "./exports.ts";
 
 /** A value on its way to a thread. */
-export type Sent = { readonly field: FieldValue } | { readonly format: string; readonly members: Members };
+export type Sent = { readonly field: FieldValue } | { readonly format: string; readonly members: FileSetMembers };
 
 export interface CallMessage extends Pick<Job, "ids" | "inputIds" | "cores"> {
   readonly location: Location;

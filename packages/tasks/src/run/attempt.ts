@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { type Converted, convert, type Datatype, FrameTreeError } from "@frametree/formats";
+import { type ConvertResult, convert, type Datatype, FrameTreeError } from "@frametree/formats";
 import type { Action, Ids, Step, Usage } from "../action.ts";
 import type { Processes } from "../command/processes.ts";
 import { type Resources, secondsOf } from "../details.ts";
@@ -48,7 +48,7 @@ export interface Product {
   readonly command?: string[] | undefined;
   /** The version of each tool that tells it. */
   readonly software: Record<string, string>;
-  readonly converters: Converted["converters"];
+  readonly converters: ConvertResult["converters"];
   readonly usage?: Usage | undefined;
 }
 
@@ -63,7 +63,7 @@ export class Attempt {
   readonly #order: Order;
   readonly #services: Services;
   readonly #releases: (() => Promise<void>)[] = [];
-  readonly #converters: Converted["converters"] = [];
+  readonly #converters: ConvertResult["converters"] = [];
 
   constructor(order: Order, services: Services) {
     this.#order = order;
@@ -166,7 +166,7 @@ export class Attempt {
     });
   }
 
-  #note({ fileset, converters }: Converted): Converted["fileset"] {
+  #note({ fileset, converters }: ConvertResult): ConvertResult["fileset"] {
     this.#converters.push(...converters);
     return fileset;
   }

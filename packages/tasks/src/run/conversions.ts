@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import {
-  type Converted,
   type ConverterOptions,
+  type ConvertResult,
   canonicalJson,
   convert,
   type FileSet,
@@ -28,7 +28,7 @@ export function stampOf(set: FileSet): { stamp: string; bytes: number } {
 
 interface Entry {
   readonly scratch: Scratch;
-  readonly made: Promise<Converted & { stamp: string }>;
+  readonly made: Promise<ConvertResult & { stamp: string }>;
   bytes: number;
   users: number;
 }
@@ -50,7 +50,7 @@ export class Conversions {
     set: FileSet,
     to: Format,
     options: ConverterOptions | undefined,
-  ): Promise<Converted & { release(): Promise<void> }> {
+  ): Promise<ConvertResult & { release(): Promise<void> }> {
     const key = canonicalJson([set.format.name, to.name, options, stampOf(set).stamp]);
     const entry = this.#entries.get(key) ?? this.#start(set, to, options);
     this.#entries.delete(key);
