@@ -1,18 +1,6 @@
-import { FrameTreeError, UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/formats";
 
-/** A task that ran and failed. */
-export class TaskError extends FrameTreeError {
-  /** The command line, exit status and the end of what was printed, or the stack. */
-  readonly log: string;
-  /** The folder that was kept, if the task left anything. */
-  readonly workDir: string | undefined;
-
-  constructor(message: string, options: ErrorOptions & { log?: string; workDir?: string } = {}) {
-    super("task", message, options);
-    this.log = options.log ?? "";
-    this.workDir = options.workDir;
-  }
-}
+export { TaskError } from "@frametree/formats";
 
 /** The first line of someone else's message, as the end of a sentence of ours. */
 export function clause(message: string): string {

@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { copyFileSet } from "../copy.ts";
-import { FrameTreeError, messageOf, UsageError } from "../errors.ts";
+import { ERROR_CLASSES, FrameTreeError, messageOf, UsageError } from "../errors.ts";
 import type { FileSet } from "../fileset.ts";
 import type { Format } from "../format.ts";
 import { listed, suggestion } from "../names.ts";
@@ -98,8 +98,7 @@ function failure(converter: Converter, input: FileSet, scratch: string, error: u
     .replaceAll(scratch, "\0")
     .replace(/\0\/\d+(-named)?\//g, "")
     .replaceAll("\0", scratch);
-  return new FrameTreeError(
-    error instanceof FrameTreeError ? error.code : "task",
+  return new ERROR_CLASSES[error instanceof FrameTreeError ? error.code : "task"](
     `${converter.name} could not convert ${input.path} to ${converter.to}: ${cause.replace(/(?<![.?])$/, ".")}`,
     { cause: error },
   );

@@ -6,9 +6,9 @@ import {
   File,
   type FileSet,
   type Format,
-  FrameTreeError,
   listed,
   naturalOrder,
+  TaskError,
   UsageError,
   warn,
 } from "@frametree/formats";
@@ -79,7 +79,7 @@ export async function toNifti(input: FileSet, to: Format, context: ConverterCont
   const outcome = await run(program(), ARGUMENTS, { cwd: outputDir, signal });
   const images = readdirSync(out).filter((name) => name.endsWith(".nii"));
   if (outcome.failure || images.length === 0)
-    throw new FrameTreeError("task", `it ${outcome.failure ?? "made no image"}, saying ${lastWords(outcome)}`);
+    throw new TaskError(`it ${outcome.failure ?? "made no image"}, saying ${lastWords(outcome)}`);
   passOnWarnings(input, files.length, outcome.printed);
 
   const postfixes = images.map((name) => name.slice(STEM.length, -".nii".length)).sort(naturalOrder);

@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import { type ConverterContext, copyFileSet, type FileSet, type Format, FrameTreeError } from "@frametree/formats";
+import { type ConverterContext, copyFileSet, type FileSet, type Format, TaskError } from "@frametree/formats";
 import { lastWords, onPath, type Program, run, versionOf } from "./program.ts";
 
 function program(): Program {
   const found = onPath("mrconvert");
-  if (!found) throw new FrameTreeError("task", "it is not on the PATH; install MRtrix3, or ask for another datatype");
+  if (!found) throw new TaskError("it is not on the PATH; install MRtrix3, or ask for another datatype");
   return found;
 }
 
@@ -26,6 +26,6 @@ export async function mrconvert(
     `out${to.extension}`,
   ];
   const outcome = await run(found, args, { cwd: outputDir, signal });
-  if (outcome.failure) throw new FrameTreeError("task", `it ${outcome.failure}, saying ${lastWords(outcome)}`);
+  if (outcome.failure) throw new TaskError(`it ${outcome.failure}, saying ${lastWords(outcome)}`);
   return join(outputDir, `out${to.extension}`);
 }
