@@ -5,5 +5,8 @@ export {
   buildDataset,
   type RowBlueprint,
   type StoreUnderTest,
+  startTestXnat,
   storeConformance,
+  type TestXnat,
+  type TestXnatOptions,
 } from "@frametree/testing";
