@@ -39,9 +39,9 @@ export { Row } from "./row.ts";
 export { withScratch } from "./scratch-folder.ts";
 export { DEFAULT_STORE, openStore, parseAddress, registerStore, type StoreOpener } from "./store/address.ts";
 export { amended } from "./store/amended.ts";
-export { writeAtomically } from "./store/atomic.ts";
 export { describeEntries, gatherBeside, ownedPath } from "./store/entries.ts";
-export { FIELDS_FILE, readFields } from "./store/fields-file.ts";
+export { writeAtomically } from "./store/local/atomic.ts";
+export { FIELDS_FILE, readFields } from "./store/local/fields-file.ts";
 export {
   type Child,
   folderEntries,
@@ -50,11 +50,11 @@ export {
   listFolder,
   PROVENANCE_FOLDER,
   rowFolderName,
-} from "./store/folder-listing.ts";
-export { LocalStore } from "./store/local-store.ts";
-export { whileClaimed } from "./store/locks.ts";
-export { readOwnFile } from "./store/own-file.ts";
-export type { CacheUsage } from "./store/remote-cache.ts";
+} from "./store/local/folder-listing.ts";
+export { LocalStore } from "./store/local/local-store.ts";
+export { whileClaimed } from "./store/local/locks.ts";
+export { readOwnFile } from "./store/local/own-file.ts";
+export type { CacheUsage } from "./store/remote/cache.ts";
 export {
   type LocalFile,
   type OnBytes,
@@ -62,9 +62,9 @@ export {
   type RemoteFile,
   type RemoteListing,
   selectFiles,
-} from "./store/remote-entry.ts";
-export { type RemoteOptions, RemoteStore } from "./store/remote-store.ts";
-export { activeTransfers, LastingFault, PassingFault, Traffic, type Transfer } from "./store/remote-traffic.ts";
+} from "./store/remote/entry.ts";
+export { type RemoteOptions, RemoteStore } from "./store/remote/remote-store.ts";
+export { activeTransfers, LastingFault, PassingFault, Traffic, type Transfer } from "./store/remote/traffic.ts";
 export { registerStoreType, type SavedStore, type StoreType } from "./store/saved-stores.ts";
 export * from "./store/store.ts";
 export * from "./store/store-admin.ts";

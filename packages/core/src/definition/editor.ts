@@ -1,7 +1,7 @@
 import { UsageError } from "@frametree/formats";
 import { placed } from "../faults.ts";
 import { formatAddress } from "../store/address.ts";
-import { whileClaimed } from "../store/locks.ts";
+import { whileClaimed } from "../store/local/locks.ts";
 import type { SavedDefinition, Store } from "../store/store.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
 import { Model } from "./model.ts";

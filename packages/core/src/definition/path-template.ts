@@ -1,5 +1,5 @@
 import { extensionOf, UsageError } from "@frametree/formats";
-import { isReservedName } from "../store/folder-listing.ts";
+import { isReservedName } from "../store/local/folder-listing.ts";
 
 /** Placeholders that need no context, with the other names of some. */
 export const PLAIN_PLACEHOLDERS = [

@@ -8,7 +8,7 @@ import type { Outcome } from "../plan/outcome.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { InputRecord } from "../plan/record.ts";
 import { logName, readSlot, writeSlot } from "../plan/slot.ts";
-import { isOutOfSpace } from "../store/write-errors.ts";
+import { isOutOfSpace } from "../store/local/write-errors.ts";
 
 export interface Failure {
   readonly pipeline: string;

@@ -18,7 +18,7 @@ import {
   StoreError,
 } from "@frametree/formats";
 import { pathProblem } from "../definition/path-template.ts";
-import { FIELDS_FILE, formatFields, readFields } from "../store/fields-file.ts";
+import { FIELDS_FILE, formatFields, readFields } from "../store/local/fields-file.ts";
 import type { Entry, Store, StoredField, StoredFileSet } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
 

@@ -5,7 +5,7 @@ import { claimName } from "../plan/planner.ts";
 import { isHandWork, type Provenance } from "../plan/record.ts";
 import { inspect, readSlot } from "../plan/slot.ts";
 import { formatAddress } from "../store/address.ts";
-import { whileClaimed } from "../store/locks.ts";
+import { whileClaimed } from "../store/local/locks.ts";
 import type { Delivery } from "./places.ts";
 import {
   contentOf,

@@ -5,7 +5,7 @@ import { environmentRecipeOf, fingerprintOf } from "@frametree/tasks";
 import type { Variant } from "../definition/parameters.ts";
 import { portable } from "../definition/paths.ts";
 import type { OutputWire, Pipeline } from "../definition/pipeline.ts";
-import { ChecksumCache } from "../store/checksum-cache.ts";
+import { ChecksumCache } from "../store/local/checksum-cache.ts";
 import type { Recipe } from "./record.ts";
 
 /** Stands for a file parameter that is not on this machine, and is then taken to be as recorded. */

@@ -9,8 +9,8 @@ import {
   Text,
 } from "@frametree/formats";
 import { own } from "../dictionary.ts";
-import { isTemporary } from "../store/atomic.ts";
-import { NOT_A_FILE } from "../store/checksum-cache.ts";
+import { isTemporary } from "../store/local/atomic.ts";
+import { NOT_A_FILE } from "../store/local/checksum-cache.ts";
 import type { Keys, Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { identify, naturalOrder } from "@frametree/formats";
-import { isItemFolder, isReservedName, listFolder } from "../store/folder-listing.ts";
+import { isItemFolder, isReservedName, listFolder } from "../store/local/folder-listing.ts";
 import type { HierarchySpec } from "../tree/hierarchy.ts";
 
 /** The labels that lead to a folder. */

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { counted, listed, UsageError } from "@frametree/formats";
-import { listFolder } from "../store/folder-listing.ts";
+import { listFolder } from "../store/local/folder-listing.ts";
 import type { Store } from "../store/store.ts";
 import { MedImage } from "../tree/axes.ts";
 import { Hierarchy } from "../tree/hierarchy.ts";

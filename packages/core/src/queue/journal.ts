@@ -1,7 +1,7 @@
 import { appendFileSync } from "node:fs";
 import { canonicalJson } from "@frametree/formats";
 import * as z from "zod";
-import { readOwnFile } from "../store/own-file.ts";
+import { readOwnFile } from "../store/local/own-file.ts";
 import type { Keys } from "../store/store.ts";
 import type { QueuedJob } from "./submission.ts";
 

@@ -3,8 +3,8 @@ import { basename, join } from "node:path";
 import { checksumOfText, StoreError, unlessAbsent } from "@frametree/formats";
 import { frametreeHome, resourcesSchema } from "@frametree/tasks";
 import * as z from "zod";
-import { withFolder, writeAtomically } from "../store/atomic.ts";
-import { readOwnFile } from "../store/own-file.ts";
+import { withFolder, writeAtomically } from "../store/local/atomic.ts";
+import { readOwnFile } from "../store/local/own-file.ts";
 import type { Study } from "../study.ts";
 
 const HEADER = "submission.json";

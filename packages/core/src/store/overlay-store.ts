@@ -2,8 +2,8 @@ import { dirname, relative } from "node:path";
 import { type Datatype, type FieldValue, type FileSet, type Format, StoreError, UsageError } from "@frametree/formats";
 import { mapValues } from "../dictionary.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { liesIn } from "./bounds.ts";
 import { describeEntries } from "./entries.ts";
+import { liesIn } from "./local/bounds.ts";
 import type {
   Derivative,
   Entry,

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { messageOf, readUserYaml, UsageError, unknownName } from "@frametree/formats";
 import { frametreeHome } from "@frametree/tasks";
 import * as z from "zod";
-import { writeAtomically } from "./atomic.ts";
-import { LockFolder, whileClaimed } from "./locks.ts";
+import { writeAtomically } from "./local/atomic.ts";
+import { LockFolder, whileClaimed } from "./local/locks.ts";
 import type { Store } from "./store.ts";
 
 const VERSION = 1;

@@ -1,6 +1,6 @@
 import { FrameTreeError, UsageError, unknownName, warn } from "@frametree/formats";
 import { isRegisteredStore } from "./address.ts";
-import { type CacheUsage, RemoteCache } from "./remote-cache.ts";
+import { type CacheUsage, RemoteCache } from "./remote/cache.ts";
 import { editStores, ownStores, type SavedStore, type SignInOptions, savedStores, storeType } from "./saved-stores.ts";
 
 export interface AddStoreOptions extends Partial<SignInOptions>, Pick<SavedStore, "server" | "user" | "options"> {}

@@ -12,10 +12,10 @@ import {
 } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { FormatError, hasCode, unlessAbsent } from "@frametree/formats";
+import type { Claim, Claims } from "../store.ts";
 import { withFolder } from "./atomic.ts";
 import { isRunningHere, parseHolder, thisProcess } from "./lock-holder.ts";
 import { readOwnFile } from "./own-file.ts";
-import type { Claim, Claims } from "./store.ts";
 import { explainWrite } from "./write-errors.ts";
 
 const HEARTBEAT_MS = 5_000;

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { checksumOfText } from "@frametree/formats";
 import { expect, test } from "vitest";
-import { folder } from "../../../../test/support/files.ts";
-import { RemoteCache } from "./remote-cache.ts";
+import { folder } from "../../../../../test/support/files.ts";
+import { RemoteCache } from "./cache.ts";
 
 /** Leases a file of 300 kB, noting whether it had to be filled. */
 function lease(cache, letter, filled = []) {

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { mkdirSync, readdirSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
-import { folder, read, write } from "../../../../test/support/files.ts";
+import { folder, read, write } from "../../../../../test/support/files.ts";
 import { thisProcess } from "./lock-holder.ts";
 import { LockFolder, whileClaimed } from "./locks.ts";
 

@@ -2,8 +2,8 @@ import { constants, lstatSync, mkdirSync, renameSync, statSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type Checksums, checksumOfFile, type FileSet, filesOf, hasCode } from "@frametree/formats";
-import { isWrapped, type LocalFile, nameOf } from "./remote-entry.ts";
-import type { StoredFileSet } from "./store.ts";
+import type { StoredFileSet } from "../store.ts";
+import { isWrapped, type LocalFile, nameOf } from "./entry.ts";
 
 /** A file set's files under the names that `selectFiles` finds them by. */
 export async function filesToSend(item: StoredFileSet, fileset: FileSet, checksums: Checksums): Promise<LocalFile[]> {

@@ -13,12 +13,14 @@ import {
   warn,
 } from "@frametree/formats";
 import { frametreeHome } from "@frametree/tasks";
-import { mapValues } from "../dictionary.ts";
-import type { TreeRow } from "../tree/row.ts";
-import { LockFolder } from "./locks.ts";
-import { type CacheOptions, type Lease, RemoteCache } from "./remote-cache.ts";
-import { ChecksumNotes } from "./remote-checksums.ts";
-import { Courier } from "./remote-courier.ts";
+import { mapValues } from "../../dictionary.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import { LockFolder } from "../local/locks.ts";
+import type * as Contract from "../store.ts";
+import type { Claims, Entry, Leaf, Owner, Store, Stored, StoredField, StoredFileSet } from "../store.ts";
+import { type CacheOptions, type Lease, RemoteCache } from "./cache.ts";
+import { ChecksumNotes } from "./checksums.ts";
+import { Courier } from "./courier.ts";
 import {
   type LocalFile,
   nameOf,
@@ -29,11 +31,9 @@ import {
   type RemoteListing,
   type Selection,
   selectFiles,
-} from "./remote-entry.ts";
-import { bring, filesToSend } from "./remote-local.ts";
-import { PassingFault, Traffic, type TrafficOptions } from "./remote-traffic.ts";
-import type * as Contract from "./store.ts";
-import type { Claims, Entry, Leaf, Owner, Store, Stored, StoredField, StoredFileSet } from "./store.ts";
+} from "./entry.ts";
+import { bring, filesToSend } from "./local-files.ts";
+import { PassingFault, Traffic, type TrafficOptions } from "./traffic.ts";
 
 export interface RemoteOptions extends CacheOptions, TrafficOptions {}
 

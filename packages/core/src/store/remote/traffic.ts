@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import { counted, StoreError } from "@frametree/formats";
 import { Scheduler } from "@frametree/tasks";
-import type { OnBytes } from "./remote-entry.ts";
+import type { OnBytes } from "./entry.ts";
 
 /** A fault that may not happen again. Its message is a clause, with no full stop. */
 export class PassingFault extends Error {

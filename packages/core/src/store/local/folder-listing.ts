@@ -1,7 +1,7 @@
 import { type Dirent, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
 import { FormatError, hasCode, LIMITS, StoreError } from "@frametree/formats";
-import type { TreeRow } from "../tree/row.ts";
-import type { Entry, Owner } from "./store.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import type { Entry, Owner } from "../store.ts";
 
 export const PROVENANCE_FOLDER = "__provenance__";
 

@@ -20,18 +20,9 @@ import {
   UsageError,
   unlessAbsent,
 } from "@frametree/formats";
-import type { TreeRow } from "../tree/row.ts";
-import { folderOf } from "./address.ts";
-import { pointerIn } from "./annex.ts";
-import { temporaryBeside, writeAtomically } from "./atomic.ts";
-import { ChecksumCache } from "./checksum-cache.ts";
-import { describeEntries, gatherBeside, membersAt } from "./entries.ts";
-import { formatFields, readFields } from "./fields-file.ts";
-import { listFolder } from "./folder-listing.ts";
-import { LinkGuard } from "./link-guard.ts";
-import { LockFolder, whileClaimed } from "./locks.ts";
-import { readOwnFile } from "./own-file.ts";
-import { placeFiles, removeEmptyFolders, removeLeftovers, removeWhole } from "./place-files.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import { folderOf } from "../address.ts";
+import { describeEntries, gatherBeside, membersAt } from "../entries.ts";
 import type {
   Claims,
   Entry,
@@ -44,7 +35,16 @@ import type {
   StoredField,
   StoredFileSet,
   TreeQuery,
-} from "./store.ts";
+} from "../store.ts";
+import { pointerIn } from "./annex.ts";
+import { temporaryBeside, writeAtomically } from "./atomic.ts";
+import { ChecksumCache } from "./checksum-cache.ts";
+import { formatFields, readFields } from "./fields-file.ts";
+import { listFolder } from "./folder-listing.ts";
+import { LinkGuard } from "./link-guard.ts";
+import { LockFolder, whileClaimed } from "./locks.ts";
+import { readOwnFile } from "./own-file.ts";
+import { placeFiles, removeEmptyFolders, removeLeftovers, removeWhole } from "./place-files.ts";
 
 /**
  * A dataset in a folder of this machine. It owns atomic writes, locks and checksums, so that a subclass only maps its

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { folder } from "../../../../test/support/files.ts";
+import { folder } from "../../../../../test/support/files.ts";
 import { formatFields, readFields } from "./fields-file.ts";
 
 const fieldsIn = (text) => readFields(join(folder({ f: text }), "f"));

@@ -1,6 +1,6 @@
 import { type FileSetMembers, type Format, FormatError, listed, StoreError } from "@frametree/formats";
-import type { TreeRow } from "../tree/row.ts";
-import type { StoredFileSet } from "./store.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import type { StoredFileSet } from "../store.ts";
 
 /** A set of files that a server keeps under one name, such as an XNAT resource. With no row, it is the dataset's. */
 export interface RemoteEntry {

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { canonicalJson, checksumOfText, StoreError } from "@frametree/formats";
 import * as z from "zod";
-import type { TreeRow } from "../tree/row.ts";
-import type { RemoteCache } from "./remote-cache.ts";
-import type { Courier } from "./remote-courier.ts";
-import type { RemoteEntry, RemoteFile, RemoteListing } from "./remote-entry.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import type { RemoteCache } from "./cache.ts";
+import type { Courier } from "./courier.ts";
+import type { RemoteEntry, RemoteFile, RemoteListing } from "./entry.ts";
 
 const noteSchema = z.object({
   id: z.string(),

@@ -1,10 +1,11 @@
 import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { checksumOfFile, checksumOfText, listed, StoreError } from "@frametree/formats";
-import { remembered } from "../memo.ts";
-import type { TreeRow } from "../tree/row.ts";
-import { whileClaimed } from "./locks.ts";
-import type { RemoteCache } from "./remote-cache.ts";
+import { remembered } from "../../memo.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import { whileClaimed } from "../local/locks.ts";
+import type { Claims, StoredFileSet } from "../store.ts";
+import type { RemoteCache } from "./cache.ts";
 import {
   checkedListing,
   type LocalFile,
@@ -12,9 +13,8 @@ import {
   type RemoteFile,
   type RemoteFiles,
   type RemoteListing,
-} from "./remote-entry.ts";
-import { PassingFault, type Traffic, transferring } from "./remote-traffic.ts";
-import type { Claims, StoredFileSet } from "./store.ts";
+} from "./entry.ts";
+import { PassingFault, type Traffic, transferring } from "./traffic.ts";
 
 /** A wrong result may be a passing fault, but each further try moves the files again. */
 const MOST_RETRIES = 3;

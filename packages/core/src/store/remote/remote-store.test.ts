@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { checksumOfText, fieldToJson } from "@frametree/formats";
 import { storeConformance } from "@frametree/testing";
 import { describe, test } from "vitest";
-import { ownedPath, RemoteStore, registerStore } from "../index.ts";
+import { ownedPath, RemoteStore, registerStore } from "../../index.ts";
 
 const servers = new Map();
 let made = 0;

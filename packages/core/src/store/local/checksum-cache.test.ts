@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { appendFileSync, readdirSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { folder, write } from "../../../../test/support/files.ts";
+import { folder, write } from "../../../../../test/support/files.ts";
 import { ChecksumCache } from "./checksum-cache.ts";
 
 const md5 = (text) => `md5:${createHash("md5").update(text).digest("hex")}`;

@@ -3,9 +3,9 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, uti
 import { dirname, join } from "node:path";
 import { canonicalJson, checksumOfText, unlessAbsent } from "@frametree/formats";
 import { frametreeHome, megabytesOf } from "@frametree/tasks";
-import { ChecksumCache } from "./checksum-cache.ts";
-import { LockFolder, whileClaimed } from "./locks.ts";
-import type { RemoteFile } from "./remote-entry.ts";
+import { ChecksumCache } from "../local/checksum-cache.ts";
+import { LockFolder, whileClaimed } from "../local/locks.ts";
+import type { RemoteFile } from "./entry.ts";
 
 export interface CacheOptions {
   /** The cache is the folder `remote` in this one. The default is `cache` in the user's frametree home. */
