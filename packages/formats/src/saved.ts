@@ -12,16 +12,27 @@ const magic = z.union([
 
 /** The part of a format's declaration that is data, as specs and definitions hold it. Other formats go by name. */
 export const formatDeclarationSchema = z.strictObject({
+  /** Such as gis/shapefile. */
   name: z.string(),
+  /** The wider format, whose rules it inherits. */
   extends: z.string().optional(),
+  /** Further formats that it passes as. */
   passesAs: z.array(z.string()).optional(),
+  /** Those of the main file, the usual one first. */
   extensions,
+  /** The main member is a folder. */
   folder: z.boolean().optional(),
+  /** The extension of a separate header, which holds the magic number. */
   header: z.string().optional(),
+  /** The extensions of the files that must lie beside it. */
   sidecars: extensions,
+  /** The extensions of the files that may lie beside it. */
   optionalSidecars: extensions,
+  /** The bytes that mark it, or a list of which one is enough. */
   magic: z.union([magic, z.array(magic).readonly()]).optional(),
+  /** The paths and formats that a folder must hold. */
   contents: z.array(z.union([z.string(), z.strictObject({ format: z.string() })])).optional(),
+  /** Its files name each other inside, so they cannot be renamed. */
   onRename: z.literal("refuse").optional(),
 });
 

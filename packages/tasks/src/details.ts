@@ -26,9 +26,11 @@ function amount(read: (text: string) => number, examples: string) {
 
 export const resourcesSchema = z.lazy(() =>
   z.strictObject({
+    /** How many cores one run uses. */
     cores: z.int().min(1).optional(),
+    /** Such as 512M or 4G. */
     memory: amount(megabytesOf, "512M or 4G").optional(),
-    /** The time limit of one attempt. */
+    /** The time limit of one attempt, such as 45m or 2h. */
     time: amount(secondsOf, "90s, 45m or 2h").optional(),
     /** For a cluster to grant. The local runner does not count them. */
     gpus: z.int().min(0).optional(),
@@ -40,13 +42,19 @@ export type Resources = z.infer<typeof resourcesSchema>;
 
 /** The keys that every kind of task may have. */
 export const detailsShape = () => ({
+  /** What the task does, for people. */
   help: z.string().optional(),
+  /** Part of the recipe, so a change makes the task's results outdated. */
   version: z.union([z.string(), z.number()]).optional(),
+  /** Who wrote it. */
   authors: z.array(z.string()).optional(),
+  /** Its own licence, such as Apache-2.0. */
   licence: z.string().optional(),
   /** By the name of each licence that its tools need, the file input that is handed it. */
   licences: z.record(z.string(), z.string()).optional(),
+  /** What to cite for it. */
   citation: z.string().optional(),
+  /** What one run needs. */
   resources: resourcesSchema.optional(),
   /** How many times to try again after a failure. */
   retries: z.int().min(0).max(100).optional(),

@@ -188,13 +188,18 @@ export function portsOf(specs: Ports, baseDir: string): Record<string, Port> {
 /** The keys of a port in a file. */
 export const portShape = () => ({
   type: z.string(),
+  /** It holds any number of items. */
   list: z.boolean().optional(),
+  /** It may be left out. */
   optional: z.boolean().optional(),
+  /** Its value when none is given. */
   default: z.json().optional(),
+  /** The only values that it may have. */
   allowed: z
     .array(z.union([z.string(), z.number(), z.boolean()]))
     .min(1)
     .optional(),
+  /** What it is, for people. */
   help: z.string().optional(),
 });
 

@@ -10,10 +10,15 @@ const SWEEP_LIMIT = 100_000;
 
 const rangeSchema = z.lazy(() =>
   z.strictObject({
+    /** The first value. */
     from: z.number(),
+    /** The last value. */
     to: z.number(),
+    /** The distance between values. */
     step: z.number().optional(),
+    /** How many values there are, in place of a step. */
     count: z.int().min(2).optional(),
+    /** How a count of values is spaced. */
     scale: z.enum(["linear", "log"]).optional(),
   }),
 );

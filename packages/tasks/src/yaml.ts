@@ -10,10 +10,14 @@ const entries = <Entry extends z.ZodType>(entry: Entry) => z.record(z.string(), 
 function layerShape() {
   const output = outputSchema.unwrap().extend({ from: z.string().optional() });
   return {
+    /** A task file to extend. Mappings merge, lists replace, and null removes. */
     base: z.string().optional(),
     ...commandShape(),
+    /** A shell template, to which the inputs and outputs add. */
     command: z.string().optional(),
+    /** By name, a type such as medimage/nifti-gz or float, or a type with options. */
     inputs: entries(z.union([z.string(), inputSchema])),
+    /** By name, a type or a type with options. In a workflow, STEP.OUTPUT. */
     outputs: entries(z.union([z.string(), output])),
   };
 }
@@ -31,6 +35,7 @@ export const layerSchema: z.ZodType<Layer> = z.lazy(() =>
   z.union([
     z.strictObject({
       ...layerShape(),
+      /** The steps of a workflow, by name. */
       steps: entries(z.strictObject({ task: taskSpecSchema.optional(), ...wiringShape() })),
     }),
     // A registered kind checks its own keys. What names none is ruled out here, so that its own fault is told.

@@ -16,7 +16,17 @@ import { type SourceSpec, sharedFields, wiringSchema } from "./schema.ts";
 export const specSchema = z.strictObject({
   $schema: z.string().optional(),
   ...sharedFields,
-  pipelines: z.record(z.string(), z.strictObject({ task: taskSpecSchema, ...wiringSchema.shape })).optional(),
+  /** Tasks wired to columns, by name. */
+  pipelines: z
+    .record(
+      z.string(),
+      z.strictObject({
+        /** A shell template, a .yaml file, MODULE:EXPORT, or a task written out. */
+        task: taskSpecSchema,
+        ...wiringSchema.shape,
+      }),
+    )
+    .optional(),
 });
 
 /** A frameset's tree, columns and pipelines as data. Any part may be left out. */

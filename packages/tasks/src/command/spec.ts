@@ -17,11 +17,16 @@ const placementShape = () => ({
 export const inputSchema = z.lazy(() =>
   z.strictObject({
     ...portShape(),
+    /** A datatype, or int, float, str, bool, file or directory. After it, ? is optional, and + or * a list. */
     type: z.string().optional(),
     ...placementShape(),
+    /** Joins a list into one word. */
     separator: z.string().optional(),
+    /** Repeats the flag for each item of a list. */
     repeat: z.boolean().optional(),
+    /** Other inputs that must be set with this one. */
     requires: z.array(z.string()).optional(),
+    /** The command edits a private copy, which is also an output. */
     modify: z.boolean().optional(),
   }),
 );
@@ -30,12 +35,14 @@ export const outputSchema = z.lazy(() => {
   const { default: _, ...port } = portShape();
   return z.strictObject({
     ...port,
+    /** A datatype, or int, float, str, bool, file or directory. After it, ? is optional, and + or * a list. */
     type: z.string().optional(),
     ...placementShape(),
     /** A name in the work folder, such as `{in_file}_brain`, or a glob. */
     path: z.string().min(1).optional(),
     /** The input that must be set for this output to exist. */
     when: z.string().optional(),
+    /** Reads the output from what the command prints. */
     from: z.enum(["stdout", "stderr"]).optional(),
     /** A regular expression, whose first group is the value. */
     pattern: z.string().optional(),
@@ -54,6 +61,7 @@ export const commandShape = () => ({
   xor: z.array(z.array(z.string()).min(2)).optional(),
   /** Groups of inputs, of each of which at least one must be set. */
   anyOf: z.array(z.array(z.string()).min(2)).optional(),
+  /** More environment variables, whose values may hold inputs, such as {name}. */
   env: z.record(z.string().regex(/^[A-Za-z_]\w*$/), z.union([z.string(), z.number(), z.boolean()])).optional(),
   /** The modules or container that it runs in. */
   environment: environmentSchema.optional(),

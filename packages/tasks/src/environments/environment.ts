@@ -19,6 +19,7 @@ export const environmentSchema = z.lazy(() =>
     engine: z.enum(ENGINES).optional(),
     /** Files and folders that the container sees, read-only, at their own paths. */
     mounts: z.array(z.string().refine(isAbsolute, "give an absolute path")).optional(),
+    /** Environment variables to set. */
     variables: z.record(z.string().regex(/^[A-Za-z_]\w*$/), z.union([z.string(), z.number(), z.boolean()])).optional(),
   }),
 );

@@ -9,12 +9,14 @@ import { sweepShape } from "../sweep.ts";
 export const wiringShape = () => ({
   /** For each input of the task, an input of the workflow or `STEP.OUTPUT`. A list input may have several. */
   inputs: z.record(z.string(), z.union([z.string(), z.array(z.string()).min(1)])).optional(),
+  /** Fixed values of the task's other inputs. */
   parameters: z.record(z.string(), jsonSchema).optional(),
   /** Inputs that are wired to a list, and take one item at a time. */
   split: z.array(z.string()).optional(),
   ...sweepShape(),
   /** The splits and sweeps, of this step or earlier ones, whose results are gathered into lists. `true` is all. */
   combine: z.union([z.boolean(), z.array(z.string())]).optional(),
+  /** In place of those that the task states. */
   resources: resourcesSchema.optional(),
 });
 
