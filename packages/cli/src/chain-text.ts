@@ -1,16 +1,16 @@
-import { describeKeys, type Explanation, type Link, type Step } from "@frametree/core";
+import { type ChainLink, type ChainStep, describeKeys, type Explanation } from "@frametree/core";
 import { counted, listed } from "@frametree/formats";
 import { typed } from "./terminal.ts";
 
 /** How many items of one list input are followed, before the rest are summed up. */
 const MOST_FOLLOWED = 3;
 
-type Making = Omit<Step, "inputs">;
+type Making = Omit<ChainStep, "inputs">;
 
 const DECIDED = { put: "put", adopt: "adopted", "ignore-diff": "change accepted" };
 
 /** `brain (run=1) of s01/v2`. */
-export function itemName({ column, key, row }: Pick<Link, "column" | "key" | "row">): string {
+export function itemName({ column, key, row }: Pick<ChainLink, "column" | "key" | "row">): string {
   const keys = describeKeys(key);
   return `${column}${keys && ` (${keys})`}${row && ` of ${row}`}`;
 }
@@ -25,7 +25,7 @@ const softwareOf = ({ software, converters = [] }: Making): string =>
     .map((pair) => pair.join(" "))
     .join(", ");
 
-function heading(link: Link): string {
+function heading(link: ChainLink): string {
   const { value, uri, digest, from, step, gap } = link;
   const isRaw = !step && !gap;
   const content = value === undefined ? `: ${uri ?? ""} ${digest.slice(0, 12)}` : ` = ${JSON.stringify(value)}`;
@@ -60,7 +60,7 @@ function stepLines(step: Making): string[] {
 }
 
 /** What a link shares with the same step in other rows. A row that was made differently then stands out. */
-function manner({ step, gap, from }: Link): string {
+function manner({ step, gap, from }: ChainLink): string {
   if (!step) return gap ?? (from === undefined ? "source" : "source, taken from another row");
   const decided = new Set(step.decisions?.map(({ action, by }) => `${DECIDED[action]} by ${by}`));
   const made = step.task === undefined ? [] : [`made by ${step.pipeline}`, parametersOf(step), softwareOf(step)];

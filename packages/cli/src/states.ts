@@ -1,10 +1,14 @@
-import { type CellStatus, STATES, type State } from "@frametree/core";
+import { type CellState, type CellStatus, STATES } from "@frametree/core";
 import { counted, listed } from "@frametree/formats";
 import { typed } from "./terminal.ts";
 
 /** How many cells have each state, in the order of the states' table but with the good ones first. */
-export function tallyStates(cells: readonly CellStatus[]): [State, number][] {
-  const counts = new Map<State, number>([["present", 0], ["done", 0], ...STATES.map((state) => [state, 0] as const)]);
+export function tallyStates(cells: readonly CellStatus[]): [CellState, number][] {
+  const counts = new Map<CellState, number>([
+    ["present", 0],
+    ["done", 0],
+    ...STATES.map((state) => [state, 0] as const),
+  ]);
   for (const { state } of cells) counts.set(state, (counts.get(state) ?? 0) + 1);
   return [...counts].filter(([, count]) => count > 0);
 }
@@ -26,7 +30,7 @@ interface CellName {
 }
 
 /** The commands that would mend a column's cells in some state, or only `one` of them, as lines. */
-export function remediesFor(state: State, address: string, column: string, one?: CellName): string[] {
+export function remediesFor(state: CellState, address: string, column: string, one?: CellName): string[] {
   const target = `${typed(address)} ${column}`;
   const cell = one?.row ? `${target} ${typed(one.row)}` : target;
   const item =
@@ -36,7 +40,7 @@ export function remediesFor(state: State, address: string, column: string, one?:
       .join("");
   const chosen = one === undefined ? `${target} ROW` : cell;
   const only = one?.row ? ` --include ${one.frequency} ${typed(one.row)}` : "";
-  const remedies: Partial<Record<State, string[]>> = {
+  const remedies: Partial<Record<CellState, string[]>> = {
     missing: [`see what the rows hold: frametree ls ${typed(address)}${only}`],
     invalid: [`mend it, or leave it out: frametree choose ${chosen} --leave-out`],
     stale: [`frametree derive ${target}${only}`],
@@ -54,7 +58,7 @@ export function remediesFor(state: State, address: string, column: string, one?:
 
 /** The cells of some columns that are in one state. */
 export interface Problem {
-  readonly state: State;
+  readonly state: CellState;
   readonly heading: string;
   /** Lines that give the rows with each reason, the commonest first. */
   readonly reasons: readonly string[];
@@ -62,7 +66,7 @@ export interface Problem {
 }
 
 /** States that pass down a chain of sinks unchanged, and are told once for all of them. */
-const PASSED_ON: readonly State[] = ["pending", "skipped", "blocked"];
+const PASSED_ON: readonly CellState[] = ["pending", "skipped", "blocked"];
 
 /** Each row once, as an export lists a cell's items one by one. */
 const rowsAmong = (cells: readonly CellStatus[]): string[] => [
@@ -104,7 +108,7 @@ export function problemsOf(cells: readonly CellStatus[], address: string, most =
   return Array.from(merged.values(), ({ columns, first: { state, column, row, reason }, count, reasons }) => {
     const [place, names] = [typed(address), columns.join(" ")];
     const isUnfilled = /no pipeline fills it|cannot run here/.test(`${reason}`);
-    const next: Partial<Record<State, string>> = {
+    const next: Partial<Record<CellState, string>> = {
       blocked: `why ${place} ${column}${row && ` ${typed(row)}`}`,
       pending: isUnfilled ? `put ${place} ${column} ROW VALUE` : `derive ${place} ${names}`,
     };

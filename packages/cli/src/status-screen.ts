@@ -1,11 +1,11 @@
-import type { CellStatus, State } from "@frametree/core";
+import type { CellState, CellStatus } from "@frametree/core";
 import wrapAnsi from "wrap-ansi";
 import { type Problem, tallyStates } from "./states.ts";
 import { plain } from "./terminal.ts";
 
 const [BOLD, RED, GREEN, YELLOW, BLUE, CYAN, PLAIN] = [1, 31, 32, 33, 34, 36, 39];
 
-const COLOURS: Readonly<Record<State, number>> = {
+const COLOURS: Readonly<Record<CellState, number>> = {
   present: GREEN,
   done: GREEN,
   running: BLUE,
@@ -54,7 +54,7 @@ function commandLines(remedy: string, width: number): string[] {
 }
 
 /** The share of cells that need nothing. It is full or empty only if that is exactly so. */
-function barOf(tally: readonly [State, number][], total: number): string {
+function barOf(tally: readonly [CellState, number][], total: number): string {
   const good = tally.reduce((sum, [state, count]) => sum + (COLOURS[state] === GREEN ? count : 0), 0);
   const filled = good === 0 ? 0 : Math.max(1, Math.floor((BAR * good) / total));
   return `${paint(GREEN, "█".repeat(filled))}${"░".repeat(BAR - filled)}  `;

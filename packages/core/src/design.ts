@@ -20,7 +20,7 @@ import type { Operate } from "./row.ts";
 import { formatAddress } from "./store/address.ts";
 import type { Store } from "./store/store.ts";
 import type { Axes } from "./tree/axes.ts";
-import { type Description, describe } from "./views/description.ts";
+import { describe, type FrameSetDescription } from "./views/description.ts";
 import { graphOfFrameSet } from "./views/graph.ts";
 import { type ColumnRef, datatypeName, nameOf, spelt, type Wiring } from "./wiring.ts";
 
@@ -78,7 +78,7 @@ export abstract class Design<F extends string> {
   }
 
   /** The hierarchy, columns and pipelines, as data. */
-  describe(): Description {
+  describe(): FrameSetDescription {
     return describe(this.editor.model);
   }
 

@@ -4,11 +4,11 @@ import type { Column } from "./definition/columns.ts";
 import { Editor } from "./definition/editor.ts";
 import * as edits from "./definition/edits.ts";
 import { originEdit } from "./definition/origin.ts";
-import { editFromSpec, readSpec, type Spec, specFrom } from "./definition/spec.ts";
+import { editFromSpec, type FrameSetSpec, readSpec, specFrom } from "./definition/spec.ts";
 import type { DeriveOptions, DeriveResult } from "./derive/derive.ts";
 import { sinksToMake } from "./derive/goal.ts";
 import { deriveInTurn } from "./derive/in-turn.ts";
-import { type PruneOptions, prune, type Unwanted } from "./derive/prune.ts";
+import { type PruneOptions, prune, type UnwantedItem } from "./derive/prune.ts";
 import { Design } from "./design.ts";
 import { type Acceptance, type AcceptOptions, accept } from "./explain/accept.ts";
 import { type Verification, verify } from "./explain/verify.ts";
@@ -39,9 +39,9 @@ export interface LoadOptions<F extends string> {
 }
 
 export interface DefineOptions<F extends string>
-  extends Omit<Spec, "axes" | "hierarchy">,
+  extends Omit<FrameSetSpec, "axes" | "hierarchy">,
     Omit<LoadOptions<F>, "axes"> {
-  readonly axes?: Axes<F> | Spec["axes"];
+  readonly axes?: Axes<F> | FrameSetSpec["axes"];
   /** The frequency of each level of the store, from the top. */
   readonly hierarchy?: readonly NoInfer<F>[];
   /** The path of a spec file. The other options go before what it says. */
@@ -207,7 +207,7 @@ export class FrameSet<F extends string = MedImageFrequency> extends Design<F> {
   }
 
   /** Deletes the derivatives of removed columns, and items that have left their cells. */
-  async prune(options: PruneOptions<F> = {}): Promise<Unwanted[]> {
+  async prune(options: PruneOptions<F> = {}): Promise<UnwantedItem[]> {
     // A sink that another process has added since must not pass for a removed one.
     await this.editor.reload();
     return this.operate((study) => prune(study, options), !options.dryRun);

@@ -2,12 +2,12 @@ export type { ChoiceChange } from "./choices/choose.ts";
 export { mapConcurrently } from "./concurrency.ts";
 export type { Column } from "./definition/columns.ts";
 export { axesSchema, type Choice, SALIENCES, type Salience, sinkSchema, sourceSchema } from "./definition/schema.ts";
-export type { Spec } from "./definition/spec.ts";
+export type { FrameSetSpec } from "./definition/spec.ts";
 export type { DeriveOptions, DeriveResult, DueJob } from "./derive/derive.ts";
 export type { Progress } from "./derive/execution.ts";
-export type { Failure } from "./derive/failure.ts";
+export type { JobFailure } from "./derive/failure.ts";
 export type { PutOptions } from "./derive/hand-work.ts";
-export type { PruneOptions, Unwanted } from "./derive/prune.ts";
+export type { PruneOptions, UnwantedItem } from "./derive/prune.ts";
 export {
   type Mishap,
   type Queue,
@@ -19,7 +19,7 @@ export {
 } from "./derive/worker.ts";
 export type { SinkOptions, SourceOptions } from "./design.ts";
 export type { Acceptance, AcceptOptions } from "./explain/accept.ts";
-export type { Link, Step } from "./explain/chain.ts";
+export type { ChainLink, ChainStep } from "./explain/chain.ts";
 export { type ProvDocument, provOf } from "./explain/prov.ts";
 export type { Finding, Verification } from "./explain/verify.ts";
 export type { Explanation, WhyOptions } from "./explain/why.ts";
@@ -27,7 +27,7 @@ export type { ExportOptions, ExportResult, FilesOptions, TransferOptions } from 
 export { type DefineOptions, FrameSet, type LoadOptions } from "./frameset.ts";
 export { installLicence, machineLicence } from "./licences.ts";
 export { remembered } from "./memo.ts";
-export { describeKeys, STATES, type State } from "./plan/cell.ts";
+export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
 export type { RowOptions } from "./plan/survey.ts";
 export { type Booking, freeze } from "./queue/freeze.ts";
 export { runQueuedJob } from "./queue/job.ts";
@@ -74,10 +74,10 @@ export { Hierarchy } from "./tree/hierarchy.ts";
 export type { Ids, TreeRow } from "./tree/row.ts";
 export { FrameTree } from "./tree/tree.ts";
 export { VERSION } from "./version.ts";
-export type { ColumnDescription, Description, PipelineDescription } from "./views/description.ts";
+export type { ColumnDescription, FrameSetDescription, PipelineDescription } from "./views/description.ts";
 export type { LoggedFailure } from "./views/errors.ts";
 export type { Grid, GridCell, GridItem, GridRow } from "./views/grid.ts";
 export type { ListedRow, ListOptions } from "./views/listing.ts";
 export type { CellStatus } from "./views/status.ts";
-export type { DataFrame, Heading, Keyed, TableRow, TableValue } from "./views/table.ts";
+export type { DataFrame, Keyed, TableHeading, TableRow, TableValue } from "./views/table.ts";
 export type { ColumnRef, Wiring } from "./wiring.ts";

@@ -1,8 +1,8 @@
-import type { State } from "@frametree/core";
+import type { CellState } from "@frametree/core";
 import type { StateLook } from "./data.ts";
 
 /** In the order of the page's legend. */
-export const LOOKS: Readonly<Record<State, Omit<StateLook, "name">>> = {
+export const LOOKS: Readonly<Record<CellState, Omit<StateLook, "name">>> = {
   present: { symbol: "●", tone: "good", meaning: "The source was found." },
   done: { symbol: "✓", tone: "good", meaning: "Its inputs, recipe and output all match the record." },
   untracked: { symbol: "○", tone: "attention", meaning: "An output with no record; it is kept, and used as input." },

@@ -30,7 +30,7 @@ export const specSchema = z.strictObject({
 });
 
 /** A frameset's tree, columns and pipelines as data. Any part may be left out. */
-export type Spec = z.input<typeof specSchema>;
+export type FrameSetSpec = z.input<typeof specSchema>;
 
 /** A checked spec, and how to name the place of a fault in it. */
 export interface LoadedSpec {

@@ -1,7 +1,7 @@
 import { parseWith, UsageError } from "@frametree/formats";
 import { type Resources, resourcesSchema, sweepWork } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
-import type { State } from "../plan/cell.ts";
+import type { CellState } from "../plan/cell.ts";
 import type { PlannedJob } from "../plan/planner.ts";
 import { settle, withQueue } from "../queue/settle.ts";
 import { dueSteps } from "../queue/steps.ts";
@@ -11,7 +11,7 @@ import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import { type CellStatus, statusOf } from "../views/status.ts";
 import type { Progress } from "./execution.ts";
-import type { Failure } from "./failure.ts";
+import type { JobFailure } from "./failure.ts";
 import { Goal, type GoalOptions } from "./goal.ts";
 import { runLocally } from "./local-worker.ts";
 import { recover } from "./recover.ts";
@@ -44,7 +44,7 @@ export interface DueJob {
   readonly pipeline: string;
   readonly row: string;
   readonly key: Keys;
-  readonly state: State;
+  readonly state: CellState;
   readonly reason: string;
 }
 
@@ -55,14 +55,14 @@ export interface DeriveResult {
   readonly due: readonly DueJob[];
   /** How many times a task was run. */
   readonly ran: number;
-  readonly failures: readonly Failure[];
+  readonly failures: readonly JobFailure[];
   /** How many jobs were handed to a cluster. */
   readonly submitted: number;
   /** Every cell that was asked for or needed, as it was left. */
   readonly cells: readonly CellStatus[];
 }
 
-const TROUBLE: readonly State[] = ["failed", "blocked", "outdated", "edited"];
+const TROUBLE: readonly CellState[] = ["failed", "blocked", "outdated", "edited"];
 
 function describeDue({ job, outcomes }: PlannedJob): DueJob {
   const { state = "pending", reason = "" } = outcomes.find(({ isToBeMade }) => isToBeMade)?.verdict ?? {};

@@ -8,7 +8,7 @@ import type { Outcome } from "../plan/outcome.ts";
 import { claimName, type PlannedJob } from "../plan/planner.ts";
 import type { Keys, Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { describeJob, type Failure } from "./failure.ts";
+import { describeJob, type JobFailure } from "./failure.ts";
 import type { Goal } from "./goal.ts";
 import { runJob } from "./run-job.ts";
 
@@ -19,7 +19,7 @@ export interface Progress {
   readonly running: number;
   readonly failed: number;
   /** The job that has just ended, if one has. */
-  readonly job?: { readonly pipeline: string; readonly row: string; readonly key: Keys; readonly failure?: Failure };
+  readonly job?: { readonly pipeline: string; readonly row: string; readonly key: Keys; readonly failure?: JobFailure };
 }
 
 export interface ExecutionOptions {
@@ -38,7 +38,7 @@ const PATIENCE_MS = 15_000;
 
 /** Makes what a goal needs in this process. Each step starts as soon as the steps that it reads from have ended. */
 export class Execution {
-  readonly failures: Failure[] = [];
+  readonly failures: JobFailure[] = [];
   /** How many jobs ran here. */
   ran = 0;
   /** The URIs of the inputs that changed while a task ran. */

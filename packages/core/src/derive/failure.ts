@@ -10,7 +10,7 @@ import type { InputRecord } from "../plan/record.ts";
 import { logName, readSlot, writeSlot } from "../plan/slot.ts";
 import { isOutOfSpace } from "../store/local/write-errors.ts";
 
-export interface Failure {
+export interface JobFailure {
   readonly pipeline: string;
   readonly row: string;
   readonly key: Readonly<Record<string, string>>;
@@ -49,7 +49,7 @@ export async function noteFailure(
   outcomes: readonly Outcome[],
   inputs: readonly InputRecord[],
   error: unknown,
-): Promise<Failure> {
+): Promise<JobFailure> {
   throwIfDiskIsFull(job, error);
   const message = messageOf(error).replace(/\.$/, "");
   const isExpected = error instanceof FrameTreeError || !(error instanceof Error);

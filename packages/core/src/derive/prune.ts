@@ -24,7 +24,7 @@ export interface PruneOptions<F extends string = string> extends RowOptions<F> {
 }
 
 /** A stored item that the definition no longer asks for. */
-export interface Unwanted {
+export interface UnwantedItem {
   readonly row: string;
   readonly column: string;
   readonly key: Keys;
@@ -47,7 +47,7 @@ async function discard(
   slot: Slot,
   inUse: ReadonlySet<string>,
   options: PruneOptions,
-): Promise<Unwanted> {
+): Promise<UnwantedItem> {
   const { row, column, keys, record } = slot;
   const outputs = outputsOf(record);
   const places = outputs
@@ -78,7 +78,7 @@ async function discard(
 }
 
 /** Deletes the derivatives of removed columns, and items that have left their cells. Only what a record names goes. */
-export async function prune(study: Study, options: PruneOptions): Promise<Unwanted[]> {
+export async function prune(study: Study, options: PruneOptions): Promise<UnwantedItem[]> {
   const { model, store } = study;
   const found = await survey(study, model.columns, options);
   const planner = new Planner(study, found.tree);

@@ -12,7 +12,7 @@ import type { InputRecord } from "../plan/record.ts";
 import { type NewFolder, withScratch } from "../scratch-folder.ts";
 import type { Claim, Stored } from "../store/store.ts";
 import { circumstances, commit, type Output, obstacles, prepareOutput, type Write } from "./commit.ts";
-import { describeJob, type Failure, noteFailure } from "./failure.ts";
+import { describeJob, type JobFailure, noteFailure } from "./failure.ts";
 import { RowCopy } from "./whole-row.ts";
 
 export interface JobContext {
@@ -27,7 +27,7 @@ export interface JobContext {
 }
 
 export interface JobEnd {
-  readonly failure?: Failure;
+  readonly failure?: JobFailure;
   /** The inputs that changed while the task ran. */
   readonly changed: readonly Stored[];
   /** Another process took the job over, believing this one dead, and so nothing was stored. */

@@ -2,7 +2,7 @@ import { unknownName } from "@frametree/formats";
 import type { PlannedJob } from "../plan/planner.ts";
 import type { JobArray, QueuedJob, Submission } from "../queue/submission.ts";
 import type { DeriveOptions } from "./derive.ts";
-import type { Failure } from "./failure.ts";
+import type { JobFailure } from "./failure.ts";
 import type { Goal } from "./goal.ts";
 
 /** What `derive` hands a worker. */
@@ -16,7 +16,7 @@ export interface Work {
 export interface Tally {
   /** How many times a task was run. */
   readonly ran: number;
-  readonly failures: readonly Failure[];
+  readonly failures: readonly JobFailure[];
   /** Whether a cell is left unmade though nothing failed, as when its input changed under the task. */
   readonly isUnfinished?: boolean;
 }

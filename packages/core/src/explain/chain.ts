@@ -9,17 +9,17 @@ import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
 
 /** How an item was made, as its record says. Each input is the index of a link in the chain. */
-export interface Step extends Omit<Provenance, "inputs" | "outputs" | "read" | "cardinality"> {
+export interface ChainStep extends Omit<Provenance, "inputs" | "outputs" | "read" | "cardinality"> {
   readonly inputs: readonly { readonly field: string; readonly link: number }[];
 }
 
 /** One version of one item: an output, or an input as it was when it was read. */
-export interface Link extends Pick<InputRecord, "uri" | "from" | "files" | "value" | "digest"> {
+export interface ChainLink extends Pick<InputRecord, "uri" | "from" | "files" | "value" | "digest"> {
   readonly column: string;
   readonly row: string;
   readonly key: Keys;
   /** Absent where the chain ends: at raw data, or for the reason in `gap`. */
-  step?: Step;
+  step?: ChainStep;
   gap?: string;
 }
 
@@ -49,7 +49,7 @@ export class InputFinder {
 
 /** Follows records back to the raw data. An item that several steps read is one link. */
 export class Chain {
-  readonly links: Link[] = [];
+  readonly links: ChainLink[] = [];
   readonly #study: Study;
   readonly #finder: InputFinder;
   readonly #indexes = new Map<string, number>();
@@ -73,7 +73,7 @@ export class Chain {
   }
 
   /** `maker` gives the record of the item, or why there is none, or nothing for raw data. */
-  async #add(link: Link, maker: () => Promise<Slot | string | undefined>): Promise<number> {
+  async #add(link: ChainLink, maker: () => Promise<Slot | string | undefined>): Promise<number> {
     const identity = canonicalJson([link.column, link.row, link.key, link.digest]);
     const known = this.#indexes.get(identity);
     if (known !== undefined) return known;
@@ -85,7 +85,10 @@ export class Chain {
     return index;
   }
 
-  async #stepOf({ inputs, outputs: _, cardinality: __, read = [], ...made }: Provenance, row: TreeRow): Promise<Step> {
+  async #stepOf(
+    { inputs, outputs: _, cardinality: __, read = [], ...made }: Provenance,
+    row: TreeRow,
+  ): Promise<ChainStep> {
     const linked = [];
     const alsoRead = read.filter(
       (one) => !inputs.some(({ column, digest }) => column === one.column && digest === one.digest),

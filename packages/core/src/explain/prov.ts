@@ -1,6 +1,6 @@
 import { canonicalJson, checksumOfText, type JsonValue } from "@frametree/formats";
 import { describeKeys } from "../plan/cell.ts";
-import type { Link, Step } from "./chain.ts";
+import type { ChainLink, ChainStep } from "./chain.ts";
 import type { Explanation } from "./why.ts";
 
 type Attributes = Record<string, JsonValue | undefined>;
@@ -14,7 +14,7 @@ const qualified = (name: string): JsonValue => ({ $: name, type: "prov:QUALIFIED
 const nameOf = (kind: string, identity: unknown): string =>
   `ft:${kind}-${checksumOfText(canonicalJson(identity)).slice(4, 24)}`;
 
-const entityName = ({ column, row, key, digest }: Link): string => nameOf("item", [column, row, key, digest]);
+const entityName = ({ column, row, key, digest }: ChainLink): string => nameOf("item", [column, row, key, digest]);
 
 /** PROV reads an array as an unordered set of values, so anything structured goes as JSON text. */
 const asText = (value: unknown): string | undefined => (value === undefined ? undefined : canonicalJson(value));
@@ -35,7 +35,7 @@ class ProvWriter {
     this.state(kind, nameOf(kind, attributes).replace("ft:", "_:"), attributes);
   }
 
-  entity(link: Link): string {
+  entity(link: ChainLink): string {
     const { column, row, key, uri, digest, files, value, from, gap } = link;
     return this.state("entity", entityName(link), {
       "prov:label": [column, describeKeys(key), row].filter(Boolean).join(" "),
@@ -50,7 +50,7 @@ class ProvWriter {
     });
   }
 
-  run(step: Step, link: Link): string {
+  run(step: ChainStep, link: ChainLink): string {
     const { pipeline, task, run, started, finished } = step;
     const activity = this.state("activity", nameOf("run", [run, pipeline, link.row, started, step.inputs]), {
       "prov:label": pipeline,
@@ -71,7 +71,7 @@ class ProvWriter {
     return activity;
   }
 
-  decision(decided: NonNullable<Step["decisions"]>[number], entity: string): string {
+  decision(decided: NonNullable<ChainStep["decisions"]>[number], entity: string): string {
     const { action, by, at, what, note } = decided;
     const attributes = { "prov:label": action, "prov:endTime": at, "ft:what": what, "ft:note": note };
     const activity = this.state("activity", nameOf("decision", [entity, decided]), attributes);

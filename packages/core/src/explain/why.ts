@@ -10,7 +10,7 @@ import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { type CellStatus, cellStatus } from "../views/status.ts";
-import { Chain, type Link } from "./chain.ts";
+import { Chain, type ChainLink } from "./chain.ts";
 
 /** Why a cell is in its state, and how what it holds was made. */
 export interface Explanation extends CellStatus {
@@ -21,7 +21,7 @@ export interface Explanation extends CellStatus {
   /** The indexes in `chain` of the cell's own items. */
   readonly outputs: readonly number[];
   /** The recorded items, from the cell back to the raw data. */
-  readonly chain: readonly Link[];
+  readonly chain: readonly ChainLink[];
 }
 
 export interface WhyOptions {

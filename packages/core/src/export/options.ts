@@ -1,6 +1,6 @@
 import type { Datatype, JsonValue } from "@frametree/formats";
 import type { Progress } from "../derive/execution.ts";
-import type { State } from "../plan/cell.ts";
+import type { CellState } from "../plan/cell.ts";
 import type { RowOptions } from "../plan/survey.ts";
 import type { Keys } from "../store/store.ts";
 import type { ColumnRef } from "../wiring.ts";
@@ -61,7 +61,7 @@ export interface ExportedItem extends Named {
 
 /** An item that was not exported, as its state does not allow it. */
 export interface LeftItem extends Named {
-  readonly state: State;
+  readonly state: CellState;
   readonly reason: string | null;
 }
 

@@ -30,10 +30,10 @@ export const STATES = [
   "present",
   "done",
 ] as const;
-export type State = (typeof STATES)[number];
+export type CellState = (typeof STATES)[number];
 
 export interface Verdict {
-  readonly state: State;
+  readonly state: CellState;
   readonly reason?: string;
 }
 

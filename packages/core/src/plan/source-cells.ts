@@ -5,7 +5,7 @@ import { NO_KEYS } from "../definition/selector.ts";
 import { ownedPath } from "../store/entries.ts";
 import { type Entry, type Keys, QUALITIES, type Store } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { describeKeys, fieldContent, type Item, type State } from "./cell.ts";
+import { type CellState, describeKeys, fieldContent, type Item } from "./cell.ts";
 import { findMatches, hasHeader, type Match } from "./match.ts";
 
 export interface SourceQuery {
@@ -30,7 +30,7 @@ function isNamed(match: Match, name: string): boolean {
   return [nameOf(match), entry.path, entry.uri, entry.order, stored.path, entry.uri.split("/").at(-1)].includes(name);
 }
 
-export function noItem(source: Source, state: State, reason: string): Item[] {
+export function noItem(source: Source, state: CellState, reason: string): Item[] {
   return [{ keys: NO_KEYS, state, reason, standsIn: source.many }];
 }
 

@@ -2,7 +2,7 @@ import { setTimeout } from "node:timers/promises";
 import { UsageError } from "@frametree/formats";
 import type { DeriveOptions } from "../derive/derive.ts";
 import type { Progress } from "../derive/execution.ts";
-import type { Failure } from "../derive/failure.ts";
+import type { JobFailure } from "../derive/failure.ts";
 import type { Tally } from "../derive/worker.ts";
 import type { Study } from "../study.ts";
 import { runName } from "./journal.ts";
@@ -22,7 +22,7 @@ function runsOf({ job, journal }: Standing): Run[] {
   });
 }
 
-const nameOf = ({ pipeline, row, key }: Run | Failure): string => pipeline + runName(row, key);
+const nameOf = ({ pipeline, row, key }: Run | JobFailure): string => pipeline + runName(row, key);
 
 /** Tells of each run that has ended since the last report. */
 function reporter(onProgress: DeriveOptions["onProgress"]): (standings: readonly Standing[]) => void {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { unlessAbsent } from "@frametree/formats";
 import { TaskError } from "@frametree/tasks";
-import { type Failure, noteFailure } from "../derive/failure.ts";
+import { type JobFailure, noteFailure } from "../derive/failure.ts";
 import { groupBy } from "../dictionary.ts";
 import { inputRecord, readyUses } from "../plan/inputs.ts";
 import { claimName, type PlannedJob, Planner } from "../plan/planner.ts";
@@ -27,7 +27,7 @@ export function withQueue<T>({ store, name }: Study, work: () => Promise<T>): Pr
 }
 
 /** Records a run that its job let down as failed. Nothing is written while the dead job's lock still looks alive. */
-async function noteLoss(planner: Planner, { job, outcomes }: PlannedJob): Promise<Failure | "held" | undefined> {
+async function noteLoss(planner: Planner, { job, outcomes }: PlannedJob): Promise<JobFailure | "held" | undefined> {
   const { store, name } = planner.study;
   const lost = outcomes.filter(({ facts, verdict }) => facts.lost && verdict.state === "failed");
   const [first] = lost;
@@ -58,7 +58,7 @@ async function noteLoss(planner: Planner, { job, outcomes }: PlannedJob): Promis
 
 /** Gives the failures that were recorded, and the jobs for which some could not be. */
 async function noteLosses(study: Study, standings: readonly Standing[], lost: readonly QueuedJob[]) {
-  const failures: Failure[] = [];
+  const failures: JobFailure[] = [];
   const held = new Set<QueuedJob>();
   if (lost.length === 0) return { failures, held };
   const { tree } = await survey(study, []);
@@ -84,7 +84,7 @@ async function noteLosses(study: Study, standings: readonly Standing[], lost: re
  * with no job left is removed. What is `known` is not asked again. With `isFinal`, a loss that cannot be recorded yet
  * is given up, for a caller that is about to retry it.
  */
-export async function settle(study: Study, known: readonly Standing[] = [], isFinal = false): Promise<Failure[]> {
+export async function settle(study: Study, known: readonly Standing[] = [], isFinal = false): Promise<JobFailure[]> {
   if (!Submission.allOf(study).some(({ isMine }) => isMine)) return [];
   return withQueue(study, async () => {
     const nameOf = ({ array, index }: QueuedJob): string => array.pathOf(index, "log");

@@ -1,12 +1,12 @@
 import { setTimeout } from "node:timers/promises";
 import { mapConcurrently } from "../concurrency.ts";
-import type { State } from "../plan/cell.ts";
+import type { CellState } from "../plan/cell.ts";
 import type { Entry } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 
 /** How a cell may look while some of the files that another node has written are still hidden. */
-export const UNFINISHED: readonly State[] = ["pending", "stale", "running", "edited", "untracked"];
+export const UNFINISHED: readonly CellState[] = ["pending", "stale", "running", "edited", "untracked"];
 
 function listDeeply(entries: readonly Entry[]): void {
   for (const entry of entries) listDeeply(entry.children?.() ?? []);

@@ -29,7 +29,7 @@ export interface PipelineDescription {
 }
 
 /** What a frameset is made of. */
-export interface Description {
+export interface FrameSetDescription {
   readonly axes: string;
   readonly hierarchy: readonly string[];
   readonly columns: readonly ColumnDescription[];
@@ -37,7 +37,7 @@ export interface Description {
   readonly pipelines: readonly PipelineDescription[];
 }
 
-export function describe(model: Model): Description {
+export function describe(model: Model): FrameSetDescription {
   const { definition } = model;
   const columns = model.columns.map((column) => ({
     name: column.name,

@@ -1,12 +1,12 @@
 import { mapConcurrently } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
-import type { Failure } from "../derive/failure.ts";
+import type { JobFailure } from "../derive/failure.ts";
 import { Planner } from "../plan/planner.ts";
 import { logName } from "../plan/slot.ts";
 import { type RowOptions, survey } from "../plan/survey.ts";
 import type { Study } from "../study.ts";
 
-export interface LoggedFailure extends Failure {
+export interface LoggedFailure extends JobFailure {
   /** The log's text. */
   readonly text: string;
 }

@@ -1,8 +1,8 @@
 import type { Graph } from "@frametree/tasks";
-import type { Description } from "./description.ts";
+import type { FrameSetDescription } from "./description.ts";
 
 /** A frameset's columns and pipelines, joined as the data flow. */
-export function graphOfFrameSet({ columns, pipelines }: Description): Graph {
+export function graphOfFrameSet({ columns, pipelines }: FrameSetDescription): Graph {
   return {
     nodes: [
       ...columns.map(({ name, rowFrequency }) => ({

@@ -1,7 +1,7 @@
 import type { FieldValue, FileSet } from "@frametree/formats";
 import { mapConcurrently } from "../concurrency.ts";
 import type { Column, Sink, Source } from "../definition/columns.ts";
-import { type Item, type State, verdictOf } from "../plan/cell.ts";
+import { type CellState, type Item, verdictOf } from "../plan/cell.ts";
 import { Planner } from "../plan/planner.ts";
 import type { Provenance } from "../plan/record.ts";
 import { logName, readSlot, type Slot } from "../plan/slot.ts";
@@ -13,7 +13,7 @@ import { idColumnsOf, shown } from "./table.ts";
 
 export interface GridItem {
   readonly key: Keys;
-  readonly state: State;
+  readonly state: CellState;
   readonly reason: string | undefined;
   /** A field's value, or the path of a file set relative to the dataset. */
   readonly value: FieldValue | undefined;
@@ -30,7 +30,7 @@ export interface GridItem {
 export interface GridCell {
   /** The label of the cell's own row, which may be coarser than the grid's. */
   readonly row: string;
-  readonly state: State;
+  readonly state: CellState;
   readonly reason: string | undefined;
   /** Exactly one, unless the column holds many. */
   readonly items: readonly GridItem[];

@@ -1,6 +1,6 @@
 import { mapConcurrently } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
-import { type Cell, type State, verdictOf } from "../plan/cell.ts";
+import { type Cell, type CellState, verdictOf } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { Keys } from "../store/store.ts";
@@ -11,10 +11,10 @@ export interface CellStatus {
   readonly row: string;
   readonly ids: Ids;
   readonly column: string;
-  readonly state: State;
+  readonly state: CellState;
   readonly reason: string | null;
   /** Only in a column that holds many. */
-  readonly items?: readonly { readonly key: Keys; readonly state: State; readonly reason: string | null }[];
+  readonly items?: readonly { readonly key: Keys; readonly state: CellState; readonly reason: string | null }[];
 }
 
 export function cellStatus(cell: Cell): CellStatus {

@@ -19,7 +19,7 @@ export interface TableOptions<F extends string = string> extends RowOptions<F> {
 }
 
 /** One column of a table. */
-export interface Heading {
+export interface TableHeading {
   readonly name: string;
   readonly role: "id" | "key" | "value";
   /** IDs, keys and paths are text. */
@@ -34,7 +34,7 @@ export interface Heading {
 
 /** A table with the type of each column. */
 export interface DataFrame {
-  readonly headings: readonly Heading[];
+  readonly headings: readonly TableHeading[];
   readonly rows: Record<string, TableValue>[];
 }
 
@@ -121,7 +121,7 @@ export async function tableOf(
     study.warn(`The table has ${counted(total, "value")} to check: ${kinds}; status gives the reasons.`);
   }
   const lines = options.spread ? spread(table, idColumns, columns) : table;
-  const headingOf = (name: string): Heading => {
+  const headingOf = (name: string): TableHeading => {
     const column = columns.find((candidate) => candidate.name === name);
     if (!column) {
       const [role, frequency] = idColumns.includes(name)

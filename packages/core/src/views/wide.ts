@@ -1,6 +1,6 @@
 import { naturalOrder, suggestion, UsageError } from "@frametree/formats";
 import type { Axes } from "../tree/axes.ts";
-import type { DataFrame, Heading, TableValue } from "./table.ts";
+import type { DataFrame, TableHeading, TableValue } from "./table.ts";
 
 type Line = DataFrame["rows"][number];
 
@@ -15,7 +15,7 @@ export function widen({ headings, rows }: DataFrame, across: string, axes: Axes)
     const others = names.map(({ name }) => name);
     throw new UsageError(`The table has no ID or key "${across}" to go wide across; ${suggestion(across, others)}`);
   }
-  const varies = ({ frequency, keyed }: Heading): boolean =>
+  const varies = ({ frequency, keyed }: TableHeading): boolean =>
     pivot.role === "key" ? keyed : (axes.bits(frequency) & axes.bits(pivot.frequency)) !== 0;
   const kept = names.filter((heading) => heading !== pivot && (pivot.role === "key" || !varies(heading)));
   const levelOf = (line: Line): string => String(line[across] ?? "");
