@@ -1,8 +1,8 @@
 import "./built-in.ts";
 
 export {
-  type Blueprint,
   buildDataset,
+  type DatasetBlueprint,
   type RowBlueprint,
   type StoreUnderTest,
   startTestXnat,

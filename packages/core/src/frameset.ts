@@ -13,7 +13,7 @@ import { Design } from "./design.ts";
 import { type Acceptance, type AcceptOptions, accept } from "./explain/accept.ts";
 import { type Verification, verify } from "./explain/verify.ts";
 import { type Explanation, explain, type WhyOptions } from "./explain/why.ts";
-import type { ExportOptions, ExportResult, FilesOptions } from "./export/options.ts";
+import type { ExportFilesOptions, ExportOptions, ExportResult } from "./export/options.ts";
 import { placed } from "./faults.ts";
 import { Planner } from "./plan/planner.ts";
 import { type RowOptions, survey } from "./plan/survey.ts";
@@ -219,7 +219,7 @@ export class FrameSet<F extends string = MedImageFrequency> extends Design<F> {
   }
 
   /** Copies one column to loose files, named by a template such as `out/{sample_id}{ext}`. */
-  exportFiles(column: ColumnRef, template: string, options: FilesOptions<F> = {}): Promise<ExportResult> {
+  exportFiles(column: ColumnRef, template: string, options: ExportFilesOptions<F> = {}): Promise<ExportResult> {
     return this.operate(async (study) => {
       const { exportFiles } = await import("./export/loose-files.ts");
       return exportFiles(study, study.model.column(nameOf(column)), template, options);

@@ -23,7 +23,7 @@ export type { ChainLink, ChainStep } from "./explain/chain.ts";
 export { type ProvDocument, provOf } from "./explain/prov.ts";
 export type { Finding, Verification } from "./explain/verify.ts";
 export type { Explanation, WhyOptions } from "./explain/why.ts";
-export type { ExportOptions, ExportResult, FilesOptions, TransferOptions } from "./export/options.ts";
+export type { CommonExportOptions, ExportFilesOptions, ExportOptions, ExportResult } from "./export/options.ts";
 export { type DefineOptions, FrameSet, type LoadOptions } from "./frameset.ts";
 export { installLicence, machineLicence } from "./licences.ts";
 export { remembered } from "./memo.ts";
@@ -43,7 +43,7 @@ export { describeEntries, gatherBeside, ownedPath } from "./store/entries.ts";
 export { writeAtomically } from "./store/local/atomic.ts";
 export { FIELDS_FILE, readFields } from "./store/local/fields-file.ts";
 export {
-  type Child,
+  type FolderChild,
   folderEntries,
   isItemFolder,
   isReservedName,
@@ -54,7 +54,7 @@ export {
 export { LocalStore } from "./store/local/local-store.ts";
 export { whileClaimed } from "./store/local/locks.ts";
 export { readOwnFile } from "./store/local/own-file.ts";
-export type { CacheUsage } from "./store/remote/cache.ts";
+export type { StoreCacheUsage } from "./store/remote/cache.ts";
 export {
   type LocalFile,
   type OnBytes,
@@ -63,8 +63,8 @@ export {
   type RemoteListing,
   selectFiles,
 } from "./store/remote/entry.ts";
-export { type RemoteOptions, RemoteStore } from "./store/remote/remote-store.ts";
-export { activeTransfers, LastingFault, PassingFault, Traffic, type Transfer } from "./store/remote/traffic.ts";
+export { RemoteStore, type RemoteStoreOptions } from "./store/remote/remote-store.ts";
+export { type ActiveTransfer, activeTransfers, LastingFault, PassingFault, Traffic } from "./store/remote/traffic.ts";
 export { registerStoreType, type SavedStore, type StoreType } from "./store/saved-stores.ts";
 export * from "./store/store.ts";
 export * from "./store/store-admin.ts";

@@ -1,5 +1,5 @@
 import { readdirSync, statSync } from "node:fs";
-import { type Child, isReservedName, listFolder } from "@frametree/core";
+import { type FolderChild, isReservedName, listFolder } from "@frametree/core";
 import { extensionOf, unlessAbsent } from "@frametree/formats";
 import { type FileName, parseFileName } from "./names.ts";
 
@@ -77,7 +77,7 @@ export class Folder {
       .reduce<Folder>((folder, name) => folder.child(name), this);
   }
 
-  protected list(): readonly Pick<Child, "name" | "isFolder">[] {
+  protected list(): readonly Pick<FolderChild, "name" | "isFolder">[] {
     return listFolder(`${this.root}/${this.uri}`);
   }
 }
@@ -115,7 +115,7 @@ export class TopFolder extends Folder {
     }
   }
 
-  protected override list(): Pick<Child, "name" | "isFolder">[] {
+  protected override list(): Pick<FolderChild, "name" | "isFolder">[] {
     return this.#read().others.map((name) => ({ name, isFolder: !name.startsWith("sub-") && this.isFolder(name) }));
   }
 

@@ -13,7 +13,7 @@ import {
   type TreeRow,
 } from "@frametree/core";
 import { arrayOf, Bool, Decimal, Directory, defineFormat, FileSet, Integer, Text, TextFile } from "@frametree/formats";
-import { type Blueprint, buildDataset } from "./dataset.ts";
+import { buildDataset, type DatasetBlueprint } from "./dataset.ts";
 
 /** How to try a store. */
 export interface StoreUnderTest {
@@ -25,7 +25,7 @@ const hierarchy = ["subject", "visit"];
 const Noted = defineFormat({ name: "testing/noted-text", extends: TextFile, sidecars: [".json"] });
 const MD5_OF_ABC = "md5:900150983cd24fb0d6963f7d28e17f72"; // from RFC 1321
 
-const STUDY: Blueprint = {
+const STUDY: DatasetBlueprint = {
   hierarchy,
   leaves: {
     "A1/v1": {

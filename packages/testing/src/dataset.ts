@@ -24,7 +24,7 @@ export interface RowBlueprint {
   readonly fields?: Readonly<Record<string, FieldValue>>;
 }
 
-export interface Blueprint {
+export interface DatasetBlueprint {
   readonly hierarchy: readonly string[];
   readonly axes?: Axes;
   /** By label, such as `s1/v1`. */
@@ -69,7 +69,7 @@ async function fill(
 /** Makes a dataset in any store, or adds to one, replacing entries of the same names. It defines no frameset. */
 export async function buildDataset(
   address: string,
-  { hierarchy, axes = MedImage, leaves, others }: Blueprint,
+  { hierarchy, axes = MedImage, leaves, others }: DatasetBlueprint,
 ): Promise<void> {
   const store = await openStore(parseAddress(address));
   try {

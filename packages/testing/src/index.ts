@@ -1,4 +1,4 @@
 export { type StoreUnderTest, storeConformance } from "./conformance.ts";
-export { type Blueprint, buildDataset, type RowBlueprint } from "./dataset.ts";
+export { buildDataset, type DatasetBlueprint, type RowBlueprint } from "./dataset.ts";
 export { startTestXnat, type TestXnat, type TestXnatOptions } from "./test-xnat.ts";
 export * from "./xnat-server/index.ts";

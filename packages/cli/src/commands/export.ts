@@ -1,4 +1,4 @@
-import { describeKeys, type ExportResult, type FrameSet, type TransferOptions } from "@frametree/core";
+import { type CommonExportOptions, describeKeys, type ExportResult, type FrameSet } from "@frametree/core";
 import { counted, listed, UsageError } from "@frametree/formats";
 import type { Declare } from "../catalogue.ts";
 import {
@@ -67,8 +67,8 @@ function report({ address, items, left, ok }: ExportResult, source: string, dryR
 
 async function exportAloud(
   frameset: FrameSet<string>,
-  options: TransferOptions,
-  run: (options: TransferOptions) => Promise<ExportResult>,
+  options: CommonExportOptions,
+  run: (options: CommonExportOptions) => Promise<ExportResult>,
 ): Promise<void> {
   const display = new ProgressDisplay();
   const result = await interruptibly((signal) => run({ ...options, signal, onProgress: display.update })).finally(() =>

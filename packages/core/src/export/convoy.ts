@@ -1,14 +1,14 @@
 import { availableParallelism } from "node:os";
 import { messageOf, UsageError } from "@frametree/formats";
 import { mapConcurrently } from "../concurrency.ts";
-import type { ExportedItem, ExportResult, TransferOptions } from "./options.ts";
+import type { CommonExportOptions, ExportedItem, ExportResult } from "./options.ts";
 import type { Cargo } from "./parcels.ts";
 import type { Delivery } from "./places.ts";
 import { sendBare } from "./send-bare.ts";
 import { sendRecorded } from "./send-recorded.ts";
 import type { Passage, Verdict } from "./transfer.ts";
 
-export function checkedJobs({ jobs = availableParallelism() }: TransferOptions): number {
+export function checkedJobs({ jobs = availableParallelism() }: CommonExportOptions): number {
   if (Number.isInteger(jobs) && jobs > 0) return jobs;
   throw new UsageError(`The number of jobs is ${jobs}; give a whole number from 1.`);
 }
@@ -24,7 +24,7 @@ function send(delivery: Delivery, passage: Passage): Promise<Verdict> {
 export async function sendAll(
   deliveries: readonly Delivery[],
   passage: Passage,
-  options: TransferOptions,
+  options: CommonExportOptions,
 ): Promise<ExportedItem[]> {
   const { signal, onProgress } = options;
   const counts = { finished: 0, total: deliveries.length, running: 0, failed: 0 };

@@ -21,7 +21,7 @@ import type { Claims, Owner, StoredField } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { checkedJobs, resultOf, sendAll } from "./convoy.ts";
-import type { ExportResult, FilesOptions } from "./options.ts";
+import type { ExportFilesOptions, ExportResult } from "./options.ts";
 import { cargoOf } from "./parcels.ts";
 import { exportedAs, route } from "./places.ts";
 
@@ -65,7 +65,7 @@ export async function exportFiles(
   from: Study,
   column: Source | Sink,
   template: string,
-  options: FilesOptions,
+  options: ExportFilesOptions,
 ): Promise<ExportResult> {
   const { force = false, dryRun = false, signal } = options;
   checkedJobs(options);

@@ -7,7 +7,7 @@ import type { ColumnRef } from "../wiring.ts";
 
 export type ConverterOptions = Readonly<Record<string, JsonValue>>;
 
-export interface TransferOptions<F extends string = string> extends RowOptions<F> {
+export interface CommonExportOptions<F extends string = string> extends RowOptions<F> {
   /** How many items to move at once. The default is the number of cores. */
   readonly jobs?: number;
   /** Say what would happen, and write nothing. */
@@ -18,7 +18,7 @@ export interface TransferOptions<F extends string = string> extends RowOptions<F
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export interface ExportOptions<F extends string = string> extends TransferOptions<F> {
+export interface ExportOptions<F extends string = string> extends CommonExportOptions<F> {
   /** By default, all. */
   readonly columns?: readonly ColumnRef[];
   /** The target's layers. By default those that it has or fixes, or else the study's. */
@@ -35,13 +35,13 @@ export interface ExportOptions<F extends string = string> extends TransferOption
   readonly useOriginalPaths?: boolean;
 }
 
-export interface FilesOptions<F extends string = string> extends TransferOptions<F> {
+export interface ExportFilesOptions<F extends string = string> extends CommonExportOptions<F> {
   /** A datatype to convert to. */
   readonly datatype?: Datatype | string;
   readonly converterOptions?: ConverterOptions;
 }
 
-interface Named {
+interface ExportItemName {
   /** The row's label in the study that is exported. */
   readonly row: string;
   readonly column: string;
@@ -49,18 +49,18 @@ interface Named {
 }
 
 /** `there` needed no copying. `kept` is different content at the destination, which was left alone. */
-export type Outcome = "copied" | "converted" | "there" | "kept" | "failed";
+export type ExportOutcome = "copied" | "converted" | "there" | "kept" | "failed";
 
-export interface ExportedItem extends Named {
+export interface ExportedItem extends ExportItemName {
   /** The destination, relative to the target's root. */
   readonly uri: string;
   /** In a dry run, what would happen. */
-  readonly outcome: Outcome;
+  readonly outcome: ExportOutcome;
   readonly reason?: string;
 }
 
 /** An item that was not exported, as its state does not allow it. */
-export interface LeftItem extends Named {
+export interface UnexportedItem extends ExportItemName {
   readonly state: CellState;
   readonly reason: string | null;
 }
@@ -69,7 +69,7 @@ export interface ExportResult {
   /** The target's address, or the folder of loose files. */
   readonly address: string;
   readonly items: readonly ExportedItem[];
-  readonly left: readonly LeftItem[];
+  readonly left: readonly UnexportedItem[];
   /** Whether all is there. An item that has no data and is not due to have any does not count against it. */
   readonly ok: boolean;
 }

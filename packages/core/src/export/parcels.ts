@@ -8,7 +8,7 @@ import { readSlot } from "../plan/slot.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { cellsOf } from "../views/status.ts";
-import type { ConverterOptions, LeftItem } from "./options.ts";
+import type { ConverterOptions, UnexportedItem } from "./options.ts";
 
 /** One usable item of the study that is exported. */
 export interface Parcel {
@@ -23,7 +23,7 @@ export interface Parcel {
 
 export interface Cargo {
   readonly parcels: readonly Parcel[];
-  readonly left: readonly LeftItem[];
+  readonly left: readonly UnexportedItem[];
   /** Whether none of those left out ought to have gone. */
   readonly isWhole: boolean;
 }
@@ -44,7 +44,7 @@ export async function cargoOf(
   signal: AbortSignal | undefined,
 ): Promise<Cargo> {
   const { model, store, warn } = planner.study;
-  const left: LeftItem[] = [];
+  const left: UnexportedItem[] = [];
   const usable: { cell: Cell; item: Item; cardinality: number }[] = [];
   let isWhole = true;
   for (const cell of await cellsOf(planner, found, columns, signal)) {

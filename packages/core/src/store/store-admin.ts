@@ -1,6 +1,6 @@
 import { FrameTreeError, UsageError, unknownName, warn } from "@frametree/formats";
 import { isRegisteredStore } from "./address.ts";
-import { type CacheUsage, RemoteCache } from "./remote/cache.ts";
+import { RemoteCache, type StoreCacheUsage } from "./remote/cache.ts";
 import { editStores, ownStores, type SavedStore, type SignInOptions, savedStores, storeType } from "./saved-stores.ts";
 
 export interface AddStoreOptions extends Partial<SignInOptions>, Pick<SavedStore, "server" | "user" | "options"> {}
@@ -91,7 +91,13 @@ export async function removeStore(name: string): Promise<void> {
 }
 
 /** The size of each cache of downloads, or of one store's. With `clear`, all that is not in use is dropped first. */
-export async function storeCaches({ name, clear }: { name?: string; clear?: boolean } = {}): Promise<CacheUsage[]> {
+export async function storeCaches({
+  name,
+  clear,
+}: {
+  name?: string;
+  clear?: boolean;
+} = {}): Promise<StoreCacheUsage[]> {
   const stores = name === undefined ? [{ options: {} }, ...(await savedStores()).values()] : [await saved(name)];
   const text = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);
   const usages = stores.map(({ options }: Pick<SavedStore, "options">) => {

@@ -56,13 +56,14 @@ export interface Entry {
   readonly quality?: Quality;
   /** Sorts entries for a source's `order`, ahead of their paths: a scan's number, say. */
   readonly order?: string;
-  /** Whether it lies in a dataset that is only read, and so can be a source but never a sink's output. */
+  /** @internal Whether it lies in a dataset that is only read, and so can be a source but never a sink's output. */
   readonly isReadOnly?: boolean;
   /** Lists a folder's entries. A folder that is one item has no such function. */
   readonly children?: () => readonly Entry[];
 }
 
-interface Place {
+/** What the places of fields and of file sets have in common. */
+export interface StoredPlace {
   readonly row: TreeRow;
   readonly owner: Owner;
   /** The entry path without its extension. */
@@ -72,20 +73,20 @@ interface Place {
   readonly keys?: Keys;
 }
 
-export interface StoredField extends Place {
+export interface StoredField extends StoredPlace {
   readonly kind: "field";
 }
 
-export interface StoredFileSet extends Place {
+export interface StoredFileSet extends StoredPlace {
   readonly kind: "fileset";
   readonly format: Format;
   /** The URI of each member, by role. */
   readonly members: FileSetMembers;
-  /** Roles that the format needs and that were not found. */
+  /** @internal Roles that the format needs and that were not found. */
   readonly lacking?: readonly string[];
-  /** For an item that was gathered: more general side-cars, farthest first, that are merged into its `.json` member. */
+  /** @internal More general side-cars, farthest first, that are merged into the `.json` member of a gathered item. */
   readonly inherited?: readonly string[];
-  /** Why another file has an equal claim to be this item, which makes its cell ambiguous until one is chosen. */
+  /** @internal Why another file has an equal claim to be this item. Its cell is ambiguous until one is chosen. */
   readonly conflict?: string;
 }
 
@@ -151,23 +152,23 @@ export interface Store {
   readonly root: string | undefined;
   /** The layers of a system that fixes them. Such a dataset can be read without being defined. */
   readonly defaultHierarchy: readonly string[] | undefined;
-  /** Whether entries come with keys of their own. */
+  /** @internal Whether entries come with keys of their own. */
   readonly hasKeys: boolean;
-  /** How many rows are worth reading at once. */
+  /** @internal How many rows are worth reading at once. */
   readonly concurrency: number;
 
   /** Checks that the dataset is there and can be read. */
   connect(): Promise<void>;
-  /** Ends the transfers that are under way when `signal` aborts. */
+  /** @internal Ends the transfers that are under way when `signal` aborts. */
   stopOn?(signal: AbortSignal): void;
-  /** Saves its caches. */
+  /** @internal Saves its caches. */
   flush(): void;
   /** Ends its sessions. The store connects again if it is used again. */
   disconnect(): Promise<void>;
   /** Makes the dataset, if need be, with a place for each of these leaves. */
   createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void>;
 
-  /** A store that keeps this dataset's derivatives in `folder`, where plain folders would not suit them. */
+  /** @internal A store that keeps this dataset's derivatives in `folder`, where plain folders would not suit them. */
   derivativesIn?(folder: string): Store;
   /** The label that an ID must be given here, if the store does not take all. Different IDs may get the same one. */
   labelFor?(id: string): string;
@@ -190,16 +191,16 @@ export interface Store {
 
   /** Compiles a source's plain path, if the store gives such paths a meaning beyond the entry's name. */
   plainPath?(path: string): ((entry: Entry) => boolean) | undefined;
-  /** The file set of this format whose main member is `entry`, judged by names alone. */
+  /** @internal The file set of this format whose main member is `entry`, judged by names alone. */
   gather(row: TreeRow, entry: Entry, siblings: readonly Entry[], format: Format): StoredFileSet | undefined;
-  /** Narrows down several matches that names alone could not tell apart. */
+  /** @internal Narrows down several matches that names alone could not tell apart. */
   breakTie?(matches: readonly StoredFileSet[]): Promise<readonly StoredFileSet[]>;
-  /** The entry path, without extension, of a sink's item, if the store has conventions of its own. */
+  /** @internal The entry path, without extension, of a sink's item, if the store has conventions of its own. */
   sinkPath?(naming: Naming): string | undefined;
   locateField(row: TreeRow, owner: Owner, path: string): StoredField;
   locateFileset(row: TreeRow, owner: Owner, path: string, format: Format, roles: readonly string[]): StoredFileSet;
 
-  /** Why a listed item's content is not to be had, as with git-annex. A `FormatError` makes the item invalid. */
+  /** @internal Why a listed item's content is not to be had, as with git-annex. A `FormatError` makes it invalid. */
   whyUnfetched(item: StoredFileSet): Promise<string | undefined>;
   /** What the item's headers and side-cars say. With `keys`, the others may be left out. */
   getMetadata(item: StoredFileSet, keys?: readonly string[]): Promise<Metadata>;
@@ -207,20 +208,21 @@ export interface Store {
   checksums(item: StoredFileSet, reread?: boolean): Promise<Checksums | undefined>;
   /** The item on this machine, downloaded if need be. It must not be changed. */
   getFileset(item: StoredFileSet): Promise<FileSet>;
-  /** Lets a cache drop what `getFileset` gave, which otherwise stays until `disconnect`. */
+  /** @internal Lets a cache drop what `getFileset` gave, which otherwise stays until `disconnect`. */
   releaseFileset?(fileset: FileSet): void;
-  /** New text for members, by role, that the store wants changed before they are hashed and put. See `amended`. */
+  /** @internal New text for members, by role, to take their place before they are hashed and put. See `amended`. */
   amendments?(output: Derivative, fileset: FileSet): Promise<Readonly<Record<string, string>>>;
   /** Replaces each member whole or not at all. With `move`, the store may take the files rather than copy them. */
   putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }): Promise<void>;
   getField(item: StoredField): Promise<JsonValue | undefined>;
   putField(item: StoredField, value: FieldValue): Promise<void>;
-  /** Throws if it is plain already that the item could not be stored, so that no task runs in vain. */
+  /** @internal Throws if it is plain already that the item could not be stored, so that no task runs in vain. */
   checkWritable?(item: Stored): void;
-  /** Deletes what a killed writer left beside the item. The caller holds its claim. */
+  /** @internal Deletes what a killed writer left beside the item. The caller holds its claim. */
   removeLeftovers?(item: Stored): Promise<void>;
   /** Deletes a derivative, or with `primary` also primary data. It is no error if it is not there. */
   remove(item: Stored, options?: { primary?: boolean }): Promise<void>;
+  /** @internal */
   describeDerivative?(derivative: Derivative): Promise<void>;
 
   /** The names of a row's provenance documents: records and logs. A name holds only letters, digits and `_.-`. */
@@ -228,12 +230,13 @@ export interface Store {
   getProvenance(row: TreeRow, frameset: string, name: string): Promise<string | undefined>;
   /** Replaces a document whole or not at all; `undefined` deletes it. */
   putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void>;
-  /** Where a user can find a document. */
+  /** @internal Where a user can find a document. */
   provenanceLocation(row: TreeRow, frameset: string, name: string): string;
+  /** @internal */
   claims(frameset: string): Claims;
-  /** A folder that all of the dataset's users see, for the jobs submitted to a cluster. Otherwise each user has one. */
+  /** @internal A folder for cluster jobs that all of the dataset's users see. Otherwise each user has one. */
   queueFolder?(frameset: string): string;
-  /** The folders of this machine that take a frameset's definition, claims and queue, if any do. */
+  /** @internal The folders of this machine that take a frameset's definition, claims and queue, if any do. */
   ownFolders?(frameset: string): readonly string[];
 
   /** The text of our definition, or else of Python FrameTree's, and where it is. */

@@ -12,7 +12,7 @@ export function isReservedName(name: string): boolean {
   );
 }
 
-export interface Child {
+export interface FolderChild {
   readonly name: string;
   readonly isFolder: boolean;
   readonly isLink: boolean;
@@ -30,7 +30,7 @@ function linked(path: string): Stats | undefined {
  * What a folder holds, with links taken for what they point at. Dot files are left out, and so are pipes and devices,
  * which a reader would wait on for ever. An absent folder is empty.
  */
-export function listFolder(folder: string): Child[] {
+export function listFolder(folder: string): FolderChild[] {
   let entries: Dirent[];
   try {
     entries = readdirSync(folder, { withFileTypes: true });
@@ -39,7 +39,7 @@ export function listFolder(folder: string): Child[] {
     if (!hasCode(error, "EACCES", "EPERM")) throw error;
     throw new StoreError(`${folder} cannot be listed, as permission is denied; ask for access, or exclude it.`);
   }
-  const children: Child[] = [];
+  const children: FolderChild[] = [];
   for (const entry of entries) {
     if (entry.name.startsWith(".")) continue;
     const isLink = entry.isSymbolicLink();

@@ -54,7 +54,9 @@ export abstract class LocalStore implements Store {
   readonly address: string;
   readonly root: string;
   readonly defaultHierarchy: readonly string[] | undefined = undefined;
+  /** @internal */
   readonly hasKeys: boolean = false;
+  /** @internal */
   readonly concurrency = 1;
   readonly #checksums: ChecksumCache;
   readonly #locks = new Map<string, LockFolder>();
@@ -79,7 +81,7 @@ export abstract class LocalStore implements Store {
   /** The URI of the folder that holds a frameset's definition and locks. */
   protected abstract framesetUri(frameset: string): string;
 
-  /** The URI of Python FrameTree's definition. */
+  /** @internal The URI of Python FrameTree's definition. */
   protected pythonDefinitionUri(frameset: string): string {
     return `${this.framesetUri(frameset)}/definition.yaml`;
   }
@@ -108,6 +110,7 @@ export abstract class LocalStore implements Store {
     throw new UsageError(`There is no folder ${this.root}; ${hint.endsWith("?") ? hint : "check the address."}`);
   }
 
+  /** @internal */
   flush(): void {
     this.#checksums.save();
   }
@@ -136,6 +139,7 @@ export abstract class LocalStore implements Store {
     return Promise.all(listed.map(withSidecar));
   }
 
+  /** @internal */
   gather(row: TreeRow, entry: Entry, siblings: readonly Entry[], format: Format): StoredFileSet | undefined {
     return gatherBeside(row, entry, siblings, format);
   }
@@ -149,6 +153,7 @@ export abstract class LocalStore implements Store {
     return { kind: "fileset", row, owner, path, uri: stem + (roles[0] ?? ""), format, members: membersAt(stem, roles) };
   }
 
+  /** @internal */
   async whyUnfetched(item: StoredFileSet): Promise<string | undefined> {
     for (const uri of Object.values(item.members)) {
       const path = this.pathOf(uri);
@@ -205,11 +210,13 @@ export abstract class LocalStore implements Store {
     removeEmptyFolders(this.pathOf(item.uri), this.pathOf(this.filesetUri(item.row, item.owner, "")));
   }
 
+  /** @internal */
   checkWritable(item: Stored): void {
     const uris = item.kind === "field" ? [this.fieldUri(item.row, item.owner)] : Object.values(item.members);
     for (const uri of uris) this.#checkFolder(dirname(uri), item.owner === null);
   }
 
+  /** @internal */
   async removeLeftovers(item: Stored): Promise<void> {
     if (item.kind === "field") return this.#withFieldsFile(item, removeLeftovers);
     this.checkWritable(item);
@@ -231,10 +238,12 @@ export abstract class LocalStore implements Store {
     else for (const file of [temporaryBeside(path), path]) rmSync(file, { force: true });
   }
 
+  /** @internal */
   provenanceLocation(row: TreeRow, frameset: string, name: string): string {
     return this.pathOf(`${this.provenanceUri(row, frameset)}/${name}`);
   }
 
+  /** @internal */
   claims(frameset: string): Claims {
     const uri = this.#locksUri(frameset);
     const check = (): void => {
@@ -246,10 +255,12 @@ export abstract class LocalStore implements Store {
     return locks;
   }
 
+  /** @internal */
   queueFolder(frameset: string): string {
     return this.pathOf(this.#queueUri(frameset));
   }
 
+  /** @internal */
   ownFolders(frameset: string): string[] {
     return [this.pathOf(this.framesetUri(frameset)), this.pathOf(this.#locksUri(frameset)), this.queueFolder(frameset)];
   }

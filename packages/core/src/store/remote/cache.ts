@@ -14,7 +14,7 @@ export interface CacheOptions {
   readonly cacheLimit?: string;
 }
 
-export interface CacheUsage {
+export interface StoreCacheUsage {
   readonly folder: string;
   readonly items: number;
   readonly bytes: number;
@@ -106,7 +106,7 @@ export class RemoteCache {
     this.#checksums.save();
   }
 
-  usage(): CacheUsage {
+  usage(): StoreCacheUsage {
     const names = this.#names();
     const bytes = names.reduce((sum, name) => sum + sizeOf(name), 0);
     return { folder: this.#root, items: names.length, bytes, limitBytes: this.#limit };

@@ -35,7 +35,7 @@ import {
 import { bring, filesToSend } from "./local-files.ts";
 import { PassingFault, Traffic, type TrafficOptions } from "./traffic.ts";
 
-export interface RemoteOptions extends CacheOptions, TrafficOptions {}
+export interface RemoteStoreOptions extends CacheOptions, TrafficOptions {}
 
 /** The unnamed frameset's documents are named `_`. */
 const spelt = (frameset: string): string => frameset || "_";
@@ -53,10 +53,13 @@ export abstract class RemoteStore implements Store, RemoteFiles {
   readonly address: string;
   readonly root = undefined;
   readonly defaultHierarchy: readonly string[] | undefined = undefined;
+  /** @internal */
   readonly hasKeys: boolean = false;
-  /** Far more rows than connections, so that a subclass can ask about many rows in one request. */
+  /** @internal Far more rows than connections, so that a subclass can ask about many rows in one request. */
   readonly concurrency = 100;
+  /** @internal */
   protected readonly traffic: Traffic;
+  /** @internal */
   protected readonly cache: RemoteCache;
   readonly #courier: Courier;
   readonly #notes: ChecksumNotes;
@@ -65,7 +68,7 @@ export abstract class RemoteStore implements Store, RemoteFiles {
   readonly #leases = new Map<FileSet, Lease>();
 
   /** `dataset` names the server and the dataset, and is the same by whatever address they are reached. */
-  constructor(address: string, dataset: string, options: RemoteOptions = {}) {
+  constructor(address: string, dataset: string, options: RemoteStoreOptions = {}) {
     this.address = address;
     this.traffic = new Traffic(options);
     this.cache = new RemoteCache(options);
@@ -99,11 +102,12 @@ export abstract class RemoteStore implements Store, RemoteFiles {
     return this.#courier.list(entry);
   }
 
-  /** The text of a small file of an entry. */
+  /** @internal The text of a small file of an entry. */
   protected readFile(entry: RemoteEntry, path: string): Promise<string | undefined> {
     return this.#courier.read(entry, path);
   }
 
+  /** @internal */
   flush(): void {
     this.cache.flush();
   }
@@ -117,11 +121,12 @@ export abstract class RemoteStore implements Store, RemoteFiles {
     this.#courier.forget(row);
   }
 
+  /** @internal */
   stopOn(signal: AbortSignal): void {
     this.traffic.stopOn(signal);
   }
 
-  /** By default any entry may hold any format. Which files make the item is found when they are first needed. */
+  /** @internal By default any entry may hold any format. Which files make the item is found when they are first needed. */
   gather(row: TreeRow, entry: Entry, _siblings: readonly Entry[], format: Format): StoredFileSet | undefined {
     const { owner, path, uri, keys } = entry;
     return { kind: "fileset", row, owner, path, uri, keys, format, members: { "": uri } };
@@ -133,7 +138,7 @@ export abstract class RemoteStore implements Store, RemoteFiles {
     return { kind: "fileset", row, owner, path, uri, format, members };
   }
 
-  /** Content can always be fetched, but an entry that was matched by its name may not hold the item. */
+  /** @internal Content can always be fetched, but an entry that was matched by its name may not hold the item. */
   async whyUnfetched(item: StoredFileSet): Promise<undefined> {
     const { problem } = selectFiles(item, (await this.listFiles(item))?.files ?? []);
     if (problem) throw problem;
@@ -166,6 +171,7 @@ export abstract class RemoteStore implements Store, RemoteFiles {
     });
   }
 
+  /** @internal */
   releaseFileset(fileset: FileSet): void {
     this.#leases.get(fileset)?.release();
     this.#leases.delete(fileset);
@@ -232,17 +238,19 @@ export abstract class RemoteStore implements Store, RemoteFiles {
     });
   }
 
+  /** @internal */
   provenanceLocation(row: TreeRow, frameset: string, name: string): string {
     return `${this.address}/${this.documentsUri(row)}/${prefixOf(frameset)}${name}`;
   }
 
-  /** Servers have no locks, so these hold only among processes that share a frametree home. */
+  /** @internal Servers have no locks, so these hold only among processes that share a frametree home. */
   claims(frameset: string): Claims {
     const locks = this.#claims.get(frameset) ?? new LockFolder(join(this.#claimsFolder, spelt(frameset)));
     this.#claims.set(frameset, locks);
     return locks;
   }
 
+  /** @internal */
   queueFolder(frameset: string): string {
     return join(frametreeHome(), "jobs", basename(this.#claimsFolder), spelt(frameset));
   }

@@ -99,23 +99,23 @@ function newController(): AbortController {
 }
 
 /** Files on their way to or from a server. */
-export interface Transfer {
+export interface ActiveTransfer {
   readonly direction: "download" | "upload";
   readonly uri: string;
   readonly bytes: number;
   readonly totalBytes: number;
 }
 
-const active = new Set<Transfer>();
+const active = new Set<ActiveTransfer>();
 
 /** The transfers that this process has under way, for a display to poll. */
-export function activeTransfers(): Transfer[] {
+export function activeTransfers(): ActiveTransfer[] {
   return Array.from(active, (transfer) => ({ ...transfer }));
 }
 
 /** Lists `work` among the active transfers while it runs. */
 export async function transferring(
-  direction: Transfer["direction"],
+  direction: ActiveTransfer["direction"],
   uri: string,
   files: readonly { size: number }[],
   work: (onBytes: OnBytes) => Promise<void>,
