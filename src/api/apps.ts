@@ -1,4 +1,13 @@
-export type { BuildAppOptions, RunAppOptions, TestAppOptions, TestResult } from "@frametree/apps";
+export type {
+  AppTestOutput,
+  AppTestRun,
+  BuildAppOptions,
+  BuildAppResult,
+  RunAppOptions,
+  RunAppResult,
+  TestAppOptions,
+  TestAppResult,
+} from "@frametree/apps";
 
 const apps = () => import("@frametree/apps");
 

@@ -1,5 +1,6 @@
-export { type BuildAppOptions, type BuiltApp, buildApp } from "./build/context.ts";
+export { type BuildAppOptions, type BuildAppResult, buildApp } from "./build/context.ts";
 export { initApp } from "./init.ts";
-export { findingsOf, type OutputResult, type TestResult, tableOfResults, titleOf } from "./regression/result.ts";
-export { type TestAppOptions, testApp } from "./regression/suite.ts";
-export { type RunAppOptions, runApp } from "./run.ts";
+export { type AppTestOutput, type AppTestRun, findingsOf, tableOfResults, titleOf } from "./regression/result.ts";
+export { type TestAppOptions, type TestAppResult, testApp } from "./regression/suite.ts";
+export { type RunAppOptions, type RunAppResult, runApp } from "./run.ts";
+export { appSchema } from "./spec.ts";

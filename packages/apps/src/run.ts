@@ -30,6 +30,11 @@ export interface RunAppOptions extends ColumnSettings, Omit<DeriveOptions, "dryR
   readonly launch?: Readonly<Record<string, string | undefined>> | undefined;
 }
 
+export interface RunAppResult extends DeriveResult {
+  /** Where the frameset with the results is. */
+  readonly address: string;
+}
+
 const ONE_PARTICIPANT = [undefined, "session", "subject"];
 
 function chosenCommand(app: App, { command, level }: RunAppOptions): AppCommand {
@@ -84,11 +89,8 @@ async function checkFound(frameset: FrameSet<string>, names: readonly string[], 
 }
 
 /** Runs one command of an app on a dataset: it defines the columns, applies the task and derives its sinks. */
-export async function runApp(
-  spec: string,
-  address: string,
-  options: RunAppOptions = {},
-): Promise<DeriveResult & { readonly address: string }> {
+export async function runApp(spec: string, address: string, options: RunAppOptions = {}): Promise<RunAppResult> {
+  options.signal?.throwIfAborted();
   const app = await loadApp(spec);
   const command = chosenCommand(app, options);
   const launched = options.launch && launchSettings(command, options.launch);

@@ -3,28 +3,31 @@ import { jsonSchema } from "@frametree/formats";
 import { environmentSchema, keepsTaskText, taskSpecSchema } from "@frametree/tasks";
 import * as z from "zod";
 
-const word = z.string().regex(/^[^\s\p{Cc}-]\P{Cc}*$/u, "give one line that does not start with - or a space");
+// A JSON Schema's patterns have no flags, so these use none.
+const isOneLine = (text: string): boolean => !/\p{Cc}/u.test(text);
+const WORD = "give one line that does not start with - or a space";
+const word = z
+  .string()
+  .regex(/^[^\s-]/, WORD)
+  .refine(isOneLine, WORD);
 const words = z.array(word);
-const imageName = z.string().regex(/^[a-z0-9][\w./:@-]*$/i, "name an image, such as debian:bookworm-slim");
+const imageName = z.string().regex(/^[A-Za-z0-9][\w./:@-]*$/, "name an image, such as debian:bookworm-slim");
 
 /** The keys that describe an image to build. */
 const descriptionShape = {
-  /** The image to build on. */
-  base: imageName.optional(),
-  /** Words that go before the app's own command in the image. */
-  entrypoint: z.union([word.transform((one) => [one]), z.array(z.string().regex(/^\P{Cc}+$/u))]).optional(),
-  /** Debian packages to install. */
-  apt: words.optional(),
-  /** Python packages to install. */
-  pip: words.optional(),
-  /** Conda packages to install. */
-  conda: words.optional(),
-  /** Node packages to install. */
-  npm: words.optional(),
-  /** Neurodocker's packages, each with its version. */
+  base: imageName.optional().describe("The Debian or Ubuntu image to build upon."),
+  entrypoint: z
+    .union([word.transform((one) => [one]), z.array(z.string().min(1).refine(isOneLine, "give one line"))])
+    .optional()
+    .describe("Words that go before the app's own command in the image."),
+  apt: words.optional().describe("Debian packages to install."),
+  pip: words.optional().describe("Python packages to install."),
+  conda: words.optional().describe("Conda packages to install."),
+  npm: words.optional().describe("npm packages to install globally."),
   suites: z
     .record(z.string().regex(/^[a-z][a-z0-9_]*$/), z.string().regex(/^\w[\w.+-]*$/, "give a version, such as 6.0.7"))
-    .optional(),
+    .optional()
+    .describe("Neurodocker's packages, such as fsl, each with its version."),
 };
 export const DESCRIPTION_KEYS = Object.keys(descriptionShape);
 
@@ -33,75 +36,82 @@ export type AppEnvironment = z.infer<typeof appEnvironmentSchema>;
 
 const amount = z.number().min(0).optional();
 const comparisonSchema = z.strictObject({
-  /** How far a number may move. */
-  absolute: amount,
-  /** How far a number may move, as a share of its reference. */
-  relative: amount,
-  /** How far an element of an affine, or a voxel's size, may move. */
-  affine: amount,
-  /** Images are masks, and each label must have at least this Dice coefficient. */
-  overlap: z.number().gt(0).max(1).optional(),
-  /** Keys of JSON, columns of tables and names of files that do not count. */
-  ignore: z.array(z.string()).optional(),
-  /** A command that gets the reference and the result, and exits with 0 if they agree and 1 if not. */
-  script: z.string().optional(),
+  absolute: amount.describe("How far a number may be from its reference."),
+  relative: amount.describe("A further allowance, as a share of the reference."),
+  affine: amount.describe("How far an element of an affine, or the time step, may be off."),
+  overlap: z
+    .number()
+    .gt(0)
+    .max(1)
+    .optional()
+    .describe("Images are masks, and each label must reach this Dice coefficient."),
+  ignore: z.array(z.string()).optional().describe("JSON keys, table columns and file names that do not count."),
+  script: z
+    .string()
+    .optional()
+    .describe("A command that gets the reference and the result, and exits with 0 if they agree and 1 if not."),
 });
 export type Comparison = z.infer<typeof comparisonSchema>;
 
 const inputSchema = sourceSchema.partial();
-const outputSchema = sinkSchema.omit({ rowFrequency: true }).partial().extend({ compare: comparisonSchema.optional() });
+const outputSchema = sinkSchema
+  .omit({ rowFrequency: true })
+  .partial()
+  .extend({ compare: comparisonSchema.optional().describe("How tests compare this output with its reference.") });
 export type InputSpec = z.infer<typeof inputSchema>;
 export type OutputSpec = z.infer<typeof outputSchema>;
 
 const commandSchema = z.strictObject({
-  /** A shell template, a .yaml file, MODULE:EXPORT, or a task written out. */
-  task: taskSpecSchema,
-  /** What the command does, for people. */
-  help: z.string().optional(),
-  /** The rows that it runs for. The default is the finest. */
-  rowFrequency: z.string().optional(),
-  /** By the task's input, the keys of a source. */
-  inputs: z.record(z.string(), inputSchema.nullable()).optional(),
-  /** By the task's output, the keys of a sink, and how to compare it. */
-  outputs: z.record(z.string(), outputSchema.nullable()).optional(),
-  /** Values of the task's other inputs, which a test or a run may change. */
-  parameters: z.record(z.string(), jsonSchema).optional(),
-  /** How all its outputs are compared with their references. */
-  compare: comparisonSchema.optional(),
+  task: taskSpecSchema.describe("A shell template, a YAML file, MODULE:EXPORT, or a task written out."),
+  help: z.string().optional().describe("What the command does."),
+  rowFrequency: z.string().optional().describe("The rows that it runs for. The default is the finest."),
+  inputs: z
+    .record(z.string(), inputSchema.nullable())
+    .optional()
+    .describe("By the task's input, the source that finds it."),
+  outputs: z
+    .record(z.string(), outputSchema.nullable())
+    .optional()
+    .describe("By the task's output, the sink that stores it."),
+  parameters: z.record(z.string(), jsonSchema).optional().describe("Values for the task's other inputs."),
+  compare: comparisonSchema.optional().describe("How tests compare all its outputs with their references."),
 });
 export type CommandSpec = z.infer<typeof commandSchema>;
 
 const choices = z.array(jsonSchema).min(1);
-const fixedSchema = appEnvironmentSchema.extend({ name: z.string().min(1).optional() });
+const fixedSchema = appEnvironmentSchema.extend({
+  name: z.string().min(1).optional().describe("Its heading in the results."),
+});
+const licenceSchema = z.strictObject({
+  help: z.string().optional().describe("How to get one."),
+  file: z.string().optional().describe("A licence file that travels with the app."),
+});
 
 /** An app's spec file. The name and the version must do for an image and for an npm package. */
 export const appSchema = z.strictObject({
-  /** It also names the image. */
-  name: z.string().regex(/^[a-z][a-z0-9]*([_-][a-z0-9]+)*$/, "use small letters and digits, joined by - or _"),
-  /** It also tags the image. */
-  version: z.string().regex(/^\w[\w.-]{0,99}$/, "give a version such as 1.0.0"),
-  /** What the app does, for people. */
-  help: z.string().optional(),
-  /** Who wrote it. */
-  authors: z.array(z.string()).optional(),
-  /** Its own licence, such as Apache-2.0. */
-  licence: z.string().optional(),
-  /** The licences that its tools need. One with a `file` travels with the app. */
-  licences: z
-    .record(z.string(), z.strictObject({ help: z.string().optional(), file: z.string().optional() }))
-    .optional(),
-  /** The levels of a plain folder that has no definition yet. */
-  hierarchy: z.array(z.string()).min(1).optional(),
-  /** What it can run, by name. */
-  commands: z.record(z.string().regex(/^[A-Za-z][\w-]*$/), commandSchema),
-  /** What its tasks run in, and the image to build. */
-  environment: appEnvironmentSchema.optional(),
-  /** By key of an environment, the values to test in. Every combination is tested. */
+  name: z
+    .string()
+    .regex(/^[a-z][a-z0-9]*([_-][a-z0-9]+)*$/, "use small letters and digits, joined by - or _")
+    .describe("Also names the image."),
+  version: z
+    .string()
+    .regex(/^\w[\w.-]{0,99}$/, "give a version such as 1.0.0")
+    .describe("Also tags the image."),
+  help: z.string().optional().describe("What the app does."),
+  authors: z.array(z.string()).optional().describe("Who wrote it."),
+  licence: z.string().optional().describe("The app's own licence, such as Apache-2.0."),
+  licences: z.record(z.string(), licenceSchema).optional().describe("The licences that its tools need, by name."),
+  hierarchy: z.array(z.string()).min(1).optional().describe("The levels of a plain folder that has no definition yet."),
+  commands: z.record(z.string().regex(/^[A-Za-z][\w-]*$/), commandSchema).describe("What the app can run, by name."),
+  environment: appEnvironmentSchema.optional().describe("Where its commands run, and what goes in its image."),
   env: z
     .record(z.string(), z.union([choices, z.strictObject({ common: jsonSchema.optional(), varied: choices })]))
-    .optional(),
-  /** Single environments to test in. */
-  fixed_env: z.union([z.array(fixedSchema), fixedSchema.transform((one) => [one])]).optional(),
+    .optional()
+    .describe("By a key of the environment, the values to test with. Every combination is tested."),
+  fixed_env: z
+    .union([z.array(fixedSchema), fixedSchema.transform((one) => [one])])
+    .optional()
+    .describe("Single environments to test in."),
 });
 export type AppSpec = z.infer<typeof appSchema>;
 

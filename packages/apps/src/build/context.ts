@@ -21,7 +21,7 @@ export interface BuildAppOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-export interface BuiltApp {
+export interface BuildAppResult {
   readonly context: string;
   readonly image: string;
   /** What built the image, if anything did. */
@@ -118,7 +118,7 @@ async function writeContext(app: App, context: string, image: string): Promise<v
 }
 
 /** Writes an app's build context, and builds its image if Docker or Podman works here. */
-export async function buildApp(spec: string, options: BuildAppOptions = {}): Promise<BuiltApp> {
+export async function buildApp(spec: string, options: BuildAppOptions = {}): Promise<BuildAppResult> {
   const app = await loadApp(spec);
   const {
     buildDir = join(dirname(app.file), "build", app.spec.name),

@@ -1,6 +1,6 @@
 import { extname } from "node:path";
 import { counted, UsageError } from "@frametree/formats";
-import { findingsOf, isBad, type TestResult, tableOfResults, titleOf } from "./result.ts";
+import { type AppTestRun, findingsOf, isBad, tableOfResults, titleOf } from "./result.ts";
 
 /** Text for XML or HTML. XML cannot hold most control characters even as references, so those are spelt out. */
 function escaped(text: string): string {
@@ -16,7 +16,7 @@ function element(name: string, attributes: Record<string, string | number>, ...c
   return `<${name}${pairs.join("")}>${content.join("\n")}</${name}>`;
 }
 
-function testCase(result: TestResult): string {
+function testCase(result: AppTestRun): string {
   const { app, command, test, environment, status, seconds, log = "" } = result;
   const findings = findingsOf(result);
   const message = findings[0] ?? "";
@@ -31,8 +31,8 @@ function testCase(result: TestResult): string {
   return element("testcase", { classname: `${app}.${command}`, name, time: seconds.toFixed(3) }, ...content);
 }
 
-function totals(results: readonly TestResult[]): Record<string, string | number> {
-  const count = (wanted: TestResult["status"]): number => results.filter(({ status }) => status === wanted).length;
+function totals(results: readonly AppTestRun[]): Record<string, string | number> {
+  const count = (wanted: AppTestRun["status"]): number => results.filter(({ status }) => status === wanted).length;
   const time = results.reduce((sum, { seconds }) => sum + seconds, 0).toFixed(3);
   return {
     tests: results.length,
@@ -43,7 +43,7 @@ function totals(results: readonly TestResult[]): Record<string, string | number>
   };
 }
 
-function junitOf(results: readonly TestResult[]): string {
+function junitOf(results: readonly AppTestRun[]): string {
   const suites = Array.from(new Set(results.map(({ app }) => app)), (name) => {
     const own = results.filter(({ app }) => app === name);
     return element("testsuite", { name, ...totals(own) }, "", ...own.map(testCase), "");
@@ -56,7 +56,7 @@ body { margin: 2rem } table { border-collapse: collapse }
 th, td { border: 1px solid #8886; padding: .3rem .7rem; text-align: right } tbody th { text-align: left }
 .output th { font-weight: normal; padding-left: 2rem } .bad { background: #e5484d40; font-weight: bold }`;
 
-function pageOf(results: readonly TestResult[]): string {
+function pageOf(results: readonly AppTestRun[]): string {
   const text = (name: string, content: string, attributes = {}): string => element(name, attributes, escaped(content));
   const { environments, rows } = tableOfResults(results);
   const headings = ["Test", ...environments.map((name) => name || "Result"), "At most"];
@@ -92,7 +92,7 @@ function pageOf(results: readonly TestResult[]): string {
   ].join("\n");
 }
 
-function jsonOf(results: readonly TestResult[]): string {
+function jsonOf(results: readonly AppTestRun[]): string {
   return `${JSON.stringify(results, (_, value) => (value === Number.POSITIVE_INFINITY ? "Infinity" : value), 2)}\n`;
 }
 
@@ -103,7 +103,7 @@ const REPORTS = new Map([
 ]);
 
 /** What spells results in the format that a file's name asks for. */
-export function reporterFor(path: string): (results: readonly TestResult[]) => string {
+export function reporterFor(path: string): (results: readonly AppTestRun[]) => string {
   const reporter = REPORTS.get(extname(path).toLowerCase());
   if (reporter) return reporter;
   throw new UsageError(`The report ${path} has no known format; end its name in .json, .xml (JUnit) or .html.`);

@@ -1,6 +1,6 @@
 import { figures } from "../compare/verdict.ts";
 
-export interface OutputResult {
+export interface AppTestOutput {
   readonly name: string;
   /** The largest gap from the reference, tolerated or not. For a mask it is 1 less the overlap, and infinite for a change that has no size. */
   readonly deviation: number;
@@ -9,7 +9,7 @@ export interface OutputResult {
 }
 
 /** One test of one command in one environment. */
-export interface TestResult {
+export interface AppTestRun {
   readonly app: string;
   readonly command: string;
   readonly test: string;
@@ -18,19 +18,19 @@ export interface TestResult {
   /** A test `differs` if it ran and its results need review, and has `failed` if it gave none. */
   readonly status: "passed" | "skipped" | "updated" | "differs" | "failed";
   readonly seconds: number;
-  readonly outputs: readonly OutputResult[];
+  readonly outputs: readonly AppTestOutput[];
   /** The folder that holds results which differ. */
   readonly review?: string;
   readonly error?: string;
   readonly log?: string;
 }
 
-export const isBad = ({ status }: TestResult): boolean => status === "differs" || status === "failed";
+export const isBad = ({ status }: AppTestRun): boolean => status === "differs" || status === "failed";
 
-export const titleOf = ({ app, command, test }: TestResult): string => `${app}/${command}/${test}`;
+export const titleOf = ({ app, command, test }: AppTestRun): string => `${app}/${command}/${test}`;
 
 /** Why a test differs or has failed, as lines. */
-export function findingsOf({ outputs, error }: TestResult): string[] {
+export function findingsOf({ outputs, error }: AppTestRun): string[] {
   const found = outputs.flatMap(({ name, differences }) => differences.map((one) => `${name}: ${one}`));
   return error === undefined ? found : [error];
 }
@@ -49,7 +49,7 @@ export interface MatrixRow {
 }
 
 /** Results as a table of tests by environments. */
-export function tableOfResults(results: readonly TestResult[]): { environments: string[]; rows: MatrixRow[] } {
+export function tableOfResults(results: readonly AppTestRun[]): { environments: string[]; rows: MatrixRow[] } {
   const environments = [...new Set(results.map(({ environment }) => environment))];
   const rows = [...new Set(results.map(titleOf))].flatMap((test): MatrixRow[] => {
     const runs = environments.map((name) => results.find((one) => titleOf(one) === test && one.environment === name));

@@ -13,7 +13,7 @@ import type { AppEnvironment } from "../spec.ts";
 import { type Case, casesOf, dataOf } from "./cases.ts";
 import { recipeOf } from "./passes.ts";
 import { reporterFor } from "./reports.ts";
-import { isBad, type TestResult } from "./result.ts";
+import { type AppTestRun, isBad } from "./result.ts";
 import { failureOf, type Outcome, tryCase } from "./trial.ts";
 
 export interface TestAppOptions {
@@ -25,9 +25,17 @@ export interface TestAppOptions {
   readonly command?: string | undefined;
   /** Files to write the results to: `.json`, `.xml` for JUnit, or `.html`. */
   readonly output?: readonly string[] | undefined;
+  /** How many cores to use. The default is all. */
   readonly jobs?: number | undefined;
   readonly signal?: AbortSignal | undefined;
-  readonly onResult?: (result: TestResult) => void;
+  /** Called as each test ends in each environment. */
+  readonly onProgress?: ((progress: { finished: number; total: number; result: AppTestRun }) => void) | undefined;
+}
+
+export interface TestAppResult {
+  /** Whether no test differs or has failed. */
+  readonly ok: boolean;
+  readonly results: AppTestRun[];
 }
 
 /** The tests of one command. */
@@ -43,6 +51,7 @@ async function suitesOf(reference: string, data: string, options: TestAppOptions
   const { root, specs } = await specTree(reference, data);
   const suites: Suite[] = [];
   for (const spec of specs) {
+    options.signal?.throwIfAborted();
     const app = await loadApp(spec);
     const matching = dataOf(spec, root, data);
     const isTree = specs.length > 1 || (isFolder(reference) && isFolder(matching));
@@ -84,13 +93,18 @@ async function licencesOf(app: App, command: AppCommand): Promise<Record<string,
   return files;
 }
 
-async function runSuite(suite: Suite, variant: Variant, options: TestAppOptions): Promise<TestResult[]> {
+async function runSuite(
+  suite: Suite,
+  variant: Variant,
+  options: TestAppOptions,
+  tell: (result: AppTestRun) => void,
+): Promise<AppTestRun[]> {
   const { app, command, cases, yardsticks } = suite;
   const { jobs = availableParallelism(), signal } = options;
-  const conclude = (test: Case, { status, ...outcome }: Outcome, seconds = 0): TestResult => {
+  const conclude = (test: Case, { status, ...outcome }: Outcome, seconds = 0): AppTestRun => {
     const names = { app: app.spec.name, command: command.name, test: test.name, environment: variant.name };
     const result = { ...names, status, seconds, ...outcome };
-    options.onResult?.(result);
+    tell(result);
     return result;
   };
   const runner = new Runner({ jobs, signal });
@@ -124,15 +138,15 @@ async function runSuite(suite: Suite, variant: Variant, options: TestAppOptions)
  * Runs the tests in `data` in each of an app's environments. `spec` may be a folder of specs, with `data` a matching
  * tree. Every test is checked before any runs. One that differs or fails does not throw: look at `ok`.
  */
-export async function testApp(
-  spec: string,
-  data: string,
-  options: TestAppOptions = {},
-): Promise<{ ok: boolean; results: TestResult[] }> {
+export async function testApp(spec: string, data: string, options: TestAppOptions = {}): Promise<TestAppResult> {
   const reports = (options.output ?? []).map((path) => ({ path, spell: reporterFor(path) }));
-  const results: TestResult[] = [];
-  for (const suite of await suitesOf(spec, data, options))
-    for (const variant of suite.variants) results.push(...(await runSuite(suite, variant, options)));
+  const results: AppTestRun[] = [];
+  const suites = await suitesOf(spec, data, options);
+  const total = suites.reduce((sum, { cases, variants }) => sum + cases.length * variants.length, 0);
+  let finished = 0;
+  const tell = (result: AppTestRun): void => options.onProgress?.({ finished: ++finished, total, result });
+  for (const suite of suites)
+    for (const variant of suite.variants) results.push(...(await runSuite(suite, variant, options, tell)));
   for (const { path, spell } of reports) writeAtomically(resolve(path), spell(results));
   return { ok: !results.some(isBad), results };
 }

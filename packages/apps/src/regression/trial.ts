@@ -5,7 +5,7 @@ import { compareOutput, type Yardstick } from "../compare/output.ts";
 import type { Variant } from "../matrix.ts";
 import type { Case } from "./cases.ts";
 import { Memory, stampOf } from "./passes.ts";
-import type { OutputResult, TestResult } from "./result.ts";
+import type { AppTestOutput, AppTestRun } from "./result.ts";
 import { accept, readSample, writeSample } from "./sample.ts";
 
 /** What the tests of one command share in one environment. */
@@ -21,7 +21,7 @@ export interface Bench {
   readonly updates: boolean;
 }
 
-export type Outcome = Pick<TestResult, "status" | "outputs" | "review" | "error" | "log">;
+export type Outcome = Pick<AppTestRun, "status" | "outputs" | "review" | "error" | "log">;
 
 /** A fault of ours is a test's outcome. Any other, such as an interruption, goes on. */
 export function failureOf(error: unknown): Outcome {
@@ -45,7 +45,7 @@ export async function tryCase(test: Case, bench: Bench): Promise<Outcome> {
   const request = { inputs: { ...test.inputs, ...bench.licences }, outputs: wanted, environment, force: true };
   const result = await runner.run(task, request, (run) => writeSample(memory.results, fields, run.outputs));
   const reference = await readSample(test.references);
-  const outputs: OutputResult[] = [];
+  const outputs: AppTestOutput[] = [];
   for (const yardstick of bench.yardsticks) {
     const { deviation, differences } = await compareOutput(yardstick, reference, result, runner);
     outputs.push({ name: yardstick.output.name, deviation, differences });

@@ -1,10 +1,10 @@
 import { Argument, type Command, Option } from "@commander-js/extra-typings";
 import {
+  type AppTestRun,
   buildApp,
   findingsOf,
   initApp,
   runApp,
-  type TestResult,
   tableOfResults,
   testApp,
   titleOf,
@@ -40,7 +40,7 @@ function init(command: Command): void {
     });
 }
 
-function tell(result: TestResult): void {
+function tell(result: AppTestRun): void {
   const { status, environment, review, log } = result;
   const [first, ...others] = findingsOf(result);
   const remark = status === "skipped" ? "unchanged since it passed" : first;
@@ -53,7 +53,7 @@ function tell(result: TestResult): void {
   say(details.map((line) => `  ${line}`));
 }
 
-function matrix(results: readonly TestResult[]): string[] {
+function matrix(results: readonly AppTestRun[]): string[] {
   const { environments, rows } = tableOfResults(results);
   if (environments.length < 2) return [];
   const lines = rows.map(({ test, output, cells, most }) => [
@@ -83,7 +83,7 @@ function test(command: Command): void {
     .addHelpText("after", examples("app test app.yaml tests --output junit.xml"))
     .action(async (spec, data, options) => {
       const { ok, results } = await interruptibly((signal) =>
-        testApp(spec, data, { ...options, signal, onResult: tell }),
+        testApp(spec, data, { ...options, signal, onProgress: ({ result }) => tell(result) }),
       );
       print(matrix(results));
       const statuses = results.map(({ status }) => status);

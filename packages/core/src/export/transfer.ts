@@ -1,4 +1,11 @@
-import { type ConvertResult, canonicalJson, convert, FormatError, StoreError, type Value } from "@frametree/formats";
+import {
+  type ConvertResult,
+  canonicalJson,
+  convertLeniently,
+  FormatError,
+  StoreError,
+  type Value,
+} from "@frametree/formats";
 import { type Output, prepareOutput } from "../derive/commit.ts";
 import { type Content, observe } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";
@@ -69,7 +76,7 @@ export function withPrepared(
     const fetched = await store.getFileset(item.stored);
     try {
       if (!needsConversion(delivery, datatype)) return await useValue(fetched);
-      const { fileset, converters } = await convert(fetched, datatype, {
+      const { fileset, converters } = await convertLeniently(fetched, datatype, {
         outputDir: newFolder(),
         options,
         signal: passage.signal,

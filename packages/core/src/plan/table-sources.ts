@@ -77,7 +77,7 @@ export class TableSources {
     if (!stats) return undefined;
     if (!stats.isFile()) throw new FormatError(`${path} is not a plain file; name the table's own.`);
     const idNames = [idColumn, idHeaders(this.#tree.hierarchy)].flat();
-    const options = { encoding, delimiter, decimalMark: decimal, missing, idNames };
+    const options = { encoding, delimiter, decimal, missing, idNames };
     const read = tables.get(this.#tree) ?? new Memo();
     tables.set(this.#tree, read);
     const version = JSON.stringify([stats.size, stats.mtimeMs, stats.ctimeMs, options]);

@@ -55,11 +55,15 @@ async function runStep(converter: Converter, input: FileSet, settings: ConvertOp
   return converter.to.open(resolve(outputDir, output));
 }
 
-/**
- * Converts a file set by the shortest chain, keeping its stem. One that passes as `to` is given back as it is.
- * Options meant for other members of a union are ignored, so check users' options with `checkConverterOptions`.
- */
+/** Converts a file set by the shortest chain, keeping its stem. One that passes as `to` is given back as it is. */
 export async function convert(input: FileSet, to: Format, settings: ConvertOptions): Promise<ConvertResult> {
+  const chain = findConversion(input.format, to);
+  if (chain) checkConverterOptions(chain, settings.options);
+  return convertLeniently(input, to, settings);
+}
+
+/** `convert` for options that were checked for a whole column: those meant for other members of a union are ignored. */
+export async function convertLeniently(input: FileSet, to: Format, settings: ConvertOptions): Promise<ConvertResult> {
   const chain = findConversion(input.format, to);
   if (!chain) {
     throw new UsageError(

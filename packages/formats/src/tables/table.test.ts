@@ -156,7 +156,7 @@ test.for([
   await expect(column(content, "x", Decimal)).rejects.toThrow(
     /t\.csv, line 2: under "x", '1[.,]234' could be 1\.?234 or 1\.?234; state the table's decimal mark/,
   );
-  const table = await readUserTable(saved(content), { decimalMark: "," });
+  const table = await readUserTable(saved(content), { decimal: "," });
   expect(table.value(table.rows[0], 1, Decimal)).toBe(content.includes("1,234") ? 1.234 : 1234);
 });
 
@@ -166,7 +166,7 @@ test("each type reads its own spellings", async () => {
   expect(await column("id;x\na;3,0\nb;none", "x", Integer)).toEqual({ a: 3 });
   expect(await column("id,x\nNA,TRUE\nb,no", "x", Bool)).toEqual({ NA: true, b: false });
   expect(await column('id,x\na,"1,2"\nb,[3]', "x", arrayOf(Integer))).toEqual({ a: [1, 2], b: [3] });
-  expect(await column("id;x\na;1,5 2", "x", arrayOf(Decimal), { decimalMark: "," })).toEqual({ a: [1.5, 2] });
+  expect(await column("id;x\na;1,5 2", "x", arrayOf(Decimal), { decimal: "," })).toEqual({ a: [1.5, 2] });
 });
 
 test.for([

@@ -8,7 +8,7 @@ import { overLimit, type RecordOptions, type Records, readRecords, tableError, t
 
 export interface UserTableOptions extends RecordOptions {
   /** By default it is told from the numbers in the file. */
-  readonly decimalMark?: DecimalMark | undefined;
+  readonly decimal?: DecimalMark | undefined;
   /** The spellings of a missing value, in place of the usual ones. An empty cell is always missing. */
   readonly missing?: readonly string[] | undefined;
   /** Names of the ID column, to try before the usual ones. They also help to tell the header from a title. */
@@ -223,7 +223,7 @@ export class UserTable {
   }
 
   #number(cell: string, row: UserTableRow, column: number): string {
-    const stated = this.#options.decimalMark;
+    const stated = this.#options.decimal;
     const readings = { ".": respelt(cell, "."), ",": respelt(cell, ",") };
     const [point, comma] = [readings["."], readings[","]];
     const refusal = (cause: string): FormatError =>
@@ -239,7 +239,7 @@ export class UserTable {
 
   /** The items of an array of numbers, in which commas part the items unless they are stated to be decimal. */
   #numbers(cell: string, row: UserTableRow): string | string[] {
-    const stated = this.#options.decimalMark;
+    const stated = this.#options.decimal;
     if (cell.startsWith("[") || stated === ".") return cell;
     if (stated) return cell.split(/[\s;]+/).map((item) => respelt(item, stated) ?? item);
     if (this.delimiter !== ";" || !/^[^,]*\d,\d[^,]*$/.test(cell)) return cell;

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { type ConvertResult, convert, type Datatype, FrameTreeError } from "@frametree/formats";
+import { type ConvertResult, convertLeniently, type Datatype, FrameTreeError } from "@frametree/formats";
 import type { Action, Ids, Step, Usage } from "../action.ts";
 import type { Processes } from "../command/processes.ts";
 import { type Resources, secondsOf } from "../details.ts";
@@ -162,7 +162,7 @@ export class Attempt {
     return deliverOutputs(this.#order.action.signature, outputs, this.#order.wants, {
       scratch,
       convert: async (set, to, options) =>
-        this.#note(await convert(set, to, { outputDir: scratch.place(), options, signal })),
+        this.#note(await convertLeniently(set, to, { outputDir: scratch.place(), options, signal })),
     });
   }
 

@@ -3,7 +3,7 @@ import {
   type ConverterOptions,
   type ConvertResult,
   canonicalJson,
-  convert,
+  convertLeniently,
   type FileSet,
   type Format,
   filesOf,
@@ -74,7 +74,7 @@ export class Conversions {
 
   #start(set: FileSet, to: Format, options: ConverterOptions | undefined): Entry {
     const scratch = this.#area.scratch();
-    const converting = convert(set, to, { outputDir: scratch.use("work"), options, signal: this.#signal });
+    const converting = convertLeniently(set, to, { outputDir: scratch.use("work"), options, signal: this.#signal });
     const made = converting.then((converted) => ({ ...converted, stamp: stampOf(converted.fileset).stamp }));
     return { scratch, made, bytes: 0, users: 0 };
   }
