@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process";
+import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Decimal, defineTask, FrameSet, Integer, TextFile, VERSION } from "../dist/index.js";
@@ -149,4 +150,57 @@ test("progress on a terminal is one line with counts and the time left", () => {
   const command = `${process.execPath} ${join(PROJECT, "dist/bin.js")} derive ${root} --jobs 1`;
   const { stdout } = spawnSync("script", ["-qec", command, "/dev/null"], { encoding: "utf8" });
   expect(stdout).toMatch(/\r█+░+ 1\/3 finished, .* about [\d.]+ s left/);
+});
+
+test("a frameset that is not defined, or was by a later release, is told by the error's kind", async () => {
+  await expect(FrameSet.load(folder(FILES))).rejects.toMatchObject({ code: "usage", kind: "not-defined" });
+  const newer = folder({ "__frametree__/_/frameset.json": '{ "version": 2 }' });
+  await expect(FrameSet.load(newer)).rejects.toMatchObject({ code: "usage", kind: "newer-version" });
+});
+
+test("a change to a sink's path says that its outputs stay, and they move when they are remade", async () => {
+  const root = study({ "A1/v1/notes.txt": "1" });
+  ok("derive", root, "loud");
+  const warnings = [];
+  await using frameset = await FrameSet.load(root, { onWarning: (warning) => warnings.push(warning) });
+  const loud = frameset.addSink("loud", TextFile, { path: "moved" });
+  expect(await frameset.derive([loud])).toMatchObject({ ok: true, ran: 0 });
+  expect(warnings).toEqual([expect.stringContaining('The path of "loud" has changed')]);
+  write(root, { "A1/v1/notes.txt": "2" });
+  await frameset.derive([loud]);
+  expect(readdirSync(join(root, "A1/v1/__frametree__/_")).sort()).toEqual(["__provenance__", "moved.txt"]);
+});
+
+test("an optional source that is deleted leaves its result done, and one that is left out makes it stale", async () => {
+  const [root, frameset] = await defined({ "s1/v1/notes.txt": "one" });
+  const has = defineTask({
+    inputs: { text: { type: TextFile, optional: true } },
+    outputs: { n: Integer },
+    run: ({ text }) => ({ n: text ? 1 : 0 }),
+  });
+  const n = frameset.addSink("n", Integer);
+  frameset.apply("has", has, { inputs: { text: frameset.addSource("notes", TextFile) }, outputs: { n } });
+  await frameset.derive();
+  rmSync(join(root, "s1/v1/notes.txt"));
+  expect(await frameset.status([n])).toMatchObject([{ state: "done", reason: expect.stringContaining("notes") }]);
+  await frameset.choose([{ row: "s1/v1", column: "notes" }]);
+  expect(await frameset.status([n])).toMatchObject([{ state: "stale", reason: "notes is no longer an input" }]);
+  await frameset.derive();
+  expect(await frameset.table([n])).toMatchObject([{ n: 0 }]);
+});
+
+test("a stored failure names the dataset's files from its root, so that it is still true after a move", async () => {
+  const [root, frameset] = await defined({ "s1/v1/notes.txt": "one" });
+  const fail = defineTask({
+    inputs: { text: TextFile },
+    outputs: { n: Integer },
+    run({ text }) {
+      throw new Error(`"${text.path}" differs from /backup${text.path}`);
+    },
+  });
+  const n = frameset.addSink("n", Integer);
+  frameset.apply("fail", fail, { inputs: { text: frameset.addSource("notes", TextFile) }, outputs: { n } });
+  await frameset.derive();
+  const [{ reason }] = await frameset.status([n]);
+  expect(reason).toContain(`"s1/v1/notes.txt" differs from /backup${root}/s1/v1/notes.txt`);
 });

@@ -1,39 +1,52 @@
 import { setImmediate } from "node:timers/promises";
+import type { CallOptions } from "./progress.ts";
 
 const TURN_MS = 50;
 let turnEnds = 0;
 
-/** Work on local files never waits, so without a pause no Ctrl-C would be heard and no lock's heartbeat sent. */
-function pauseIfDue(): Promise<void> | undefined {
+/** Work on local files never waits, so without a pause no abort would be heard and no lock's heartbeat sent. */
+export function pauseIfDue(): Promise<void> | undefined {
   if (performance.now() < turnEnds) return undefined;
   return setImmediate().then(() => {
     turnEnds = performance.now() + TURN_MS;
   });
 }
 
-/** Maps items in order, with at most `limit` calls under way. The first failure stops new ones from starting. */
+/**
+ * Maps items in order, with at most `limit` calls under way. The first failure, or an abort, stops new ones from
+ * starting. Progress is counted in items.
+ */
 export async function mapConcurrently<A, B>(
   items: readonly A[],
   limit: number,
   map: (item: A) => Promise<B>,
+  { signal, onProgress }: CallOptions = {},
 ): Promise<B[]> {
   const results: B[] = [];
-  const queue = items.entries();
+  const total = items.length;
+  let started = 0;
+  let finished = 0;
   let hasFailed = false;
+  const queue = items.values();
   const work = async (): Promise<void> => {
-    for (const [index, item] of queue) {
-      if (hasFailed) return;
-      try {
+    try {
+      for (const item of queue) {
+        if (hasFailed) return;
+        signal?.throwIfAborted();
+        const index = started++;
         results[index] = await map(item);
+        finished++;
+        if (!hasFailed) onProgress?.({ finished, total, running: started - finished, failed: 0 });
         const pause = pauseIfDue();
         if (pause) await pause;
-      } catch (error) {
-        hasFailed = true;
-        throw error;
       }
+    } catch (error) {
+      hasFailed = true;
+      throw error;
     }
   };
-  if (limit === 1 || items.length === 1) await work();
-  else await Promise.all(Array.from({ length: Math.min(limit, items.length) }, work));
+  onProgress?.({ finished, total, running: 0, failed: 0 });
+  if (limit === 1 || total === 1) await work();
+  else await Promise.all(Array.from({ length: Math.min(limit, total) }, work));
   return results;
 }

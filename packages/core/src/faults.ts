@@ -4,8 +4,8 @@ import { FrameTreeError, UsageError } from "@frametree/formats";
 export class DefinitionError extends UsageError {
   readonly path: readonly PropertyKey[];
 
-  constructor(message: string, path: readonly PropertyKey[]) {
-    super(message);
+  constructor(message: string, path: readonly PropertyKey[], options?: ErrorOptions) {
+    super(message, options);
     this.path = path;
   }
 }
@@ -17,7 +17,9 @@ export function placed(error: unknown, path: readonly PropertyKey[], subject?: s
     subject === undefined
       ? error.message
       : `${subject}: ${error.message.replace(/^[A-Z](?=[a-z ])/, (c) => c.toLowerCase())}`;
-  return new DefinitionError(message, [...path, ...(error instanceof DefinitionError ? error.path : [])]);
+  return new DefinitionError(message, [...path, ...(error instanceof DefinitionError ? error.path : [])], {
+    cause: error,
+  });
 }
 
 /** Runs `check`, placing any fault that it finds. */

@@ -4,7 +4,6 @@ export type { Column } from "./definition/columns.ts";
 export { axesSchema, type Choice, SALIENCES, type Salience, sinkSchema, sourceSchema } from "./definition/schema.ts";
 export type { FrameSetSpec } from "./definition/spec.ts";
 export type { DeriveOptions, DeriveResult, DueJob } from "./derive/derive.ts";
-export type { Progress } from "./derive/execution.ts";
 export type { JobFailure } from "./derive/failure.ts";
 export type { PutOptions } from "./derive/hand-work.ts";
 export type { PruneOptions, UnwantedItem } from "./derive/prune.ts";
@@ -17,18 +16,20 @@ export {
   type Work,
   type Worker,
 } from "./derive/worker.ts";
-export type { SinkOptions, SourceOptions } from "./design.ts";
 export type { Acceptance, AcceptOptions } from "./explain/accept.ts";
 export type { ChainLink, ChainStep } from "./explain/chain.ts";
 export { type ProvDocument, provOf } from "./explain/prov.ts";
 export type { Finding, Verification } from "./explain/verify.ts";
 export type { Explanation, WhyOptions } from "./explain/why.ts";
 export type { CommonExportOptions, ExportFilesOptions, ExportOptions, ExportResult } from "./export/options.ts";
-export { type DefineOptions, FrameSet, type LoadOptions } from "./frameset.ts";
+export { FrameSet } from "./frameset.ts";
 export { installLicence, machineLicence } from "./licences.ts";
 export { remembered } from "./memo.ts";
+export type { DefineOptions, LoadOptions } from "./opening.ts";
 export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
+export type { Provenance } from "./plan/record.ts";
 export type { RowOptions } from "./plan/survey.ts";
+export type { CallOptions, Progress } from "./progress.ts";
 export { type Booking, freeze } from "./queue/freeze.ts";
 export { runQueuedJob } from "./queue/job.ts";
 export { withdraw } from "./queue/settle.ts";
@@ -79,5 +80,5 @@ export type { LoggedFailure } from "./views/errors.ts";
 export type { Grid, GridCell, GridItem, GridRow } from "./views/grid.ts";
 export type { ListedRow, ListOptions } from "./views/listing.ts";
 export type { CellStatus } from "./views/status.ts";
-export type { DataFrame, Keyed, TableHeading, TableRow, TableValue } from "./views/table.ts";
-export type { ColumnRef, Wiring } from "./wiring.ts";
+export type { DataFrame, Keyed, TableHeading, TableOptions, TableRow, TableValue } from "./views/table.ts";
+export type { ApplyOptions, ColumnOptions, ColumnRef, SinkOptions, SourceOptions } from "./wiring.ts";

@@ -1,20 +1,18 @@
 import { type Datatype, type FieldType, type FileSet, UsageError, type Value, type ValueOf } from "@frametree/formats";
 import type { Column, Sink, Source } from "./definition/columns.ts";
 import { type PutOptions, put } from "./derive/hand-work.ts";
+import type { OpenStudy } from "./open-study.ts";
 import { type Cell, exists, type Item, verdictOf } from "./plan/cell.ts";
 import { Planner } from "./plan/planner.ts";
 import type { InputRecord } from "./plan/record.ts";
 import { contentRecord } from "./plan/slot.ts";
-import type { Study } from "./study.ts";
+import type { CallOptions } from "./progress.ts";
 import { isWithin } from "./tree/axes.ts";
 import type { Ids, TreeRow } from "./tree/row.ts";
 import type { FrameTree } from "./tree/tree.ts";
 import { type CellStatus, cellStatus } from "./views/status.ts";
 import type { Keyed, OneOrMany } from "./views/table.ts";
 import { type ColumnRef, nameOf } from "./wiring.ts";
-
-/** Runs one operation on a frameset as it now stands, after saving its definition if the operation `writes`. */
-export type Operate = <T>(operation: (study: Study) => Promise<T>, writes?: boolean) => Promise<T>;
 
 /** What can be put in a column: a field's value, or a file set or the path of one. */
 type Puttable<D> = D extends FieldType<infer V> ? V : FileSet | string;
@@ -23,13 +21,18 @@ type Puttable<D> = D extends FieldType<infer V> ? V : FileSet | string;
 export class Row<F extends string = string> {
   readonly #row: TreeRow;
   readonly #tree: FrameTree;
-  readonly #operate: Operate;
+  readonly #open: OpenStudy;
   readonly #read = new Map<string, InputRecord>();
 
-  constructor(row: TreeRow, tree: FrameTree, operate: Operate) {
+  private constructor(open: OpenStudy, tree: FrameTree, row: TreeRow) {
     this.#row = row;
     this.#tree = tree;
-    this.#operate = operate;
+    this.#open = open;
+  }
+
+  /** @internal */
+  static of<F extends string>(open: OpenStudy, tree: FrameTree, row: TreeRow): Row<F> {
+    return new Row<F>(open, tree, row);
   }
 
   /** The row's IDs joined by `/`, in hierarchy order. */
@@ -41,6 +44,7 @@ export class Row<F extends string = string> {
     return this.#row.frequency;
   }
 
+  /** Its IDs by frequency. */
   get ids(): Ids {
     return this.#row.ids;
   }
@@ -54,16 +58,18 @@ export class Row<F extends string = string> {
   }
 
   /** A cell's state, and the reason for it. */
-  status(column: ColumnRef): Promise<CellStatus> {
-    return this.#operate(async (study) => cellStatus(await this.#cell(new Planner(study, this.#tree), column)));
+  status(column: ColumnRef, options: CallOptions = {}): Promise<CellStatus> {
+    return this.#plan(options, async (planner) => cellStatus(await this.#cell(planner, column)));
   }
 
   /** A cell's value or local files, or those of each of its items. An empty cell is a `UsageError` with the reason. */
-  get<D extends Datatype, Many extends boolean>(column: Column<string, D, Many>): Promise<OneOrMany<ValueOf<D>, Many>>;
-  get(column: ColumnRef): Promise<Value | Keyed<Value>[]>;
-  get(column: ColumnRef): Promise<Value | Keyed<Value>[] | undefined> {
-    return this.#operate(async (study) => {
-      const planner = new Planner(study, this.#tree);
+  get<D extends Datatype, Many extends boolean>(
+    column: Column<string, D, Many>,
+    options?: CallOptions,
+  ): Promise<OneOrMany<ValueOf<D>, Many>>;
+  get(column: ColumnRef, options?: CallOptions): Promise<Value | Keyed<Value>[]>;
+  get(column: ColumnRef, options: CallOptions = {}): Promise<Value | Keyed<Value>[] | undefined> {
+    return this.#plan(options, async (planner) => {
       const cell = await this.#cell(planner, column);
       const { state, reason } = verdictOf(cell);
       const situation = `"${cell.column.name}" in ${cell.row} is ${state}: ${reason}.`;
@@ -71,11 +77,12 @@ export class Row<F extends string = string> {
         throw new UsageError(`"${cell.column.name}" in ${cell.row} is empty, as its task gave no such output.`);
       const items: Keyed<Value>[] = [];
       for (const item of cell.items) {
+        options.signal?.throwIfAborted();
         const value = exists(item) && item.state !== "unfetched" ? await this.#fetch(planner, cell, item) : undefined;
         if (value === undefined) throw new UsageError(situation);
         items.push({ key: item.keys, value });
       }
-      if (!["present", "done", "untracked"].includes(state)) study.warn(situation);
+      if (!["present", "done", "untracked"].includes(state)) planner.study.warn(situation);
       return cell.column.many ? items : items[0]?.value;
     });
   }
@@ -84,15 +91,20 @@ export class Row<F extends string = string> {
   put<D extends Datatype>(sink: Column<string, D>, value: Puttable<D>, options?: PutOptions): Promise<void>;
   put(sink: string, value: Value, options?: PutOptions): Promise<void>;
   put(column: ColumnRef, value: unknown, options: PutOptions = {}): Promise<void> {
-    return this.#operate((study) => {
-      const sink = study.model.sink(nameOf(column));
+    const store = (planner: Planner): Promise<void> => {
+      const sink = planner.study.model.sink(nameOf(column));
       const read = [...this.#read.values()].filter((input) => input.column !== sink.name);
-      return put(new Planner(study, this.#tree), sink, this.#holderOf(sink), value, { ...options, read });
-    }, true);
+      return put(planner, sink, this.#holderOf(sink), value, { ...options, read });
+    };
+    return this.#plan(options, store, true);
   }
 
   toString(): string {
     return this.label;
+  }
+
+  #plan<T>(options: CallOptions, use: (planner: Planner) => Promise<T>, writes = false): Promise<T> {
+    return this.#open.runAsOne(options, (study) => use(new Planner(study, this.#tree, options)), writes);
   }
 
   #holderOf(column: Source | Sink): TreeRow {

@@ -17,6 +17,7 @@ import type {
   Task,
 } from "@frametree/tasks";
 import type { Column } from "./definition/columns.ts";
+import type { SinkSpec, SourceSpec } from "./definition/schema.ts";
 import { mapValues } from "./dictionary.ts";
 
 /** A column, or its name. */
@@ -38,38 +39,61 @@ export function datatypeName(datatype: Datatype | string): string {
 
 export const datatypeFrom = (given: Datatype | string): Datatype => datatypeNamed(datatypeName(given));
 
+interface Overwrite {
+  /** Replace what has this name. By default a program may restate what is saved, but not what it has itself declared. */
+  readonly overwrite?: boolean;
+}
+
+/** What every column may say of itself. */
+export interface ColumnOptions<F extends string = string, Many extends boolean = boolean> extends Overwrite {
+  /** The default is the finest. */
+  readonly rowFrequency?: F;
+  /** Whether a cell holds a list of items, told apart by their keys. */
+  readonly many?: Many;
+}
+
+/** How a source picks its data: the keys of a source in a spec. */
+export interface SourceOptions<F extends string = string, Many extends boolean = boolean>
+  extends ColumnOptions<F, Many>,
+    Omit<SourceSpec, "datatype" | keyof ColumnOptions> {}
+
+/** Where a sink is stored: the keys of a sink in a spec. */
+export interface SinkOptions<F extends string = string, Many extends boolean = boolean>
+  extends ColumnOptions<F, Many>,
+    Omit<SinkSpec, "datatype" | keyof ColumnOptions> {}
+
 /** The columns that can be wired to a task's field: fields of its type of value, or file sets, which may be converted. */
-type Fitting<D> = string | (D extends FieldType<infer V> ? Column<string, FieldType<V>> : Column<string, Format>);
+type FittingColumn<D> = string | (D extends FieldType<infer V> ? Column<string, FieldType<V>> : Column<string, Format>);
 
 /** A wire that names a format to pass through, or gives options to its converters. */
-interface Converted<C> {
+interface ConvertedColumn<C> {
   readonly column: C;
   readonly datatype?: Datatype | string;
   readonly options?: Readonly<Record<string, JsonValue>>;
 }
 
-type Wire<C> = C | Converted<C>;
+type ColumnWire<C> = C | ConvertedColumn<C>;
 
 /** A file is given as a parameter by its path. */
-type Parameter<V> = V extends { readonly path: string }
+type ParameterValue<V> = V extends { readonly path: string }
   ? string
   : V extends readonly (infer Item)[]
-    ? readonly Parameter<Item>[]
+    ? readonly ParameterValue<Item>[]
     : V;
 
 /** How a task is joined to a frameset. */
-export interface Wiring<T extends Task = Task, F extends string = string> {
+export interface ApplyOptions<T extends Task = Task, F extends string = string> extends Overwrite {
   /** By the task's input, the column that feeds it, or for a list input the columns. */
   readonly inputs?: {
-    readonly [K in keyof InputDatatypes<T>]?: Wire<
-      Fitting<InputDatatypes<T>[K]> | readonly Fitting<InputDatatypes<T>[K]>[]
+    readonly [K in keyof InputDatatypes<T>]?: ColumnWire<
+      FittingColumn<InputDatatypes<T>[K]> | readonly FittingColumn<InputDatatypes<T>[K]>[]
     >;
   };
   /** By the task's output, the sink that it fills. */
-  readonly outputs: { readonly [K in keyof OutputDatatypes<T>]?: Wire<Fitting<OutputDatatypes<T>[K]>> };
-  readonly parameters?: { readonly [K in keyof InputValues<T>]?: Parameter<InputValues<T>[K]> };
+  readonly outputs: { readonly [K in keyof OutputDatatypes<T>]?: ColumnWire<FittingColumn<OutputDatatypes<T>[K]>> };
+  readonly parameters?: { readonly [K in keyof InputValues<T>]?: ParameterValue<InputValues<T>[K]> };
   /** By the task's input, the values to try. Its sinks then hold an item for each combination. */
-  readonly sweep?: { readonly [K in keyof InputValues<T>]?: readonly Parameter<InputValues<T>[K]>[] | Range };
+  readonly sweep?: { readonly [K in keyof InputValues<T>]?: readonly ParameterValue<InputValues<T>[K]>[] | Range };
   /** Swept inputs that vary together, or several such groups. */
   readonly pairs?: readonly (keyof InputValues<T>)[] | readonly (readonly (keyof InputValues<T>)[])[];
   /** Keys of its list inputs' items. It runs once for each of their values, with the items that have it. */

@@ -1,5 +1,6 @@
 import { FormatError, parseWith, suggestion, UsageError } from "@frametree/formats";
 import * as z from "zod";
+import { pauseIfDue } from "../concurrency.ts";
 import type { Edit } from "../definition/editor.ts";
 import { Model } from "../definition/model.ts";
 import { type Choice, choiceSchema } from "../definition/schema.ts";
@@ -61,12 +62,19 @@ function resolved(given: ChoiceChange, names: RowNames, { model }: Study): Choic
 }
 
 /** Refuses a choice that names none of its cell's matches. */
-async function checkEntries(study: Study, tree: FrameTree, changes: readonly ChoiceChange[]): Promise<void> {
+async function checkEntries(
+  study: Study,
+  tree: FrameTree,
+  changes: readonly ChoiceChange[],
+  signal: AbortSignal | undefined,
+): Promise<void> {
   const sources = new Sources({ ...study, warn: () => undefined }, tree);
   for (const change of changes) {
+    await pauseIfDue();
+    signal?.throwIfAborted();
     if (change.clear || change.column === undefined || entryOf(change) === undefined) continue;
     const source = study.model.column(change.column);
-    const row = tree.rows(source.rowFrequency).find(({ label }) => label === change.row);
+    const row = tree.labelled(source.rowFrequency, change.row);
     if (!row || source.kind !== "source") continue;
     const [item] = (await sources.match(source, row)).items;
     if (item?.reason?.startsWith(BAD_CHOICE)) throw new FormatError(`For "${source.name}" in ${row}, ${item.reason}.`);
@@ -76,8 +84,12 @@ async function checkEntries(study: Study, tree: FrameTree, changes: readonly Cho
 }
 
 /** The edit that makes these choices, or those of a QC table, once they are known to fit the data. */
-export async function choosing(study: Study, given: readonly ChoiceChange[] | string): Promise<[Edit, ChoiceChange[]]> {
-  const { tree } = await survey({ ...study, warn: () => undefined }, []);
+export async function choosing(
+  study: Study,
+  given: readonly ChoiceChange[] | string,
+  signal: AbortSignal | undefined,
+): Promise<[Edit, ChoiceChange[]]> {
+  const { tree } = await survey({ ...study, warn: () => undefined }, [], { signal });
   const names = new RowNames(study.model, tree);
   const changes =
     typeof given === "string"
@@ -85,6 +97,6 @@ export async function choosing(study: Study, given: readonly ChoiceChange[] | st
       : given.map((one) => resolved(one, names, study));
   const edit = editOf(changes, names);
   const model = new Model(edit(study.model.definition, study.model), study);
-  await checkEntries({ ...study, model }, tree, changes);
+  await checkEntries({ ...study, model }, tree, changes, signal);
   return [edit, changes];
 }

@@ -42,11 +42,16 @@ export class Editor {
     return this.#saved !== undefined;
   }
 
+  get definition(): Definition {
+    return this.#definition;
+  }
+
   get model(): Model {
     if (this.#model) return this.#model;
     const address = formatAddress(this.#store, this.#name);
     throw new UsageError(
       `${address} is not defined yet; run "frametree define ${address} subject visit" with the levels of its folders, or for a BIDS dataset put bids// before the path.`,
+      { kind: "not-defined" },
     );
   }
 

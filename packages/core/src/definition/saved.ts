@@ -64,6 +64,7 @@ export class DefinitionCodec {
     if (version > DEFINITION_VERSION) {
       throw new UsageError(
         `${location} has format version ${version}, which is newer than this frametree-ts reads; upgrade it.`,
+        { kind: "newer-version" },
       );
     }
     const { value } = await parseUserYaml(text, location, savedSchema);

@@ -63,7 +63,7 @@ export async function readSpec(path: string): Promise<LoadedSpec> {
     baseDir: dirname(resolve(path)),
     locate: (error) =>
       error instanceof DefinitionError && holds(error.path)
-        ? new UsageError(`${path}, line ${lineOf(error.path)}: ${error.message}`)
+        ? new UsageError(`${path}, line ${lineOf(error.path)}: ${error.message}`, { cause: error })
         : error,
   };
 }

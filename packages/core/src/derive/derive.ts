@@ -10,13 +10,13 @@ import { type Account, awaitJobs, idle, tallyOf, workAround } from "../queue/wai
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import { type CellStatus, statusOf } from "../views/status.ts";
-import type { Progress } from "./execution.ts";
 import type { JobFailure } from "./failure.ts";
 import { Goal, type GoalOptions } from "./goal.ts";
 import { runLocally } from "./local-worker.ts";
 import { recover } from "./recover.ts";
 import { DEFAULT_WORKER, registerWorker, type Work, type Worker, workerNamed } from "./worker.ts";
 
+/** What `derive` makes, and where. */
 export interface DeriveOptions<F extends string = string> extends GoalOptions<F> {
   /** Where tasks run: `local`, which is the default, `slurm`, or another worker that has been registered. */
   readonly worker?: string;
@@ -36,7 +36,6 @@ export interface DeriveOptions<F extends string = string> extends GoalOptions<F>
   readonly keepWork?: boolean;
   /** Plan, but run and write nothing. */
   readonly dryRun?: boolean;
-  readonly onProgress?: (progress: Progress) => void;
 }
 
 /** A run of a task that the plan calls for, and why. */
@@ -48,6 +47,7 @@ export interface DueJob {
   readonly reason: string;
 }
 
+/** What `derive` did, and how it left the cells. */
 export interface DeriveResult {
   /** False if a cell is left `failed`, `blocked`, `outdated` or `edited`, or unmade by its job, or if all are `skipped`. */
   readonly ok: boolean;
@@ -121,7 +121,7 @@ export async function derive(study: Study, named: readonly Sink[], options: Deri
     return { goal, due, options };
   });
 
-  const cells = await statusOf(goal.planner, goal.survey, goal.sinks, options.signal);
+  const cells = await statusOf(goal.planner, goal.survey, goal.sinks, { signal: options.signal });
   const states = cells.flatMap(({ state, items = [] }) => [state, ...items.map((item) => item.state)]);
   const isTroubled = isUnfinished || failures.length > 0 || states.some((state) => TROUBLE.includes(state));
   const ok = !isTroubled && !(states.length > 0 && states.every((state) => state === "skipped"));

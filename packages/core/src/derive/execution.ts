@@ -1,26 +1,18 @@
 import { setTimeout } from "node:timers/promises";
 import { listed, StoreError } from "@frametree/formats";
 import { megabytesHere, megabytesOf, type Resources, type Runner, Scheduler } from "@frametree/tasks";
+import { mapConcurrently } from "../concurrency.ts";
 import type { Pipeline } from "../definition/pipeline.ts";
 import { Memo } from "../memo.ts";
 import type { Job } from "../plan/jobs.ts";
 import type { Outcome } from "../plan/outcome.ts";
 import { claimName, type PlannedJob } from "../plan/planner.ts";
-import type { Keys, Stored } from "../store/store.ts";
+import type { Progress } from "../progress.ts";
+import type { Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { describeJob, type JobFailure } from "./failure.ts";
-import type { Goal } from "./goal.ts";
+import type { Goal, Step } from "./goal.ts";
 import { runJob } from "./run-job.ts";
-
-export interface Progress {
-  /** How many jobs have ended, well or not, and how many are expected in all. The total may change as items appear. */
-  readonly finished: number;
-  readonly total: number;
-  readonly running: number;
-  readonly failed: number;
-  /** The job that has just ended, if one has. */
-  readonly job?: { readonly pipeline: string; readonly row: string; readonly key: Keys; readonly failure?: JobFailure };
-}
 
 export interface ExecutionOptions {
   readonly jobs: number;
@@ -32,6 +24,8 @@ export interface ExecutionOptions {
 
 /** After so many failures in a row that could not even be recorded, the store is taken to be out of reach. */
 const MOST_UNRECORDED = 5;
+/** How many steps may wait for their turn, beyond those admitted. Starting them all would take memory for each row. */
+const STEPS_AHEAD = 256;
 const LONGEST_PAUSE_MS = 1000;
 /** How long a process waits in silence for another's job. */
 const PATIENCE_MS = 15_000;
@@ -71,30 +65,46 @@ export class Execution {
   async run(expected: number, onError: (error: unknown) => void): Promise<void> {
     this.#total = expected;
     this.#report();
-    const steps = this.#goal.steps.map(({ pipeline, row }) => this.#make(pipeline, row).catch(onError));
-    await Promise.all(steps);
+    // Later pipelines go first and call for what they read, so that rows are finished, and their scratch freed, one after another.
+    await this.#makeAll(
+      this.#goal.steps.toSorted((a, b) => this.#priorityOf(b) - this.#priorityOf(a)),
+      onError,
+    );
   }
 
-  /** Says whether the step's cells may have changed. */
-  #make(pipeline: Pipeline, row: TreeRow): Promise<boolean> {
-    return this.#steps.get(pipeline, row, async () => {
-      const goal = this.#goal;
-      const { planner } = goal;
-      const expected = goal.dueIn(await planner.step(pipeline, row)).length;
-      const upstream = await Promise.all(
-        goal.upstreamOf(pipeline, row).map((step) => this.#make(step.pipeline, step.row)),
-      );
-      const isAffected = upstream.includes(true);
-      if (isAffected) planner.forget(pipeline, row);
-      const due = goal.dueIn(await planner.step(pipeline, row)).filter(isReady);
-      this.#total += due.length - expected;
+  #priorityOf({ pipeline }: Step): number {
+    return this.#goal.planner.study.model.pipelines.indexOf(pipeline);
+  }
 
-      const attempts = await Promise.allSettled(due.map((planned) => this.#attempt(planned)));
-      for (const attempt of attempts) if (attempt.status === "rejected") throw attempt.reason;
-      goal.close(pipeline, row);
-      if (due.length > 0 || expected > 0) planner.forget(pipeline, row);
-      return isAffected || due.length > 0 || expected > 0;
-    });
+  /** Says whether the cells of any of these steps may have changed. */
+  async #makeAll(steps: readonly Step[], onError: (error: unknown) => void): Promise<boolean> {
+    const { signal, jobs } = this.#options;
+    const make = async (step: Step): Promise<boolean> => {
+      try {
+        return !signal.aborted && (await this.#steps.get(step.pipeline, step.row, () => this.#make(step, onError)));
+      } catch (error) {
+        onError(error);
+        return false;
+      }
+    };
+    return steps.length > 0 && (await mapConcurrently(steps, STEPS_AHEAD + 2 * jobs, make)).includes(true);
+  }
+
+  async #make({ pipeline, row }: Step, onError: (error: unknown) => void): Promise<boolean> {
+    const goal = this.#goal;
+    const { planner } = goal;
+    const expected = goal.dueIn(await planner.step(pipeline, row)).length;
+    const isAffected = await this.#makeAll(goal.upstreamOf(pipeline, row), onError);
+    this.#options.signal.throwIfAborted();
+    if (isAffected) planner.forget(pipeline, row);
+    const due = goal.dueIn(await planner.step(pipeline, row)).filter(isReady);
+    this.#total += due.length - expected;
+
+    await Promise.all(due.map((planned) => this.#attempt(planned).catch(onError)));
+    this.#options.signal.throwIfAborted();
+    goal.close(pipeline, row);
+    if (due.length > 0 || expected > 0) planner.forget(pipeline, row);
+    return isAffected || due.length > 0 || expected > 0;
   }
 
   /** Runs a job, unless another process turns out to have dealt with it. While one holds it, it waits unadmitted. */
@@ -102,8 +112,7 @@ export class Execution {
     const { signal, resources } = this.#options;
     const { job } = planned;
     const { study } = this.#goal.planner;
-    // Later pipelines go first, so that rows are finished, and their scratch freed, one after another.
-    const priority = study.model.pipelines.indexOf(job.pipeline);
+    const priority = this.#priorityOf(job);
     const { cores, memory } = {
       ...job.pipeline.task.action.details.resources,
       ...job.pipeline.resources,

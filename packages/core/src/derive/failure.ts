@@ -9,11 +9,13 @@ import type { Planner } from "../plan/planner.ts";
 import type { InputRecord } from "../plan/record.ts";
 import { logName, readSlot, writeSlot } from "../plan/slot.ts";
 import { isOutOfSpace } from "../store/local/write-errors.ts";
+import type { Keys } from "../store/store.ts";
 
+/** A run of a task that failed. */
 export interface JobFailure {
   readonly pipeline: string;
   readonly row: string;
-  readonly key: Readonly<Record<string, string>>;
+  readonly key: Keys;
   readonly message: string;
   /** Where the log is kept, unless it could not be stored. */
   readonly log: string | undefined;
@@ -42,6 +44,14 @@ function throwIfDiskIsFull(job: Job, error: unknown): void {
   );
 }
 
+/** A message outlasts a move of its dataset, so it names the files in that from its root. */
+function fromRoot(message: string, root: string | undefined): string {
+  if (root === undefined) return message;
+  return message.replaceAll(`${root}/`, (found, at: number) =>
+    /[^\s"'`([=]/.test(message[at - 1] ?? "") ? found : "",
+  );
+}
+
 /** Keeps a job's failure beside its last good records. */
 export async function noteFailure(
   { study, run }: Planner,
@@ -51,7 +61,7 @@ export async function noteFailure(
   error: unknown,
 ): Promise<JobFailure> {
   throwIfDiskIsFull(job, error);
-  const message = messageOf(error).replace(/\.$/, "");
+  const message = fromRoot(messageOf(error), study.store.root).replace(/\.$/, "");
   const isExpected = error instanceof FrameTreeError || !(error instanceof Error);
   const text = error instanceof TaskError ? error.log : isExpected ? message : (error.stack ?? message);
   let log: string | undefined;

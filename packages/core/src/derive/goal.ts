@@ -70,7 +70,8 @@ export class Goal {
       return { retry: true, reprocess: options.reprocess, force: scope.forced.includes(sink) };
     };
     // A job is itself what holds its cells, and has no need to ask its scheduler.
-    this.planner = new Planner(study, found.tree, policy, scope.isLast ? new QueueView() : undefined);
+    const queue = scope.isLast ? new QueueView() : undefined;
+    this.planner = new Planner(study, found.tree, { policy, queue, signal: options.signal });
     this.steps = model.pipelines
       .filter((pipeline) => pipeline.outputs.some(({ column }) => this.sinks.includes(column)))
       .flatMap((pipeline) => found.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })))
@@ -100,10 +101,8 @@ export class Goal {
   /** Plans every step, and gives the jobs that are expected to run. Destinations that clash are refused. */
   async plan(signal?: AbortSignal): Promise<PlannedJob[]> {
     const { planner } = this;
-    const steps = await mapConcurrently(this.steps, planner.study.store.concurrency, ({ pipeline, row }) => {
-      signal?.throwIfAborted();
-      return planner.step(pipeline, row);
-    });
+    const plan = ({ pipeline, row }: Step) => planner.step(pipeline, row);
+    const steps = await mapConcurrently(this.steps, planner.study.store.concurrency, plan, { signal });
     const [clash] = planner.clashes;
     if (clash !== undefined) throw new UsageError(clash);
     return steps.flatMap((jobs) => this.dueIn(jobs));

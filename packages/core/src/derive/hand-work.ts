@@ -18,6 +18,7 @@ import { describeSlot, holdingOf, type Outcome } from "../plan/outcome.ts";
 import { claimName, type Planner } from "../plan/planner.ts";
 import type { Decision, InputRecord, Provenance } from "../plan/record.ts";
 import { type Holding, logName, outputRecord, readSlot, type Slot, writeSlot } from "../plan/slot.ts";
+import type { CallOptions } from "../progress.ts";
 import { type NewFolder, withScratch } from "../scratch-folder.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
@@ -84,7 +85,8 @@ async function basisNow(
   return { inputs, recipe: outcome?.recipe, pipeline: job?.pipeline.name };
 }
 
-export interface PutOptions {
+/** How a result is stored by hand. */
+export interface PutOptions extends CallOptions {
   /** The item's keys, in a sink that holds many. */
   readonly key?: Keys;
   /** Replace an `edited` or `untracked` output. */
@@ -93,11 +95,16 @@ export interface PutOptions {
   readonly note?: string;
 }
 
-async function asDatatypeOf({ datatype, name }: Sink, given: unknown, newFolder: NewFolder): Promise<Value> {
+async function asDatatypeOf(
+  { datatype, name }: Sink,
+  given: unknown,
+  newFolder: NewFolder,
+  signal?: AbortSignal,
+): Promise<Value> {
   try {
     if (datatype.kind === "field") return datatype.parse(given);
     if (!(given instanceof FileSet)) return await datatype.open(String(given));
-    return (await convert(given, datatype, { outputDir: newFolder() })).fileset;
+    return (await convert(given, datatype, { outputDir: newFolder(), signal })).fileset;
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
     throw new UsageError(
@@ -115,9 +122,9 @@ export async function put(
   options: PutOptions & { read?: InputRecord[] },
 ): Promise<void> {
   const { study, run } = planner;
-  const { key = {}, force = false, note, read = [] } = options;
+  const { key = {}, force = false, note, read = [], signal } = options;
   await withScratch(async (newFolder) => {
-    const value = await asDatatypeOf(sink, given, newFolder);
+    const value = await asDatatypeOf(sink, given, newFolder, signal);
     await withItem(planner, sink, row, key, async ({ slot, target, outcome }) => {
       if (outcome?.wire.port.list)
         throw new UsageError(`"${sink.name}" is filled with a list at a time; put into another sink.`);
@@ -129,6 +136,7 @@ export async function put(
         decisions: [decision("put", `stored by ${script ?? "a script"}`, note)],
       };
       const outputs = [await prepareOutput(study, target, value, { newFolder })];
+      signal?.throwIfAborted();
       const [refusal] = (await commit(study, [{ slot, target, outputs, made, force }])).values();
       if (refusal !== undefined) throw new UsageError(`"${sink.name}" in ${row} was not stored: ${refusal}.`);
     });

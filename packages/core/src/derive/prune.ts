@@ -15,9 +15,12 @@ import {
 import { type RowOptions, survey } from "../plan/survey.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
+import type { TreeRow } from "../tree/row.ts";
 import { recover } from "./recover.ts";
 
+/** What `prune` may delete. */
 export interface PruneOptions<F extends string = string> extends RowOptions<F> {
+  /** Say what would be deleted, and delete nothing. */
   readonly dryRun?: boolean;
   /** Delete unwanted hand work too. */
   readonly force?: boolean;
@@ -81,11 +84,10 @@ async function discard(
 export async function prune(study: Study, options: PruneOptions): Promise<UnwantedItem[]> {
   const { model, store } = study;
   const found = await survey(study, model.columns, options);
-  const planner = new Planner(study, found.tree);
+  const planner = new Planner(study, found.tree, options);
   if (!options.dryRun) await recover(planner, found, options.include === undefined);
   const rows = model.axes.frequencies.toReversed().flatMap((frequency) => found.rows(frequency));
-  const pruned = await mapConcurrently(rows, store.concurrency, async (row) => {
-    options.signal?.throwIfAborted();
+  const pruneRow = async (row: TreeRow): Promise<UnwantedItem[]> => {
     const slots = await readSlots(study, row);
     const wanted = await mapConcurrently(slots, 1, (slot) => isWanted(planner, slot));
     const kept = slots.filter((_, index) => wanted[index]).flatMap(({ record }) => outputsOf(record));
@@ -95,6 +97,6 @@ export async function prune(study: Study, options: PruneOptions): Promise<Unwant
       1,
       (slot) => discard(planner, slot, inUse, options),
     );
-  });
-  return pruned.flat();
+  };
+  return (await mapConcurrently(rows, store.concurrency, pruneRow, options)).flat();
 }

@@ -1,12 +1,16 @@
 import { FormatError, UsageError } from "@frametree/formats";
+import { mapConcurrently } from "../concurrency.ts";
+import type { Sink } from "../definition/columns.ts";
 import { adopt, ignoreDiff } from "../derive/hand-work.ts";
 import { Planner } from "../plan/planner.ts";
 import { type RowOptions, survey } from "../plan/survey.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
+import type { TreeRow } from "../tree/row.ts";
 import type { Finding } from "./verify.ts";
 import { hasKeys, type Part, partsOf } from "./why.ts";
 
+/** Which items `adopt` or `ignoreDiff` acts on. */
 export interface AcceptOptions<F extends string = string> extends RowOptions<F> {
   /** Only the row with this label. */
   readonly row?: string;
@@ -18,6 +22,7 @@ export interface AcceptOptions<F extends string = string> extends RowOptions<F> 
   readonly dryRun?: boolean;
 }
 
+/** What `adopt` or `ignoreDiff` did. */
 export interface Acceptance {
   /** Each with what was accepted. */
   readonly accepted: readonly Finding[];
@@ -50,33 +55,40 @@ export async function accept(
   const { record, pending } = DECISIONS[action];
   const found = await survey(study, sinks, options);
   const named = options.row === undefined ? undefined : found.tree.anyRow(options.row, sinks[0]?.rowFrequency);
+  const leaves = new Set(named?.leaves);
+  // Naming a session must not reach the result of its whole group.
+  const rowsOf = ({ rowFrequency }: Sink): readonly TreeRow[] =>
+    named
+      ? found.tree.related(named, rowFrequency).filter((row) => row.leaves.every((leaf) => leaves.has(leaf)))
+      : found.tree.rows(rowFrequency);
+  const cells = model.withAncestors(sinks).flatMap((sink) =>
+    sink.kind === "sink" && sinks.includes(sink)
+      ? rowsOf(sink)
+          .filter(found.selects)
+          .map((row) => ({ sink, row }))
+      : [],
+  );
+
   const accepted: Finding[] = [];
   const refused: Finding[] = [];
-  for (const sink of model.withAncestors(sinks)) {
-    if (sink.kind !== "sink" || !sinks.includes(sink)) continue;
+  let current: { sink: Sink; planner: Planner } | undefined;
+  const decide = async ({ sink, row }: { sink: Sink; row: TreeRow }): Promise<void> => {
     // Each sink is planned afresh, as the decisions on its inputs bear on it.
-    const planner = new Planner(study, found.tree);
-    // Naming a session must not reach the result of its whole group.
-    const rows = named
-      ? found.tree
-          .related(named, sink.rowFrequency)
-          .filter((row) => row.leaves.every((leaf) => named.leaves.includes(leaf)))
-      : found.tree.rows(sink.rowFrequency);
-    for (const row of rows.filter(found.selects)) {
-      options.signal?.throwIfAborted();
-      for (const part of await partsOf(planner, sink, row)) {
-        const reason = hasKeys(part.slot.keys, options.key) ? pending(part) : undefined;
-        if (reason === undefined) continue;
-        const item = { row: row.label, column: sink.name, key: part.slot.keys };
-        try {
-          const what = options.dryRun ? reason : (await record(planner, sink, row, item.key, options.note))?.what;
-          if (what !== undefined) accepted.push({ ...item, reason: what });
-        } catch (error) {
-          if (!(error instanceof UsageError || error instanceof FormatError)) throw error;
-          refused.push({ ...item, reason: error.message });
-        }
+    if (current?.sink !== sink) current = { sink, planner: new Planner(study, found.tree, options) };
+    const { planner } = current;
+    for (const part of await partsOf(planner, sink, row)) {
+      const reason = hasKeys(part.slot.keys, options.key) ? pending(part) : undefined;
+      if (reason === undefined) continue;
+      const item = { row: row.label, column: sink.name, key: part.slot.keys };
+      try {
+        const what = options.dryRun ? reason : (await record(planner, sink, row, item.key, options.note))?.what;
+        if (what !== undefined) accepted.push({ ...item, reason: what });
+      } catch (error) {
+        if (!(error instanceof UsageError || error instanceof FormatError)) throw error;
+        refused.push({ ...item, reason: error.message });
       }
     }
-  }
+  };
+  await mapConcurrently(cells, 1, decide, options);
   return { accepted, refused };
 }

@@ -1,4 +1,5 @@
 import { canonicalJson } from "@frametree/formats";
+import { mapConcurrently } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
 import { Memo } from "../memo.ts";
 import type { InputRecord, OutputRecord, Provenance } from "../plan/record.ts";
@@ -27,7 +28,6 @@ export interface ChainLink extends Pick<InputRecord, "uri" | "from" | "files" | 
 export class InputFinder {
   readonly #study: Study;
   readonly #tree: FrameTree;
-  readonly #byLabel = new Map<string, Map<string, TreeRow>>();
 
   constructor(study: Study, tree: FrameTree) {
     this.#study = study;
@@ -39,10 +39,10 @@ export class InputFinder {
     const column = this.#study.model.columns.find(({ name }) => name === input.column);
     if (!column) return "its column is no longer in the frameset";
     const { rowFrequency } = column;
-    const rows =
-      this.#byLabel.get(rowFrequency) ?? new Map(this.#tree.rows(rowFrequency).map((row) => [row.label, row]));
-    this.#byLabel.set(rowFrequency, rows);
-    const row = input.row === undefined ? this.#tree.related(reader, rowFrequency)[0] : rows.get(input.row);
+    const row =
+      input.row === undefined
+        ? this.#tree.related(reader, rowFrequency)[0]
+        : this.#tree.labelled(rowFrequency, input.row);
     return row ? [column, row] : "its row is no longer in the frameset";
   }
 }
@@ -54,9 +54,11 @@ export class Chain {
   readonly #finder: InputFinder;
   readonly #indexes = new Map<string, number>();
   readonly #slots = new Memo<Sink, TreeRow, Promise<Slot[]>>();
+  readonly #signal: AbortSignal | undefined;
 
-  constructor(study: Study, tree: FrameTree) {
+  constructor(study: Study, tree: FrameTree, signal: AbortSignal | undefined) {
     this.#study = study;
+    this.#signal = signal;
     this.#finder = new InputFinder(study, tree);
   }
 
@@ -89,12 +91,11 @@ export class Chain {
     { inputs, outputs: _, cardinality: __, read = [], ...made }: Provenance,
     row: TreeRow,
   ): Promise<ChainStep> {
-    const linked = [];
     const alsoRead = read.filter(
       (one) => !inputs.some(({ column, digest }) => column === one.column && digest === one.digest),
     );
-    for (const input of [...inputs, ...alsoRead])
-      linked.push({ field: input.field, link: await this.#addInput(input, row) });
+    const link = async (input: InputRecord) => ({ field: input.field, link: await this.#addInput(input, row) });
+    const linked = await mapConcurrently([...inputs, ...alsoRead], 1, link, { signal: this.#signal });
     // A decision brings the record's recipe up to date, but the chain tells what ran.
     const recipe = made.decisions?.find(({ replaced }) => replaced)?.replaced ?? made.recipe;
     return { ...made, recipe, inputs: linked };

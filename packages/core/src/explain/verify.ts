@@ -1,5 +1,5 @@
 import { canonicalJson, FormatError, listed, messageOf } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { pauseIfDue } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
 import { type Content, describeKeys, type Item, observe } from "../plan/cell.ts";
 import { describeChange } from "../plan/inputs.ts";
@@ -10,6 +10,7 @@ import { type RowOptions, survey } from "../plan/survey.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
+import { mapCells } from "../views/status.ts";
 import { InputFinder } from "./chain.ts";
 import { partsOf } from "./why.ts";
 
@@ -21,6 +22,7 @@ export interface Finding {
   readonly reason: string;
 }
 
+/** What `verify` found. */
 export interface Verification {
   /** Whether nothing differs. */
   readonly ok: boolean;
@@ -91,7 +93,7 @@ export async function verify(
   columns: readonly (Source | Sink)[],
   options: RowOptions,
 ): Promise<Verification> {
-  const { model, store } = study;
+  const { model } = study;
   const sources = new Set(columns.filter(({ kind }) => kind === "source").map(({ name }) => name));
   const sinks = model.columns.filter(
     (column): column is Sink =>
@@ -100,15 +102,16 @@ export async function verify(
         (model.makerOf(column)?.inputs.some((wire) => sources.has(wire.column.name)) ?? false)),
   );
   const found = await survey(study, sinks, options);
-  const planner = new Planner(study, found.tree);
+  const planner = new Planner(study, found.tree, options);
   const verifier = new Verifier(planner);
   let records = 0;
 
   const checkCell = async (sink: Sink, row: TreeRow) => {
-    options.signal?.throwIfAborted();
     const isWhole = columns.includes(sink);
     const results: [Keys, Result][] = [];
     const attempt = async (key: Keys, check: () => Promise<Result>): Promise<void> => {
+      await pauseIfDue();
+      options.signal?.throwIfAborted();
       try {
         results.push([key, await check()]);
       } catch (error) {
@@ -136,11 +139,9 @@ export async function verify(
       result ? { kind: result[0], finding: { row: row.label, column: sink.name, key, reason: result[1] } } : [],
     );
   };
-  const checked = await mapConcurrently(sinks, 1, (sink) =>
-    mapConcurrently(found.rows(sink.rowFrequency), store.concurrency, (row) => checkCell(sink, row)),
-  );
+  const checked = await mapCells(planner, found, sinks, checkCell, options);
   const of = (wanted: string): Finding[] =>
-    checked.flat(2).flatMap(({ kind, finding }) => (kind === wanted ? finding : []));
+    checked.flat().flatMap(({ kind, finding }) => (kind === wanted ? finding : []));
   const differences = of("differences");
   return { ok: differences.length === 0, records, differences, unchecked: of("unchecked") };
 }

@@ -6,6 +6,7 @@ import type { Facts } from "../plan/judge.ts";
 import { Planner } from "../plan/planner.ts";
 import { contentRecord, readSlot, type Slot } from "../plan/slot.ts";
 import { survey } from "../plan/survey.ts";
+import type { CallOptions } from "../progress.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
@@ -24,7 +25,8 @@ export interface Explanation extends CellStatus {
   readonly chain: readonly ChainLink[];
 }
 
-export interface WhyOptions {
+/** What `why` explains. */
+export interface WhyOptions extends CallOptions {
   /** Explain only the items with these keys, in a cell that holds many. */
   readonly key?: Keys;
 }
@@ -66,11 +68,11 @@ export async function explain(
   study: Study,
   column: Source | Sink,
   label: string,
-  { key }: WhyOptions,
+  { key, signal }: WhyOptions,
 ): Promise<Explanation> {
-  const { tree } = await survey(study, [column]);
+  const { tree } = await survey(study, [column], { signal });
   const row = tree.row(column.rowFrequency, label);
-  const planner = new Planner(study, tree);
+  const planner = new Planner(study, tree, { signal });
   const cell = await planner.cell(column, row);
   const items = cell.items.filter(({ keys }) => hasKeys(keys, key));
   if (items.length === 0 && cell.items.length > 0) {
@@ -79,7 +81,7 @@ export async function explain(
       `No item of "${column.name}" in ${row} has those keys; ${known ? `give ${known}` : "it takes none"}.`,
     );
   }
-  const chain = new Chain(study, tree);
+  const chain = new Chain(study, tree, signal);
   const differences: string[] = [];
   const outputs: number[] = [];
   const parts = column.kind === "sink" ? await partsOf(planner, column, row) : [];

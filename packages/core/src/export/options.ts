@@ -1,7 +1,7 @@
 import type { Datatype, JsonValue } from "@frametree/formats";
-import type { Progress } from "../derive/execution.ts";
 import type { CellState } from "../plan/cell.ts";
 import type { RowOptions } from "../plan/survey.ts";
+import type { Progress } from "../progress.ts";
 import type { Keys } from "../store/store.ts";
 import type { ColumnRef } from "../wiring.ts";
 

@@ -30,6 +30,7 @@ export const STATES = [
   "present",
   "done",
 ] as const;
+/** The state of a cell, or of one of its items. */
 export type CellState = (typeof STATES)[number];
 
 export interface Verdict {

@@ -5,6 +5,7 @@ import type { Sink, Source } from "../definition/columns.ts";
 import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, OutputWire, Pipeline } from "../definition/pipeline.ts";
 import { Memo } from "../memo.ts";
+import type { CallOptions } from "../progress.ts";
 import { QueueView } from "../queue/view.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
@@ -33,6 +34,14 @@ export function claimName(maker: Pipeline | Pick<Sink, "name">, row: TreeRow, ke
   return checksumOfText(canonicalJson([maker.name, "task" in maker, row.frequency, row.label, keys])).slice(4);
 }
 
+interface PlannerOptions {
+  readonly policy?: (sink: Sink, row: TreeRow) => Policy;
+  /** In place of asking the scheduler. */
+  readonly queue?: QueueView;
+  /** Ends the planning of a step over many rows. */
+  readonly signal?: AbortSignal;
+}
+
 const NO_CHANGES = { changes: [], unchecked: [] };
 
 /**
@@ -50,21 +59,18 @@ export class Planner {
   readonly #steps = new Memo<Pipeline, TreeRow, Promise<PlannedJob[]>>();
   readonly #recipes = new Memo<OutputWire, Variant, Promise<Recipe>>();
   readonly #occupancy = new Occupancy();
+  readonly #stopping: CallOptions;
   #holders: Map<string, string> | undefined;
   #queue: QueueView | undefined;
   #reading: Promise<QueueView> | undefined;
 
-  constructor(
-    study: Study,
-    tree: FrameTree,
-    policy: (sink: Sink, row: TreeRow) => Policy = () => ({}),
-    queue?: QueueView,
-  ) {
-    this.#queue = queue;
+  constructor(study: Study, tree: FrameTree, { policy = () => ({}), queue, signal }: PlannerOptions = {}) {
     this.study = study;
     this.tree = tree;
     this.sources = new Sources(study, tree);
     this.#policy = policy;
+    this.#queue = queue;
+    this.#stopping = { signal };
   }
 
   async cell(column: Source | Sink, row: TreeRow): Promise<Cell> {
@@ -102,7 +108,12 @@ export class Planner {
       const rows = this.tree.related(row, wire.column.rowFrequency);
       feeds.set(
         wire,
-        await mapConcurrently(rows, this.study.store.concurrency, (other) => this.cell(wire.column, other)),
+        await mapConcurrently(
+          rows,
+          this.study.store.concurrency,
+          (other) => this.cell(wire.column, other),
+          this.#stopping,
+        ),
       );
     }
     let jobs = expandJobs(pipeline, row, feeds);
@@ -222,7 +233,7 @@ export class Planner {
   /** Fills in the contents of a job's inputs, and says why not if one cannot be read. */
   async #readInputs(job: Job, contents: Map<Use, Content>): Promise<string | undefined> {
     let problem: string | undefined;
-    await mapConcurrently(job.uses.filter(isComparable), this.study.store.concurrency, async (use) => {
+    const read = async (use: Use): Promise<void> => {
       try {
         const content = await this.sources.content(use.item, use.wire.column);
         if (content) contents.set(use, content);
@@ -230,7 +241,8 @@ export class Planner {
         if (!(error instanceof FormatError || (error instanceof Error && "syscall" in error))) throw error;
         problem ??= `${use.wire.column.name} cannot be read: ${messageOf(error)}`;
       }
-    });
+    };
+    await mapConcurrently(job.uses.filter(isComparable), this.study.store.concurrency, read, this.#stopping);
     return problem;
   }
 

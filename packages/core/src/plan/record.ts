@@ -162,6 +162,7 @@ export function parseRecord(text: string, location: () => string): CellRecord | 
   if (isRecord(data) && typeof data.version === "number" && data.version > RECORD_VERSION) {
     throw new UsageError(
       `${location()} has format version ${data.version}, which is newer than this frametree-ts reads; upgrade it.`,
+      { kind: "newer-version" },
     );
   }
   // Parsing lists every fault, and a long text may have millions.

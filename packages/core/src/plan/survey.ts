@@ -1,16 +1,18 @@
 import { UsageError } from "@frametree/formats";
 import { RowNames } from "../choices/row-names.ts";
+import { pauseIfDue } from "../concurrency.ts";
 import { fallbackAxis, type Sink, type Source } from "../definition/columns.ts";
+import type { CallOptions } from "../progress.ts";
 import type { Study } from "../study.ts";
 import { isWithin } from "../tree/axes.ts";
 import { type Criteria, type Criterion, compileCriteria } from "../tree/criteria.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { FrameTree } from "../tree/tree.ts";
 
-export interface RowOptions<F extends string = string> {
+/** What every call that acts on rows accepts. */
+export interface RowOptions<F extends string = string> extends CallOptions {
   /** Act only on the rows with these IDs. A step over many rows still takes all of its inputs. */
   readonly include?: Criteria<F>;
-  readonly signal?: AbortSignal;
 }
 
 /** A study's rows, and those of them that were asked for. */
@@ -45,6 +47,8 @@ export async function survey(
     model.hierarchy,
     criteria.filter((criterion) => isSelfContained(study, columns, criterion)),
   );
+  await pauseIfDue();
+  signal?.throwIfAborted();
   const strays = tree.isPartial ? undefined : new RowNames(model, tree).describeStrays();
   if (strays !== undefined) study.warn(strays);
   const [unmatched] = tree.unmatched(criteria);

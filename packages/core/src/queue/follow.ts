@@ -1,9 +1,9 @@
 import { setTimeout } from "node:timers/promises";
 import { UsageError } from "@frametree/formats";
 import type { DeriveOptions } from "../derive/derive.ts";
-import type { Progress } from "../derive/execution.ts";
 import type { JobFailure } from "../derive/failure.ts";
 import type { Tally } from "../derive/worker.ts";
+import type { Progress } from "../progress.ts";
 import type { Study } from "../study.ts";
 import { runName } from "./journal.ts";
 import { settle } from "./settle.ts";

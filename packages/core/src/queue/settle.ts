@@ -62,7 +62,7 @@ async function noteLosses(study: Study, standings: readonly Standing[], lost: re
   const held = new Set<QueuedJob>();
   if (lost.length === 0) return { failures, held };
   const { tree } = await survey(study, []);
-  const planner = new Planner(study, tree, undefined, new QueueView(standings));
+  const planner = new Planner(study, tree, { queue: new QueueView(standings) });
   for (const pipeline of study.model.pipelines) {
     const own = lost.filter(({ array }) => array.pipeline === pipeline.name);
     const jobs = new Map(own.flatMap((job) => job.rows.map((label) => [label, job] as const)));

@@ -8,6 +8,7 @@ import { idParts, RowKind, TreeRow } from "./row.ts";
 interface Level {
   readonly rows: readonly TreeRow[];
   readonly rowOf: ReadonlyMap<IdentifiedLeaf, TreeRow>;
+  byLabel?: ReadonlyMap<string, TreeRow>;
 }
 
 /** The rows of a study at every frequency. Only rows that exist are in it, and each frequency is built on first use. */
@@ -77,6 +78,13 @@ export class FrameTree {
     return [...new Set(leaves.flatMap((leaf) => rowOf.get(leaf) ?? []))].sort(byLabel);
   }
 
+  /** The row with exactly this label, if there is one. */
+  labelled(frequency: string, label: string): TreeRow | undefined {
+    const level = this.#level(this.hierarchy.axes.bits(frequency));
+    level.byLabel ??= new Map(level.rows.map((row) => [row.label, row]));
+    return level.byLabel.get(label);
+  }
+
   /** The row with this label, or with this ID. */
   row(frequency: string, label: string): TreeRow {
     const rows = this.rows(frequency);
@@ -99,10 +107,11 @@ export class FrameTree {
   }
 
   #find(frequency: string, label: string): TreeRow | undefined {
-    const rows = this.rows(frequency);
     return (
-      rows.find((row) => row.label === label) ??
-      rows.find((row) => withoutPrefix(row.label) === withoutPrefix(label) || row.ids[frequency] === label)
+      this.labelled(frequency, label) ??
+      this.rows(frequency).find(
+        (row) => withoutPrefix(row.label) === withoutPrefix(label) || row.ids[frequency] === label,
+      )
     );
   }
 

@@ -1,8 +1,9 @@
+import type { JsonValue } from "@frametree/formats";
 import { creditsOf, describeTask } from "@frametree/tasks";
 import type { Model } from "../definition/model.ts";
-import type { Parameters } from "../definition/parameters.ts";
 import type { Salience } from "../definition/schema.ts";
 
+/** A column, as data. */
 export interface ColumnDescription {
   readonly name: string;
   readonly kind: "source" | "sink";
@@ -16,6 +17,7 @@ export interface ColumnDescription {
   readonly help: string | null;
 }
 
+/** A pipeline, as data. */
 export interface PipelineDescription {
   readonly name: string;
   readonly task: string;
@@ -23,7 +25,8 @@ export interface PipelineDescription {
   readonly runnable: boolean;
   readonly inputs: readonly string[];
   readonly outputs: readonly string[];
-  readonly parameters: Parameters;
+  /** With the values of those that are swept. */
+  readonly parameters: Readonly<Record<string, JsonValue>>;
   /** The help, version, authors and citation of the task, then of each step of a workflow. */
   readonly credits: ReturnType<typeof creditsOf>;
 }

@@ -1,11 +1,13 @@
 import { mapConcurrently } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { JobFailure } from "../derive/failure.ts";
+import type { Step } from "../derive/goal.ts";
 import { Planner } from "../plan/planner.ts";
 import { logName } from "../plan/slot.ts";
 import { type RowOptions, survey } from "../plan/survey.ts";
 import type { Study } from "../study.ts";
 
+/** A failure that is kept in the store, with its log. */
 export interface LoggedFailure extends JobFailure {
   /** The log's text. */
   readonly text: string;
@@ -19,25 +21,27 @@ export async function failuresOf(
 ): Promise<LoggedFailure[]> {
   const { model, store, name } = study;
   const found = await survey(study, sinks, options);
-  const planner = new Planner(study, found.tree);
-  const failures: LoggedFailure[] = [];
-  for (const pipeline of new Set(model.withAncestors(sinks).flatMap((column) => model.makerOf(column) ?? []))) {
-    const steps = await mapConcurrently(found.rows(pipeline.rowFrequency), store.concurrency, (row) =>
-      planner.step(pipeline, row),
-    );
-    for (const { job, outcomes } of steps.flat()) {
+  const planner = new Planner(study, found.tree, options);
+  const pipelines = new Set(model.withAncestors(sinks).flatMap((column) => model.makerOf(column) ?? []));
+  const steps = [...pipelines].flatMap((pipeline) =>
+    found.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })),
+  );
+  const failuresIn = async ({ pipeline, row }: Step): Promise<LoggedFailure[]> => {
+    const failures: LoggedFailure[] = [];
+    for (const { job, outcomes } of await planner.step(pipeline, row)) {
       const failed = outcomes.find(({ facts, verdict }) => facts.failure !== undefined && verdict.state !== "done");
       if (!failed) continue;
       const document = logName(failed.slot);
       failures.push({
         pipeline: pipeline.name,
-        row: job.row.label,
+        row: row.label,
         key: job.keys,
         message: failed.facts.failure ?? "",
-        log: store.provenanceLocation(job.row, name, document),
-        text: (await store.getProvenance(job.row, name, document)) ?? "",
+        log: store.provenanceLocation(row, name, document),
+        text: (await store.getProvenance(row, name, document)) ?? "",
       });
     }
-  }
-  return failures;
+    return failures;
+  };
+  return (await mapConcurrently(steps, store.concurrency, failuresIn, options)).flat();
 }

@@ -11,6 +11,7 @@ import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { idColumnsOf, shown } from "./table.ts";
 
+/** One item of a cell of a `Grid`. */
 export interface GridItem {
   readonly key: Keys;
   readonly state: CellState;
@@ -27,6 +28,7 @@ export interface GridItem {
   readonly fetch: (() => Promise<FileSet>) | undefined;
 }
 
+/** One cell of a `Grid`. */
 export interface GridCell {
   /** The label of the cell's own row, which may be coarser than the grid's. */
   readonly row: string;
@@ -36,6 +38,7 @@ export interface GridCell {
   readonly items: readonly GridItem[];
 }
 
+/** One row of a `Grid`. */
 export interface GridRow {
   readonly label: string;
   /** One for each of the grid's `idColumns`. */
@@ -92,15 +95,14 @@ async function gridCell(planner: Planner, column: Source | Sink, row: TreeRow): 
 export async function gridOf(study: Study, columns: readonly (Source | Sink)[], options: RowOptions): Promise<Grid> {
   const { model, store } = study;
   const found = await survey(study, columns, options);
-  const planner = new Planner(study, found.tree);
+  const planner = new Planner(study, found.tree, options);
   const rowFrequency =
     columns.length > 0 ? model.axes.union(...columns.map((column) => column.rowFrequency)) : model.axes.leaf;
   const treeRows = found.rows(rowFrequency);
   const idColumns = idColumnsOf(study, treeRows);
   const shared = new Map(columns.map((column) => [column, new Map<TreeRow, Promise<GridCell>>()]));
 
-  const rows = await mapConcurrently(treeRows, store.concurrency, async (row) => {
-    options.signal?.throwIfAborted();
+  const gridRow = async (row: TreeRow): Promise<GridRow> => {
     const cells: GridCell[] = [];
     for (const [column, known] of shared) {
       const [owner = row] = found.tree.related(row, column.rowFrequency);
@@ -109,6 +111,7 @@ export async function gridOf(study: Study, columns: readonly (Source | Sink)[], 
       cells.push(await cell);
     }
     return { label: row.label, ids: idColumns.map((name) => row.idParts(name).join(".") || null), cells };
-  });
+  };
+  const rows = await mapConcurrently(treeRows, store.concurrency, gridRow, options);
   return { root: store.root, rowFrequency, idColumns, columns, rows };
 }

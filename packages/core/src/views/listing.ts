@@ -2,8 +2,9 @@ import { mapConcurrently } from "../concurrency.ts";
 import { type RowOptions, survey } from "../plan/survey.ts";
 import type { ListedEntry } from "../store/store.ts";
 import type { Study } from "../study.ts";
-import type { Ids } from "../tree/row.ts";
+import type { Ids, TreeRow } from "../tree/row.ts";
 
+/** Which rows `list` gives, and how much of each. */
 export interface ListOptions<F extends string = string> extends RowOptions<F> {
   /** Which rows to list. The default is the finest. */
   readonly rowFrequency?: F;
@@ -11,6 +12,7 @@ export interface ListOptions<F extends string = string> extends RowOptions<F> {
   readonly metadata?: boolean;
 }
 
+/** A row, with all that it holds. */
 export interface ListedRow {
   readonly row: string;
   readonly ids: Ids;
@@ -21,8 +23,10 @@ export interface ListedRow {
 export async function listRows(study: Study, options: ListOptions): Promise<ListedRow[]> {
   const { store, model } = study;
   const rows = (await survey(study, [], options)).rows(options.rowFrequency ?? model.axes.leaf);
-  return mapConcurrently(rows, store.concurrency, async (row) => {
-    options.signal?.throwIfAborted();
-    return { row: row.label, ids: row.ids, entries: await store.describeRow(row, options.metadata ?? false) };
+  const list = async (row: TreeRow): Promise<ListedRow> => ({
+    row: row.label,
+    ids: row.ids,
+    entries: await store.describeRow(row, options.metadata ?? false),
   });
+  return mapConcurrently(rows, store.concurrency, list, options);
 }

@@ -3,9 +3,11 @@ import type { Sink, Source } from "../definition/columns.ts";
 import { type Cell, type CellState, verdictOf } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { Survey } from "../plan/survey.ts";
+import type { CallOptions } from "../progress.ts";
 import type { Keys } from "../store/store.ts";
-import type { Ids } from "../tree/row.ts";
+import type { Ids, TreeRow } from "../tree/row.ts";
 
+/** A cell's state, and the reason for it. */
 export interface CellStatus {
   /** The row's label. */
   readonly row: string;
@@ -29,22 +31,29 @@ export function cellStatus(cell: Cell): CellStatus {
   };
 }
 
-/** The cells of some columns in the rows asked for, column by column. */
-export async function cellsOf(
-  planner: Planner,
+type Columns = readonly (Source | Sink)[];
+
+/** Maps the cells of some columns in the rows asked for, column by column. */
+export function mapCells<C extends Source | Sink, T>(
+  { study }: Planner,
   found: Survey,
-  columns: readonly (Source | Sink)[],
-  signal?: AbortSignal,
-): Promise<Cell[]> {
-  const cells = await mapConcurrently(columns, 1, (column) =>
-    mapConcurrently(found.rows(column.rowFrequency), planner.study.store.concurrency, (row) => {
-      signal?.throwIfAborted();
-      return planner.cell(column, row);
-    }),
-  );
-  return cells.flat();
+  columns: readonly C[],
+  map: (column: C, row: TreeRow) => Promise<T>,
+  options: CallOptions,
+): Promise<T[]> {
+  const cells = columns.flatMap((column) => found.rows(column.rowFrequency).map((row) => ({ column, row })));
+  return mapConcurrently(cells, study.store.concurrency, ({ column, row }) => map(column, row), options);
 }
 
-export async function statusOf(...query: Parameters<typeof cellsOf>): Promise<CellStatus[]> {
-  return (await cellsOf(...query)).map(cellStatus);
+export function cellsOf(planner: Planner, found: Survey, columns: Columns, signal?: AbortSignal): Promise<Cell[]> {
+  return mapCells(planner, found, columns, (column, row) => planner.cell(column, row), { signal });
+}
+
+export function statusOf(
+  planner: Planner,
+  found: Survey,
+  columns: Columns,
+  options: CallOptions,
+): Promise<CellStatus[]> {
+  return mapCells(planner, found, columns, (column, row) => planner.cell(column, row).then(cellStatus), options);
 }

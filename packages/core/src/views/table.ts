@@ -11,6 +11,7 @@ import type { Ids, TreeRow } from "../tree/row.ts";
 import { spread } from "./spread.ts";
 import { widen } from "./wide.ts";
 
+/** Which rows a table has, and its shape. */
 export interface TableOptions<F extends string = string> extends RowOptions<F> {
   /** Give each item of a `many` cell a row of its own, with a column for each key. */
   readonly spread?: boolean;
@@ -83,7 +84,7 @@ export async function tableOf(
 ): Promise<DataFrame> {
   const { model, store } = study;
   const found = await survey(study, columns, options);
-  const planner = new Planner(study, found.tree);
+  const planner = new Planner(study, found.tree, options);
   const rows = found.rows(
     columns.length > 0 ? model.axes.union(...columns.map((column) => column.rowFrequency)) : model.axes.leaf,
   );
@@ -103,8 +104,7 @@ export async function tableOf(
     }
     return cellValue(cell);
   };
-  const table = await mapConcurrently(rows, store.concurrency, async (row) => {
-    options.signal?.throwIfAborted();
+  const lineOf = async (row: TreeRow) => {
     const line: Record<string, TableValue> = {};
     for (const name of idColumns) line[name] = row.idParts(name).join(".") || null;
     for (const column of columns) {
@@ -114,7 +114,8 @@ export async function tableOf(
         : values.get(column, owner, () => read(column, owner)));
     }
     return line;
-  });
+  };
+  const table = await mapConcurrently(rows, store.concurrency, lineOf, options);
   if (doubts.size > 0) {
     const total = [...doubts.values()].reduce((sum, count) => sum + count, 0);
     const kinds = listed(Array.from(doubts, ([doubt, count]) => `${count} ${doubt}`));
