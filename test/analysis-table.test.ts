@@ -84,7 +84,7 @@ test("an independent reader gets the same values and types from Parquet", () => 
   });
 });
 
-test("a long column keeps NaN, infinities and gaps apart, and a table with no rows is refused", async () => {
+test("a long column keeps NaN, infinities and gaps apart, and a table with no rows keeps its types", async () => {
   const { headings } = await (await FrameSet.load(root)).dataFrame(["x"]);
   const xs = Array.from({ length: 3000 }, (_, row) => [Number.NaN, null, -Infinity, 1.5, 0][row % 5]);
   const bytes = await formatParquet(
@@ -92,7 +92,8 @@ test("a long column keeps NaN, infinities and gaps apart, and a table with no ro
     xs.map((x) => ({ x })),
   );
   expect(parquet(bytes).columns.x).toEqual(xs);
-  await expect(formatParquet(headings, [])).rejects.toThrow("no rows");
+  const empty = parquet(await formatParquet(headings, []));
+  expect([empty.types, empty.columns.x]).toEqual([parquet(bytes).types, []]);
 });
 
 test("the wide form has a column for each visit, and one for what is the subject's", () => {

@@ -1,7 +1,7 @@
 import type { SchemaElement } from "hyparquet-writer";
-import { UsageError } from "../errors.ts";
 import { Bool, Decimal, type FieldType, type FieldValue, Integer } from "../fields.ts";
 
+/** A column for `formatParquet`, such as a heading of a data frame. */
 export interface ParquetColumn {
   readonly name: string;
   readonly type: FieldType;
@@ -60,13 +60,22 @@ function storedCell(cell: ParquetCell, { type, many }: ParquetColumn): unknown {
   );
 }
 
+/** In the footer's Thrift: no rows, then an empty list of row groups with no type for its items. */
+const UNTYPED_ROW_GROUPS = Buffer.of(0x16, 0x00, 0x19, 0x00);
+const STRUCT = 0x0c;
+
+/** The library leaves the type of an empty list out, and Arrow refuses such a file. */
+function withTypedRowGroups(file: Buffer): Uint8Array {
+  const at = file.lastIndexOf(UNTYPED_ROW_GROUPS);
+  if (at >= 0) file[at + UNTYPED_ROW_GROUPS.length - 1] = STRUCT;
+  return file;
+}
+
 /** A Parquet file. Its types are those of the columns whatever the values, so an empty column keeps its type. */
 export async function formatParquet(
   columns: readonly ParquetColumn[],
   rows: readonly Readonly<Record<string, ParquetCell>>[],
 ): Promise<Uint8Array> {
-  // The library spells an empty list of row groups in a way that Arrow refuses.
-  if (rows.length === 0) throw new UsageError("A table with no rows cannot be written as Parquet; write it as CSV.");
   const { parquetWriteBuffer } = await import("hyparquet-writer");
   const file = parquetWriteBuffer({
     schema: [{ name: "root", num_children: columns.length }, ...columns.flatMap(columnSchema)],
@@ -75,5 +84,5 @@ export async function formatParquet(
       data: rows.map((row) => storedCell(row[column.name], column)),
     })),
   });
-  return new Uint8Array(file);
+  return rows.length > 0 ? new Uint8Array(file) : withTypedRowGroups(Buffer.from(file));
 }
