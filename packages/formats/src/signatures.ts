@@ -5,7 +5,7 @@ import { readBytes } from "./magic.ts";
 import { SyntaxFault, TooManyParts } from "./text/document.ts";
 import { lineAt, looksLikeText } from "./text/encoding.ts";
 import { parseJson } from "./text/json-text.ts";
-import { readUserText } from "./text/read.ts";
+import { readDecoded } from "./text/read.ts";
 
 // The checks of the built-in formats. Each says what is wrong with a file, if anything.
 
@@ -24,7 +24,7 @@ export function textProblem({ path }: FileSet): Problem {
 /** A file too large for us to parse may still be right for the task that reads it. */
 async function syntaxProblem(path: string, maxBytes: number, parse: (text: string) => unknown): Promise<Problem> {
   if (statSync(path).size > maxBytes) return undefined;
-  const text = await readUserText(path);
+  const { text } = await readDecoded(path);
   try {
     parse(text);
     return undefined;

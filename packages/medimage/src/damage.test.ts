@@ -3,10 +3,13 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { copyFileSet, FrameTreeError } from "@frametree/formats";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { folder, write } from "../../../test/support/files.ts";
 import { BRAINVISION, IMAGES, sampleBytes, slice } from "../../../test/support/imaging.ts";
 import * as medimage from "./index.ts";
+
+// Stray bytes in a text file pass for a code page, which is warned of.
+vi.spyOn(process, "emitWarning").mockImplementation(() => {});
 
 const RUNS = Number(process.env.FRAMETREE_TEST_RUNS ?? 150);
 const EXTREMES = [

@@ -11,6 +11,7 @@ import { JsonParser, parseUserJson } from "../text/json-text.ts";
 import { readUserText } from "../text/read.ts";
 import { formatJson, formatYaml } from "../text/write.ts";
 import { parseUserYaml } from "../text/yaml.ts";
+import { warn } from "../warn.ts";
 import { type Converter, defineConverter } from "./converter.ts";
 
 const encoding = z.string().optional();
@@ -50,7 +51,9 @@ async function redelimited(
   delimiter: string,
   options: { encoding?: string; delimiter?: string },
 ): Promise<string> {
-  const [header = [], ...rows] = (await readRecords(path, options)).rows.map(({ cells }) => cells);
+  const records = await readRecords(path, options);
+  records.notes.forEach(warn);
+  const [header = [], ...rows] = records.rows.map(({ cells }) => cells);
   return formatTable(header, rows, { delimiter, guardFormulas: false });
 }
 

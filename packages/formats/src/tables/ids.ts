@@ -1,5 +1,6 @@
 import { FormatError } from "../errors.ts";
 import { counted, listed, naturalOrder } from "../names.ts";
+import { warn } from "../warn.ts";
 import { headerIndex, isComment, namesId, tidied, USUAL_ID_HEADERS } from "./header.ts";
 import { type RecordOptions, readRecords, tableError } from "./records.ts";
 import { UserTable } from "./table.ts";
@@ -7,7 +8,7 @@ import { UserTable } from "./table.ts";
 export interface IdListOptions extends RecordOptions {
   /** Names of the ID column, where the file is a table. */
   readonly idNames?: readonly string[] | undefined;
-  /** Headers to try after those, by default the usual ones for subjects. */
+  /** Headers to try after those, by default the usual ones for subjects. @internal */
   readonly usual?: readonly string[] | undefined;
 }
 
@@ -15,6 +16,7 @@ export interface IdListOptions extends RecordOptions {
 export async function readIdList(path: string, options: IdListOptions = {}): Promise<string[]> {
   const { idNames = [], usual = USUAL_ID_HEADERS } = options;
   const records = await readRecords(path, options);
+  records.notes.forEach(warn);
   const rows = tidied(records.rows).filter((row) => !isComment(row));
   const headers = [...idNames, ...usual];
   const header = rows[headerIndex(rows, headers)];

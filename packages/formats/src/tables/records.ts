@@ -15,7 +15,7 @@ export interface RecordOptions {
   readonly encoding?: string | undefined;
   /** One character, or `tab`. By default it is detected among tab, semicolon, comma and bar. */
   readonly delimiter?: string | undefined;
-  /** Words such as IDs. Of a large file, only the first line and the lines with one of them may be read. */
+  /** Words such as IDs. Of a large file, only the first line and the lines with one of them may be read. @internal */
   readonly onlyRowsWith?: readonly string[] | undefined;
 }
 
@@ -23,8 +23,8 @@ export interface RecordOptions {
 export interface Records {
   readonly rows: readonly UserTableRow[];
   readonly delimiter: string;
-  /** The code page, if it had to be inferred. */
-  readonly inferred: string | undefined;
+  /** Sentences on what was assumed in reading. */
+  readonly notes: readonly string[];
 }
 
 /** In order of preference: commas also turn up as decimal marks and in prose, and tabs hardly ever do. */
@@ -145,7 +145,7 @@ function* rowsWith(words: readonly string[], text: string, delimiter: string, pa
 
 /** Reads delimited text, without looking for a header. */
 export async function readRecords(path: string, options: RecordOptions = {}): Promise<Records> {
-  const { text, inferred } = await readDecoded(path, { encoding: options.encoding, maxBytes: LIMITS.tableBytes });
+  const { text, guess } = await readDecoded(path, { encoding: options.encoding, maxBytes: LIMITS.tableBytes });
   // Excel takes a first line such as `sep=;` for the delimiter.
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(text)?.[1];
   const delimiter = statedDelimiter(options.delimiter) ?? declared ?? delimiterOf(text, path);
@@ -160,5 +160,5 @@ export async function readRecords(path: string, options: RecordOptions = {}): Pr
   }
   const greedy = rows.find((row, at) => rows[at + 1]?.line !== row.line + 1 && swallowsRows(row, delimiter));
   if (greedy) throw tableError(path, greedy.line, "a quote opens here that seems to take in the rows below; remove it");
-  return { rows, delimiter, inferred };
+  return { rows, delimiter, notes: guess ? [guess.note] : [] };
 }

@@ -188,7 +188,7 @@ test.for([
 test("what was assumed is noted", async () => {
   const { notes, path } = await readUserTable(saved(Buffer.from("Größen\nid,a,b\n1,2\n2,3,4", "latin1")));
   expect(notes.map((note) => note.replace(path, "t"))).toEqual([
-    "t is not Unicode, and was read as windows-1252; if letters look wrong, state its encoding.",
+    "t is not Unicode, and was read as windows-1252, which gives the characters ö ß (first on line 1); if they are wrong, save it as UTF-8 or state its encoding.",
     "t has its header on line 2; what is above that was taken for a title.",
     "t has fewer cells than headers on line 3; the last ones were taken as missing.",
   ]);

@@ -34,6 +34,7 @@ export class UserTable {
   readonly #evidence = new Map<number, Evidence>();
   readonly #marks = new Map<string, DecimalMark | undefined>();
 
+  /** @internal */
   constructor(path: string, records: Records, options: UserTableOptions) {
     const filled = tidied(records.rows);
     const at = headerIndex(filled, [...(options.idNames ?? []), ...USUAL_ID_HEADERS]);
@@ -50,10 +51,7 @@ export class UserTable {
     this.rows = body.map((row) =>
       row.cells.length === width ? row : { line: row.line, cells: this.headers.map((_, i) => row.cells[i] ?? "") },
     );
-    if (records.inferred)
-      this.notes.push(
-        `${path} is not Unicode, and was read as ${records.inferred}; if letters look wrong, state its encoding.`,
-      );
+    this.notes.push(...records.notes);
     if (at > 0)
       this.notes.push(`${path} has its header on line ${header.line}; what is above that was taken for a title.`);
     const short = body.filter((row) => row.cells.length < extentOf(header)).map(({ line }) => `${line}`);
@@ -73,7 +71,7 @@ export class UserTable {
     );
   }
 
-  /** `findColumn`, with a `UsageError` that offers the nearest name. */
+  /** As `findColumn`, but a column that is not there is a `UsageError` that offers the nearest name. */
   column(name: string): number {
     const found = this.findColumn(name);
     if (found !== undefined) return found;
@@ -82,7 +80,7 @@ export class UserTable {
     );
   }
 
-  /** The column of the first of `names` that has one, or else of a `usual` name. Give `[]` for IDs not of subjects. */
+  /** The column of the first of `names` that has one, or else of a `usual` name. Give `[]` for IDs not of subjects. @internal */
   findIdColumn(names = this.#options.idNames ?? [], usual = USUAL_ID_HEADERS): number | undefined {
     // BIDS's own name settles it, where others that are as usual as each other do not.
     const ranks = [...names.map((name) => [name]), usual.includes("participant") ? ["participant_id"] : [], usual];
@@ -99,7 +97,7 @@ export class UserTable {
     return undefined;
   }
 
-  /** `findIdColumn`, with a `UsageError` that lists the headers. */
+  /** The ID column: the first of `names` that the table has, or else one with a `usual` name. */
   idColumn(names = this.#options.idNames ?? [], usual = USUAL_ID_HEADERS): number {
     const found = this.findIdColumn(names, usual);
     if (found !== undefined) return found;
@@ -135,7 +133,7 @@ export class UserTable {
     return byId;
   }
 
-  /** A cell as an ID, exactly as it is spelt. `NA` may be somebody's initials, but `n/a` is no ID. */
+  /** A cell as an ID, exactly as it is spelt. `NA` may be somebody's initials, but `n/a` is no ID. @internal */
   id(row: UserTableRow, column: number): string {
     const cell = row.cells[column] ?? "";
     if (!/^(#?n\/a)?$/i.test(cell)) return cell;

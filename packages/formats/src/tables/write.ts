@@ -1,6 +1,7 @@
 import { type FieldValue, fieldToJson } from "../fields.ts";
 import { respelt } from "./numbers.ts";
 
+/** A value to write, or a missing one. */
 export type TableCell = FieldValue | null | undefined;
 
 export interface FormatTableOptions {

@@ -3,8 +3,15 @@ import { FormatError, UsageError } from "../errors.ts";
 
 export interface Decoded {
   readonly text: string;
-  /** The code page, where it had to be inferred because the bytes are not Unicode. */
-  readonly inferred?: string;
+  /** Where the bytes are not Unicode, and so the code page had to be inferred. */
+  readonly guess?: Guess;
+}
+
+export interface Guess {
+  /** Some of the characters that another code page would give otherwise. */
+  readonly letters: string;
+  /** A sentence for the user that shows them. */
+  readonly note: string;
 }
 
 const MARKS = [
@@ -115,6 +122,16 @@ async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
   throw refusal(western, oddity, "the text is not UTF-8, and its code page cannot be told");
 }
 
+/** Czech, Turkish or a word of Chinese can pass for Western text, and only its reader can tell. */
+function guessOf(text: string, name: string, page: string): Guess {
+  const first = text.search(/\P{ASCII}/u);
+  const found = new Set(text.slice(first, first + 10_000).match(/\P{ASCII}/gu));
+  const letters = [...found].slice(0, 8).join(" ");
+  const line = lineAt(text, first);
+  const reading = `${name} is not Unicode, and was read as ${page}, which gives the characters ${letters} (first on line ${line})`;
+  return { letters, note: `${reading}; if they are wrong, save it as UTF-8 or state its encoding.` };
+}
+
 /** Decodes text as editors and spreadsheets save it. A byte-order mark overrules `encoding`. */
 export async function decodeText(bytes: Buffer, name: string, encoding?: string): Promise<Decoded> {
   const start = bytes.toString("hex", 0, 8);
@@ -132,5 +149,5 @@ export async function decodeText(bytes: Buffer, name: string, encoding?: string)
       `${name}, line ${lineAt(text, damage)}: the text is not valid ${used}; save the file again as UTF-8.`,
     );
   }
-  return known ? { text } : { text, inferred: used };
+  return known ? { text } : { text, guess: guessOf(text, name, used) };
 }

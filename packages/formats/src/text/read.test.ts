@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import iconv from "iconv-lite";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { folder } from "../../../../test/support/files.ts";
-import { readUserText } from "../index.ts";
+import { readIdList, readUserText } from "../index.ts";
 
+const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
 const saved = (bytes, options) => readUserText(join(folder({ "a.txt": bytes }), "a.txt"), options);
 const WESTERN = "id,name,note\r\n1,Müller,“5 µm” – 3 € ±2°\r\n2,José Conceição,cœur\r\n";
 
@@ -60,6 +61,21 @@ test.for([
 test("Western words and units are not taken for another code page", async () => {
   const text = "à,«Noël»,n°4,¿Él?,2ª,AÇÃO,jää,Þórður,kg/m²,37°C,±2,µm²,½,£5,Café™,——";
   expect(await saved(iconv.encode(text, "windows-1252"))).toBe(text);
+});
+
+test("text that passes for Western is warned of once, with the letters that it gave", async () => {
+  warn.mockClear();
+  const root = folder({
+    "a.txt": iconv.encode("name:\n  Dvořák\n", "windows-1250"),
+    "b.txt": iconv.encode("Dvořák\n", "windows-1250"),
+    "ids.txt": iconv.encode("Yılmaz\n", "windows-1254"),
+  });
+  for (const name of ["a.txt", "b.txt"]) await readUserText(join(root, name));
+  await readIdList(join(root, "ids.txt"));
+  expect(warn.mock.calls.map(([message]) => message)).toEqual([
+    expect.stringMatching(/a\.txt .* windows-1252, which gives the characters ø á \(first on line 2\)/),
+    expect.stringMatching(/ids\.txt .* the characters ý /),
+  ]);
 });
 
 test("a file of two encodings is refused", async () => {

@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { FormatError, hasCode, messageOf, UsageError } from "../errors.ts";
 import { inMegabytes, LIMITS } from "../limits.ts";
+import { warn } from "../warn.ts";
 import { type Decoded, decodeText } from "./encoding.ts";
 
 export interface TextOptions {
@@ -46,7 +47,7 @@ function unreadable(path: string, error: unknown): string {
   return `${path} cannot be read: ${messageOf(error)}.`;
 }
 
-/** `readUserText`, also saying whether a code page was inferred. */
+/** `readUserText`, which leaves it to the caller to tell of an inferred code page. */
 export async function readDecoded(path: string, options: TextOptions = {}): Promise<Decoded> {
   const { encoding, maxBytes = LIMITS.textBytes } = options;
   let bytes: Buffer | undefined;
@@ -59,7 +60,14 @@ export async function readDecoded(path: string, options: TextOptions = {}): Prom
   return decodeText(bytes, path, encoding);
 }
 
-/** Reads a text file that a user saved: UTF-8 with or without a mark, UTF-16 or a Windows code page. */
+const warnedOf = new Set<string>();
+
+/**
+ * Reads a text file that a user saved: UTF-8 with or without a mark, UTF-16 or a Windows code page. It warns of a code
+ * page, but once for the same letters, as a thousand side-cars may each have a µ.
+ */
 export async function readUserText(path: string, options?: TextOptions): Promise<string> {
-  return (await readDecoded(path, options)).text;
+  const { text, guess } = await readDecoded(path, options);
+  if (guess && !warnedOf.has(guess.letters) && warnedOf.add(guess.letters)) warn(guess.note);
+  return text;
 }
