@@ -273,7 +273,13 @@ describe("images", () => {
   test("they can be left out or limited", async () => {
     expect(read(report(root, "--no-images"))).not.toContain("data:image/png");
     const warnings = [];
-    const file = await rendered(root, { maxImages: 1, onWarning: (warning) => warnings.push(warning) });
+    const told = [];
+    const file = await rendered(root, {
+      maxImages: 1,
+      onWarning: (warning) => warnings.push(warning),
+      onProgress: (step) => told.push(step),
+    });
+    expect(told).toEqual([{ finished: 1, total: 1 }]);
     expect(read(file).match(/data:image\/png/g)).toHaveLength(1);
     expect(warnings).toEqual([expect.stringContaining("Only 1 of 3 images")]);
   });

@@ -1,6 +1,7 @@
 import { constants } from "node:buffer";
 import { writeFile } from "node:fs/promises";
 import * as z from "zod";
+import { couldNot } from "./errors.ts";
 import type { FileSet } from "./fileset.ts";
 import { defineFormat, type Format } from "./format.ts";
 import type { JsonValue } from "./json.ts";
@@ -37,14 +38,19 @@ export interface DataMethods extends TextMethods {
   save(data: JsonValue): Promise<void>;
 }
 
+const saveText = (path: string, text: string): Promise<void> =>
+  writeFile(path, text).catch((error: unknown) => Promise.reject(couldNot(`write ${path}`, error)));
+
 const tableMethods =
   (delimiter: string) =>
   ({ path }: FileSet): Omit<TableMethods, "text"> => ({
     load: (options) => readUserTable(path, options),
-    save: (header, rows) => writeFile(path, formatTable(header, rows, { delimiter })),
+    save: (header, rows) => saveText(path, formatTable(header, rows, { delimiter })),
   });
 
+/** Any one file. */
 export const File: Format = defineFormat({ name: "generic/file" });
+/** Any folder. */
 export const Directory: Format = defineFormat({ name: "generic/directory", folder: true });
 
 /** Text under any name. */
@@ -61,6 +67,7 @@ export const TextFile: Format<TextMethods> = defineFormat({
   extensions: [".txt"],
 });
 
+/** A `.csv` table. */
 export const Csv: Format<TableMethods> = defineFormat({
   name: "text/csv",
   extends: PlainText,
@@ -68,6 +75,7 @@ export const Csv: Format<TableMethods> = defineFormat({
   check: emptiness,
   methods: tableMethods(","),
 });
+/** A `.tsv` table. */
 export const Tsv: Format<TableMethods> = defineFormat({
   name: "text/tsv",
   extends: PlainText,
@@ -76,6 +84,7 @@ export const Tsv: Format<TableMethods> = defineFormat({
   methods: tableMethods("\t"),
 });
 
+/** A `.json` file. */
 export const Json: Format<DataMethods> = defineFormat({
   name: "application/json",
   extends: PlainText,
@@ -83,9 +92,10 @@ export const Json: Format<DataMethods> = defineFormat({
   check: jsonProblem,
   methods: ({ path }) => ({
     load: () => readUserJson(path),
-    save: async (data: JsonValue) => writeFile(path, formatJson(data)),
+    save: async (data: JsonValue) => saveText(path, formatJson(data)),
   }),
 });
+/** A `.yaml` or `.yml` file. */
 export const Yaml: Format<DataMethods> = defineFormat({
   name: "application/yaml",
   extends: PlainText,
@@ -93,10 +103,11 @@ export const Yaml: Format<DataMethods> = defineFormat({
   check: yamlProblem,
   methods: ({ path }) => ({
     load: async () => (await readUserYaml(path, z.custom<JsonValue>())).value,
-    save: async (data: JsonValue) => writeFile(path, await formatYaml(data)),
+    save: async (data: JsonValue) => saveText(path, await formatYaml(data)),
   }),
 });
 
+/** A `.zip` archive. */
 export const Zip: Format = defineFormat({
   name: "application/zip",
   extends: File,
@@ -104,12 +115,14 @@ export const Zip: Format = defineFormat({
   magic: [{ hex: "504b0304" }, { hex: "504b0506" }],
   check: zipProblem,
 });
+/** A `.gz` file. */
 export const Gzip: Format = defineFormat({
   name: "application/gzip",
   extends: File,
   extensions: [".gz"],
   magic: { hex: "1f8b08" },
 });
+/** A `.tar` archive. */
 export const Tar: Format = defineFormat({
   name: "application/tar",
   extends: File,
@@ -117,12 +130,14 @@ export const Tar: Format = defineFormat({
   magic: { text: "ustar", offset: 257 },
   check: tarProblem,
 });
+/** A `.tar.gz` or `.tgz` archive. */
 export const TarGzip: Format = defineFormat({
   name: "application/tar-gzip",
   extends: Gzip,
   extensions: [".tar.gz", ".tgz"],
 });
 
+/** An HDF5 file. */
 export const Hdf5: Format = defineFormat({
   name: "datascience/hdf5",
   extends: File,
@@ -143,6 +158,7 @@ export const TextMatrix: Format<TextMethods> = defineFormat({
   extensions: [".mat"],
   check: matrixProblem,
 });
+/** R's saved objects. */
 export const RData: Format = defineFormat({
   name: "datascience/r-data",
   extends: File,

@@ -15,8 +15,9 @@ export function checksumOfText(text: string): string {
 
 const chunk = Buffer.allocUnsafe(1 << 20);
 
-/** Reads synchronously, which is several times faster for small files, and yields between chunks of large ones. */
-export async function checksumOfFile(path: string): Promise<string> {
+/** A file's checksum as records hold it: `md5:` and 32 hexadecimal digits. */
+export async function checksumOfFile(path: string, options?: { signal?: AbortSignal | undefined }): Promise<string> {
+  // Synchronous reads are several times faster for small files. Large ones yield between chunks.
   const hash = createHash("md5");
   const file = openSync(path, "r");
   try {
@@ -24,6 +25,7 @@ export async function checksumOfFile(path: string): Promise<string> {
     for (let length = readSync(file, chunk); length > 0; length = readSync(file, chunk)) {
       hash.update(chunk.subarray(0, length));
       if (isLarge) await setImmediate();
+      options?.signal?.throwIfAborted();
     }
   } finally {
     closeSync(file);

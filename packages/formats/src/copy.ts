@@ -27,6 +27,7 @@ export interface CopyOptions {
    * - `move`: the originals go once every member is in place. Links among them are replaced by their content.
    */
   readonly mode?: "copy" | "link" | "move" | undefined;
+  readonly signal?: AbortSignal | undefined;
 }
 
 /** Steps that take back what has been done, latest last. */
@@ -44,12 +45,13 @@ async function copyOneFile(from: string, to: string): Promise<void> {
   if (!(mode & 0o200)) chmodSync(to, mode | 0o200);
 }
 
-async function copy(from: string, to: string, undo: Undo): Promise<void> {
+async function copy(from: string, to: string, undo: Undo, signal: AbortSignal | undefined): Promise<void> {
   if (statSync(from).isDirectory()) {
     const entries = entriesUnder(from);
     mkdirSync(to);
     undo.push(() => remove(to));
     for (const { role, path, isFolder } of entries) {
+      signal?.throwIfAborted();
       if (isFolder) mkdirSync(to + role);
       else await copyOneFile(path, to + role);
     }
@@ -113,7 +115,7 @@ function checkPlaces(set: FileSet, dir: string, destinations: readonly string[])
  * It overwrites nothing, and if it fails it leaves both places as they were.
  */
 export async function copyFileSet(set: FileSet, dir: string, options: CopyOptions = {}): Promise<FileSet> {
-  const { stem = set.stem, mode = "copy" } = options;
+  const { stem = set.stem, mode = "copy", signal } = options;
   if (/^\.{0,2}$|[/\0]/.test(stem)) throw new UsageError(`"${stem}" cannot be a file's stem; give a name with no "/".`);
   const placeOf = (role: string): string => join(resolve(dir), stem + role);
   const members = Object.fromEntries(Object.keys(set.members).map((role) => [role, placeOf(role)]));
@@ -123,13 +125,16 @@ export async function copyFileSet(set: FileSet, dir: string, options: CopyOption
     mkdirSync(dir, { recursive: true });
     checkPlaces(set, dir, Object.values(members));
     for (const [role, from] of Object.entries(set.members)) {
+      signal?.throwIfAborted();
       const to = placeOf(role);
       const content = rewritten[role];
       if (content !== undefined) write(content, to, undo);
-      else if (mode === "copy" || !(mode === "link" ? link : rename)(from, to, undo)) await copy(from, to, undo);
+      else if (mode === "copy" || !(mode === "link" ? link : rename)(from, to, undo))
+        await copy(from, to, undo, signal);
     }
   } catch (error) {
     for (const step of undo.reverse()) step();
+    signal?.throwIfAborted();
     if (error instanceof FrameTreeError) throw error;
     throw new StoreError(`Could not ${mode} ${set.path} to ${dir}: ${messageOf(error)}.`, { cause: error });
   }

@@ -7,6 +7,7 @@ type Awaitable<T> = T | Promise<T>;
 /** New content for some members of a file set, by role. */
 export type RewrittenMembers = Readonly<Record<string, string | Uint8Array>>;
 
+/** What `defineFormat` takes. */
 export interface FormatDeclaration<Inherited extends object = object, Own extends object = object> {
   /** A MIME-like name, such as `medimage/nifti-gz`. */
   readonly name: string;

@@ -1,7 +1,9 @@
 import { inspect } from "node:util";
 import { FormatError } from "./errors.ts";
 
+/** One text, number or boolean. */
 export type Scalar = string | number | boolean;
+/** What a field holds. */
 export type FieldValue = Scalar | readonly Scalar[];
 
 /** The datatype of a value that is stored by itself rather than as a file. */
@@ -13,6 +15,7 @@ export class FieldType<V extends FieldValue = FieldValue> {
   readonly #expected: string;
   readonly #read: (value: unknown) => V | undefined;
 
+  /** @internal */
   constructor(name: string, expected: string, read: (value: unknown) => V | undefined, element?: FieldType<Scalar>) {
     this.name = name;
     this.element = element;
@@ -76,17 +79,21 @@ function readItems(value: unknown): readonly unknown[] | undefined {
   return inner === "" ? [] : inner.split(inner.includes(",") ? /\s*,\s*/ : /\s+/);
 }
 
+/** `field/text`. */
 export const Text: FieldType<string> = new FieldType("field/text", "text", (value) =>
   ["string", "number", "boolean"].includes(typeof value) ? String(value) : undefined,
 );
 
+/** `field/integer`, within ±2^53. It passes as a decimal. */
 export const Integer: FieldType<number> = new FieldType("field/integer", "an integer (within ±2^53)", (value) => {
   const number = readNumber(value);
   return Number.isSafeInteger(number) ? number : undefined;
 });
 
+/** `field/decimal`, which may also be NaN or infinite. */
 export const Decimal: FieldType<number> = new FieldType("field/decimal", "a number", readNumber);
 
+/** `field/boolean`. */
 export const Bool: FieldType<boolean> = new FieldType("field/boolean", "true or false", readBoolean);
 
 /** One field that holds several values, such as `field/integer+array`. */

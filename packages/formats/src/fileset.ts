@@ -21,6 +21,7 @@ export class FileSet {
   /** The main member's role. */
   readonly extension: string;
 
+  /** @internal */
   constructor(format: Format, members: FileSetMembers) {
     const [extension = "", path = ""] = Object.entries(members)[0] ?? [];
     const name = path.slice(path.lastIndexOf("/") + 1);

@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { type FormatDeclaration, flawIn } from "./declaration.ts";
-import { FormatError, UsageError, unlessAbsent } from "./errors.ts";
+import { couldNot, FormatError, UsageError, unlessAbsent } from "./errors.ts";
 import { FileSet, type FileSetMembers, type Metadata } from "./fileset.ts";
 import { targetOf } from "./folders.ts";
 import { isRecord } from "./json.ts";
@@ -29,25 +29,32 @@ export function extensionOf(name: string): string {
 /** The datatype of a file set. `Methods` are the extra methods that its file sets have. */
 export class Format<Methods extends object = object> {
   readonly kind = "fileset";
+  /** Such as `medimage/nifti-gz`. */
   readonly name: string;
-  /** What was declared for this format itself, without what it inherits. */
+  /** What was declared for this format itself, without what it inherits. @internal */
   readonly declaration: FormatDeclaration;
+  /** @internal */
   readonly parent: Format | undefined;
+  /** Those of the main member, the usual one first. With none, any name fits. */
   readonly extensions: readonly string[];
+  /** Whether the main member is a folder. */
   readonly folder: boolean;
+  /** @internal */
   readonly header: string | undefined;
   /** The roles that must lie beside the main member, a separate header among them. */
   readonly sidecars: readonly string[];
   readonly optionalSidecars: readonly string[];
+  /** @internal */
   readonly onRename: FormatDeclaration["onRename"];
-  /** The members of a union, or else just this format. */
+  /** The members of a union, or else just this format. @internal */
   readonly alternatives: readonly Format[] = [this];
-  /** What a container such as `text/csv+zip` holds. Its parent is the bare container. */
+  /** What a container such as `text/csv+zip` holds. Its parent is the bare container. @internal */
   readonly content: Format | undefined;
   readonly #longestFirst: readonly string[];
   readonly #beside: readonly string[];
   readonly #extend: (fileset: FileSet) => FileSet & Methods;
 
+  /** @internal */
   constructor(declaration: FormatDeclaration, extend: (fileset: FileSet) => FileSet & Methods, content?: Format) {
     const { extends: parent, header, sidecars = [], optionalSidecars = [] } = declaration;
     this.name = declaration.name;
@@ -70,7 +77,7 @@ export class Format<Methods extends object = object> {
     return this.extensions[0] ?? "";
   }
 
-  /** This format and those that it extends, narrowest first. */
+  /** This format and those that it extends, narrowest first. @internal */
   get lineage(): Format[] {
     return [this, ...(this.parent?.lineage ?? [])];
   }
@@ -83,7 +90,7 @@ export class Format<Methods extends object = object> {
     return this.parent?.is(other) || (this.declaration.passesAs?.some((wider) => wider.is(other)) ?? false);
   }
 
-  /** Tests a file or folder by names alone. `exists` says whether another name lies beside it. */
+  /** Tests a file or folder by names alone. `exists` says whether another name lies beside it. @internal */
   matchName(name: string, isFolder: boolean, exists: (name: string) => boolean): NameMatch | undefined {
     const extension = isFolder === this.folder ? this.#extensionIn(name) : undefined;
     if (extension === undefined) return undefined;
@@ -102,7 +109,7 @@ export class Format<Methods extends object = object> {
     return this.withMethods(new FileSet(this, members));
   }
 
-  /** Gives `fileset` this format's methods. */
+  /** Gives `fileset` this format's methods. @internal */
   withMethods(fileset: FileSet): FileSet & Methods {
     return this.#extend(fileset);
   }
@@ -134,14 +141,19 @@ export class Format<Methods extends object = object> {
   /** Examines the content, and throws a `FormatError` with the path, this format and the check that failed. */
   async validate(fileset: FileSet): Promise<void> {
     let problem = this.#absentMember(fileset);
-    for (const format of this.lineage.reverse()) problem ??= await format.#problem(fileset);
+    try {
+      for (const format of this.lineage.reverse()) problem ??= await format.#problem(fileset);
+    } catch (error) {
+      throw couldNot(`read ${fileset.path}`, error);
+    }
     if (problem !== undefined) throw new Mismatch(fileset.path, this, problem);
   }
 
-  /** What `fileset.metadata()` gives. */
+  /** What `fileset.metadata()` gives. @internal */
   async metadataOf(fileset: FileSet, keys?: readonly string[]): Promise<Metadata> {
     const readers = this.lineage.reverse().flatMap(({ declaration }) => declaration.metadata ?? []);
-    let metadata = readers.length === 0 && this.#beside.includes(".json") ? await sidecarMetadata(fileset) : {};
+    const sidecar = this.#beside.includes(".json") ? fileset.members[".json"] : undefined;
+    let metadata = readers.length === 0 && sidecar !== undefined ? await readSidecar(sidecar) : {};
     for (const read of readers) metadata = { ...metadata, ...(await read(fileset, keys)) };
     return metadata;
   }
@@ -184,9 +196,9 @@ export function membersOf({ stem, roles }: NameMatch, folder: string): FileSetMe
   return Object.fromEntries(roles.map((role) => [role, join(folder, stem + role)]));
 }
 
-async function sidecarMetadata({ members }: FileSet): Promise<Metadata> {
-  const path = members[".json"];
-  const data = path === undefined ? {} : await readUserJson(path);
+/** The keys of a JSON side-car. */
+export async function readSidecar(path: string): Promise<Metadata> {
+  const data = await readUserJson(path);
   if (isRecord(data)) return data;
   throw new FormatError(`${path} does not hold keys and values; put them between braces.`);
 }

@@ -26,7 +26,7 @@ async function sorted(files, candidates) {
   const root = folder(files);
   const { filesets, leftOver } = await sortIntoFileSets(
     readdirSync(root).map((name) => join(root, name)),
-    candidates,
+    { candidates },
   );
   return [
     filesets.map(({ format, paths }) => `${format} ${paths.map((path) => basename(path)).join(" ")}`),

@@ -16,6 +16,12 @@ export interface NearMiss {
   readonly problem: string;
 }
 
+export interface IdentifyOptions {
+  /** The formats to choose among. The default is all that are known. */
+  readonly candidates?: readonly Format[] | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
 export interface IdentifyResult {
   /** The formats that the file or folder has, most specific first. */
   readonly formats: Format[];
@@ -55,6 +61,7 @@ async function examine(
   path: string,
   formats: readonly Format[],
   exists: (path: string) => boolean,
+  signal: AbortSignal | undefined,
 ): Promise<[FileSet[], NearMiss[]]> {
   const stats = targetOf(path);
   const folder = dirname(path);
@@ -63,6 +70,7 @@ async function examine(
   for (const format of stats?.isFile() || stats?.isDirectory() ? formats : []) {
     const match = format.matchName(basename(path), stats?.isDirectory() ?? false, (name) => exists(join(folder, name)));
     if (!match) continue;
+    signal?.throwIfAborted();
     const fileset = format.wrap(membersOf(match, folder));
     const refusal = await orRefusal(format.validate(fileset));
     if (!refusal) filesets.push(fileset);
@@ -90,27 +98,29 @@ async function underOtherNames(path: string, formats: readonly Format[]): Promis
     .map((format) => ({ format, problem: `its content fits, but its name does not end in ${format.extension}` }));
 }
 
-/** The formats of a file or folder, among `candidates` or else all that are known. */
-export async function identify(path: string, candidates?: readonly Format[]): Promise<IdentifyResult> {
+/** The formats of a file or folder. */
+export async function identify(path: string, options: IdentifyOptions = {}): Promise<IdentifyResult> {
+  const { candidates, signal } = options;
   const full = resolve(path);
   const stats = targetOf(full);
   if (!stats) throw new UsageError(`${path} does not exist, or is a link to content that is not here; check the path.`);
   const formats = candidates?.flatMap((format) => format.alternatives) ?? knownFormatsFor(full);
-  const [filesets, nearMisses] = await examine(full, formats, existsSync);
+  const [filesets, nearMisses] = await examine(full, formats, existsSync, signal);
   const isNamed = filesets.some(({ format }) => format.extensions.length > 0);
   if (!isNamed && stats.isFile()) nearMisses.push(...(await underOtherNames(full, formats)));
   return { formats: filesets.map(({ format }) => format), nearMisses };
 }
 
 /**
- * Sorts loose paths into file sets of the most specific formats, among `candidates` or else all but `generic/file`.
+ * Sorts loose paths into file sets of the most specific formats, by default all but `generic/file`.
  * Side-cars come only from the paths given, and dot files are passed over. A file that is there both plain and
  * compressed is a conflict, and both are left over.
  */
 export async function sortIntoFileSets(
   paths: Iterable<string>,
-  candidates?: readonly Format[],
+  options: IdentifyOptions = {},
 ): Promise<SortedFileSets> {
+  const { candidates, signal } = options;
   const visible = Array.from(paths, (path) => resolve(path)).filter((path) => !basename(path).startsWith("."));
   const given = new Set(visible.sort(naturalOrder));
   const problems = new Map<string, string>();
@@ -118,7 +128,7 @@ export async function sortIntoFileSets(
   for (const path of given) {
     const formats =
       candidates?.flatMap((format) => format.alternatives) ?? knownFormatsFor(path).filter((format) => format !== File);
-    const [[fileset], [miss]] = await examine(path, formats, (other) => given.has(other));
+    const [[fileset], [miss]] = await examine(path, formats, (other) => given.has(other), signal);
     const twin = [`${path}.gz`, path.replace(/\.gz$/, "")].find((other) => other !== path && given.has(other));
     if (fileset && twin) problems.set(path, `${basename(twin)} lies beside it, and may be the same data; remove one`);
     else if (fileset && (candidates || !miss)) best.push(fileset);

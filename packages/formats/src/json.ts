@@ -1,5 +1,6 @@
 import * as z from "zod";
 
+/** Plain data, as JSON holds it. */
 export type JsonValue = string | number | boolean | null | readonly JsonValue[] | { readonly [key: string]: JsonValue };
 
 /** Whether a value is an object with keys, rather than an array, a scalar or null. */

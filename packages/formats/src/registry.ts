@@ -119,7 +119,7 @@ export function datatypeNamed(name: string): Datatype {
   throw unknown(name);
 }
 
-/** `datatypeNamed`, where only a file format will do. */
+/** As `datatypeNamed`, where only a file format will do. */
 export function formatNamed(name: string): Format {
   const type = datatypeNamed(name);
   if (type.kind === "fileset") return type;

@@ -1,4 +1,4 @@
-import { FormatError } from "@frametree/formats";
+import { couldNot, FormatError } from "@frametree/formats";
 
 /** What a parser found wrong, as a clause. Whoever knows the path and the format makes a sentence of it. */
 export class Defect extends Error {}
@@ -8,7 +8,9 @@ export async function parsing<T>(subject: string, format: string, parse: () => T
   try {
     return await parse();
   } catch (error) {
-    throw error instanceof Defect ? new FormatError(`${subject} is not ${format}: ${error.message}.`) : error;
+    throw error instanceof Defect
+      ? new FormatError(`${subject} is not ${format}: ${error.message}.`)
+      : couldNot(`read ${subject}`, error);
   }
 }
 

@@ -4,6 +4,7 @@ import { rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
+import { couldNot } from "@frametree/formats";
 import { hasGzipName } from "./content.ts";
 
 /**
@@ -22,6 +23,8 @@ export async function replaceFile(
       ? pipeline(chunks, createGzip({ chunkSize: 1 << 18 }), file, { signal })
       : pipeline(chunks, file, { signal }));
     await rename(partial, path);
+  } catch (error) {
+    throw couldNot(`write ${path}`, error);
   } finally {
     await rm(partial, { force: true });
   }

@@ -1,6 +1,6 @@
 import type { ColumnRef, RowOptions } from "@frametree/core";
 
-export interface ReportOptions<F extends string = string> extends RowOptions<F> {
+export interface ReportOptions<F extends string = string> extends Pick<RowOptions<F>, "include" | "signal"> {
   /** The default is all of them. */
   readonly columns?: readonly ColumnRef[];
   /** The default is the dataset's name. */
@@ -13,6 +13,8 @@ export interface ReportOptions<F extends string = string> extends RowOptions<F> 
   readonly overlays?: Readonly<Record<string, string>>;
   /** Whether to include what failed tasks printed, as is the default. */
   readonly logs?: boolean;
+  /** Called as each image is drawn, which is what takes the time. */
+  readonly onProgress?: (progress: { finished: number; total: number }) => void;
   /** The default is a process warning. */
   readonly onWarning?: (message: string) => void;
 }

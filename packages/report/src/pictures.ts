@@ -66,7 +66,7 @@ class RowPainter {
 export async function picturesOf(
   { columns, rows }: Grid,
   ancestorsOf: (column: string) => readonly string[],
-  { maxImages = MOST_IMAGES, overlays = {}, signal }: ReportOptions,
+  { maxImages = MOST_IMAGES, overlays = {}, signal, onProgress }: ReportOptions,
   warn: (message: string) => void,
 ): Promise<Map<GridItem, Picture>> {
   const names = columns.filter(holdsImages).map(({ name }) => name);
@@ -74,6 +74,10 @@ export async function picturesOf(
   const unknown = [...named].flat().find((name) => !names.includes(name));
   if (unknown !== undefined) throw unknownName("NIfTI column in the report named", unknown, names);
 
+  const shown = rows.flatMap(({ cells }) =>
+    columns.flatMap((column, at) => (holdsImages(column) && cells[at]?.items) || []),
+  );
+  const total = Math.min(maxImages, new Set(shown.filter((item) => item.fetch)).size);
   const pictures = new Map<GridItem, Picture>();
   for (const row of rows) {
     const painter = new RowPainter(row, columns);
@@ -86,6 +90,7 @@ export async function picturesOf(
         if (!item.fetch || pictures.has(item)) continue;
         const beyond = { caption: `It was not drawn, as the report is limited to ${counted(maxImages, "image")}.` };
         pictures.set(item, pictures.size < maxImages ? await painter.draw(item, under, chosen !== undefined) : beyond);
+        if (pictures.size <= total) onProgress?.({ finished: pictures.size, total });
       }
     }
   }

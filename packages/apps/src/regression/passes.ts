@@ -33,7 +33,9 @@ export async function recipeOf(
     rules,
     script && [await fingerprintOf(script), await softwareOf(script)],
   ]);
-  const packages = INSTALLED.flatMap((name) => inNodeModules(name, app.folder) ?? []).map(checksumOfFile);
+  const packages = INSTALLED.flatMap((name) => inNodeModules(name, app.folder) ?? []).map((path) =>
+    checksumOfFile(path),
+  );
   return [
     [VERSION, process.version, await Promise.all(packages), await softwareOf(task, environment)],
     [await fingerprintOf(task), environmentRecipeOf(task, environment), variables],

@@ -322,3 +322,13 @@ test("packing can be stopped, and leaves nothing", async () => {
     expect(readdirSync(outputDir)).toEqual([]);
   }
 });
+
+test("unpacking tells of its bytes, and stops with the signal's reason", async () => {
+  const archive = await Gzip.open(file("big.bin.gz", gzipSync(Buffer.alloc(2 ** 20))));
+  const [root, stop, told] = [folder(), new AbortController(), []];
+  await unpackArchive(archive, join(root, "all"), { onProgress: ({ bytes }) => told.push(bytes) });
+  expect(told.at(-1)).toBe(2 ** 20);
+  const options = { signal: stop.signal, onProgress: () => stop.abort("enough") };
+  await expect(unpackArchive(archive, join(root, "part"), options)).rejects.toBe("enough");
+  expect(readdirSync(root)).toEqual(["all"]);
+});

@@ -4,6 +4,8 @@ export interface UnpackOptions {
   /** The most that the archive may unpack to, in place of the usual limit. */
   readonly maxBytes?: number | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** Called as data is written, with the bytes so far. Most archives do not state their total. */
+  readonly onProgress?: ((progress: { bytes: number }) => void) | undefined;
 }
 
 /**

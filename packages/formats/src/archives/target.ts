@@ -3,19 +3,22 @@ import { dirname, join, relative, sep } from "node:path";
 import { FormatError, hasCode } from "../errors.ts";
 import { entriesUnder, targetOf } from "../folders.ts";
 import { inMegabytes, LIMITS } from "../limits.ts";
+import type { UnpackOptions } from "./index.ts";
 
 /** The folder that an archive is unpacked into. Every write goes through here, and none can land outside it. */
 export class Target {
   readonly #archive: string;
   readonly #root: string;
   readonly #maxBytes: number;
+  readonly #onProgress: UnpackOptions["onProgress"];
   readonly #links: { name: string; path: string; to: string }[] = [];
   #file: number | undefined;
   #entries = 0;
   #bytes = 0;
 
   /** `root` must be an empty folder. */
-  constructor(archive: string, root: string, maxBytes?: number) {
+  constructor(archive: string, root: string, { maxBytes, onProgress }: UnpackOptions) {
+    this.#onProgress = onProgress;
     this.#archive = archive;
     this.#root = realpathSync.native(root);
     this.#maxBytes = maxBytes ?? Math.max(LIMITS.archiveFreeBytes, LIMITS.archiveRatio * statSync(archive).size);
@@ -53,6 +56,7 @@ export class Target {
     this.#bytes += chunk.length;
     this.checkSize(this.#entries, this.#bytes);
     if (this.#file !== undefined) writeFileSync(this.#file, chunk);
+    this.#onProgress?.({ bytes: this.#bytes });
   }
 
   /** Notes a link, to be made last. A hard link names its target from the top of the archive. */

@@ -1,11 +1,11 @@
 import { isUtf8 } from "node:buffer";
-import { mkdirSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { pipeline, type Readable } from "node:stream";
 import { crc32, createGunzip } from "node:zlib";
 import type { ReadEntry } from "tar";
 import { Gzip, Tar, TarGzip, Zip } from "../builtin.ts";
-import { FrameTreeError, hasCode, messageOf, StoreError, UsageError } from "../errors.ts";
+import { couldNot, FrameTreeError, messageOf, UsageError } from "../errors.ts";
 import type { FileSet } from "../fileset.ts";
 import type { UnpackOptions } from "./index.ts";
 import { CHUNK, contentOf } from "./pack.ts";
@@ -118,30 +118,31 @@ const READERS = [
   [Gzip, gunzip],
 ] as const;
 
-export async function unpack(archive: FileSet, dir: string, { maxBytes, signal }: UnpackOptions): Promise<void> {
+export async function unpack(archive: FileSet, dir: string, options: UnpackOptions): Promise<void> {
+  const { signal } = options;
+  signal?.throwIfAborted();
   const [format, read] = READERS.find(([kind]) => archive.format.is(kind)) ?? [];
   if (!read)
     throw new UsageError(`${archive.path} is ${archive.format}, which is no archive; give a zip, tar or gzip file.`);
-  mkdirSync(dirname(dir), { recursive: true });
+  const action = `unpack ${archive.path} into ${dir}`;
+  if (existsSync(dir)) throw new UsageError(`${dir} exists already; unpack ${archive.path} into a new folder.`);
   try {
+    mkdirSync(dirname(dir), { recursive: true });
     mkdirSync(dir);
   } catch (error) {
-    throw hasCode(error, "EEXIST")
-      ? new UsageError(`${dir} exists already; unpack ${archive.path} into a new folder.`)
-      : error;
+    throw couldNot(action, error);
   }
   let target: Target | undefined;
   try {
-    target = new Target(archive.path, dir, maxBytes);
+    target = new Target(archive.path, dir, options);
     await read(archive.path, target, signal);
     target.finish();
   } catch (error) {
     target?.close();
     rmSync(dir, { recursive: true, force: true });
-    if (error instanceof FrameTreeError || signal?.aborted) throw error;
-    if (!target || (error instanceof Error && "syscall" in error)) {
-      throw new StoreError(`Could not unpack ${archive.path} into ${dir}: ${messageOf(error)}.`, { cause: error });
-    }
+    signal?.throwIfAborted();
+    const known = couldNot(action, error);
+    if (!target || known instanceof FrameTreeError) throw known;
     throw target.refusal(`it is not a whole ${format} (${messageOf(error).replace(/^TAR_\w+: /, "")})`);
   }
 }

@@ -101,6 +101,20 @@ test("a wrong result or a failure names the input and the converter, and leaves 
   expect(readdirSync(outputDir)).toEqual([]);
 });
 
+test("a conversion tells of each step, and refuses a misspelt option and a place that is no folder", async () => {
+  const [original, steps] = [await input(), []];
+  await convert(original, C, { outputDir: folder(), onProgress: (step) => steps.push(step) });
+  expect(steps).toEqual([
+    { finished: 1, total: 2, converter: "a-to-b" },
+    { finished: 2, total: 2, converter: "b-to-c" },
+  ]);
+  await expect(convert(original, C, { outputDir: folder(), options: { marc: "?" } })).rejects.toThrow(/mean "mark"/);
+  await expect(convert(original, C, { outputDir: join(original.path, "out") })).rejects.toMatchObject({
+    name: "StoreError",
+    message: expect.stringMatching(/^Could not write in .*out: not a directory; check the path/),
+  });
+});
+
 test("options are checked against the whole chain", () => {
   const chain = findConversion(A, C);
   checkConverterOptions(chain, { mark: "?" });

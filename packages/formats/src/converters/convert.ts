@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { copyFileSet } from "../copy.ts";
-import { ERROR_CLASSES, FrameTreeError, messageOf, UsageError } from "../errors.ts";
+import { couldNot, ERROR_CLASSES, FrameTreeError, messageOf, UsageError } from "../errors.ts";
 import type { FileSet } from "../fileset.ts";
 import type { Format } from "../format.ts";
 import { listed, suggestion } from "../names.ts";
@@ -15,8 +15,11 @@ export type ConverterOptions = Readonly<Record<string, unknown>>;
 export interface ConvertOptions {
   /** Where the result goes. It is made if need be, and nothing in it is overwritten. */
   readonly outputDir: string;
+  /** Each goes to the converters that declare it. One that none of them does is refused. */
   readonly options?: ConverterOptions | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** Called as each converter of the chain ends. */
+  readonly onProgress?: ((progress: { finished: number; total: number; converter: string }) => void) | undefined;
 }
 
 export interface ConvertResult {
@@ -64,6 +67,8 @@ export async function convert(input: FileSet, to: Format, settings: ConvertOptio
 
 /** `convert` for options that were checked for a whole column: those meant for other members of a union are ignored. */
 export async function convertLeniently(input: FileSet, to: Format, settings: ConvertOptions): Promise<ConvertResult> {
+  const { signal, onProgress } = settings;
+  signal?.throwIfAborted();
   const chain = findConversion(input.format, to);
   if (!chain) {
     throw new UsageError(
@@ -72,25 +77,34 @@ export async function convertLeniently(input: FileSet, to: Format, settings: Con
   }
   if (chain.length === 0) return { fileset: input, converters: [] };
   await input.format.validate(input);
-  mkdirSync(settings.outputDir, { recursive: true });
-  const scratch = mkdtempSync(join(resolve(settings.outputDir), ".converting-"));
+  const scratch = scratchIn(settings.outputDir);
   try {
     let fileset = input;
     const converters: ConvertResult["converters"] = [];
     for (const [index, converter] of chain.entries()) {
       const outputDir = join(scratch, `${index}`);
       const output = await runStep(converter, fileset, { ...settings, outputDir }).catch((error: unknown) => {
-        if (settings.signal?.aborted) throw settings.signal.reason;
+        signal?.throwIfAborted();
         throw failure(converter, input, scratch, error);
       });
       const isOurs = output.paths.every((path) => path.startsWith(scratch + sep));
       const place = index === chain.length - 1 ? settings.outputDir : `${outputDir}-named`;
-      fileset = await copyFileSet(output, place, { stem: input.stem, mode: isOurs ? "move" : "copy" });
+      fileset = await copyFileSet(output, place, { stem: input.stem, mode: isOurs ? "move" : "copy", signal });
       converters.push({ name: converter.name, version: (await converter.version?.()) ?? "unknown" });
+      onProgress?.({ finished: index + 1, total: chain.length, converter: converter.name });
     }
     return { fileset, converters };
   } finally {
     rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+function scratchIn(folder: string): string {
+  try {
+    mkdirSync(folder, { recursive: true });
+    return mkdtempSync(join(resolve(folder), ".converting-"));
+  } catch (error) {
+    throw couldNot(`write in ${folder}`, error);
   }
 }
 

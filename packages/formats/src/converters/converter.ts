@@ -2,6 +2,7 @@ import type * as z from "zod";
 import type { FileSet } from "../fileset.ts";
 import type { Format } from "../format.ts";
 
+/** What a converter is given beside its input. */
 export interface ConverterContext<Options> {
   /** An empty folder for the output. Whatever else is left in it is thrown away. */
   readonly outputDir: string;

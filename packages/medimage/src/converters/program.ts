@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
-import { accessSync, constants, statSync } from "node:fs";
 import { createRequire } from "node:module";
-import { delimiter, dirname, join, resolve } from "node:path";
+import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { findExecutable } from "@frametree/tasks";
 
 /** An executable and the arguments that always come first. */
 export type Program = readonly [executable: string, ...leading: string[]];
@@ -16,18 +16,8 @@ export interface Outcome {
 
 const LONGEST_PRINT = 1 << 16;
 
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
 export function onPath(name: string): Program | undefined {
-  const folders = (process.env.PATH ?? "").split(delimiter).filter((folder) => folder !== "");
-  const found = folders.map((folder) => resolve(folder, name)).find(isExecutable);
+  const found = findExecutable(name);
   return found === undefined ? undefined : [found];
 }
 

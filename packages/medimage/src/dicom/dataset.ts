@@ -32,11 +32,13 @@ const isScalar = (value: DicomScalar | NewDicomItem): value is DicomScalar => !i
 export class DicomDataset {
   /** The file that it was read from. */
   readonly path: string;
-  /** The raw elements by tag, in no order. */
+  /** The raw elements by tag, in no order. @internal */
   readonly elements = new Map<number, Element>();
+  /** @internal */
   readonly encoding: Encoding;
   readonly #parent: DicomDataset | undefined;
 
+  /** @internal */
   constructor(within: string | DicomDataset, encoding: Encoding) {
     this.#parent = typeof within === "string" ? undefined : within;
     this.path = typeof within === "string" ? within : within.path;
@@ -118,7 +120,7 @@ export class DicomDataset {
     for (const tag of this.tags) for (const item of this.items(tag)) yield* item.walk();
   }
 
-  /** An element's value as plain data; `undefined` if it is absent or holds bytes. */
+  /** An element's value as plain data; `undefined` if it is absent or holds bytes. @internal */
   json(key: DicomTagKey): JsonValue | undefined {
     const value = this.get(key);
     if (value instanceof Uint8Array) return undefined;

@@ -1,7 +1,7 @@
-type Row = [number, number, number, number];
+type AffineRow = [number, number, number, number];
 
 /** Four rows that take voxel indices `[i, j, k, 1]` to RAS+ world coordinates. */
-export type Affine = [Row, Row, Row, Row];
+export type Affine = [AffineRow, AffineRow, AffineRow, AffineRow];
 
 /** NIfTI's other spelling of an affine: the `b`, `c` and `d` of a rotation, a flip of the third axis, and a shift. */
 export interface Qform {
@@ -13,7 +13,7 @@ export interface Qform {
 /** The affine whose top three rows are given by `entry`. */
 export function affineOf(entry: (row: number, column: number) => number): Affine {
   // Adding zero turns -0 into 0.
-  const row = (r: number): Row => [entry(r, 0) + 0, entry(r, 1) + 0, entry(r, 2) + 0, entry(r, 3) + 0];
+  const row = (r: number): AffineRow => [entry(r, 0) + 0, entry(r, 1) + 0, entry(r, 2) + 0, entry(r, 3) + 0];
   return [row(0), row(1), row(2), [0, 0, 0, 1]];
 }
 

@@ -1,4 +1,6 @@
-import { defineFormat, File, type FileSet, type Format, type Metadata } from "@frametree/formats";
+import { lstatSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { defineFormat, File, type FileSet, type Format, type Metadata, readSidecar } from "@frametree/formats";
 import { defectOf, parsing } from "../defect.ts";
 import type { Gradients } from "./gradients.ts";
 import type { NiftiHeader } from "./header.ts";
@@ -24,9 +26,15 @@ export interface GradientMethods {
 const reader = () => import("./read.ts");
 const gradientsOf = async (image: FileSet): Promise<Gradients> => (await import("./gradients.ts")).readGradients(image);
 
+/** The keys of the JSON file beside an image, whether or not the image's format makes it a member. */
+async function sidecarOf({ members, path, stem }: FileSet): Promise<Metadata> {
+  const sidecar = members[".json"] ?? join(dirname(path), `${stem}.json`);
+  return lstatSync(sidecar, { throwIfNoEntry: false }) ? readSidecar(sidecar) : {};
+}
+
 const voxels = {
   extends: File,
-  metadata: async (image: FileSet): Promise<Metadata> => (await import("./sidecar.ts")).readSidecar(image),
+  metadata: sidecarOf,
   check: (image: FileSet) => defectOf(async () => (await reader()).validate(image)),
   methods: (image: FileSet): NiftiMethods => ({
     header: () => parsing(image.path, image.format.name, async () => (await reader()).readHeader(image)),
@@ -59,12 +67,15 @@ export const Nifti: Plain = defineFormat({ name: "medimage/nifti", extensions: [
 export const NiftiGz: Plain = defineFormat({ name: "medimage/nifti-gz", extensions: [".nii.gz"], ...voxels });
 /** With a JSON sidecar. */
 export const NiftiX: Plain = withJson(Nifti);
+/** Gzipped, with a JSON sidecar. */
 export const NiftiGzX: Plain = withJson(NiftiGz);
 /** With `.bvec` and `.bval` files. */
 export const NiftiBvec: Diffusion = withGradients(Nifti);
+/** Gzipped, with `.bvec` and `.bval` files. */
 export const NiftiGzBvec: Diffusion = withGradients(NiftiGz);
 /** With a JSON sidecar, and `.bvec` and `.bval` files. */
 export const NiftiXBvec: Diffusion = withGradients(NiftiX, NiftiBvec);
+/** Gzipped, with a JSON sidecar, and `.bvec` and `.bval` files. */
 export const NiftiGzXBvec: Diffusion = withGradients(NiftiGzX, NiftiGzBvec);
 
 function ofVersion(version: number): Plain {
@@ -78,7 +89,9 @@ function ofVersion(version: number): Plain {
   });
 }
 
+/** A `.nii` file of version 1. */
 export const Nifti1: Plain = ofVersion(1);
+/** A `.nii` file of version 2. */
 export const Nifti2: Plain = ofVersion(2);
 
 /** An `.img` file with its `.hdr`: Analyze 7.5, or NIfTI kept as a pair. */

@@ -9,7 +9,6 @@ import {
   SPACE_UNITS,
   SPACES,
   TIME_UNITS,
-  type Version,
 } from "./layout.ts";
 
 /** Where an image's voxels lie. */
@@ -21,14 +20,17 @@ export interface ImageGeometry {
   /** From the sform, else the qform, else the voxel sizes alone. */
   readonly affine: Affine;
   /** What the affine's world coordinates refer to. */
-  readonly space: (typeof SPACES)[number];
-  readonly units: { readonly space: (typeof SPACE_UNITS)[number]; readonly time: (typeof TIME_UNITS)[number] };
+  readonly space: "unknown" | "scanner" | "aligned" | "talairach" | "mni" | "template";
+  readonly units: {
+    readonly space: "unknown" | "meter" | "mm" | "micron";
+    readonly time: "unknown" | "sec" | "msec" | "usec" | "hz" | "ppm" | "rads";
+  };
 }
 
 /** The header of a NIfTI or Analyze image. */
 export interface NiftiHeader extends ImageGeometry {
   /** 0 is Analyze 7.5. */
-  readonly version: 0 | Version;
+  readonly version: 0 | 1 | 2;
   readonly littleEndian: boolean;
   /** Whether the voxels are in a separate `.img` file. */
   readonly isPair: boolean;

@@ -101,6 +101,10 @@ export class Fields {
   }
 }
 
+/** The type of an image's stored voxels. */
+export type NiftiDtype =
+  `${"int" | "uint"}${8 | 16 | 32 | 64}` | `float${32 | 64}` | `complex${64 | 128}` | "rgb24" | "rgba32";
+
 /** Each voxel type's code, the array that holds it, and how many numbers make one voxel. */
 export const DTYPES = {
   uint8: { code: 2, array: Uint8Array, parts: 1 },
@@ -117,9 +121,7 @@ export const DTYPES = {
   complex128: { code: 1792, array: Float64Array, parts: 2 },
   rgb24: { code: 128, array: Uint8Array, parts: 3 },
   rgba32: { code: 2304, array: Uint8Array, parts: 4 },
-} as const;
-
-export type NiftiDtype = keyof typeof DTYPES;
+} as const satisfies Record<NiftiDtype, object>;
 
 const isDtype = (name: string): name is NiftiDtype => name in DTYPES;
 export const DTYPE_NAMES: readonly NiftiDtype[] = Object.keys(DTYPES).filter(isDtype);

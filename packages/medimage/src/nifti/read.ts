@@ -2,10 +2,20 @@ import { type FileSet, UsageError, warn } from "@frametree/formats";
 import { Content } from "../content.ts";
 import { Defect } from "../defect.ts";
 import { type ImageGeometry, type NiftiHeader, parseHeader, voxelCount } from "./header.ts";
-import { bytesPerVoxel, DTYPES, HEADER_SIZES, type NiftiDtype } from "./layout.ts";
+import { bytesPerVoxel, DTYPES, HEADER_SIZES } from "./layout.ts";
 
 /** An array of voxels as a file stores them. */
-export type StoredVoxels = InstanceType<(typeof DTYPES)[NiftiDtype]["array"]>;
+export type StoredVoxels =
+  | Int8Array
+  | Uint8Array
+  | Int16Array
+  | Uint16Array
+  | Int32Array
+  | Uint32Array
+  | BigInt64Array
+  | BigUint64Array
+  | Float32Array
+  | Float64Array;
 
 /** An image in memory. Voxel `i, j, k` is `data[i + shape[0] * (j + shape[1] * k)]`. */
 export interface NiftiImage<Voxels = Float64Array> extends ImageGeometry {

@@ -13,7 +13,6 @@ import {
   SPACE_UNITS,
   SPACES,
   TIME_UNITS,
-  type Version,
 } from "./layout.ts";
 
 /** An image to write. A loaded image is one, also with other `data`. */
@@ -32,7 +31,7 @@ export interface NewNifti extends Partial<Pick<ImageGeometry, "space" | "units">
   readonly intercept?: number;
   readonly description?: string;
   /** By default 1, unless an axis is too long for it. */
-  readonly version?: Version;
+  readonly version?: 1 | 2;
   /** The header that the image was loaded with. */
   readonly header?: Pick<ImageGeometry, "affine" | "zooms">;
 }
