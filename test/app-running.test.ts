@@ -229,6 +229,44 @@ test("the same spec gives the same files, which hold its values as text, and a w
     for (const place of [PROJECT, dirname(spec), "://"]) expect(text).not.toContain(place);
 }, 180_000);
 
+test("an image gets the app's code and the files that it names, and no other file beside it", async () => {
+  const manifest = { dependencies: { "frametree-ts": "^0.1.0", tiny: "1" }, devDependencies: { vitest: "4" } };
+  const needed = {
+    "tasks/count.yaml": "base: ./plain.yaml\n",
+    "tasks/plain.yaml": "command: python3 ./count.py <text:file> <atlas:file>\n",
+    "tasks/count.py": "import helper\n",
+    "tasks/helper.py": "",
+    "atlas.txt": "",
+    "atlas.json": "{}",
+    "package.json": JSON.stringify(manifest),
+  };
+  const others = { "data/s1/T1w.nii": "", "xnat.yaml": "password: x\n", "venv/pyvenv.cfg": "", "venv/site.py": "" };
+  const count = { task: "./tasks/count.yaml", outputs: { stdout: null }, parameters: { atlas: "atlas.txt" } };
+  const { spec } = app({ commands: { count } }, { ...needed, ...others });
+  const { stdout, stderr } = ok("app", "build", spec, "--generate-only");
+  const copy = join(stdout.trim(), "files/app");
+  expect(readdirSync(copy, { recursive: true }).sort()).toEqual([...Object.keys(needed), "app.yaml", "tasks"].sort());
+  expect(stderr).toMatch(/leaves out 2 files beside .* \(data\/s1\/T1w.nii and xnat.yaml\)/);
+  expect(JSON.parse(read(copy, "package.json"))).toEqual({ dependencies: { tiny: "1" } });
+
+  const files = {
+    "weights/w.json": "[2]",
+    "t.ts": `import { defineTask, Integer } from "frametree-ts";
+import weights from "./weights/w.json";
+export const one = defineTask({ inputs: {}, outputs: { n: Integer }, run: () => ({ n: weights[0] }) });`,
+  };
+  const build = (more, options) =>
+    buildApp(app({ commands: { one: { task: "./t.ts:one" } }, ...more }, files).spec, {
+      generateOnly: true,
+      ...options,
+    });
+  await expect(build({ files: [] })).rejects.toThrow(/would not load in its image .*w\.json.* list it under "files"/);
+  await expect(build({ files: ["weight"] })).rejects.toThrow(/weight, which does not exist/);
+  const stop = new AbortController();
+  const stopped = { signal: stop.signal, onProgress: () => stop.abort("enough") };
+  await expect(build({ files: ["weights"] }, stopped)).rejects.toBe("enough");
+});
+
 test("a build refuses what could not work, and a folder that is not its own", async () => {
   vi.stubEnv("PATH", folder());
   const build = (spec, options) => buildApp(app({ commands: { count: COUNT }, ...spec }).spec, options);

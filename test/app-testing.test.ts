@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
@@ -6,7 +7,7 @@ import { parse } from "yaml";
 import { initApp, runApp, testApp, writeNifti } from "../dist/index.js";
 import { AWKWARD, app } from "./support/apps.ts";
 import { frametree, ok, refused } from "./support/cli.ts";
-import { folder, needs, python, read, snapshot, write } from "./support/files.ts";
+import { folder, needs, PROJECT, python, read, snapshot, write } from "./support/files.ts";
 import { executables, lines } from "./support/slurm.ts";
 
 afterEach(() => vi.unstubAllEnvs());
@@ -36,6 +37,9 @@ test("a new app passes its own test, and with a reference changed it fails and i
   expect(JSON.parse(read(/To review: (.*)/.exec(stderr)[1], "__fields__.json"))).toEqual({ volume: 512 });
   expect(run().status).toBe(1);
   expect(parse(read(cwd, ".github/workflows/test.yml")).jobs.test.steps).toContainEqual({ run: "npm install" });
+  const tarball = JSON.parse(read(cwd, "package.json")).devDependencies["frametree-ts"].replace("file:", "");
+  const packed = (name) => execFileSync("tar", ["-xzOf", tarball, `package/${name}`], { cwd, encoding: "utf8" });
+  expect(packed(JSON.parse(packed("package.json")).bin.frametree)).toBe(read(PROJECT, "dist/bin.js"));
   expect(refused("app", "init", cwd)).toMatch(/already has app.yaml/);
 });
 

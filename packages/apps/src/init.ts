@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { VERSION } from "@frametree/core";
-import { listed, UsageError } from "@frametree/formats";
+import { couldNot, listed, UsageError } from "@frametree/formats";
 import { writeNifti } from "@frametree/medimage";
+import { packRuntime, VENDORED } from "./build/runtime.ts";
 
 const spec = (name: string): string => `name: ${JSON.stringify(name)}
 version: 0.1.0
@@ -66,6 +66,9 @@ frametree app test app.yaml tests --update   # accept new ones, after review
 frametree app run app.yaml /data/study       # or bids///data/ds001, or xnat//PROJECT
 frametree app build app.yaml                 # a Docker or Apptainer image, and XNAT's command
 \`\`\`
+
+\`${VENDORED}\` is the frametree-ts that wrote this app. Commit it, as \`npm install\` and the CI workflow use it.
+To move to another release, run \`npm install --save-dev\` with its name, URL or tarball, and delete the file.
 `;
 
 const WORKFLOW = `name: Test
@@ -120,7 +123,7 @@ export async function initApp(dir: string): Promise<string[]> {
       type: "module",
       files: ["app.yaml", "tasks.ts"],
       scripts: { test: "frametree app test app.yaml tests" },
-      devDependencies: { "frametree-ts": `^${VERSION}` },
+      devDependencies: { "frametree-ts": `file:${VENDORED}` },
     }),
     ".gitignore": "node_modules/\nbuild/\nresults/\n",
     ".github/workflows/test.yml": WORKFLOW,
@@ -131,12 +134,17 @@ export async function initApp(dir: string): Promise<string[]> {
     "tests/cube/inputs/image.nii.gz": Int16Array.from({ length: 512 }, (_, i) => (isInCube(i) ? 100 : 10)),
     "tests/cube/outputs/mask.nii.gz": Uint8Array.from({ length: 512 }, (_, i) => (isInCube(i) ? 1 : 0)),
   };
-  const paths = Object.keys({ ...texts, ...images });
+  const paths = [...Object.keys({ ...texts, ...images }), VENDORED];
   const taken = paths.filter((path) => existsSync(join(dir, path)));
   if (taken.length > 0) throw new UsageError(`${dir} already has ${listed(taken, 3)}; choose a new folder.`);
-  for (const path of paths) mkdirSync(dirname(join(dir, path)), { recursive: true });
-  for (const [path, text] of Object.entries(texts)) writeFileSync(join(dir, path), text);
-  for (const [path, data] of Object.entries(images))
-    await writeNifti(join(dir, path), { data, shape: CUBE.shape, zooms: CUBE.zooms });
+  try {
+    for (const path of paths) mkdirSync(dirname(join(dir, path)), { recursive: true });
+    for (const [path, text] of Object.entries(texts)) writeFileSync(join(dir, path), text);
+    for (const [path, data] of Object.entries(images))
+      await writeNifti(join(dir, path), { data, shape: CUBE.shape, zooms: CUBE.zooms });
+    await packRuntime(dir);
+  } catch (error) {
+    throw couldNot(`write the app ${dir}`, error);
+  }
   return paths;
 }

@@ -4,6 +4,9 @@ import { listed, naturalOrder, readUserText, targetOf, UsageError } from "@frame
 
 export const isFolder = (path: string): boolean => targetOf(path)?.isDirectory() ?? false;
 
+export const isTest = (folder: string): boolean =>
+  isFolder(join(folder, "inputs")) || isFolder(join(folder, "outputs"));
+
 /** The names in a folder that are not hidden, in natural order. */
 export function namesIn(folder: string): string[] {
   if (!isFolder(folder)) return [];

@@ -103,6 +103,10 @@ export const appSchema = z.strictObject({
   licences: z.record(z.string(), licenceSchema).optional().describe("The licences that its tools need, by name."),
   hierarchy: z.array(z.string()).min(1).optional().describe("The levels of a plain folder that has no definition yet."),
   commands: z.record(z.string().regex(/^[A-Za-z][\w-]*$/), commandSchema).describe("What the app can run, by name."),
+  files: z
+    .array(z.string().min(1))
+    .optional()
+    .describe("Files and folders beside the spec that go in the image, besides its code."),
   environment: appEnvironmentSchema.optional().describe("Where its commands run, and what goes in its image."),
   env: z
     .record(z.string(), z.union([choices, z.strictObject({ common: jsonSchema.optional(), varied: choices })]))

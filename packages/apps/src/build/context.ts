@@ -1,15 +1,25 @@
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { basename, dirname, join, relative, resolve } from "node:path";
-import { isRecord, UsageError } from "@frametree/formats";
-import { declareTask } from "@frametree/tasks";
-import { type App, loadApp, ownLicences } from "../app.ts";
-import { CONTEXT_MARK, isBuildContext, isFolder, namesIn } from "../locate.ts";
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { couldNot, isRecord, messageOf, readUserJson, UsageError } from "@frametree/formats";
+import { type App, loadApp } from "../app.ts";
+import { CONTEXT_MARK, inNodeModules, isBuildContext, isFolder } from "../locate.ts";
+import { copyApp } from "./app-files.ts";
 import { apptainerDefinitionOf } from "./apptainer.ts";
 import { serviceCommandOf } from "./container-service.ts";
 import { dockerfileOf } from "./dockerfile.ts";
-import { type Builder, buildImage, findBuilder } from "./engine.ts";
+import { buildImage, findBuilder } from "./engine.ts";
 import { entrypointOf, HOME, type Recipe, recipeOf, shellLine } from "./recipe.ts";
-import { copyRuntime, manifestIn } from "./runtime.ts";
+import { copyRuntime } from "./runtime.ts";
 
 export interface BuildAppOptions {
   /** Where the context goes. The default is `build/NAME` beside the spec. */
@@ -19,13 +29,16 @@ export interface BuildAppOptions {
   /** Writes the context, and calls no builder. */
   readonly generateOnly?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** Called as each stage starts. What the builder prints goes to standard error. */
+  readonly onProgress?: ((progress: { stage: "context" | "image" }) => void) | undefined;
 }
 
 export interface BuildAppResult {
+  /** The folder that was written. */
   readonly context: string;
   readonly image: string;
   /** What built the image, if anything did. */
-  readonly builder: Builder | undefined;
+  readonly builder: "docker" | "podman" | undefined;
 }
 
 const oneLine = (text: string): string => text.replace(/[\s\p{Cc}]+/gu, " ").trim();
@@ -38,12 +51,23 @@ function labelsOf({ spec }: App, commands: readonly unknown[]): Record<string, s
   return { ...Object.fromEntries(labels), "org.nrg.commands": JSON.stringify(commands) };
 }
 
-function installSteps({ folder }: App): string[][] {
-  const needed = existsSync(join(folder, "package.json")) ? Object.keys(manifestIn(folder).dependencies) : [];
-  if (needed.every((name) => name === "frametree-ts")) return [];
-  const verb = existsSync(join(folder, "package-lock.json")) ? "ci" : "install";
-  return [["npm", verb, "--prefix", `${HOME}/app`, "--omit=dev", "--omit=peer"]];
+/**
+ * The app's package.json as its image needs it. The image has its own frametree-ts, and npm would ask a registry about
+ * development dependencies even where it does not install them.
+ */
+async function manifestOf({ folder }: App) {
+  const path = join(folder, "package.json");
+  const given = existsSync(path) ? await readUserJson(path) : undefined;
+  if (!isRecord(given)) return undefined;
+  const { devDependencies: _, ...manifest } = given;
+  const { "frametree-ts": _own, ...dependencies } = isRecord(given.dependencies) ? given.dependencies : {};
+  return { ...manifest, dependencies };
 }
+
+/** It keeps to the versions of a package-lock.json. Peers are left out, as frametree-ts is the usual one. */
+const INSTALL = ["npm", "install", "--prefix", `${HOME}/app`, "--legacy-peer-deps"];
+
+const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
 /** A container's user may have no home, so caches go to the temporary folder then. */
 const runScript = ({ file }: App): string => `#!/bin/sh
@@ -53,68 +77,58 @@ here=$(CDPATH= cd -- "$(dirname -- "$0")" && pwd)
 exec node "$here/frametree/dist/bin.js" app run --native "$here/app/"${shellLine([basename(file)])} "$@"
 `;
 
-/** The modules, scripts and files that a task's declaration names, at any depth. Those of npm packages are installed. */
-function filesIn(declared: unknown): unknown[] {
-  if (!isRecord(declared)) return [];
-  const files = isRecord(declared.files) ? Object.entries(declared.files) : [];
-  return [
-    ...(declared.package === undefined ? [declared.module] : []),
-    ...files.map(([path, file]) => (isRecord(file) ? file.path : path)),
-    ...(declared.package === undefined ? Object.values(declared).flatMap(filesIn) : []),
-  ];
-}
-
-/** Refuses an app that needs a file which its copy lacks, as it could not run in an image. */
-async function checkCopy(app: App, copy: string): Promise<void> {
-  for (const command of app.commands) {
-    const { task, spec, defaults, parameters } = command;
-    const needed = [
-      ...filesIn(await declareTask(task)),
-      typeof spec.task === "string" && /^[^<]+\.ya?ml$/.test(spec.task) && resolve(app.folder, spec.task),
-      ...Object.entries(defaults).flatMap(([name, value]) => (parameters[name]?.type.kind === "fileset" ? value : [])),
-      ...Object.values(ownLicences(app, command)),
-    ];
-    const isLost = (path: string): boolean => path.startsWith("../") || !existsSync(join(copy, path));
-    const lost = needed.find((path) => typeof path === "string" && isLost(relative(app.folder, path)));
-    if (lost)
-      throw new UsageError(
-        `The command "${command.name}" needs ${lost}, which would not be in the image; move it beside ${app.file}.`,
-      );
-  }
-}
-
-/** Copies the app's folder without what is hidden, installed or built, and without its tests, which may hold scans. */
-function copyApp({ folder }: App, target: string): void {
-  const isTest = (path: string): boolean => isFolder(join(path, "inputs")) || isFolder(join(path, "outputs"));
-  const copy = (from: string, to: string): void => {
-    for (const name of namesIn(from)) {
-      const path = join(from, name);
-      if (!isFolder(path)) cpSync(path, join(to, name), { dereference: true });
-      else if (name !== "node_modules" && !isTest(path) && !isBuildContext(path)) copy(path, join(to, name));
-    }
-  };
-  copy(folder, target);
+/** Loads the copy, which finds a module or task file that was left out now, rather than in the image. */
+async function checkCopy(app: App, staging: string, copy: string): Promise<void> {
+  const libraries = inNodeModules("", app.folder);
+  if (libraries) symlinkSync(libraries, join(staging, "node_modules"));
+  await loadApp(join(copy, basename(app.file))).catch((error: unknown) => {
+    const cause = messageOf(error)
+      .replaceAll(`${copy}/`, "")
+      .replace(/[;\n].*|\.$/s, "");
+    throw new UsageError(
+      `The app would not load in its image (${cause}); keep what it needs beside ${app.file}, and list it under "files".`,
+      { cause: error },
+    );
+  });
 }
 
 async function writeContext(app: App, context: string, image: string): Promise<void> {
   const environment = app.spec.environment ?? {};
   const commands = app.commands.map((command) => serviceCommandOf(app, command, image));
+  const manifest = await manifestOf(app);
+  const steps = Object.keys(manifest?.dependencies ?? {}).length > 0 ? [INSTALL] : [];
   const recipe: Recipe = {
     ...recipeOf(environment),
-    app: { steps: installSteps(app), labels: labelsOf(app, commands), entrypoint: entrypointOf(environment) },
+    app: { steps, labels: labelsOf(app, commands), entrypoint: entrypointOf(environment) },
   };
   const texts = {
     [CONTEXT_MARK]: "Written by frametree app build, which replaces this whole folder.\n",
     Dockerfile: await dockerfileOf(recipe),
     "Apptainer.def": await apptainerDefinitionOf(recipe),
-    ...Object.fromEntries(commands.map((one) => [`xnat/${one.name}.json`, `${JSON.stringify(one, null, 2)}\n`])),
+    ...Object.fromEntries(commands.map((one) => [`xnat/${one.name}.json`, json(one)])),
+    ...(manifest && { "files/app/package.json": json(manifest) }),
   };
   mkdirSync(join(context, "xnat"), { recursive: true });
+  await copyApp(app, join(context, "files", "app"));
   for (const [name, text] of Object.entries(texts)) writeFileSync(join(context, name), text);
-  copyApp(app, join(context, "files", "app"));
-  await checkCopy(app, join(context, "files", "app"));
+  await checkCopy(app, dirname(context), join(context, "files", "app"));
   writeFileSync(join(context, "files", "run"), runScript(app), { mode: 0o755 });
   copyRuntime(join(context, "files", "frametree"));
+}
+
+/** An earlier context stays until the new one is whole. */
+async function replaceContext(app: App, context: string, image: string, options: BuildAppOptions): Promise<void> {
+  options.onProgress?.({ stage: "context" });
+  mkdirSync(dirname(context), { recursive: true });
+  const staging = realpathSync(mkdtempSync(join(dirname(context), ".building-")));
+  try {
+    await writeContext(app, join(staging, "context"), image);
+    options.signal?.throwIfAborted();
+    rmSync(context, { recursive: true, force: true });
+    renameSync(join(staging, "context"), context);
+  } finally {
+    rmSync(staging, { recursive: true, force: true });
+  }
 }
 
 /** Writes an app's build context, and builds its image if Docker or Podman works here. */
@@ -131,16 +145,13 @@ export async function buildApp(spec: string, options: BuildAppOptions = {}): Pro
     throw new UsageError(
       `${buildDir} holds something other than a build context; choose a new folder with --build-dir.`,
     );
-  mkdirSync(dirname(context), { recursive: true });
-  const staging = mkdtempSync(join(dirname(context), ".building-"));
-  try {
-    await writeContext(app, join(staging, "context"), image);
-    rmSync(context, { recursive: true, force: true });
-    renameSync(join(staging, "context"), context);
-  } finally {
-    rmSync(staging, { recursive: true, force: true });
-  }
+  await replaceContext(app, context, image, options).catch((error: unknown) =>
+    Promise.reject(couldNot(`write the build context ${buildDir}`, error)),
+  );
   const builder = options.generateOnly ? undefined : await findBuilder(app.spec.environment?.engine);
-  if (builder) await buildImage(builder, context, image, options.signal);
+  if (builder) {
+    options.onProgress?.({ stage: "image" });
+    await buildImage(builder, context, image, options.signal);
+  }
   return { context: buildDir, image, builder };
 }

@@ -11,7 +11,7 @@ import { dockerfileOf } from "./dockerfile.ts";
 import { recipeOf } from "./recipe.ts";
 
 const BUILDERS = ["docker", "podman"] as const;
-export type Builder = (typeof BUILDERS)[number];
+type Builder = (typeof BUILDERS)[number];
 
 /** The first of Docker and Podman that is installed and answers. One that the user prefers is the only one tried. */
 export async function findBuilder(preferred = process.env.FRAMETREE_CONTAINER_ENGINE): Promise<Builder | undefined> {
@@ -29,7 +29,7 @@ export async function buildImage(
   signal?: AbortSignal,
 ): Promise<void> {
   const child = spawn(builder, ["build", "--tag", image, resolve(context)], { stdio: ["ignore", 2, 2], signal });
-  const [status] = await once(child, "close");
+  const [status] = await once(child, "close").finally(() => signal?.throwIfAborted());
   if (status !== 0) throw new TaskError(`${builder} could not build ${image}; see what it printed above.`);
 }
 

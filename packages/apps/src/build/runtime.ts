@@ -1,7 +1,8 @@
-import { cpSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { UsageError } from "@frametree/formats";
+import { withScratch } from "@frametree/core";
+import { convert, Directory, TarGzip, UsageError } from "@frametree/formats";
 import * as z from "zod";
 import { inNodeModules } from "../locate.ts";
 
@@ -10,11 +11,14 @@ const manifestSchema = z.object({
   version: z.string().optional(),
   license: z.unknown().optional(),
   type: z.string().optional(),
+  bin: z.unknown().optional(),
+  engines: z.unknown().optional(),
   exports: z.unknown().optional(),
   dependencies: z.record(z.string(), z.string()).default({}),
+  optionalDependencies: z.record(z.string(), z.string()).default({}),
 });
 
-export const manifestIn = (folder: string): z.infer<typeof manifestSchema> =>
+const manifestIn = (folder: string): z.infer<typeof manifestSchema> =>
   manifestSchema.parse(JSON.parse(readFileSync(join(folder, "package.json"), "utf8")));
 
 /** What only editors and readers use. Licences stay. */
@@ -28,22 +32,43 @@ function copyPackage(from: string, to: string): void {
   });
 }
 
+/** This module runs as a chunk of the bundle, which lies beside the entry points. */
+const bundle = dirname(fileURLToPath(import.meta.url));
+
+/** Our own package.json, without the scripts and tools that build us. */
+function writeManifest(target: string): void {
+  mkdirSync(target, { recursive: true });
+  writeFileSync(join(target, "package.json"), `${JSON.stringify(manifestIn(dirname(bundle)), null, 2)}\n`);
+}
+
+/** Where a new app keeps the frametree-ts that wrote it. */
+export const VENDORED = "vendor/frametree-ts.tgz";
+
+/** Packs this very frametree-ts as npm would, so that an app can be installed without finding it in a registry. */
+export function packRuntime(app: string): Promise<void> {
+  return withScratch(async (newFolder) => {
+    const root = join(newFolder(), "package");
+    writeManifest(root);
+    symlinkSync(bundle, join(root, "dist"));
+    const { fileset } = await convert(Directory.at(root), TarGzip, { outputDir: newFolder() });
+    cpSync(fileset.path, join(app, VENDORED));
+  });
+}
+
 /**
  * Copies this very frametree-ts into `target`, with the libraries that it runs on. So an image has the versions that the
  * app was tested with, and the context runs as it is.
  */
 export function copyRuntime(target: string): void {
-  // This module runs as a chunk of the bundle, which lies beside the entry points.
-  const bundle = dirname(fileURLToPath(import.meta.url));
-  const { dependencies: _, ...manifest } = manifestIn(dirname(bundle));
-  mkdirSync(target, { recursive: true });
-  writeFileSync(join(target, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);
+  writeManifest(target);
   copyPackage(bundle, join(target, "dist"));
   const origins = new Map<string, string>();
   const queue = [{ from: dirname(bundle), to: target }];
   for (const { from, to } of queue) {
-    for (const name of Object.keys(manifestIn(from).dependencies)) {
+    const { dependencies, optionalDependencies } = manifestIn(from);
+    for (const name of Object.keys({ ...dependencies, ...optionalDependencies })) {
       const found = inNodeModules(name, from);
+      if (!found && name in optionalDependencies) continue;
       if (!found) throw new UsageError(`The library ${name} is not installed for ${from}; install frametree-ts again.`);
       const origin = realpathSync(found);
       const visible = origins.get(inNodeModules(name, to) ?? "");

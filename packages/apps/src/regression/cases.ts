@@ -13,7 +13,7 @@ import {
 import { checkInputs, within } from "@frametree/tasks";
 import * as z from "zod";
 import { type App, type AppCommand, checkedParameters, type Field } from "../app.ts";
-import { isFolder, namesIn } from "../locate.ts";
+import { isFolder, isTest, namesIn } from "../locate.ts";
 import { FIELDS, fieldIn, holds, readSample, type Sample } from "./sample.ts";
 
 /** One test of one command, checked and ready to run. */
@@ -25,8 +25,6 @@ export interface Case {
   readonly inputs: Readonly<Record<string, unknown>>;
   readonly references: string;
 }
-
-const isTest = (folder: string): boolean => isFolder(join(folder, "inputs")) || isFolder(join(folder, "outputs"));
 
 function refuseExtras({ folder, fields, files }: Sample, known: readonly Field<unknown>[], what: string): void {
   const sides = [["field", fields] as const, ["fileset", files] as const];
@@ -54,7 +52,7 @@ function refuseLacking(sample: Sample, fields: readonly Field<unknown>[], what: 
 
 /** Files as the format that is asked for, or else as whatever they are, to be converted. */
 async function fileSetsOf(paths: readonly string[], format: Format): Promise<FileSet[]> {
-  const asked = await sortIntoFileSets(paths, [format]);
+  const asked = await sortIntoFileSets(paths, { candidates: [format] });
   const isOther = !paths.some((path) => format.matchName(basename(path), isFolder(path), () => true));
   const { filesets, leftOver } = isOther ? await sortIntoFileSets(paths) : asked;
   const [stray] = leftOver;
