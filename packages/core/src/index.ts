@@ -21,9 +21,18 @@ export type { ChainLink, ChainStep } from "./explain/chain.ts";
 export { type ProvDocument, provOf } from "./explain/prov.ts";
 export type { Finding, Verification } from "./explain/verify.ts";
 export type { Explanation, WhyOptions } from "./explain/why.ts";
-export type { CommonExportOptions, ExportFilesOptions, ExportOptions, ExportResult } from "./export/options.ts";
+export type {
+  CommonExportOptions,
+  ExportedItem,
+  ExportFilesOptions,
+  ExportItemName,
+  ExportOptions,
+  ExportOutcome,
+  ExportResult,
+  UnexportedItem,
+} from "./export/options.ts";
 export { FrameSet } from "./frameset.ts";
-export { installLicence, machineLicence } from "./licences.ts";
+export { type InstallLicenceOptions, installLicence, machineLicence } from "./licences.ts";
 export { remembered } from "./memo.ts";
 export type { DefineOptions, LoadOptions } from "./opening.ts";
 export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
@@ -57,16 +66,18 @@ export { whileClaimed } from "./store/local/locks.ts";
 export { readOwnFile } from "./store/local/own-file.ts";
 export type { StoreCacheUsage } from "./store/remote/cache.ts";
 export {
+  type DownloadOptions,
   type LocalFile,
   type OnBytes,
   type RemoteEntry,
   type RemoteFile,
   type RemoteListing,
+  type RemoteStoreOptions,
   selectFiles,
 } from "./store/remote/entry.ts";
-export { RemoteStore, type RemoteStoreOptions } from "./store/remote/remote-store.ts";
+export { RemoteStore } from "./store/remote/remote-store.ts";
 export { type ActiveTransfer, activeTransfers, LastingFault, PassingFault, Traffic } from "./store/remote/traffic.ts";
-export { registerStoreType, type SavedStore, type StoreType } from "./store/saved-stores.ts";
+export { registerStoreType, type SavedStore, type SignInOptions, type StoreType } from "./store/saved-stores.ts";
 export * from "./store/store.ts";
 export * from "./store/store-admin.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";

@@ -5,9 +5,10 @@ import { checksumOfFile, checksumsOf, File, UsageError } from "@frametree/format
 import { frametreeHome } from "@frametree/tasks";
 import type { Pipeline } from "./definition/pipeline.ts";
 import { exactSelector } from "./definition/selector.ts";
+import type { Progress } from "./derive/execution.ts";
 import { remembered } from "./memo.ts";
 import { findMatches } from "./plan/match.ts";
-import { DEFAULT_STORE, isRegisteredStore, openStore, parseAddress } from "./store/address.ts";
+import { DEFAULT_STORE, isNoDataset, isRegisteredStore, openStore, parseAddress } from "./store/address.ts";
 import { openDataset } from "./store/dataset.ts";
 import { savedStores } from "./store/saved-stores.ts";
 import type { Store, StoredFileSet } from "./store/store.ts";
@@ -48,25 +49,42 @@ async function storeNamed(address: string): Promise<string | undefined> {
   return !existsSync(name) && (isRegisteredStore(name) || (await savedStores()).has(name)) ? name : undefined;
 }
 
+/** How to stop or follow `installLicence`. */
+export interface InstallLicenceOptions {
+  readonly signal?: AbortSignal;
+  /** The licence counts as one job. */
+  readonly onProgress?: (progress: Progress) => void;
+}
+
 /**
  * Stores a tool's licence file for the tasks that declare it. `address` is a dataset's, or a store's name alone for
  * all of its datasets. The default is every dataset that is used from this machine.
  */
-export async function installLicence(name: string, file: string, address = `${DEFAULT_STORE}//`): Promise<void> {
+export async function installLicence(
+  name: string,
+  file: string,
+  address = `${DEFAULT_STORE}//`,
+  { signal, onProgress }: InstallLicenceOptions = {},
+): Promise<void> {
   if (!/^[A-Za-z][\w-]*$/.test(name))
     throw new UsageError(`A licence cannot be named "${name}"; use letters, digits, _ and -, starting with a letter.`);
   const licence = await File.open(file);
   const site = await storeNamed(address);
-  const store = site === undefined ? (await openDataset(address)).store : await siteOf(site);
+  const store = site === undefined ? (await openDataset(address, { signal })).store : await siteOf(site);
   try {
+    signal?.throwIfAborted();
+    if (signal) store.stopOn?.(signal);
+    onProgress?.({ finished: 0, total: 1, running: 1, failed: 0 });
     if (site !== undefined) await store.createDataTree(LAYERS, []);
     const item = store.locateFileset(wholeDataset(), "", pathOf(name), File, [licence.extension]);
     const checksums = await checksumsOf(licence.members, false);
+    const others = await licencesIn(store, name);
+    signal?.throwIfAborted();
     // One with another extension would lie beside the new one.
-    for (const old of await licencesIn(store, name))
-      if (!(licence.extension in ((await store.checksums(old)) ?? {}))) await store.remove(old);
+    for (const old of others) if (!(licence.extension in ((await store.checksums(old)) ?? {}))) await store.remove(old);
     await store.putFileset(item, licence, { checksums });
     await store.describeDerivative?.({ item, inputs: [] });
+    onProgress?.({ finished: 1, total: 1, running: 0, failed: 0 });
   } finally {
     await store.disconnect();
   }
@@ -101,7 +119,7 @@ async function findLicence(store: Store, name: string): Promise<string | undefin
       found = await fetchFrom(site, name);
     } catch (error) {
       // Most sites have no dataset of licences.
-      if (!(error instanceof UsageError)) throw error;
+      if (!isNoDataset(error)) throw error;
     } finally {
       await site.disconnect();
     }

@@ -61,6 +61,7 @@ export abstract class BidsReader extends LocalStore {
     if (this.#top(null).subjects.length > 0) return this.#checkDescription(null);
     throw new UsageError(
       `${this.root} is not a BIDS dataset, as it has no ${DESCRIPTION} and no sub-* folders; for plain folders leave out bids//.`,
+      { kind: "no-dataset" },
     );
   }
 

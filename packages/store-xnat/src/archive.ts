@@ -10,6 +10,17 @@ import { isDerived, Resources } from "./resources.ts";
 import { type Scan, scanLists } from "./scans.ts";
 import { encodePath } from "./transfer.ts";
 
+/** XNAT deletes every file whose path begins as the one named does. */
+export function checkDeletable({ uri }: RemoteEntry, doomed: readonly string[], kept: readonly string[]): void {
+  for (const path of doomed) {
+    const victim = kept.find((other) => other.startsWith(path));
+    if (victim === undefined) continue;
+    throw new StoreError(
+      `XNAT cannot delete ${path} from ${uri} without ${victim}, whose name starts the same; give the files that stay names that start otherwise.`,
+    );
+  }
+}
+
 /** The resources that entries stand for, at every level: listing, making and deleting them. */
 export class Archive {
   readonly resources: Resources;
@@ -72,14 +83,8 @@ export class Archive {
 
   /** Deletes a resource or some of its files, and says whether the user has the right to. */
   async delete(entry: RemoteEntry, listing: RemoteListing, paths: readonly string[] | undefined): Promise<boolean> {
-    // XNAT deletes every file whose path begins as the one named does.
-    const kept = paths ? listing.files.filter(({ path }) => !paths.includes(path)) : [];
-    const victim = kept.find((file) => paths?.some((path) => file.path.startsWith(path)));
-    if (victim) {
-      throw new StoreError(
-        `XNAT cannot delete ${paths?.join(", ")} from ${entry.uri} without ${victim.path}, whose name starts the same; give one of them another name.`,
-      );
-    }
+    const kept = listing.files.flatMap(({ path }) => (paths?.includes(path) ? [] : path));
+    if (paths) checkDeletable(entry, paths, kept);
     const resource = await this.pathOf(entry, listing.id);
     for (const path of paths?.map((file) => `${resource}/files/${encodePath(file)}`) ?? [resource]) {
       const { status } = await this.#client.write("DELETE", { path, allow: [403, 404] });

@@ -15,7 +15,7 @@ export class Refusal extends StoreError {
   readonly status: number;
 
   constructor(status: number, message: string) {
-    super(message);
+    super(message, { kind: status === 403 ? "no-access" : undefined });
     this.status = status;
   }
 }
@@ -159,6 +159,7 @@ export class Client {
     if (reply.status === 401) {
       this.#refusal = new UsageError(
         `${this.site} refused the sign-in, as the password is wrong, the token has expired or the account is locked; ${remedy}.`,
+        { kind: "sign-in" },
       );
       throw this.#refusal;
     }
@@ -172,22 +173,25 @@ export class Client {
     if ([403, 407].includes(reply.status)) throw this.#refused(request, reply);
     throw new UsageError(
       `There is no XNAT at ${this.site}, which answered ${reply.status} to the sign-in; check the address, and whether it needs a prefix such as /xnat.`,
+      { kind: "unreachable" },
     );
   }
 
   #turnedAway(request: Request, reply: Reply): Error {
     if (/\/app\/template\/.*(UpdateUser|ChangePassword)/i.test(reply.location))
-      return new UsageError(`The password for ${this.site} has expired; change it in a browser.`);
+      return new UsageError(`The password for ${this.site} has expired; change it in a browser.`, { kind: "sign-in" });
     if (isRedirect(reply) && !/login/i.test(reply.location)) {
       const target = reply.location.replace(/(\/data\/|[?;#]).*/, "");
       return new UsageError(
         `${this.site} redirects to ${target}, which is not followed; use that address if it is right.`,
+        { kind: "unreachable" },
       );
     }
     return new StoreError(
       reply.status === 401 || (reply.status < 300 && !isPage(reply))
         ? `${this.site} forgets each sign-in at once; ask its administrator whether a proxy drops cookies.`
         : `${this.site} sent a login page or another web page in place of data, for ${describe(request)}; check the address, and ask its administrator how programs get past any single sign-on.`,
+      { kind: "sign-in" },
     );
   }
 

@@ -37,6 +37,7 @@ async function createProject(client: Client, project: Project): Promise<void> {
   if (status === 403) {
     throw new StoreError(
       `${client.site} will not make the project "${id}", as you lack the right or the ID is or was another's; ask its administrator, or choose another ID.`,
+      { kind: "no-access" },
     );
   }
 }

@@ -5,7 +5,7 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { rootCertificates } from "node:tls";
 import { type OnBytes, PassingFault, VERSION } from "@frametree/core";
-import { hasCode, messageOf, StoreError, UsageError, unlessAbsent, warn } from "@frametree/formats";
+import { hasCode, kindOf, messageOf, StoreError, UsageError, unlessAbsent, warn } from "@frametree/formats";
 import axios from "axios";
 import type { XnatSettings } from "./settings.ts";
 
@@ -142,12 +142,17 @@ export class Http {
     if (UNTRUSTED.test(code)) {
       return new UsageError(
         `The certificate of ${this.#site} is not trusted (${code}); if your site has its own authority, name its PEM file with the option ca or in NODE_EXTRA_CA_CERTS.`,
+        { kind: "unreachable" },
       );
     }
     if (hasCode(error, "ENOTFOUND", "EPROTO"))
-      return new UsageError(`${this.#site} cannot be reached (${code}); check the server's address.`);
+      return new UsageError(`${this.#site} cannot be reached (${code}); check the server's address.`, {
+        kind: "unreachable",
+      });
     if (hasCode(error, "ENOSPC", "EDQUOT", "EACCES", "ENOENT", "EISDIR", "ENAMETOOLONG"))
-      return new StoreError(`A file of this machine failed during ${describe(request)}: ${messageOf(error)}.`);
+      return new StoreError(`A file of this machine failed during ${describe(request)}: ${messageOf(error)}.`, {
+        kind: kindOf(error),
+      });
     return new PassingFault(
       `The connection to ${this.#site} failed during ${describe(request)} (${code || "cut off"})`,
     );

@@ -108,9 +108,13 @@ export class Project implements Item {
       const { site } = this.#client;
       if (retries !== undefined || !(error instanceof Refusal)) throw error;
       if (error.status === 404)
-        throw new UsageError(`${site} has no project "${this.id}" that you can see; check its ID, or ask for access.`);
+        throw new UsageError(`${site} has no project "${this.id}" that you can see; check its ID, or ask for access.`, {
+          kind: "no-dataset",
+        });
       if (error.status !== 403) throw error;
-      throw new StoreError(`You have no right to read the data of "${this.id}" on ${site}; ask the project's owner.`);
+      throw new StoreError(`You have no right to read the data of "${this.id}" on ${site}; ask the project's owner.`, {
+        cause: error,
+      });
     }
   }
 

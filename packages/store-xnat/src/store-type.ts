@@ -15,12 +15,19 @@ function settingsOf(name: string, store: SavedStore, credentials: Credentials, r
 
 function withToken(name: string, store: SavedStore): XnatSettings {
   const remedy = `get a new token with "frametree store refresh ${name}"`;
-  if (!store.token) throw new UsageError(`The store "${name}" has no token; ${remedy}.`);
+  if (!store.token) throw new UsageError(`The store "${name}" has no token; ${remedy}.`, { kind: "sign-in" });
   return settingsOf(name, store, { user: store.token.alias, password: store.token.secret }, remedy);
 }
 
-async function signedIn<T>(settings: XnatSettings, work: (client: Client) => Promise<T>): Promise<T> {
-  const client = new Client(settings, new Traffic(settings));
+async function signedIn<T>(
+  settings: XnatSettings,
+  signal: AbortSignal | undefined,
+  work: (client: Client) => Promise<T>,
+): Promise<T> {
+  const traffic = new Traffic(settings);
+  signal?.throwIfAborted();
+  if (signal) traffic.stopOn(signal);
+  const client = new Client(settings, traffic);
   return work(client).finally(() => client.close());
 }
 
@@ -28,14 +35,14 @@ async function signedIn<T>(settings: XnatSettings, work: (client: Client) => Pro
 export const xnatStoreType: StoreType = {
   open: (name, store, project) => new XnatStore(name, project, withToken(name, store)),
 
-  async signIn(name, given, { password, ask }) {
+  async signIn(name, given, { password, ask, signal }) {
     const server = siteOf(given.server);
     parseWith(optionsSchema, given.options ?? {}, `The options of the store "${name}"`);
     const found = password === undefined ? await findCredentials(server, given.user) : undefined;
     const user = given.user ?? found?.user ?? (await ask("user"));
     const credentials = { user, password: password ?? found?.password ?? (await ask("password")) };
     const settings = settingsOf(name, given, credentials, `check the password of ${user}`);
-    const issued = await signedIn(settings, (client) =>
+    const issued = await signedIn(settings, signal, (client) =>
       client.json({ path: "/data/services/tokens/issue" }, tokenSchema),
     );
     const { alias, secret, estimatedExpirationTime: end } = issued;
@@ -43,10 +50,12 @@ export const xnatStoreType: StoreType = {
     return { ...given, server, user, token, options: optionsSchema.parse(given.options ?? {}) };
   },
 
-  async signOut(name, store) {
+  async signOut(name, store, { signal }) {
     const settings = { ...withToken(name, store), retries: 1, timeout: 10 };
     const path = `/data/services/tokens/invalidate/${[settings.user, settings.password].map(encodeURIComponent).join("/")}`;
-    await signedIn(settings, (client) => client.send({ path, name: "the withdrawal of the token", allow: [404] }));
+    await signedIn(settings, signal, (client) =>
+      client.send({ path, name: "the withdrawal of the token", allow: [404] }),
+    );
   },
 };
 
@@ -61,7 +70,9 @@ export async function openFromEnvironment(name: string, project: string, viaMoun
   const server = siteOf(XNAT_HOST);
   const credentials = await findCredentials(server);
   if (!credentials)
-    throw new UsageError(`There is no password for ${server}; set XNAT_USER and XNAT_PASS, or add it to ~/.netrc.`);
+    throw new UsageError(`There is no password for ${server}; set XNAT_USER and XNAT_PASS, or add it to ~/.netrc.`, {
+      kind: "sign-in",
+    });
   const pairs = XNAT_OPTIONS.split(",").flatMap((pair) => (pair.trim() ? [pair.trim().split(/=(.*)/s)] : []));
   const options = parseWith(optionsSchema, Object.fromEntries(pairs), "XNAT_OPTIONS");
   const settings = { ...options, ...credentials, server, remedy: "check XNAT_USER and XNAT_PASS, or ~/.netrc" };

@@ -1,4 +1,5 @@
 import {
+  type DownloadOptions,
   type Entry,
   type Leaf,
   type ListedEntry,
@@ -27,7 +28,7 @@ import {
   type Metadata,
   parseUserJson,
 } from "@frametree/formats";
-import { Archive } from "./archive.ts";
+import { Archive, checkDeletable } from "./archive.ts";
 import { groupBy } from "./batch.ts";
 import { Client } from "./client.ts";
 import { createSessions } from "./create.ts";
@@ -106,7 +107,7 @@ export class XnatStore extends RemoteStore {
     return [...entries.scanEntries(base, scans), ...own];
   }
 
-  async describeRow(row: TreeRow, withMetadata: boolean): Promise<ListedEntry[]> {
+  override async describeRow(row: TreeRow, withMetadata: boolean): Promise<ListedEntry[]> {
     const item = await this.project.itemOf(row);
     if (!item) return [];
     const [primary, resources, fields, scans] = await Promise.all([
@@ -184,7 +185,7 @@ export class XnatStore extends RemoteStore {
   async downloadFiles(
     entry: RemoteEntry,
     files: readonly RemoteFile[],
-    { folder, isAll, onBytes }: { folder: string; isAll: boolean; onBytes: OnBytes },
+    { folder, isAll, onBytes }: DownloadOptions,
   ): Promise<void> {
     await download(await this.#route(entry, onBytes, (await this.listFiles(entry))?.id), files, folder, isAll);
   }
@@ -200,6 +201,10 @@ export class XnatStore extends RemoteStore {
   async deleteFiles(entry: RemoteEntry, paths?: readonly string[]): Promise<boolean> {
     const listing = await this.listFiles(entry);
     return !listing || this.#archive.delete(entry, listing, paths);
+  }
+
+  protected override checkDeletable(entry: RemoteEntry, doomed: readonly string[], kept: readonly string[]): void {
+    checkDeletable(entry, doomed, kept);
   }
 
   protected async downloadValue({ row, owner, path }: StoredField): Promise<JsonValue | undefined> {

@@ -1,7 +1,7 @@
 import { constants, existsSync, rmSync, statSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { join } from "node:path";
-import { listFolder, type OnBytes, type RemoteEntry, type RemoteFile } from "@frametree/core";
+import { type DownloadOptions, listFolder, type RemoteEntry, type RemoteFile } from "@frametree/core";
 import { checksumOfFile } from "@frametree/formats";
 import { parseUri } from "./entries.ts";
 import type { XnatSettings } from "./settings.ts";
@@ -23,7 +23,7 @@ export class XnatViaCS extends XnatStore {
   override async downloadFiles(
     entry: RemoteEntry,
     files: readonly RemoteFile[],
-    options: { folder: string; isAll: boolean; onBytes: OnBytes },
+    options: DownloadOptions,
   ): Promise<void> {
     const { own, unnamed } = await this.#foldersOf(entry);
     const left: RemoteFile[] = [];

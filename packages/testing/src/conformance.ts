@@ -140,6 +140,17 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     assert.equal(await states(study, "age"), "present missing missing missing missing");
   },
 
+  async "lists a row's primary data and derivatives"({ study }) {
+    await (await study.row("A1/v1")).put(study.addSink("made", TextFile), local({ "x.txt": "x" }));
+    const paths = (await study.list())[0]?.entries.map(({ path }) => path) ?? [];
+    for (const wanted of [/^notes\b[^@]*$/, /^scans\b[^@]*$/, /^age$/, /^made\b.*@$/]) {
+      assert(
+        paths.some((path) => wanted.test(path)),
+        `none of ${paths.join(", ")} matches ${wanted}`,
+      );
+    }
+  },
+
   async "reads the data of subjects and of the whole study"({ study }) {
     const row = await study.row("A1/v2");
     assert.deepEqual(contents(await row.get(study.addSource("consent", TextFile, { rowFrequency: "subject" }))), {

@@ -24,8 +24,10 @@ export interface RowBlueprint {
   readonly fields?: Readonly<Record<string, FieldValue>>;
 }
 
+/** A dataset for `buildDataset` to make. */
 export interface DatasetBlueprint {
   readonly hierarchy: readonly string[];
+  /** The default is `MedImage`. */
   readonly axes?: Axes;
   /** By label, such as `s1/v1`. */
   readonly leaves: Readonly<Record<string, RowBlueprint>>;

@@ -8,7 +8,7 @@ import { Model } from "../definition/model.ts";
 import { own } from "../dictionary.ts";
 import { Planner } from "../plan/planner.ts";
 import { survey } from "../plan/survey.ts";
-import { formatAddress, openStore, parseAddress } from "../store/address.ts";
+import { formatAddress, isNoDataset, openStore, parseAddress } from "../store/address.ts";
 import { liesIn } from "../store/local/bounds.ts";
 import { whileClaimed } from "../store/local/locks.ts";
 import type { Store } from "../store/store.ts";
@@ -27,11 +27,10 @@ async function siteOf(store: Store, name: string, from: Study): Promise<Site> {
   if (store.address === from.store.address || (root !== undefined && liesIn(root, from.store.root))) {
     throw new UsageError(`${address} is, or lies in, the study that is exported; choose a place outside it.`);
   }
-  // A store refuses the address of a dataset that is not there. Any other fault will stop it being made.
   const isFile = root !== undefined && unlessAbsent(() => statSync(root))?.isFile();
   const exists = await store.connect().then(
     () => true,
-    (error: unknown) => (error instanceof UsageError && !isFile ? false : Promise.reject(error)),
+    (error: unknown) => (isNoDataset(error) && !isFile ? false : Promise.reject(error)),
   );
   const editor = exists ? await Editor.open(store, name) : undefined;
   const definition = editor?.isSaved ? editor.model.definition : undefined;
@@ -161,6 +160,7 @@ async function exportTo(from: Study, site: Site, options: ExportOptions): Promis
 /** Copies columns of a study to the dataset at `address`, which is made if need be. All is planned before any write. */
 export async function exportStudy(from: Study, address: string, options: ExportOptions): Promise<ExportResult> {
   checkedJobs(options);
+  options.signal?.throwIfAborted();
   const { name, ...place } = parseAddress(address);
   const store = await openStore(place);
   if (options.signal) store.stopOn?.(options.signal);

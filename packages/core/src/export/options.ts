@@ -5,8 +5,10 @@ import type { Progress } from "../progress.ts";
 import type { Keys } from "../store/store.ts";
 import type { ColumnRef } from "../wiring.ts";
 
-export type ConverterOptions = Readonly<Record<string, JsonValue>>;
+/** Options for converters that can be kept in a record. */
+export type JsonOptions = Readonly<Record<string, JsonValue>>;
 
+/** What `export` and `exportFiles` both take. */
 export interface CommonExportOptions<F extends string = string> extends RowOptions<F> {
   /** How many items to move at once. The default is the number of cores. */
   readonly jobs?: number;
@@ -14,10 +16,11 @@ export interface CommonExportOptions<F extends string = string> extends RowOptio
   readonly dryRun?: boolean;
   /** Replace different content at a destination, and a different column of the same name. */
   readonly force?: boolean;
-  /** Each item counts as a job, with its column's name in place of a pipeline's. */
+  /** Each item counts as a job. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
+/** What to export to another dataset, and in what form. */
 export interface ExportOptions<F extends string = string> extends CommonExportOptions<F> {
   /** By default, all. */
   readonly columns?: readonly ColumnRef[];
@@ -30,18 +33,21 @@ export interface ExportOptions<F extends string = string> extends CommonExportOp
   /** By column, a datatype to convert to. */
   readonly datatypes?: Readonly<Record<string, Datatype | string>>;
   /** By column, options for its converters. */
-  readonly converterOptions?: Readonly<Record<string, ConverterOptions>>;
+  readonly converterOptions?: Readonly<Record<string, Readonly<Record<string, JsonValue>>>>;
   /** Give items with no template the paths that they have now. */
   readonly useOriginalPaths?: boolean;
 }
 
+/** The form of loose files. */
 export interface ExportFilesOptions<F extends string = string> extends CommonExportOptions<F> {
   /** A datatype to convert to. */
   readonly datatype?: Datatype | string;
-  readonly converterOptions?: ConverterOptions;
+  /** Options for its converters. */
+  readonly converterOptions?: Readonly<Record<string, JsonValue>>;
 }
 
-interface ExportItemName {
+/** Names an item of an export. */
+export interface ExportItemName {
   /** The row's label in the study that is exported. */
   readonly row: string;
   readonly column: string;
@@ -51,6 +57,7 @@ interface ExportItemName {
 /** `there` needed no copying. `kept` is different content at the destination, which was left alone. */
 export type ExportOutcome = "copied" | "converted" | "there" | "kept" | "failed";
 
+/** An item that was to be exported, and what came of it. */
 export interface ExportedItem extends ExportItemName {
   /** The destination, relative to the target's root. */
   readonly uri: string;
@@ -65,6 +72,7 @@ export interface UnexportedItem extends ExportItemName {
   readonly reason: string | null;
 }
 
+/** What an export did, item by item. */
 export interface ExportResult {
   /** The target's address, or the folder of loose files. */
   readonly address: string;

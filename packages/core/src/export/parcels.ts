@@ -8,7 +8,7 @@ import { readSlot } from "../plan/slot.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { cellsOf } from "../views/status.ts";
-import type { ConverterOptions, UnexportedItem } from "./options.ts";
+import type { JsonOptions, UnexportedItem } from "./options.ts";
 
 /** One usable item of the study that is exported. */
 export interface Parcel {
@@ -71,11 +71,7 @@ export async function cargoOf(
 }
 
 /** Refuses a datatype that a column's items cannot be given, and options that no converter on the way takes. */
-export function checkConvertible(
-  { name, datatype: from }: Source | Sink,
-  to: Datatype,
-  options?: ConverterOptions,
-): void {
+export function checkConvertible({ name, datatype: from }: Source | Sink, to: Datatype, options?: JsonOptions): void {
   const chain =
     from.kind === "fileset" && to.kind === "fileset" ? findConversion(from, to) : from.kind === to.kind && [];
   if (!chain) {

@@ -10,7 +10,7 @@ import type { Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { datatypeFrom } from "../wiring.ts";
-import type { ConverterOptions } from "./options.ts";
+import type { JsonOptions } from "./options.ts";
 import { checkConvertible, needsConversion, type Parcel } from "./parcels.ts";
 
 /** An item, and where it is to go. */
@@ -18,7 +18,7 @@ export interface Delivery extends Parcel {
   readonly target: Target;
   /** For an item that is yet to be converted, with its format's usual members. */
   readonly place: Stored;
-  readonly options: ConverterOptions | undefined;
+  readonly options: JsonOptions | undefined;
 }
 
 /** A column of the study, and the form in which it is written. */
@@ -26,13 +26,13 @@ export interface Exported {
   readonly column: Source | Sink;
   /** Sources too are placed as a sink would be, so as to share its templates. */
   readonly sink: Sink;
-  readonly options: ConverterOptions | undefined;
+  readonly options: JsonOptions | undefined;
 }
 
 interface Form {
   readonly datatype: Datatype | string | undefined;
   readonly path: string | undefined;
-  readonly options: ConverterOptions | undefined;
+  readonly options: JsonOptions | undefined;
 }
 
 /** Checks the form that is asked for a column. */

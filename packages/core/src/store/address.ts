@@ -1,6 +1,8 @@
 import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { suggestion, UsageError } from "@frametree/formats";
+import type { LocalStore } from "./local/local-store.ts";
+import type { RemoteStore } from "./remote/remote-store.ts";
 import { savedStores, storeType } from "./saved-stores.ts";
 import type { Store } from "./store.ts";
 
@@ -13,7 +15,7 @@ export interface Address {
 }
 
 /** Gives the store of one dataset. It reads nothing yet. */
-export type StoreOpener = (id: string) => Store | Promise<Store>;
+export type StoreOpener = (id: string) => LocalStore | RemoteStore | Promise<LocalStore | RemoteStore>;
 
 export const DEFAULT_STORE = "file_system";
 
@@ -62,4 +64,9 @@ export async function openStore({ store, id }: Pick<Address, "store" | "id">): P
   if (saved) return (await storeType(saved.type)).open(store, saved, id);
   const hint = suggestion(store, [...stores.keys(), ...openers.keys()]);
   throw new UsageError(`There is no store "${store}", built in, saved by "store add" or from a --plugin; ${hint}`);
+}
+
+/** Whether an error of `connect` says that the dataset is not there, rather than that it could not be reached. */
+export function isNoDataset(error: unknown): boolean {
+  return error instanceof UsageError && (error.kind ?? "no-dataset") === "no-dataset";
 }

@@ -23,20 +23,26 @@ async function savedOrigin(store: Store, name: string): Promise<string | null | 
 }
 
 /** Connects to the dataset at an address, with its origin underneath if its definition names one. */
-export async function openDataset(address: string, trail: readonly string[] = []): Promise<Dataset> {
+export async function openDataset(
+  address: string,
+  { signal, trail = [] }: { signal?: AbortSignal; trail?: readonly string[] } = {},
+): Promise<Dataset> {
   const { name, ...place } = parseAddress(address);
   const store = await openStore(place);
+  signal?.throwIfAborted();
+  if (signal) store.stopOn?.(signal);
   await store.connect();
   const { root } = store;
   const from = root === undefined ? undefined : await savedOrigin(store, name);
   if (root === undefined || typeof from !== "string") return { store, name };
   const here = formatAddress(store, name);
   if (trail.includes(here)) throw new UsageError(`${here} reads from itself; define it again with another --from.`);
-  const origin = await openDataset(from, [...trail, here]).catch((error: unknown) => {
+  const origin = await openDataset(from, { signal, trail: [...trail, here] }).catch((error: unknown) => {
     if (!(error instanceof UsageError) || trail.length > 0) throw error;
     const cause = error.message.replace(/;.*/s, "");
     throw new UsageError(
       `${here} reads from ${from}, which cannot be opened (${cause}); if it has moved, run "frametree define ${here} --from ADDRESS".`,
+      { cause: error },
     );
   });
   return { store: new OverlayStore(origin.store, store, root), name, origin };
@@ -55,6 +61,6 @@ export async function layOver(address: string, from: string): Promise<Dataset> {
       `${here} is defined on data of its own; choose another folder for the derivatives of ${from}.`,
     );
   }
-  const origin = await openDataset(from, [here]);
+  const origin = await openDataset(from, { trail: [here] });
   return { store: new OverlayStore(origin.store, home, home.root), name, origin };
 }

@@ -5,11 +5,22 @@ import { frametreeHome } from "@frametree/tasks";
 import * as z from "zod";
 import { writeAtomically } from "./local/atomic.ts";
 import { LockFolder, whileClaimed } from "./local/locks.ts";
-import type { Store } from "./store.ts";
+import type { RemoteStore } from "./remote/remote-store.ts";
 
 const VERSION = 1;
 
-const storeSchema = z.object({
+/** A server and the means to sign in to it, kept under a name. */
+export interface SavedStore {
+  /** The name of its `StoreType`. */
+  readonly type: string;
+  readonly server: string;
+  readonly user?: string;
+  /** `expires` is an ISO date and time. */
+  readonly token?: { readonly alias: string; readonly secret: string; readonly expires?: string };
+  readonly options?: Readonly<Record<string, string | number | boolean>>;
+}
+
+const storeSchema: z.ZodType<SavedStore> = z.object({
   type: z.string(),
   server: z.string(),
   user: z.string().optional(),
@@ -27,34 +38,35 @@ const pythonSchema = z.object({
   verify_ssl: z.boolean().default(true),
 });
 
-/** A server and the means to sign in to it, kept under a name. */
-export type SavedStore = z.infer<typeof storeSchema>;
-
+/** How a `StoreType` gets the user's credentials. */
 export interface SignInOptions {
   readonly password?: string;
+  readonly signal?: AbortSignal;
   /** Asks the user for what is not given, nor found in the environment. */
   ask(what: "user" | "password"): Promise<string>;
 }
 
 /** A kind of server that can be saved. */
 export interface StoreType {
-  open(name: string, store: SavedStore, id: string): Store;
+  /** Gives the store of the address `NAME//ID`. It reads nothing yet. */
+  open(name: string, store: SavedStore, id: string): RemoteStore;
   /** Signs in, and gives the store as it is to be saved: with a token, never the password. */
   signIn(name: string, store: SavedStore, options: SignInOptions): Promise<SavedStore>;
   /** Withdraws the token. */
-  signOut(name: string, store: SavedStore): Promise<void>;
+  signOut(name: string, store: SavedStore, options: { signal?: AbortSignal }): Promise<void>;
 }
 
-const types = new Map<string, () => Promise<StoreType>>();
+const types = new Map<string, () => StoreType | Promise<StoreType>>();
 
-/** Makes a kind of server known to `store add`. */
-export function registerStoreType(name: string, load: () => Promise<StoreType>): void {
+/** Makes a kind of server known to `store add`. `load` is called when it is needed. */
+export function registerStoreType(name: string, load: () => StoreType | Promise<StoreType>): void {
   types.set(name, load);
 }
 
-export function storeType(name: string): Promise<StoreType> {
+export async function storeType(name: string): Promise<StoreType> {
   const load = types.get(name);
-  return load ? load() : Promise.reject(unknownName("type of store", name, types.keys()));
+  if (load) return load();
+  throw unknownName("type of store", name, types.keys());
 }
 
 /** These files hold secrets, which a parser's message might quote. */
@@ -78,6 +90,7 @@ export async function ownStores(): Promise<Map<string, SavedStore>> {
   if (version <= VERSION) return new Map(Object.entries(stores));
   throw new UsageError(
     `${ownPath()} has format version ${version}, which is newer than this frametree-ts reads; upgrade it.`,
+    { kind: "newer-version" },
   );
 }
 

@@ -3,18 +3,25 @@ import { isRegisteredStore } from "./address.ts";
 import { RemoteCache, type StoreCacheUsage } from "./remote/cache.ts";
 import { editStores, ownStores, type SavedStore, type SignInOptions, savedStores, storeType } from "./saved-stores.ts";
 
-export interface AddStoreOptions extends Partial<SignInOptions>, Pick<SavedStore, "server" | "user" | "options"> {}
+/** How to sign in to a saved store. Without `ask`, what is not given nor in the environment is an error. */
+export interface RefreshStoreOptions extends Partial<SignInOptions>, Pick<SavedStore, "user" | "options"> {}
+
+/** A server to save, and how to sign in to it. */
+export interface AddStoreOptions extends RefreshStoreOptions {
+  readonly server: string;
+}
 
 /** A saved store, without its token. */
 export interface StoreSummary extends Omit<SavedStore, "token"> {
   readonly name: string;
+  /** When its token lapses. */
   readonly expires?: string;
   /** Whether it is one of Python FrameTree's. */
   readonly isPython: boolean;
 }
 
 function cannotAsk(what: string): never {
-  throw new UsageError(`The ${what} is not known; give it.`);
+  throw new UsageError(`The ${what} is not known; give it.`, { kind: "sign-in" });
 }
 
 function checkFree(name: string, stores: ReadonlyMap<string, SavedStore>): void {
@@ -42,15 +49,16 @@ async function own(name: string): Promise<SavedStore> {
 
 /** Signs in to a server, and saves a token for it, so that addresses can start with `NAME//`. */
 export async function addStore(type: string, name: string, given: AddStoreOptions): Promise<void> {
-  const { password, ask = cannotAsk, ...settings } = given;
+  const { server, user, options, password, ask = cannotAsk, signal } = given;
   checkFree(name, await ownStores());
-  const store = await (await storeType(type)).signIn(name, { type, ...settings }, { password, ask });
+  const store = await (await storeType(type)).signIn(name, { type, server, user, options }, { password, ask, signal });
   await editStores((stores) => {
     checkFree(name, stores);
     stores.set(name, store);
   });
 }
 
+/** The saved stores, with those of Python FrameTree. */
 export async function listStores(): Promise<StoreSummary[]> {
   const ours = await ownStores();
   return Array.from(await savedStores(), ([name, { token, ...store }]) => ({
@@ -62,14 +70,15 @@ export async function listStores(): Promise<StoreSummary[]> {
 }
 
 /** Gets a new token, and changes any options given. The old token lapses by itself, as jobs may still be using it. */
-export async function refreshStore(name: string, given: Partial<Omit<AddStoreOptions, "server">> = {}): Promise<void> {
+export async function refreshStore(name: string, given: RefreshStoreOptions = {}): Promise<void> {
   const old = await saved(name);
-  const { password, ask = cannotAsk, user = old.user } = given;
+  const { password, ask = cannotAsk, user = old.user, signal } = given;
   const wanted = { ...old, user, options: { ...old.options, ...given.options } };
-  const store = await (await storeType(old.type)).signIn(name, wanted, { password, ask });
+  const store = await (await storeType(old.type)).signIn(name, wanted, { password, ask, signal });
   await editStores((stores) => stores.set(name, store));
 }
 
+/** Gives a saved store another name. */
 export async function renameStore(name: string, newName: string): Promise<void> {
   const store = await own(name);
   await editStores((stores) => {
@@ -80,11 +89,11 @@ export async function renameStore(name: string, newName: string): Promise<void> 
 }
 
 /** Forgets a store, and withdraws its token if the server can be reached. */
-export async function removeStore(name: string): Promise<void> {
+export async function removeStore(name: string, options: { signal?: AbortSignal } = {}): Promise<void> {
   const store = await own(name);
   await editStores((stores) => stores.delete(name));
   if (Date.parse(store.token?.expires ?? "") < Date.now()) return;
-  await (await storeType(store.type)).signOut(name, store).catch((error: unknown) => {
+  await (await storeType(store.type)).signOut(name, store, options).catch((error: unknown) => {
     if (!(error instanceof FrameTreeError)) throw error;
     warn(`The token of "${name}" could not be withdrawn from ${store.server}, where it lapses by itself.`);
   });

@@ -18,6 +18,7 @@ export type Owner = string | null;
 
 /** From worst to best. */
 export const QUALITIES = ["unusable", "artefactual", "questionable", "noisy", "usable"] as const;
+/** How good a scan is, in XNAT's words. */
 export type Quality = (typeof QUALITIES)[number];
 
 /** A row of the finest frequency, as the store finds it. */
@@ -34,7 +35,9 @@ export interface Leaf {
   readonly order?: string;
 }
 
+/** What `populateTree` is asked for. */
 export interface TreeQuery {
+  /** The frequencies of the hierarchy, from the top. */
   readonly layers: readonly string[];
   /** Whether anything under this label of the layer at `depth` is wanted. A store may list more than is. */
   wants(depth: number, label: string): boolean;
@@ -73,10 +76,12 @@ export interface StoredPlace {
   readonly keys?: Keys;
 }
 
+/** The place of a value. */
 export interface StoredField extends StoredPlace {
   readonly kind: "field";
 }
 
+/** The place of a file with its side-cars, or of a folder. */
 export interface StoredFileSet extends StoredPlace {
   readonly kind: "fileset";
   readonly format: Format;
@@ -144,7 +149,7 @@ export interface Claims {
   sweep(): void;
 }
 
-/** One dataset in one storage system. Extend `LocalStore` or `RemoteStore` rather than implementing all of it. */
+/** One dataset in one storage system. Every store extends `LocalStore` or `RemoteStore`, which implement most of it. */
 export interface Store {
   /** The address that opens it, without a frameset's name. */
   readonly address: string;
@@ -157,7 +162,7 @@ export interface Store {
   /** @internal How many rows are worth reading at once. */
   readonly concurrency: number;
 
-  /** Checks that the dataset is there and can be read. */
+  /** Checks that the dataset can be read. If it is not there, throws a `UsageError` of the kind `no-dataset`. */
   connect(): Promise<void>;
   /** @internal Ends the transfers that are under way when `signal` aborts. */
   stopOn?(signal: AbortSignal): void;
@@ -173,6 +178,7 @@ export interface Store {
   /** The label that an ID must be given here, if the store does not take all. Different IDs may get the same one. */
   labelFor?(id: string): string;
 
+  /** Finds the leaves, in any order. */
   populateTree(query: TreeQuery): Promise<Leaf[]>;
   /**
    * A row's fields or its files and folders: the primary ones, or the derivatives of every frameset. Given `owner`,
@@ -197,7 +203,9 @@ export interface Store {
   breakTie?(matches: readonly StoredFileSet[]): Promise<readonly StoredFileSet[]>;
   /** @internal The entry path, without extension, of a sink's item, if the store has conventions of its own. */
   sinkPath?(naming: Naming): string | undefined;
+  /** Where a field is or would be. */
   locateField(row: TreeRow, owner: Owner, path: string): StoredField;
+  /** Where a file set with members of these roles is or would be. */
   locateFileset(row: TreeRow, owner: Owner, path: string, format: Format, roles: readonly string[]): StoredFileSet;
 
   /** @internal Why a listed item's content is not to be had, as with git-annex. A `FormatError` makes it invalid. */
@@ -244,8 +252,11 @@ export interface Store {
   saveFramesetDefinition(frameset: string, text: string): Promise<void>;
 }
 
+/** A frameset's definition as it is stored. */
 export interface SavedDefinition {
   readonly text: string;
+  /** Where a user can find it. */
   readonly location: string;
+  /** Whether it is Python FrameTree's. */
   readonly isPython: boolean;
 }

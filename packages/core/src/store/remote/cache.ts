@@ -5,15 +5,9 @@ import { canonicalJson, checksumOfText, unlessAbsent } from "@frametree/formats"
 import { frametreeHome, megabytesOf } from "@frametree/tasks";
 import { ChecksumCache } from "../local/checksum-cache.ts";
 import { LockFolder, whileClaimed } from "../local/locks.ts";
-import type { RemoteFile } from "./entry.ts";
+import type { RemoteFile, RemoteStoreOptions } from "./entry.ts";
 
-export interface CacheOptions {
-  /** The cache is the folder `remote` in this one. The default is `cache` in the user's frametree home. */
-  readonly cache?: string;
-  /** The size above which the least recently used files are dropped, such as `50G`. */
-  readonly cacheLimit?: string;
-}
-
+/** How full a cache of downloads is. */
 export interface StoreCacheUsage {
   readonly folder: string;
   readonly items: number;
@@ -43,7 +37,7 @@ export class RemoteCache {
   readonly #checksums: ChecksumCache;
   #addedSinceTrim = Infinity;
 
-  constructor({ cache = join(frametreeHome(), "cache"), cacheLimit = "50G" }: CacheOptions = {}) {
+  constructor({ cache = join(frametreeHome(), "cache"), cacheLimit = "50G" }: RemoteStoreOptions = {}) {
     this.#root = join(cache, "remote");
     this.#limit = megabytesOf(cacheLimit) * 2 ** 20;
     this.#locks = new LockFolder(join(this.#root, "locks"));

@@ -6,21 +6,15 @@ import type { TreeRow } from "../../tree/row.ts";
 import { whileClaimed } from "../local/locks.ts";
 import type { Claims, StoredFileSet } from "../store.ts";
 import type { RemoteCache } from "./cache.ts";
-import {
-  checkedListing,
-  type LocalFile,
-  type RemoteEntry,
-  type RemoteFile,
-  type RemoteFiles,
-  type RemoteListing,
-} from "./entry.ts";
+import { checkedListing, type LocalFile, type RemoteEntry, type RemoteFile, type RemoteListing } from "./entry.ts";
+import type { RemoteStore } from "./remote-store.ts";
 import { PassingFault, type Traffic, transferring } from "./traffic.ts";
 
 /** A wrong result may be a passing fault, but each further try moves the files again. */
 const MOST_RETRIES = 3;
 
 interface Context {
-  readonly server: RemoteFiles & { refresh(row?: TreeRow): void };
+  readonly server: RemoteStore;
   readonly cache: RemoteCache;
   readonly traffic: Traffic;
   /** Keep the processes of this machine from writing to one entry at once. */
@@ -208,6 +202,7 @@ export class Courier {
 function noDeleting({ uri }: RemoteEntry): StoreError {
   return new StoreError(
     `The old files of ${uri} cannot be removed without the right to delete; ask the project's owner.`,
+    { kind: "no-access" },
   );
 }
 

@@ -8,6 +8,7 @@ export interface RemoteEntry {
   readonly uri: string;
 }
 
+/** A file as the server lists it. */
 export interface RemoteFile {
   /** Within its entry, with `/` between folders. */
   readonly path: string;
@@ -16,6 +17,7 @@ export interface RemoteFile {
   readonly checksum?: string;
 }
 
+/** The files of an entry. */
 export interface RemoteListing {
   /** Changes when the entry is deleted and made again. */
   readonly id: string;
@@ -30,22 +32,27 @@ export interface LocalFile extends Required<RemoteFile> {
 /** Counts bytes as they move. */
 export type OnBytes = (count: number) => void;
 
-/** What a server can do with files. No result is trusted: `RemoteStore` checks each against the listing. */
-export interface RemoteFiles {
-  /** Lists an entry's files as they are now, with sizes and any checksums; nothing if there is no such entry. */
-  getChecksums(entry: RemoteEntry): Promise<RemoteListing | undefined>;
-  /** Writes files to their paths under `folder`, whose sub-folders exist. `isAll` if the entry has no others. */
-  downloadFiles(
-    entry: RemoteEntry,
-    files: readonly RemoteFile[],
-    options: { folder: string; isAll: boolean; onBytes: OnBytes },
-  ): Promise<void>;
-  /** Makes an empty entry, for an item or else for documents. It is no error if it exists. */
-  createFilesetEntry(entry: RemoteEntry, item?: StoredFileSet): Promise<void>;
-  /** Adds files to an entry, over any of the same names. */
-  uploadFiles(entry: RemoteEntry, files: readonly LocalFile[], onBytes: OnBytes): Promise<void>;
-  /** Deletes some files, or with no `paths` the entry. Gives false if the user has no right to. */
-  deleteFiles(entry: RemoteEntry, paths?: readonly string[]): Promise<boolean>;
+/** Where `downloadFiles` puts the files. */
+export interface DownloadOptions {
+  /** Each file goes to its path under this one, whose sub-folders exist. */
+  readonly folder: string;
+  /** Whether the entry has no other files, so that it may be fetched as one archive. */
+  readonly isAll: boolean;
+  readonly onBytes: OnBytes;
+}
+
+/** How a remote store uses the network and the disk. */
+export interface RemoteStoreOptions {
+  /** The cache is the folder `remote` in this one. The default is `cache` in the user's frametree home. */
+  readonly cache?: string;
+  /** The size above which the least recently used files are dropped. The default is `50G`. */
+  readonly cacheLimit?: string;
+  /** How many requests may be under way at once. */
+  readonly connections?: number;
+  /** How many times to try again after a passing fault. */
+  readonly retries?: number;
+  /** The seconds before the first retry. Each later one waits twice as long, up to a minute. */
+  readonly retryDelay?: number;
 }
 
 /** Refuses a listing with a name that could lead out of the folder that it is downloaded to. */

@@ -25,7 +25,7 @@ class MemoryStore extends RemoteStore {
   documentsUri = (row) => `documents of ${this.base(row)}`;
   filesetUri = (row, owner, path) => this.base(row) + ownedPath(path, owner);
   locateField = (row, owner, path) => ({ kind: "field", row, owner, path, uri: this.filesetUri(row, owner, path) });
-  downloadValue = async ({ uri }) => this.server.fields.get(uri);
+  downloadValue = ({ uri }) => this.request(async () => this.server.fields.get(uri));
 
   async createDataTree(_, leaves) {
     for (const leaf of leaves) this.server.leaves.set(leaf.labels.join(), leaf);

@@ -15,27 +15,27 @@ import {
 import { frametreeHome } from "@frametree/tasks";
 import { mapValues } from "../../dictionary.ts";
 import type { TreeRow } from "../../tree/row.ts";
+import { describeEntries } from "../entries.ts";
 import { LockFolder } from "../local/locks.ts";
 import type * as Contract from "../store.ts";
 import type { Claims, Entry, Leaf, Owner, Store, Stored, StoredField, StoredFileSet } from "../store.ts";
-import { type CacheOptions, type Lease, RemoteCache } from "./cache.ts";
+import { type Lease, RemoteCache } from "./cache.ts";
 import { ChecksumNotes } from "./checksums.ts";
 import { Courier } from "./courier.ts";
 import {
+  type DownloadOptions,
   type LocalFile,
   nameOf,
   type OnBytes,
   type RemoteEntry,
   type RemoteFile,
-  type RemoteFiles,
   type RemoteListing,
+  type RemoteStoreOptions,
   type Selection,
   selectFiles,
 } from "./entry.ts";
 import { bring, filesToSend } from "./local-files.ts";
-import { PassingFault, Traffic, type TrafficOptions } from "./traffic.ts";
-
-export interface RemoteStoreOptions extends CacheOptions, TrafficOptions {}
+import { PassingFault, Traffic } from "./traffic.ts";
 
 /** The unnamed frameset's documents are named `_`. */
 const spelt = (frameset: string): string => frameset || "_";
@@ -47,9 +47,10 @@ const isKnown = <F extends RemoteFile>(file: F): file is F & { checksum: string 
 
 /**
  * A dataset on a server that keeps files in entries. It owns the cache, the checks of every transfer, retries and
- * locks, so that a subclass only maps its layout and makes single requests, through `traffic`.
+ * locks, so that a subclass only maps its layout and makes single requests, through `request`. No transfer is trusted
+ * until it agrees with `getChecksums`.
  */
-export abstract class RemoteStore implements Store, RemoteFiles {
+export abstract class RemoteStore implements Store {
   readonly address: string;
   readonly root = undefined;
   readonly defaultHierarchy: readonly string[] | undefined = undefined;
@@ -82,13 +83,18 @@ export abstract class RemoteStore implements Store, RemoteFiles {
   abstract createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void>;
   abstract populateTree(query: Contract.TreeQuery): Promise<Leaf[]>;
   abstract populateRow(row: TreeRow, origin: "primary" | "derived", kind: Datatype["kind"]): Promise<readonly Entry[]>;
-  abstract describeRow(row: TreeRow, withMetadata: boolean): Promise<Contract.ListedEntry[]>;
   abstract locateField(row: TreeRow, owner: Owner, path: string): StoredField;
+  /** Lists an entry's files as they are now, with sizes and any checksums; nothing if there is no such entry. */
   abstract getChecksums(entry: RemoteEntry): Promise<RemoteListing | undefined>;
-  abstract downloadFiles(...request: Parameters<RemoteFiles["downloadFiles"]>): Promise<void>;
+  /** Fetches files of an entry. One that has gone from the server is left out. */
+  abstract downloadFiles(entry: RemoteEntry, files: readonly RemoteFile[], options: DownloadOptions): Promise<void>;
+  /** Makes an empty entry, for an item or else for documents. It is no error if it exists. */
   abstract createFilesetEntry(entry: RemoteEntry, item?: StoredFileSet): Promise<void>;
+  /** Adds files to an entry, over any of the same names. */
   abstract uploadFiles(entry: RemoteEntry, files: readonly LocalFile[], onBytes: OnBytes): Promise<void>;
+  /** Deletes some files, or with no `paths` the entry. Gives false if the user has no right to. */
   abstract deleteFiles(entry: RemoteEntry, paths?: readonly string[]): Promise<boolean>;
+  /** A field's value, or its text for the column's datatype to parse. */
   protected abstract downloadValue(item: StoredField): Promise<JsonValue | undefined>;
   /** Sets a field, making it if need be, or with no value deletes it. Says whether it then reads back so. */
   protected abstract uploadValue(item: StoredField, value: FieldValue | undefined): Promise<boolean>;
@@ -96,8 +102,15 @@ export abstract class RemoteStore implements Store, RemoteFiles {
   protected abstract filesetUri(row: TreeRow, owner: Owner, path: string, format: Format, role: string): string;
   /** The URI of the entry that holds a row's provenance, or with no row the framesets' definitions. */
   protected abstract documentsUri(row?: TreeRow): string;
+  /** @internal Throws if the server could not delete `doomed` and leave `kept`. */
+  protected checkDeletable?(entry: RemoteEntry, doomed: readonly string[], kept: readonly string[]): void;
 
-  /** The listing of an entry, as it was when first asked for since `refresh`. */
+  /** Makes one request when a connection is free, and again if it throws a `PassingFault`. It must not wait for another. */
+  protected request<T>(send: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    return this.traffic.request(send);
+  }
+
+  /** @internal The listing of an entry, as it was when first asked for since `refresh`. */
   protected listFiles(entry: RemoteEntry): Promise<RemoteListing | undefined> {
     return this.#courier.list(entry);
   }
@@ -124,6 +137,14 @@ export abstract class RemoteStore implements Store, RemoteFiles {
   /** @internal */
   stopOn(signal: AbortSignal): void {
     this.traffic.stopOn(signal);
+  }
+
+  async describeRow(row: TreeRow, withMetadata: boolean): Promise<Contract.ListedEntry[]> {
+    const lists = (["primary", "derived"] as const).flatMap((origin) =>
+      (["fileset", "field"] as const).map((kind) => this.populateRow(row, origin, kind)),
+    );
+    const listed = (await Promise.all(lists)).flatMap(describeEntries);
+    return withMetadata ? listed.map((entry) => ({ ...entry, metadata: {} })) : listed;
   }
 
   /** @internal By default any entry may hold any format. Which files make the item is found when they are first needed. */
@@ -180,14 +201,15 @@ export abstract class RemoteStore implements Store, RemoteFiles {
   async putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }) {
     const files = await filesToSend(item, fileset, options.checksums);
     const upload = { files, item, isWhole: item.format.folder && item.owner !== null };
+    const sent = new Set(files.map(({ path }) => path));
+    const othersIn = (listing: RemoteListing | undefined): string[] =>
+      listing?.files.flatMap(({ path }) => (sent.has(path) ? [] : path)) ?? [];
+    if (item.format.folder && !upload.isWhole)
+      this.checkDeletable?.(item, othersIn(await this.listFiles(item)), [...sent]);
     let listing = await this.#courier.upload(item, upload);
     // Primary data cannot be made again, so a folder's old files go only once the new ones are stored.
-    const others = listing.files.filter(({ path }) => !files.some((file) => file.path === path));
-    if (item.format.folder && others.length > 0) {
-      await this.#courier.remove(
-        item,
-        others.map(({ path }) => path),
-      );
+    if (item.format.folder && othersIn(listing).length > 0) {
+      await this.#courier.remove(item, othersIn(listing));
       listing = (await this.#courier.list(item)) ?? listing;
     }
     if (!listing.files.every(isKnown)) await this.#notes.learn(item, listing, files);

@@ -1,11 +1,12 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout } from "node:timers/promises";
-import { counted, StoreError } from "@frametree/formats";
+import { counted, type ErrorKind, StoreError } from "@frametree/formats";
 import { Scheduler } from "@frametree/tasks";
-import type { OnBytes } from "./entry.ts";
+import type { OnBytes, RemoteStoreOptions } from "./entry.ts";
 
-/** A fault that may not happen again. Its message is a clause, with no full stop. */
+/** What a `RemoteStore` throws to have a request tried again. Its message is a clause, with no full stop. */
 export class PassingFault extends Error {
+  override readonly name = "PassingFault";
   /** How long the server asked us to wait. */
   readonly waitMs: number;
 
@@ -17,15 +18,6 @@ export class PassingFault extends Error {
 
 /** A fault that was still there after every try. */
 export class LastingFault extends StoreError {}
-
-export interface TrafficOptions {
-  /** How many requests may be under way at once. */
-  readonly connections?: number;
-  /** How many times to try again after a passing fault. */
-  readonly retries?: number;
-  /** The seconds before the first retry. Each later one waits twice as long, up to a minute. */
-  readonly retryDelay?: number;
-}
 
 const LONGEST_PAUSE_MS = 60_000;
 const LONGEST_ASKED_MS = 15 * 60_000;
@@ -40,7 +32,7 @@ export class Traffic {
   /** When the server wants to hear from us again. It asks that of the client, not of one request. */
   #quietUntil = 0;
 
-  constructor({ connections = 8, retries = 6, retryDelay = 0.5 }: TrafficOptions) {
+  constructor({ connections = 8, retries = 6, retryDelay = 0.5 }: RemoteStoreOptions) {
     this.#connections = new Scheduler({ cores: connections });
     this.#retries = retries;
     this.#firstPauseMs = 1000 * retryDelay;
@@ -63,11 +55,15 @@ export class Traffic {
         if (this.#quietUntil > Date.now()) await setTimeout(this.#quietUntil - Date.now(), undefined, { signal });
         return send(signal);
       });
-    return this.retrying(admitted, retries);
+    return this.retrying(admitted, retries, "unreachable");
   }
 
-  /** Runs `work`, again if it throws a `PassingFault`. */
-  async retrying<T>(work: (signal: AbortSignal, tries: number) => Promise<T>, retries = this.#retries): Promise<T> {
+  /** Runs `work`, again if it throws a `PassingFault`. `kind` is that of the error if the fault lasts. */
+  async retrying<T>(
+    work: (signal: AbortSignal, tries: number) => Promise<T>,
+    retries = this.#retries,
+    kind?: ErrorKind,
+  ): Promise<T> {
     const { signal } = this.#stop;
     for (let tries = 0; ; tries++) {
       try {
@@ -77,16 +73,19 @@ export class Traffic {
         if (!(error instanceof PassingFault)) throw error;
         if (error.waitMs > LONGEST_ASKED_MS) {
           const minutes = Math.round(error.waitMs / 60_000);
-          throw new StoreError(`${error.message}, and asks for a pause of ${minutes} minutes; try again after that.`);
+          throw new StoreError(`${error.message}, and asks for a pause of ${minutes} minutes; try again after that.`, {
+            kind,
+          });
         }
         this.#quietUntil = Math.max(this.#quietUntil, Date.now() + error.waitMs);
         if (tries >= Math.min(retries, this.#retries)) {
           throw new LastingFault(
             `${error.message} (${counted(tries + 1, "attempt")}); try again later, or tell the server's administrator.`,
+            { kind },
           );
         }
         const pause = Math.min(this.#firstPauseMs * 2 ** tries, LONGEST_PAUSE_MS) * (0.75 + Math.random() / 2);
-        await setTimeout(pause, undefined, { signal });
+        await setTimeout(pause, undefined, { signal }).catch(() => signal.throwIfAborted());
       }
     }
   }
