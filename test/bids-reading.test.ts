@@ -174,6 +174,14 @@ test("a task that asks for a sidecar gets the inherited keys, also from a column
   expect(JSON.parse((await valuesOf(study, "seen"))[0])).toEqual({ A: 1, B: 2 });
 });
 
+test("Python's NaN and Infinity stay as they are in a merged sidecar", async () => {
+  const own = '{ "B": [-Infinity, "NaN"] }';
+  const root = dataset({ "bold.json": '{ "A": NaN }', [`${BOLD}.json`]: own, [`${BOLD}.nii`]: null });
+  const [row] = await (await open(root, { bold: "medimage/nifti-x" })).rows();
+  const merged = read((await row.get("bold")).members[".json"]);
+  expect(merged.replace(/\s/g, "")).toBe('{"A":NaN,"B":[-Infinity,"NaN"]}');
+});
+
 test("files inherit in the folder of an unknown datatype too", async () => {
   const root = dataset({
     "task-go_nibs.json": '{ "A": 1 }',

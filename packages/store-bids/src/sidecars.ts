@@ -49,7 +49,13 @@ export async function mergeSidecars(paths: readonly string[]): Promise<Metadata>
   return merged;
 }
 
-export const jsonText = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
+/** NaN and Infinity stay bare, as Python wrote them in the files that they came from, and never turn into null. */
+export function jsonText(value: unknown): string {
+  const mark = randomUUID();
+  const marked = (_: string, part: unknown): unknown =>
+    typeof part === "number" && !Number.isFinite(part) ? mark + part : part;
+  return `${JSON.stringify(value, marked, 2).replace(new RegExp(`"${mark}([\\w-]+)"`, "g"), "$1")}\n`;
+}
 
 /** Keeps a merged sidecar outside the dataset, under a name that follows from its content, and gives its path. */
 export function cacheSidecar(name: string, text: string): string {
