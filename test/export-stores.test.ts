@@ -291,6 +291,23 @@ test("a series of which XNAT has only part, as after a broken upload, is complet
   await remote.close();
 });
 
+test("IDs that XNAT refuses are relabelled and kept, and never taken for another's", async () => {
+  const { address, server } = await startXnat();
+  const study = await notesOf("Zoë.1", "b2");
+  expect(outcomes(await study.export(address))).toEqual(["copied"]);
+  const { subjects } = server.read("DEMO");
+  expect([subjects.Zoe_1.fields, subjects.b2.fields]).toEqual([{ original_subject_id: "Zoë.1" }, {}]);
+  expect(subjects.Zoe_1.sessions.Zoe_1_visit_1.fields).toEqual({ original_session_id: "Zoë.1_visit 1" });
+  expect(outcomes(await study.export(address))).toEqual(["there"]);
+  await expect((await notesOf("Zoe 1")).export(address)).rejects.toThrow(/"Zoe 1" and "Zoë.1" would all have/);
+});
+
+test("a refused sign-in is not taken for a project that is yet to be made", async () => {
+  const { address } = await startXnat();
+  process.env.XNAT_PASS = "wrong";
+  await expect((await notesOf("a")).export(address, { dryRun: true })).rejects.toMatchObject({ kind: "sign-in" });
+});
+
 test("an export that leaves side-cars behind says so", async (context) => {
   const warnings = [];
   const sources = { bold: { datatype: "medimage/nifti-gz" } };

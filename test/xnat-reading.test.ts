@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { installLicence, storeCaches, writeNifti } from "../dist/index.js";
+import { buildDataset } from "../dist/testing.js";
 import { folder, read } from "./support/files.ts";
 import { NOTES_SPEC, scan, startXnat } from "./support/xnat.ts";
 import { column, file, filesIn, labels, notesStudy, open, statesOf } from "./support/xnat-study.ts";
@@ -133,6 +134,16 @@ test("a sink never replaces what somebody uploaded, and a source never matches a
   expect(await pick(study, TEXT, { regex: "notes|copied" })).toBe("1/TXT");
 });
 
+test("a change of primary data that XNAT would spread to other files is refused before it begins", async () => {
+  const { server, address } = await startXnat();
+  const build = (T1w) =>
+    buildDataset(address, { hierarchy: ["subject", "visit"], leaves: { "s1/v1": { folders: { T1w } } } });
+  await build({ IM1: "one", IM10: "ten" });
+  const before = server.read(SESSION);
+  await expect(build({ IM10: "changed" })).rejects.toThrow(/cannot delete IM1 from .* without IM10/);
+  expect(server.read(SESSION)).toEqual(before);
+});
+
 test("a long value is stored whole, or refused", async () => {
   const { study, row } = await notesStudy({ switches: { longSubjectAndProjectFields: false } });
   const text = "é ".repeat(5000).trim();
@@ -250,4 +261,13 @@ test("a task is handed the dataset's licence, or else the site's, or else this m
   await local.derive();
   await installLicence("tool", file("renewed.dat", "renewed"), root);
   expect([await column(local, "key"), await statesOf(local, "key")]).toEqual([["new.dat"], "done"]);
+});
+
+test("the upload of a licence reports its progress, and stops with the signal's reason", async () => {
+  const { server, address } = await notesStudy();
+  const [key, finished, stop] = [file("key.txt", "key"), [], new AbortController()];
+  await installLicence("tool", key, address, { onProgress: (progress) => finished.push(progress.finished) });
+  expect(finished).toEqual([0, 1]);
+  server.inject({ method: "PUT", fault: { kind: "run", action: () => stop.abort("enough") } });
+  await expect(installLicence("other", key, address, { signal: stop.signal })).rejects.toBe("enough");
 });

@@ -2,8 +2,10 @@ import { type Leaf, mapConcurrently } from "@frametree/core";
 import { StoreError, UsageError } from "@frametree/formats";
 import { groupBy } from "./batch.ts";
 import type { Client } from "./client.ts";
-import { checkedLabel } from "./labels.ts";
+import { fieldKey } from "./fields.ts";
+import { checkedLabel, ORIGINAL_IDS } from "./labels.ts";
 import { hasSessionLabels, labelSessions, newSessionLabel, type Project } from "./project.ts";
+import { spellValue } from "./values.ts";
 
 interface NewSession {
   readonly subject: string;
@@ -42,6 +44,10 @@ async function createProject(client: Client, project: Project): Promise<void> {
   }
 }
 
+function typed(xsiType: string, level: keyof typeof ORIGINAL_IDS, original?: string | null): Record<string, string> {
+  return { xsiType, ...(original && { [fieldKey(xsiType, ORIGINAL_IDS[level])]: spellValue(original) }) };
+}
+
 /** Makes the project and those of the leaves' sessions that it lacks. Every label is checked before anything is made. */
 export async function createSessions(
   client: Client,
@@ -74,8 +80,15 @@ export async function createSessions(
   await mapConcurrently([...groupBy(missing, ({ subject }) => subject).values()], 4, async (sessions) => {
     for (const { subject, label, leaf } of sessions) {
       const date = /^\d{4}-\d\d-\d\d/.exec(leaf.order ?? "")?.[0];
-      const query = { xsiType: "xnat:mrSessionData", ...(date && !date.startsWith("1970") && { date }) };
-      await client.write("PUT", { path: `${project.path}/subjects/${subject}/experiments/${label}`, query });
+      const path = `${project.path}/subjects/${subject}`;
+      // An item is made together with its original ID, as without that it would pass for somebody else's.
+      const [subjectId, sessionId] = leaf.originals ?? [];
+      if (subjectId) await client.write("PUT", { path, query: typed("xnat:subjectData", "subject", subjectId) });
+      const query = {
+        ...typed("xnat:mrSessionData", "session", sessionId),
+        ...(date && !date.startsWith("1970") && { date }),
+      };
+      await client.write("PUT", { path: `${path}/experiments/${label}`, query });
     }
   });
   project.forgetSubjects();

@@ -19,6 +19,10 @@ function findName(texts: Texts, name: string): string | undefined {
   return texts.has(name) ? name : [...texts.keys()].find((other) => other.toLowerCase() === name.toLowerCase());
 }
 
+/** The key that sets a custom field, in a query or a form. */
+export const fieldKey = (xsiType: string, name: string): string =>
+  encodeURIComponent(`${xsiType}/fields/field[name=${name}]/field`);
+
 /** The custom fields of a project and of its subjects and sessions. */
 export class Fields {
   readonly #client: Client;
@@ -104,8 +108,7 @@ export class Fields {
   /** Gives what the field holds afterwards. The value goes in the body, as a URL holds only a few thousand bytes. */
   async #put(item: Item, wanted: string, text: string): Promise<string | undefined> {
     const name = findName(await this.#texts(item), wanted) ?? wanted.toLowerCase();
-    const key = `${item.xsiType}/fields/field[name=${name}]/field`;
-    const form = Buffer.from(`${encodeURIComponent(key)}=${encodeURIComponent(text)}`);
+    const form = Buffer.from(`${fieldKey(item.xsiType, name)}=${encodeURIComponent(text)}`);
     const body = { type: "application/x-www-form-urlencoded", length: form.length, open: () => Readable.from([form]) };
     await this.#client
       .write("PUT", { path: item.path, query: { xsiType: item.xsiType }, body })

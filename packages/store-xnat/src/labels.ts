@@ -41,6 +41,16 @@ export function pathOf(label: string): { path: string; owner: string } {
 
 export const isLabel = (text: string): boolean => /^[\w-]{1,255}$/.test(text);
 
+/** An ID as a label: accents are dropped, and what else XNAT refuses becomes `_`. */
+export const asLabel = (id: string): string =>
+  id
+    .normalize("NFD")
+    .replace(/\p{M}/gu, "")
+    .replace(/[^\w-]/gu, "_");
+
+/** The custom fields that hold the IDs of a relabelled subject and session. */
+export const ORIGINAL_IDS = { subject: "original_subject_id", session: "original_session_id" } as const;
+
 /** Whether a URL can name a resource by this label, which XNAT neither decodes nor tells from an ID. */
 export const isPlainResource = (label: string): boolean => isLabel(label) && !/^(\d+|NULL)$/i.test(label);
 

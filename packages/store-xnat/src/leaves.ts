@@ -1,14 +1,15 @@
 import type { Leaf, TreeQuery } from "@frametree/core";
 import { groupBy } from "./batch.ts";
 import type { Fields } from "./fields.ts";
+import { ORIGINAL_IDS } from "./labels.ts";
 import { type Item, labelSessions, type Project } from "./project.ts";
 
-/** A project's imaging sessions as leaves. Fields are listed only if an ID pattern may read them. */
+/** A project's imaging sessions as leaves. Fields are listed only if they are to be read. */
 export async function listLeaves(project: Project, fields: Fields, query: TreeQuery): Promise<Leaf[]> {
-  const { layers, readsMetadata } = query;
+  const { layers, readsMetadata, readsOriginals } = query;
   const sessions = await project.listSessions();
   const labelled = labelSessions(sessions, layers);
-  if (!readsMetadata) return labelled.map(([{ order }, labels]) => ({ labels, order }));
+  if (!readsMetadata && !readsOriginals) return labelled.map(([{ order }, labels]) => ({ labels, order }));
 
   const [first = "", second = ""] = layers;
   const subjects = await project.subjects();
@@ -26,7 +27,8 @@ export async function listLeaves(project: Project, fields: Fields, query: TreeQu
         [first]: { ...above, ...filled({ label: subject, group: subjects.get(subject)?.group ?? "" }) },
         [second]: { ...own, ...filled({ ...values, label }), order: place },
       };
-      return { labels, order, metadata };
+      const originals = [above?.[ORIGINAL_IDS.subject] ?? null, own?.[ORIGINAL_IDS.session] ?? null];
+      return { labels, order, metadata, originals: readsOriginals ? originals : undefined };
     }),
   );
 }

@@ -35,7 +35,7 @@ import { createSessions } from "./create.ts";
 import { dumpHeader } from "./dicom-header.ts";
 import * as entries from "./entries.ts";
 import { Fields } from "./fields.ts";
-import { checkedLabel, checkedResource, DEFINITIONS, labelOf, PROVENANCE } from "./labels.ts";
+import { asLabel, checkedLabel, checkedResource, DEFINITIONS, labelOf, PROVENANCE } from "./labels.ts";
 import { listLeaves } from "./leaves.ts";
 import { Project } from "./project.ts";
 import { couldHold, FIT, fitOf, isDicom, scanLabelFor } from "./resource-kinds.ts";
@@ -85,6 +85,10 @@ export class XnatStore extends RemoteStore {
 
   createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void> {
     return createSessions(this.#client, this.project, layers, leaves);
+  }
+
+  labelFor(id: string): string {
+    return asLabel(id);
   }
 
   populateTree(query: TreeQuery): Promise<Leaf[]> {

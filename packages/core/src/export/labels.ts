@@ -24,7 +24,7 @@ function labelsOfLayer(ids: ReadonlySet<string>, depth: number, layer: string, s
     claimants.set(label.toLowerCase(), (claimants.get(label.toLowerCase()) ?? new Set<string>()).add(id));
   }
   for (const [label, same] of claimants) {
-    if (same.size === 1) continue;
+    if (same.size === 1 || ![...same].some((id) => ids.has(id))) continue;
     throw new UsageError(
       `The ${layer} IDs ${listed([...same].map((id) => `"${id}"`))} would all have the label "${label}" in ${address}, case aside; rename them, or include only one.`,
     );

@@ -113,7 +113,7 @@ export async function layOut(
   // A folder that is not there lists as empty, and listing it lets its store refuse a hierarchy even in a dry run.
   const present =
     site.exists || store.root !== undefined
-      ? await store.populateTree({ layers, wants: () => true, readsMetadata: to.readsMetadata })
+      ? await store.populateTree({ layers, wants: () => true, readsMetadata: to.readsMetadata, readsOriginals: true })
       : [];
   const given = new Map(exported.map((leaf) => [leaf, kinds.map((kind) => idAt(kind, leaf))]));
   const made = labelled(given, layers, site, present);

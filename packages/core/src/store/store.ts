@@ -43,6 +43,8 @@ export interface TreeQuery {
   wants(depth: number, label: string): boolean;
   /** Whether an ID pattern reads `Leaf.metadata`. If none does, a store may save itself the work. */
   readonly readsMetadata?: boolean;
+  /** Whether `Leaf.originals` must be given, as an export needs. Otherwise a store may save itself the work. */
+  readonly readsOriginals?: boolean;
 }
 
 /** A name in a row: a file, a folder or a field. */
