@@ -109,8 +109,9 @@ test("with a tenth of requests failing and the sign-in ending, derive stores wha
     const { server, address, ok } = await startXnat({ switches: { loginRequired: seed !== 2 } });
     seedNotes(server, 4);
     await open(address, NOTES_SPEC);
-    const faults = seed && server.inject({ fraction: 0.1, seed });
+    // This rule goes first, as a fault that ends the request would keep it from running.
     if (seed) server.inject({ nth: 80, fault: { kind: "run", action: () => server.expireSessions() } });
+    const faults = seed && server.inject({ fraction: 0.1, seed });
     await ok("derive", address);
     if (seed) expect([faults.hits > 5, server.count({ method: "POST" }) > 2]).toEqual([true, true]);
     server.clearFaults();
