@@ -14,7 +14,6 @@ export {
   type ExportResult,
   type FolderChild,
   folderEntries,
-  type InstallLicenceOptions,
   installLicence,
   type Leaf,
   type ListedEntry,

@@ -32,7 +32,7 @@ export type {
   UnexportedItem,
 } from "./export/options.ts";
 export { FrameSet } from "./frameset.ts";
-export { type InstallLicenceOptions, installLicence, machineLicence } from "./licences.ts";
+export { installLicence, machineLicence } from "./licences.ts";
 export { remembered } from "./memo.ts";
 export type { DefineOptions, LoadOptions } from "./opening.ts";
 export { type CellState, describeKeys, STATES } from "./plan/cell.ts";

@@ -5,9 +5,9 @@ import { checksumOfFile, checksumsOf, File, UsageError } from "@frametree/format
 import { frametreeHome } from "@frametree/tasks";
 import type { Pipeline } from "./definition/pipeline.ts";
 import { exactSelector } from "./definition/selector.ts";
-import type { Progress } from "./derive/execution.ts";
 import { remembered } from "./memo.ts";
 import { findMatches } from "./plan/match.ts";
+import type { CallOptions } from "./progress.ts";
 import { DEFAULT_STORE, isNoDataset, isRegisteredStore, openStore, parseAddress } from "./store/address.ts";
 import { openDataset } from "./store/dataset.ts";
 import { savedStores } from "./store/saved-stores.ts";
@@ -49,13 +49,6 @@ async function storeNamed(address: string): Promise<string | undefined> {
   return !existsSync(name) && (isRegisteredStore(name) || (await savedStores()).has(name)) ? name : undefined;
 }
 
-/** How to stop or follow `installLicence`. */
-export interface InstallLicenceOptions {
-  readonly signal?: AbortSignal;
-  /** The licence counts as one job. */
-  readonly onProgress?: (progress: Progress) => void;
-}
-
 /**
  * Stores a tool's licence file for the tasks that declare it. `address` is a dataset's, or a store's name alone for
  * all of its datasets. The default is every dataset that is used from this machine.
@@ -64,7 +57,7 @@ export async function installLicence(
   name: string,
   file: string,
   address = `${DEFAULT_STORE}//`,
-  { signal, onProgress }: InstallLicenceOptions = {},
+  { signal, onProgress }: CallOptions = {},
 ): Promise<void> {
   if (!/^[A-Za-z][\w-]*$/.test(name))
     throw new UsageError(`A licence cannot be named "${name}"; use letters, digits, _ and -, starting with a letter.`);

@@ -1,7 +1,6 @@
 import type { Datatype, JsonValue } from "@frametree/formats";
 import type { CellState } from "../plan/cell.ts";
 import type { RowOptions } from "../plan/survey.ts";
-import type { Progress } from "../progress.ts";
 import type { Keys } from "../store/store.ts";
 import type { ColumnRef } from "../wiring.ts";
 
@@ -16,8 +15,6 @@ export interface CommonExportOptions<F extends string = string> extends RowOptio
   readonly dryRun?: boolean;
   /** Replace different content at a destination, and a different column of the same name. */
   readonly force?: boolean;
-  /** Each item counts as a job. */
-  readonly onProgress?: (progress: Progress) => void;
 }
 
 /** What to export to another dataset, and in what form. */
