@@ -1,11 +1,11 @@
 import type { ConvertResult, Datatype } from "@frametree/formats";
-import type { Processes } from "./command/processes.ts";
 import type { TaskDeclaration } from "./declaration.ts";
 import type { Resources, TaskDetails } from "./details.ts";
 import type { Environment } from "./environments/environment.ts";
 import type { Threads } from "./function/threads.ts";
 import type { Graph } from "./graph.ts";
 import type { Signature } from "./ports.ts";
+import type { Processes } from "./processes/processes.ts";
 import type { Product } from "./run/attempt.ts";
 import type { Want } from "./run/outputs.ts";
 import type { Scratch } from "./run/scratch.ts";

@@ -1,6 +1,5 @@
 export type { Ids, Usage } from "./action.ts";
 export { type Pruned, type PruneOptions, pruneCache } from "./cache/prune.ts";
-export { findExecutable } from "./command/executables.ts";
 export { type ShellDefinition, shell } from "./command/shell.ts";
 export { commandSchema } from "./command/spec.ts";
 export { declareTask, restoreTask, type TaskDeclaration, taskDeclarationSchema } from "./declaration.ts";
@@ -35,6 +34,7 @@ export {
   portOf,
   type Signature,
 } from "./ports.ts";
+export { findExecutable } from "./processes/executables.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
 export { megabytesHere, Runner, type RunnerOptions, type RunRequest, type RunResult } from "./run/runner.ts";
 export { newOwnedFolder, sweepWork } from "./run/scratch.ts";

@@ -3,7 +3,6 @@ import { basename, dirname, resolve } from "node:path";
 import { datatypeNamed, isRecord, parseWith, readUserYaml, UsageError } from "@frametree/formats";
 import * as z from "zod";
 import type { Action } from "./action.ts";
-import { isExecutable } from "./command/executables.ts";
 import { commandOf, commandOfTemplate } from "./command/shell.ts";
 import { commandSchema } from "./command/spec.ts";
 import { placed, within } from "./errors.ts";
@@ -13,6 +12,7 @@ import { loadModule, resolveModule, sourceChecksum } from "./function/modules.ts
 import { HarnessedAction, kindNamed } from "./kinds.ts";
 import { isFile } from "./paths.ts";
 import { mapValues, portOf, savedPortsSchema } from "./ports.ts";
+import { isExecutable } from "./processes/executables.ts";
 import { Task } from "./task.ts";
 import { canonicalWiring } from "./workflow/parameters.ts";
 import type { PlaceOf } from "./workflow/plan.ts";

@@ -5,14 +5,15 @@ import { join as quoted } from "shlex";
 import type { Job, Outcome } from "../action.ts";
 import type { Launcher } from "../environments/launcher.ts";
 import { Mounts } from "../environments/mounts.ts";
-import { clause, TaskError } from "../errors.ts";
+import { clause, lowered, TaskError } from "../errors.ts";
+import type { Exit } from "../processes/processes.ts";
+import { KILL_NOTICE } from "../processes/starter.ts";
 import { mapItems } from "../run/inputs.ts";
 import { blamed } from "../run/outputs.ts";
 import { type Scratch, tailOf } from "../run/scratch.ts";
 import type { PortValue } from "../values.ts";
 import { CORES, type Command } from "./compile.ts";
 import { findOutput, placeOutputs } from "./places.ts";
-import type { Exit } from "./processes.ts";
 import type { CommandSpec } from "./spec.ts";
 import { fillArgument, fillWord, isFilled, literalOf, type Values } from "./words.ts";
 
@@ -43,13 +44,14 @@ function stdinFile(field: string | undefined, values: Values, seen: Values, scra
 }
 
 function judge({ code, signal }: Exit, accepted: readonly number[], name: string, scratch: Scratch): void {
-  const ending = code === null ? `was killed by ${signal}` : `exited with status ${code}`;
-  scratch.notes.push(`It ${ending}.`);
-  if (code !== null && accepted.includes(code)) return;
-  const lastLine = tailOf(scratch.pathOf("stderr"), 4096)
+  if (accepted.includes(code)) return void scratch.notes.push(`It exited with status ${code}.`);
+  const lines = tailOf(scratch.pathOf("stderr"), 4096)
     .trim()
-    .split(/[\r\n]/)
-    .at(-1);
+    .split(/[\r\n]/);
+  const wasKilled = signal !== undefined && KILL_NOTICE.test(lines.at(-1) ?? "");
+  const ending = wasKilled ? `was killed by ${signal}` : `exited with status ${code}`;
+  const lastLine = lines.at(wasKilled ? -2 : -1);
+  scratch.notes.push(`It ${ending}.`);
   throw new TaskError(`${basename(name)} ${ending}${lastLine ? `: ${clause(lastLine)}` : "."}`);
 }
 
@@ -109,11 +111,16 @@ export async function executeCommand(
   const operator = command.arguments
     .map(({ words }) => literalOf(words[0] ?? []))
     .find((word) => SHELL_OPERATOR.test(word ?? ""));
-  if (operator) scratch.notes.push(`No shell runs, so "${operator}" was passed as an argument; use a script or sh -c.`);
+  if (operator)
+    scratch.notes.push(
+      `No shell reads the command, so "${operator}" was passed as an argument; use a script or sh -c.`,
+    );
   const invocation = { ...site, argv, env, stdin };
   const exit = await job.processes.run(invocation, signal).catch(async (error: unknown) => {
     if (signal.aborted) await stop?.();
-    throw signal.aborted ? error : new TaskError(`${program} could not be started: ${clause(messageOf(error))}`);
+    throw signal.aborted
+      ? error
+      : new TaskError(`${program} could not be started: ${clause(lowered(messageOf(error)))}`);
   });
   judge(exit, spec.exitCodes ?? [0], program, scratch);
   const outputs: Record<string, unknown> = { stdout: site.stdout, stderr: site.stderr, return_code: exit.code };

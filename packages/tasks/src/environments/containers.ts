@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { listed, UsageError, unknownName } from "@frametree/formats";
-import { findExecutable } from "../command/executables.ts";
+import { findExecutable } from "../processes/executables.ts";
 import { ENGINES, type EngineName, type Environment, isImagePath } from "./environment.ts";
 import { type Image, imageFile, storedImage } from "./images.ts";
 import { INNER_WORK, type Mount } from "./mounts.ts";

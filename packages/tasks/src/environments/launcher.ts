@@ -1,5 +1,5 @@
 import { canonicalJson, checksumOfFile, checksumOfText } from "@frametree/formats";
-import { checkExecutable, findExecutable } from "../command/executables.ts";
+import { findExecutable, locateExecutable } from "../processes/executables.ts";
 import { type Inner, type Outer, openContainer } from "./containers.ts";
 import type { Environment } from "./environment.ts";
 import { loadedIn, loadModules } from "./modules.ts";
@@ -32,7 +32,7 @@ export async function openEnvironment(environment: Environment): Promise<Launche
       ...(container && { [`image ${image}`]: container.image.digest }),
     },
     check(program, searchPath) {
-      if (!container) checkExecutable(program, own.PATH ?? searchPath ?? host.PATH);
+      if (!container) locateExecutable(program, own.PATH ?? searchPath ?? host.PATH);
     },
     async installation(program, searchPath) {
       const path = program.includes("/") ? program : findExecutable(program, own.PATH ?? searchPath ?? host.PATH);

@@ -1,10 +1,11 @@
 import { UsageError } from "@frametree/formats";
-import { findExecutable, isExecutable } from "../command/executables.ts";
+import { findExecutable, isExecutable } from "../processes/executables.ts";
+import { SHELL_NAME } from "../processes/starter.ts";
 import { ask, complaintOf, type Variables } from "./tools.ts";
 
 /** `module` is a shell function that evaluates what the system's command prints, and so is this. */
 const SCRIPT = 'code=$("$0" sh "$@") && eval "$code" >&2 && exec /usr/bin/env -0';
-/** The shell that ran the script sets these for itself. */
+/** The shell that ran the script sets these for itself. It may also drop those whose names it cannot spell. */
 const SHELL_OWN = ["PWD", "OLDPWD", "SHLVL", "_"];
 
 function moduleCommand(wanted: string): string {
@@ -33,7 +34,9 @@ async function change(before: Variables, verb: "load" | "unload", module: string
   const after = new Map(
     Array.from(reply.stdout.matchAll(/([^=\0]+)=([^\0]*)\0/g), ([, name = "", value]) => [name, value]),
   );
-  const names = [...Object.keys(process.env), ...after.keys()].filter((name) => !SHELL_OWN.includes(name));
+  const names = [...Object.keys(process.env), ...after.keys()].filter(
+    (name) => SHELL_NAME.test(name) && !SHELL_OWN.includes(name),
+  );
   return Object.fromEntries(
     names.filter((name) => after.get(name) !== process.env[name]).map((name) => [name, after.get(name)]),
   );

@@ -15,9 +15,9 @@ import {
   type Value,
 } from "@frametree/formats";
 import type { Outcome } from "../action.ts";
-import { cpuSecondsOf, MOMENT_MS } from "../command/tree.ts";
 import { TaskError } from "../errors.ts";
 import { mapValues, type Port, type Signature } from "../ports.ts";
+import { cpuSecondsOf, MOMENT_MS } from "../processes/tree.ts";
 import { Scratch } from "../run/scratch.ts";
 import type { PortValue } from "../values.ts";
 import { callFunction, thrown } from "./call.ts";

@@ -46,15 +46,15 @@ export function cpuSecondsOf(process: string, reaped: boolean): number {
 export const MOMENT_MS = 250;
 const LONGEST_GAP_MS = 2000;
 
-/** Samples the CPU time and memory of a process tree, less often as time passes. */
+/** Samples the CPU time and memory of some processes, less often as time passes. */
 export class Meter {
   usage: Usage | undefined;
   #timer: NodeJS.Timeout;
 
-  constructor(pid: number) {
+  constructor(pids: () => readonly number[]) {
     const started = performance.now();
     const sample = (): void => {
-      this.#sample(treeOf(pid));
+      this.#sample(pids());
       this.#timer = setTimeout(sample, Math.min(Math.max((performance.now() - started) / 20, 50), LONGEST_GAP_MS));
     };
     this.#timer = setTimeout(sample, MOMENT_MS);

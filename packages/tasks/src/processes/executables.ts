@@ -21,10 +21,11 @@ export function findExecutable(name: string, searchPath = process.env.PATH ?? ""
   return paths.find(isExecutable);
 }
 
-/** Throws a `UsageError` unless `name` can be started from an empty folder. */
-export function checkExecutable(name: string, searchPath?: string): void {
+/** The file that `name` starts from an empty folder. It throws a `UsageError` if there is none. */
+export function locateExecutable(name: string, searchPath?: string): string {
   if (!name.includes("/")) {
-    if (findExecutable(name, searchPath)) return;
+    const path = findExecutable(name, searchPath);
+    if (path) return path;
     throw new UsageError(`The command "${name}" is not on the PATH; install it, or load the module that has it.`);
   }
   if (!isAbsolute(name))
@@ -32,6 +33,7 @@ export function checkExecutable(name: string, searchPath?: string): void {
   if (!isFile(name)) throw new UsageError(`The command ${name} does not exist; correct the path.`);
   if (!isExecutable(name))
     throw new UsageError(`${name} is not executable; run chmod +x on it, or put its interpreter first.`);
+  return name;
 }
 
 const VERSION_TIMEOUT_MS = 30_000;
