@@ -118,7 +118,7 @@ test.for(["docker", "podman", "apptainer", "singularity"])(
       command: "sh ./copy.sh <text:text/text-file> <out|out:text/text-file>",
       inputs: { key: { type: "file", flag: "--key" } },
       licences: { tool: "key" },
-      env: { KEY: "{key}" },
+      variables: { KEY: "{key}" },
       versionCommand: "sh ./version.sh",
       resources: { gpus: 1 },
       environment: { image: "org/tool:1.0", variables: { SAID: 'a,b "$(c)"' } },

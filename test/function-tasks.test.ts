@@ -1,11 +1,20 @@
 import { execFile } from "node:child_process";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
+import { configureThreads, Runner } from "@frametree/tasks";
 import { describe, expect, test, vi } from "vitest";
-import { defineFormat, Integer, loadTask, Runner, Text } from "../dist/index.js";
+import * as library from "../src/index.ts";
 import { folder, PROJECT, read } from "./support/files.ts";
 import { failure, isRunning, runOnce } from "./support/tasks.ts";
+
+// The runner is not public, so it comes from the source. Its threads run the built code.
+const { defineFormat, Integer, loadTask, Text } = library;
+configureThreads({
+  entry: pathToFileURL(join(PROJECT, "dist/thread.js")),
+  modules: async () => ({ "frametree-ts": library }),
+});
 
 const IMPORTS = `import { execSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
@@ -125,21 +134,19 @@ describe("modules", () => {
     if (installed) symlinkSync(PROJECT, join(root, "node_modules/frametree-ts"));
     return { root, ...(await promisify(execFile)(process.execPath, [join(root, "main.mjs")], { timeout: 60_000 })) };
   }
-  const RUN = `const runner = new Runner({ jobs: 1 });
-    const show = (task) => runner.run(task, { inputs: {}, outputs: { n: Integer } }, async ({ outputs }) => console.log(outputs.n));`;
+  const RUN = "const show = async (task) => console.log((await task.run({}, { force: true })).n);";
 
   test("a program's exported tasks run in threads, its own run in place, and it is never run twice", async () => {
     const { stdout } = await program({
       "tasks.mjs": `${IMPORTS}export const inThread = task(() => ({ n: threadId }));\nexport const hidden = () => task(() => ({ n: threadId }));`,
       "circular.mjs": `${IMPORTS}import "./main.mjs";\nexport const circular = task(() => ({ n: threadId }));`,
-      "main.mjs": `${IMPORTS}import { Integer, Runner } from "frametree-ts";
+      "main.mjs": `${IMPORTS}
         import { hidden, inThread } from "./tasks.mjs";
         import { circular } from "./circular.mjs";
         export const own = task(() => ({ n: threadId }));
         console.log("main");
         ${RUN}
-        for (const one of [inThread, hidden(), own, circular]) await show(one);
-        await runner.close();`,
+        for (const one of [inThread, hidden(), own, circular]) await show(one);`,
     });
     expect(stdout).toBe("main\n1\n0\n0\n0\n");
   });
@@ -153,10 +160,9 @@ describe("modules", () => {
         "node_modules/lab-tasks/package.json": '{ "name": "lab-tasks", "type": "module", "exports": "./index.js" }',
         "node_modules/lab-tasks/index.js": 'export * from "./seven.js";',
         "node_modules/lab-tasks/seven.js": `${IMPORTS}export const seven = task(() => ({ n: 7 }));`,
-        "main.mjs": `import { Integer, loadTask, Runner } from ${JSON.stringify(join(PROJECT, "dist/index.js"))};
+        "main.mjs": `import { loadTask } from ${JSON.stringify(join(PROJECT, "dist/index.js"))};
           ${RUN}
-          await show(await loadTask("lab-tasks:seven", import.meta.dirname));
-          await runner.close();`,
+          await show(await loadTask("lab-tasks:seven", import.meta.dirname));`,
       },
       false,
     );
@@ -174,10 +180,10 @@ describe("modules", () => {
     const pid = join(folder(), "pid");
     const error = await failure(
       program({
-        "main.mjs": `import { Runner, shell } from "frametree-ts";
+        "main.mjs": `import { shell } from "frametree-ts";
           ${listener}
           const task = shell(\`sh -c 'echo $$ > ${pid}; kill -INT \${process.pid}; exec sleep 60'\`);
-          await new Runner().run(task, { inputs: {}, outputs: {} }, async () => {});`,
+          await task.run({});`,
       }),
     );
     expect(error.signal).toBe("SIGINT");

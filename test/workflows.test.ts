@@ -1,12 +1,10 @@
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
+import { execFileSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { loadTask, shell } from "../dist/index.js";
+import { define, ok, start, values } from "./support/cli.ts";
 import { folder, needsCommand, PROJECT, read, shared, write } from "./support/files.ts";
-
-const LIBRARY = JSON.stringify(join(PROJECT, "dist/index.js"));
 
 test("the MRtrix example gives the numbers of the same commands typed by hand", async (context) => {
   for (const command of ["dcm2niix", "mrstats"]) needsCommand(context, command);
@@ -63,33 +61,48 @@ steps:
 outputs: { lines: { from: count.stdout, type: int } }
 `;
 
-function start(root, request) {
-  const code = `import { loadTask, Runner } from ${LIBRARY};
-    const runner = new Runner({ workDir: "work" });
-    const request = { inputs: { notes: process.cwd() + "/notes", gate: process.cwd() + "/gate" }, ...${JSON.stringify(request)} };
-    await runner.run(await loadTask("flow.yaml", "."), request, async ({ outputs }) => console.log(outputs.lines));
-    await runner.close();`;
-  const child = spawn(process.execPath, ["--input-type=module", "-e", code], {
-    cwd: root,
-    stdio: ["ignore", "pipe", "inherit"],
+/** A study of one row, whose pipeline is the workflow in `root`. */
+function studyOf(root) {
+  const study = folder({ "s1/a.txt": "" });
+  const parameters = { notes: join(root, "notes"), gate: join(root, "gate") };
+  define(study, {
+    hierarchy: ["subject"],
+    sinks: { lines: { datatype: "field/integer" } },
+    pipelines: { flow: { task: join(root, "flow.yaml"), parameters, outputs: { lines: "lines" } } },
   });
-  return { child, printed: child.stdout.toArray().then((chunks) => chunks.join("")) };
+  return study;
 }
 
 test("a workflow that is killed outright resumes at the step that was running, and leaves nothing behind", async () => {
   const root = folder({ "flow.yaml": STEPS });
-  const { child } = start(root, {});
+  const study = studyOf(root);
+  const derive = ["derive", study, "--work", join(root, "work")];
+  const killed = start(...derive);
   await vi.waitFor(() => read(root, "gate.reached"), 30_000);
-  child.kill("SIGKILL");
-  await once(child, "exit");
+  killed.child.kill("SIGKILL");
+  await killed;
   write(root, { gate: "" });
-  expect([await start(root, {}).printed, read(root, "notes")]).toEqual(["50000\n", "\n"]);
+  ok(...derive);
+  expect([values(study, "lines"), read(root, "notes")]).toEqual([[50_000], "\n"]);
   const left = readdirSync(join(root, "work"), { recursive: true, withFileTypes: true });
   expect(left.filter((entry) => entry.isFile())).toEqual([]);
 });
 
 test("several processes share one cache, though some remove their results as they finish", async () => {
   const root = folder({ "flow.yaml": STEPS, gate: "" });
-  const printed = [false, true, false, true, false, false].map((cache) => start(root, { cache }).printed);
-  expect(await Promise.all(printed)).toEqual(Array(6).fill("50000\n"));
+  const studies = Array.from({ length: 5 }, () => studyOf(root));
+  const flags = (index) => ["--work", join(root, "work"), ...(index % 2 ? ["--keep-work"] : [])];
+  await Promise.all(studies.map((study, index) => start("derive", study, ...flags(index))));
+  expect(studies.flatMap((study) => values(study, "lines"))).toEqual(Array(5).fill(50_000));
+});
+
+test("a run tells of its progress, and refuses limits that make no sense", async () => {
+  const steps = { check: { task: "test <n:int> -lt 3", sweep: { n: [1, 2, 3] }, combine: true } };
+  const flow = await loadTask({ steps, outputs: { codes: "check.return_code" } });
+  const seen = [];
+  await expect(flow.run({}, { jobs: 1, onProgress: (progress) => seen.push(progress) })).rejects.toThrow("n=3");
+  expect(seen.at(-1)).toEqual({ finished: 3, total: 3, running: 0, failed: 1 });
+  expect(Math.max(...seen.map(({ running }) => running))).toBe(1);
+  await expect(flow.run({}, { jobs: 0 })).rejects.toThrow("jobs");
+  await expect(flow.run({}, { memory: "8" })).rejects.toThrow("with its unit");
 });

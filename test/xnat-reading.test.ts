@@ -240,7 +240,7 @@ test("a derive over more than the cache's limit keeps near it", async () => {
 
 test("a task is handed the dataset's licence, or else the site's, or else this machine's", async () => {
   const { server, address, study } = await notesStudy();
-  const yaml = `command: sh -c 'cat "$KEY"'\ninputs: { key: { type: file } }\nenv: { KEY: "{key}" }\nlicences: { tool: key }`;
+  const yaml = `command: sh -c 'cat "$KEY"'\ninputs: { key: { type: file } }\nvariables: { KEY: "{key}" }\nlicences: { tool: key }`;
   const spec = {
     sinks: { key: { datatype: "field/text" } },
     pipelines: { show: { task: file("show.yaml", yaml), outputs: { stdout: "key" } } },

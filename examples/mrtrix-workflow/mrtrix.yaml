@@ -2,6 +2,6 @@
 versionCommand: mrconvert -version
 licence: MPL-2.0
 citation: https://doi.org/10.1016/j.neuroimage.2019.116137
-env: { MRTRIX_NTHREADS: "{cores}", MRTRIX_QUIET: 1 }
+variables: { MRTRIX_NTHREADS: "{cores}", MRTRIX_QUIET: 1 }
 inputs:
   image: { type: medimage/nifti-gz|medimage-mrtrix3/image-format, position: 1 }

@@ -8,7 +8,6 @@ import {
   checkRunnable,
   declareTask,
   defineTask,
-  describeTask,
   fingerprintOf,
   loadTask,
   Runner,
@@ -52,7 +51,7 @@ test("a function task is saved as readable data, and its module is loaded only t
     outputs: { y: "field/decimal" },
   });
   await checkRunnable(task);
-  expect([describeTask(task), await fingerprintOf(task), await refreshTask(task), wasLoaded()]).toEqual([
+  expect([String(task), await fingerprintOf(task), await refreshTask(task), wasLoaded()]).toEqual([
     "tasks.ts:scale",
     declaration.fingerprint,
     task,

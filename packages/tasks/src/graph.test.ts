@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { needsCommand } from "../../../test/support/files.ts";
-import { graphOf, loadTask, printGraph, shell } from "./index.ts";
+import { loadTask, printGraph, shell } from "./index.ts";
 
 const AWKWARD = 'say "hi"] --> <b>x</b> &lt; #35; \\N | `é`';
 const graph = {
@@ -32,7 +32,7 @@ test("a workflow is drawn step by step, and any other task as one step", async (
     b: { task: "echo <text:str>", inputs: { text: "a.stdout" }, combine: true },
   };
   const workflow = await loadTask({ inputs: { sizes: "int+" }, steps, outputs: { all: "b.stdout" } }, ".");
-  expect(printGraph(graphOf(workflow), "mermaid")).toBe(`flowchart LR
+  expect(printGraph(workflow.graph(), "mermaid")).toBe(`flowchart LR
   n0(["sizes"])
   n1["a<br>for each n"]
   n2["b<br>combined"]
@@ -41,11 +41,9 @@ test("a workflow is drawn step by step, and any other task as one step", async (
   n1 -->|"stdout #8594; text"| n2
   n2 -->|"stdout"| n3
 `);
-  expect(graphOf(shell("seq <n:int>")).nodes.map(({ label }) => label)).toEqual([
-    "seq <n:int>",
-    "n",
-    "stdout",
-    "stderr",
-    "return_code",
-  ]);
+  expect(
+    shell("seq <n:int>")
+      .graph()
+      .nodes.map(({ label }) => label),
+  ).toEqual(["seq <n:int>", "n", "stdout", "stderr", "return_code"]);
 });

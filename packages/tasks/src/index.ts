@@ -1,5 +1,5 @@
 export type { Ids, Usage } from "./action.ts";
-export { type Pruned, type PruneOptions, pruneCache } from "./cache/prune.ts";
+export { type PruneCacheOptions, type PruneCacheResult, pruneCache } from "./cache/prune.ts";
 export { type ShellDefinition, shell } from "./command/shell.ts";
 export { commandSchema } from "./command/spec.ts";
 export { declareTask, restoreTask, type TaskDeclaration, taskDeclarationSchema } from "./declaration.ts";
@@ -52,9 +52,7 @@ export {
   checkInputs,
   checkRunnable,
   creditsOf,
-  describeTask,
   fingerprintOf,
-  graphOf,
   type InputDatatypes,
   type InputValues,
   type OutputDatatypes,
@@ -64,5 +62,5 @@ export {
 } from "./task.ts";
 export { checkParameter, portNamed } from "./values.ts";
 export { type Connection, connect, connectOutput, narrowing } from "./wiring.ts";
-export { defineWorkflow, each, type Wire } from "./workflow/define.ts";
+export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
 export { keepsTaskText, type TaskSpec, taskSpecSchema } from "./yaml.ts";

@@ -8,7 +8,7 @@ const LAB = {
 version: 1.10
 authors: [The lab]
 licence: MIT
-env: { ID: 007 }
+variables: { ID: 007 }
 inputs:
   id: { type: str, position: 1, default: 001 }
   size: { type: int, flag: -s, default: 2 }

@@ -163,7 +163,7 @@ async function loadAction(spec: TaskSpec, folder: string, open: readonly string[
  * The task that a user names: a shell template, a YAML file, what such a file would hold, or `MODULE:EXPORT`, whose
  * module is run. Paths start from `baseDir`.
  */
-export async function loadTask(spec: TaskSpec, baseDir: string): Promise<Task> {
+export async function loadTask(spec: TaskSpec, baseDir = "."): Promise<Task> {
   return new Task(await loadAction(parseWith(taskSpecSchema, spec, "The task"), resolve(baseDir), []));
 }
 

@@ -13,10 +13,12 @@ export class Task<I extends Ports = Ports, O extends Ports = Ports> {
   /** @internal */
   readonly action: Action;
 
+  /** @internal */
   constructor(action: Action) {
     this.action = action;
   }
 
+  /** Its inputs and outputs. */
   get signature(): Signature {
     return this.action.signature;
   }
@@ -37,6 +39,25 @@ export class Task<I extends Ports = Ports, O extends Ports = Ports> {
     return commandLineOf(this.action, inputs);
   }
 
+  /** The steps and wires of a workflow, for `printGraph`. Any other task is one step between its inputs and outputs. */
+  graph(): Graph {
+    const { action } = this;
+    if (action.graph) return action.graph();
+    const inputs = Object.keys(action.signature.inputs).map((label) => ({ id: `input ${label}`, label }));
+    const outputs = Object.keys(action.signature.outputs).map((label) => ({ id: `output ${label}`, label }));
+    return {
+      nodes: [
+        { id: "task", label: action.describe(), kind: "task" },
+        ...[...inputs, ...outputs].map((node) => ({ ...node, kind: "data" as const })),
+      ],
+      edges: [
+        ...inputs.map(({ id }) => ({ from: id, to: "task" })),
+        ...outputs.map(({ id }) => ({ from: "task", to: id })),
+      ],
+    };
+  }
+
+  /** One line for people: the template, or `MODULE:EXPORT`. */
   toString(): string {
     return this.action.describe();
   }
@@ -50,11 +71,6 @@ export type InputDatatypes<T extends Task> = { [K in keyof InputsOf<T>]: Datatyp
 export type OutputDatatypes<T extends Task> = { [K in keyof OutputsOf<T>]: DatatypeOf<OutputsOf<T>[K]> };
 /** The values that a task's inputs take. A path may stand for a file set. */
 export type InputValues<T extends Task> = Given<InputsOf<T>>;
-
-/** One line for people: the template, or `MODULE:EXPORT`. */
-export function describeTask(task: Task): string {
-  return task.action.describe();
-}
 
 /** What a task says of itself, then what each of its steps does, at any depth. */
 export function creditsOf({ action }: Task): (TaskDetails & { readonly step?: string })[] {
@@ -92,21 +108,4 @@ export function checkRunnable(task: Task, environment?: Environment): Promise<vo
  */
 export function checkInputs(task: Task, inputs: Readonly<Record<string, unknown>>): void {
   checkGiven(task.action, inputs);
-}
-
-/** The steps and wires of a workflow. Any other task is one step between its inputs and outputs. */
-export function graphOf({ action }: Task): Graph {
-  if (action.graph) return action.graph();
-  const inputs = Object.keys(action.signature.inputs).map((label) => ({ id: `input ${label}`, label }));
-  const outputs = Object.keys(action.signature.outputs).map((label) => ({ id: `output ${label}`, label }));
-  return {
-    nodes: [
-      { id: "task", label: action.describe(), kind: "task" },
-      ...[...inputs, ...outputs].map((node) => ({ ...node, kind: "data" as const })),
-    ],
-    edges: [
-      ...inputs.map(({ id }) => ({ from: id, to: "task" })),
-      ...outputs.map(({ id }) => ({ from: "task", to: id })),
-    ],
-  };
 }

@@ -55,8 +55,7 @@ export function keepsTaskText(path: readonly PropertyKey[]): boolean {
   const [last, parent, grandparent] = [path.at(-1), path.at(-2), path.at(-3)].map(String);
   if (typeof path.at(-1) === "number") return parent !== "exitCodes";
   const isValue =
-    (parent === "parameters" || parent === "env" || parent === "variables") &&
-    !["inputs", "outputs", "steps"].includes(grandparent ?? "");
+    (parent === "parameters" || parent === "variables") && !["inputs", "outputs", "steps"].includes(grandparent ?? "");
   return isValue || TEXT_KEYS.includes(last ?? "");
 }
 

@@ -1,16 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
 import { counted, FileSet, fieldToJson, type Value } from "@frametree/formats";
-import {
-  graphOf,
-  loadTask,
-  megabytesOf,
-  type Port,
-  printGraph,
-  pruneCache,
-  type Task,
-  TaskError,
-} from "@frametree/tasks";
+import { loadTask, megabytesOf, type Port, printGraph, pruneCache, type Task, TaskError } from "@frametree/tasks";
 import type { Declare } from "../catalogue.ts";
 import { examples, interruptibly, wholeNumber, withFrameSet } from "../options.ts";
 import { aligned, linesOf, print, say } from "../terminal.ts";
@@ -83,7 +74,7 @@ export const task: Declare = (command) => {
     .option("-w, --work <dir>", "where it keeps its scratch files")
     .option("--keep-work", "keep scratch files after success too")
     .option("--cache <dir>", "the cache to use")
-    .option("--rerun", "run it even if the cache has its result")
+    .option("--force", "run it even if the cache has its result")
     .action(async (reference, { parameter = [], output, work, cache, ...flags }) => {
       const loaded = await loadTask(reference, process.cwd());
       const options = { ...flags, outputDir: output, workDir: work, cacheDir: cache };
@@ -113,7 +104,7 @@ export const graph: Declare = (command) =>
     .action(async (subject, { format }) => {
       const file = subject.replace(/:\w+$/, "");
       const isTask = existsSync(file) ? statSync(file).isFile() : file !== subject || /\.ya?ml$/.test(file);
-      if (isTask) return print(linesOf(printGraph(graphOf(await loadTask(subject, process.cwd())), format)));
+      if (isTask) return print(linesOf(printGraph((await loadTask(subject)).graph(), format)));
       await withFrameSet(subject, async (frameset) => print(linesOf(printGraph(frameset.graph(), format))));
     });
 

@@ -1,5 +1,5 @@
 import { canonicalJson, listed, UsageError, unknownName } from "@frametree/formats";
-import { describeTask, type Task } from "@frametree/tasks";
+import type { Task } from "@frametree/tasks";
 import { mapValues, own, without } from "../dictionary.ts";
 import type { PipelineSpec } from "./definition.ts";
 import type { Edit } from "./editor.ts";
@@ -40,7 +40,7 @@ export function replaceTask(name: string, task: Task): Edit {
   return (definition) => ({
     ...definition,
     pipelines: mapValues(definition.pipelines, (pipeline, other) =>
-      other === name && describeTask(pipeline.task) === describeTask(task) ? { ...pipeline, task } : pipeline,
+      other === name && String(pipeline.task) === String(task) ? { ...pipeline, task } : pipeline,
     ),
   });
 }

@@ -1,5 +1,5 @@
 import { FileSet, FormatError, UsageError, type Value } from "@frametree/formats";
-import { describeTask, type Runner, type RunResult } from "@frametree/tasks";
+import type { Runner, RunResult } from "@frametree/tasks";
 import { mapConcurrently } from "../concurrency.ts";
 import type { InputWire, OutputWire } from "../definition/pipeline.ts";
 import { licencesFor } from "../licences.ts";
@@ -194,7 +194,7 @@ async function writeOf(outcome: Outcome, ran: Ran, { planner, isForced }: JobCon
       : [await prepare(given)];
   const made = {
     pipeline: job.pipeline.name,
-    task: describeTask(job.pipeline.task),
+    task: String(job.pipeline.task),
     recipe,
     inputs,
     cardinality: wire.column.template?.uses("cardinality") && !wire.port.list ? target.cardinality : undefined,

@@ -1,5 +1,5 @@
 import type { JsonValue } from "@frametree/formats";
-import { creditsOf, describeTask } from "@frametree/tasks";
+import { creditsOf } from "@frametree/tasks";
 import type { Model } from "../definition/model.ts";
 import type { Salience } from "../definition/schema.ts";
 
@@ -58,7 +58,7 @@ export function describe(model: Model): FrameSetDescription {
   }));
   const ours = model.pipelines.map(({ name, task, inputs, outputs }) => ({
     name,
-    task: describeTask(task),
+    task: String(task),
     runnable: true,
     inputs: inputs.map(({ column }) => column.name),
     outputs: outputs.map(({ column }) => column.name),

@@ -25,7 +25,7 @@ test("a result is found again by content, whatever the times, and rerun passes i
   write(root, { "a/in.txt": "two" });
   utimesSync(join(root, "a/in.txt"), 1, 1);
   expect([read((await run()).out.path), runs()]).toEqual(["two", 2]);
-  const again = await run({}, { rerun: true });
+  const again = await run({}, { force: true });
   expect([(await run()).out.path, runs()]).toEqual([again.out.path, 3]);
 });
 

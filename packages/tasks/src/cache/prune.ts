@@ -5,7 +5,8 @@ import { OWNED_NAME } from "../run/scratch.ts";
 import { cacheFolder, DAY_MS, filesPath, recordPath, removeFiles } from "./folders.ts";
 import { readRecord } from "./record.ts";
 
-export interface PruneOptions {
+/** Which cache to prune, and by how much. */
+export interface PruneCacheOptions {
   /** The cache, or the work folder beside which it lies, as they were given to the runner. */
   readonly cacheDir?: string | undefined;
   readonly workDir?: string | undefined;
@@ -13,9 +14,11 @@ export interface PruneOptions {
   readonly days?: number | undefined;
   /** Removes those used longest ago, until the rest fit in this many megabytes. */
   readonly megabytes?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
 }
 
-export interface Pruned {
+/** How much of a cache was removed, and how much is left. */
+export interface PruneCacheResult {
   readonly folder: string;
   readonly removed: { readonly results: number; readonly bytes: number };
   readonly kept: { readonly results: number; readonly bytes: number };
@@ -54,13 +57,14 @@ function resultsIn(cache: string): Result[] {
 }
 
 /** Removes cached results: those beyond the limits, or all if none is given. Files that a run is using stay. */
-export async function pruneCache(options: PruneOptions = {}): Promise<Pruned> {
+export async function pruneCache(options: PruneCacheOptions = {}): Promise<PruneCacheResult> {
   const { days, megabytes } = options;
   const folder = cacheFolder(options);
   const results = resultsIn(folder).sort((a, b) => a.usedMs - b.usedMs);
   const total = results.reduce((sum, { bytes }) => sum + bytes, 0);
   const removed = { results: 0, bytes: 0 };
   for (const { record, files, usedMs, bytes } of results) {
+    options.signal?.throwIfAborted();
     const isOld = days !== undefined && Date.now() - usedMs > days * DAY_MS;
     const isSurplus = megabytes === undefined ? days === undefined : total - removed.bytes > megabytes * 1024 ** 2;
     if (!(isOld || isSurplus) || (files && !(await removeFiles(files)))) continue;

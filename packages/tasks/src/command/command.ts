@@ -112,7 +112,7 @@ export class CommandAction implements Action {
   async fingerprint(): Promise<string> {
     const checksums = new Map<string, string | undefined>();
     for (const word of this.#scripts.keys()) checksums.set(word, await this.#checksum(word));
-    const { signature, rules, env } = this.#command;
+    const { signature, rules, variables: env } = this.#command;
     const { stdin, exitCodes, version } = this.#spec;
     const words = withLiterals(this.#written, (word) => checksums.get(word) ?? word);
     const ports = { inputs: recipeOfPorts(signature.inputs), outputs: recipeOfPorts(signature.outputs) };
@@ -128,7 +128,7 @@ export class CommandAction implements Action {
     if (absent)
       throw new UsageError(`The script ${absent.path} is not on this machine; put it there, or apply the task again.`);
     const launcher = await this.#launcher(over);
-    const ownPath = this.#command.env.PATH;
+    const ownPath = this.#command.variables.PATH;
     const searchPath = ownPath && literalOf(ownPath);
     if (this.#program !== undefined && (!ownPath || searchPath !== undefined))
       launcher.check(this.#program, searchPath);
@@ -165,7 +165,7 @@ export class CommandAction implements Action {
   }
 
   async installation(over?: Environment): Promise<string> {
-    const ownPath = this.#command.env.PATH;
+    const ownPath = this.#command.variables.PATH;
     return (await this.#launcher(over)).installation(this.#program ?? "", ownPath && literalOf(ownPath));
   }
 

@@ -19,7 +19,7 @@ export interface Command {
   readonly signature: Signature;
   readonly arguments: readonly Argument[];
   readonly rules: Readonly<Record<string, OutputRule>>;
-  readonly env: Readonly<Record<string, Word>>;
+  readonly variables: Readonly<Record<string, Word>>;
   readonly requires: Readonly<Record<string, readonly string[]>>;
 }
 
@@ -125,8 +125,8 @@ function ruleOf(name: string, field: OutputSpec, port: Port, isPassed: boolean):
   return { kind: "printed", from: from ?? "stdout", pattern, when };
 }
 
-function passedIn({ arguments: args, env }: Pick<Command, "arguments" | "env">): Reference[] {
-  return referencesIn([...args.flatMap(({ words }) => words), ...Object.values(env)]);
+function passedIn({ arguments: args, variables }: Pick<Command, "arguments" | "variables">): Reference[] {
+  return referencesIn([...args.flatMap(({ words }) => words), ...Object.values(variables)]);
 }
 
 /** Checks that every name stands for a field, and that every input has a use. */
@@ -172,8 +172,8 @@ export function compile(spec: CommandSpec, lookup: Lookup, locate: (path: string
   const [inputFields, outputFields] = fieldsOf(spec, template);
   const inputs = mapValues(Object.fromEntries(inputFields), (field, name) => inputPort(name, field, lookup, locate));
   const args = argumentsOf(template, new Map([...inputFields, ...outputFields]), inputs);
-  const env = mapValues(spec.env ?? {}, (value) => parseFormat(String(value)));
-  const passed = passedIn({ arguments: args, env });
+  const variables = mapValues(spec.variables ?? {}, (value) => parseFormat(String(value)));
+  const passed = passedIn({ arguments: args, variables });
   const outputs: Record<string, Port> = {};
   const rules: Record<string, OutputRule> = {};
   const requires: Record<string, string[]> = {};
@@ -201,7 +201,13 @@ export function compile(spec: CommandSpec, lookup: Lookup, locate: (path: string
       passed.some((reference) => reference.field === name),
     );
   }
-  const command = { signature: { inputs, outputs: { ...outputs, ...ALWAYS } }, arguments: args, rules, env, requires };
+  const command = {
+    signature: { inputs, outputs: { ...outputs, ...ALWAYS } },
+    arguments: args,
+    rules,
+    variables,
+    requires,
+  };
   checkNames(command, spec);
   checkLists(command, spec);
   return command;

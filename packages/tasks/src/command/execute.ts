@@ -69,7 +69,7 @@ async function launchOf(command: Command, spec: CommandSpec, values: Values, job
   for (const [name, value] of mounts ? Object.entries(values) : [])
     seen[name] = await mounts?.value(value, command.rules[name]?.kind === "modified", () => scratch.place());
   const words = argvOf(command, seen);
-  const filled = Object.entries(command.env).filter(([, word]) => isFilled([word], seen));
+  const filled = Object.entries(command.variables).filter(([, word]) => isFilled([word], seen));
   const stdin = stdinFile(spec.stdin, values, seen, scratch);
   const outer = launcher.wrap({
     argv: mounts?.words(words, scripts) ?? words,

@@ -211,7 +211,7 @@ describe("the long form", () => {
         times: { type: "int+", from: "stderr", pattern: "t=(\\d)" },
         mask_file: { type: TextFile, path: "{label}_mask", when: "mask" },
       },
-      env: { LABEL: "{label}!" },
+      variables: { LABEL: "{label}!" },
       stdin: "lines",
       exitCodes: [0, 3],
     });
@@ -277,7 +277,7 @@ describe("scripts and fingerprints", () => {
       command: `bet <in:file> <out|o:text/csv\${in}_b> -f <frac:float=0.5> -v<verbose> <modify|m:file?> <out|g:file*$*.x>`,
       inputs: { dims: { type: "int+", flag: "-d", separator: "," } },
       outputs: { n: { type: "int", pattern: "n=(.*)", when: "verbose" } },
-      env: { A: "{frac}" },
+      variables: { A: "{frac}" },
       exitCodes: [0, 1],
     });
     expect(await fingerprintOf(task)).toMatchInlineSnapshot(`"md5:4fbdc4d894f4da09606ba8f704c76e8c"`);

@@ -53,7 +53,7 @@ function spelt(field: Field<object>, known: Map<string, Datatype>): unknown {
 }
 
 /**
- * A task that runs a command, with no shell. Words that start with `./` and name a file are found from the calling
+ * A task that runs a command, which no shell reads. Words that start with `./` and name a file are found from the calling
  * module. Only the long form gives the compiler the types of the fields.
  *
  * @example shell("bet <in_file:medimage/nifti-gz> <out|brain:medimage/nifti-gz> -f <frac:float=0.5>")

@@ -62,7 +62,7 @@ export const commandShape = () => ({
   /** Groups of inputs, of each of which at least one must be set. */
   anyOf: z.array(z.array(z.string()).min(2)).optional(),
   /** More environment variables, whose values may hold inputs, such as {name}. */
-  env: z.record(z.string().regex(/^[A-Za-z_]\w*$/), z.union([z.string(), z.number(), z.boolean()])).optional(),
+  variables: z.record(z.string().regex(/^[A-Za-z_]\w*$/), z.union([z.string(), z.number(), z.boolean()])).optional(),
   /** The modules or container that it runs in. */
   environment: environmentSchema.optional(),
   /** The input whose file or text the command reads on standard input. */

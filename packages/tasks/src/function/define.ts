@@ -10,6 +10,7 @@ import { originOf } from "./origin.ts";
 // biome-ignore lint/suspicious/noConfusingVoidType: a task with no outputs need return nothing
 type Returned<O extends Ports> = keyof O extends never ? Given<O> | void : Given<O>;
 
+/** What `defineTask` takes. */
 export interface TaskDefinition<I extends Ports, O extends Ports> extends TaskDetails {
   readonly inputs: I;
   readonly outputs: O;

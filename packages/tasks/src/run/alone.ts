@@ -1,22 +1,52 @@
 import { basename, join } from "node:path";
-import { copyFileSet, FileSet, type Value } from "@frametree/formats";
+import { copyFileSet, FileSet, parseWith, type Value } from "@frametree/formats";
 import { join as quoted } from "shlex";
+import * as z from "zod";
 import type { Action, Ids } from "../action.ts";
-import type { Environment } from "../environments/environment.ts";
+import { type Resources, resourcesSchema } from "../details.ts";
+import { type Environment, environmentSchema } from "../environments/environment.ts";
 import { mapValues } from "../ports.ts";
 import type { PortValue } from "../values.ts";
 import { parseInputs } from "./inputs.ts";
 import { fileSetsIn } from "./outputs.ts";
-import { Runner, type RunnerOptions, type RunResult } from "./runner.ts";
+import { Runner, type RunResult } from "./runner.ts";
 
-export interface RunOptions extends RunnerOptions {
+/** How a task runs by itself. */
+export interface RunOptions {
   /** Copies the file outputs here. Without it they lie in the cache, until that is pruned. */
   readonly outputDir?: string | undefined;
+  /** Runs the task even if the cache has its result. */
+  readonly force?: boolean | undefined;
+  /** How many cores to use. The default is all of them. */
+  readonly jobs?: number | undefined;
+  /** How much memory tasks may book in all, such as `16G`. The default is the machine's. */
+  readonly memory?: string | undefined;
+  /** Takes the place of what the task or any of its steps states, key by key. */
+  readonly resources?: Resources | undefined;
   /** Goes over the environment that the task states. */
   readonly environment?: Environment | undefined;
-  /** Runs the task even if the cache has its result. */
-  readonly rerun?: boolean | undefined;
+  /** Where work folders go. The default is a folder of the user's in the system's temporary folder. */
+  readonly workDir?: string | undefined;
+  /** Keeps the work folders of runs that succeed too, and the cached results of their steps. */
+  readonly keepWork?: boolean | undefined;
+  /** Where results are cached. The default is `cache` in `workDir` if that is given, and else in `FRAMETREE_HOME`. */
+  readonly cacheDir?: string | undefined;
+  /** More caches to look in. They are never written. */
+  readonly readOnlyCaches?: readonly string[] | undefined;
+  /** Ends the tasks that are running, and withdraws those that wait. */
+  readonly signal?: AbortSignal | undefined;
+  /** Counts the runs of commands and functions. The total grows as a workflow's steps become ready. */
+  readonly onProgress?: ((progress: Record<"finished" | "total" | "running" | "failed", number>) => void) | undefined;
 }
+
+const limitsSchema = z.lazy(() =>
+  z.object({
+    jobs: z.int().min(1).optional(),
+    memory: resourcesSchema.unwrap().shape.memory,
+    resources: resourcesSchema.optional(),
+    environment: environmentSchema.optional(),
+  }),
+);
 
 const keysByList = new WeakMap<readonly unknown[], readonly Ids[]>();
 
@@ -50,12 +80,13 @@ export async function runAlone(
   inputs: Readonly<Record<string, unknown>>,
   options: RunOptions,
 ): Promise<Record<string, PortValue>> {
+  parseWith(limitsSchema, options, "The options");
   const action = await given.refresh();
   parseInputs(action, inputs);
   await action.check(options.environment);
   const runner = new Runner(options);
   try {
-    const request = { inputs, environment: options.environment, force: options.rerun, cache: true };
+    const request = { inputs, environment: options.environment, force: options.force, cache: true };
     return await runner.run({ action }, request, async ({ outputs, keys = {} }) => {
       const values = options.outputDir === undefined ? outputs : await copied(outputs, options.outputDir);
       for (const [name, value] of Object.entries(values))

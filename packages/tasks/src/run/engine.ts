@@ -27,6 +27,7 @@ export class Engine {
   readonly #options: RunnerOptions;
   /** The results being made, by key, so that equal orders run once. */
   readonly #making = new Map<string, Promise<unknown>>();
+  readonly #progress = { finished: 0, total: 0, running: 0, failed: 0 };
   #cache: Cache | undefined;
 
   constructor(options: RunnerOptions, scheduler: Scheduler, signal: AbortSignal) {
@@ -58,23 +59,24 @@ export class Engine {
     // A workflow holds no cores while it waits for its steps, or they could never start.
     if (action.steps) return tryOften();
     const memory = resources.memory === undefined ? 0 : megabytesOf(resources.memory);
-    return scheduler.run({ cores: resources.cores, memory, priority, signal }, tryOften);
+    return scheduler.run({ cores: resources.cores, memory, priority, signal }, () => {
+      this.#count("running", 1);
+      return tryOften().finally(() => this.#count("running", -1));
+    });
   }
 
   /** The result of an order, from the cache if it is there. Its files lie in the cache either way. */
   async cached(order: Order, holdings: Holdings): Promise<Product> {
-    const key = order.action.steps ? undefined : await this.#theCache.keys.keyOf(order, holdings.isTemporary);
-    if (key === undefined) return this.#make(undefined, order, holdings);
-    while (this.#making.has(key)) await this.#making.get(key);
-    const findOrMake = async (): Promise<Product> => {
-      this.services.signal.throwIfAborted();
-      const found = order.force ? undefined : await this.#theCache.find(key, order.wants, holdings.held);
-      return found ?? this.#make(key, order, holdings);
-    };
-    const making = findOrMake();
-    const done = (): boolean => this.#making.delete(key);
-    this.#making.set(key, making.then(done, done));
-    return making;
+    if (order.action.steps) return this.#make(undefined, order, holdings);
+    this.#count("total", 1);
+    try {
+      return await this.#findOrMake(order, holdings);
+    } catch (error) {
+      this.#progress.failed++;
+      throw error;
+    } finally {
+      this.#count("finished", 1);
+    }
   }
 
   async release({ held }: Holdings, drop: boolean): Promise<void> {
@@ -101,6 +103,26 @@ export class Engine {
       signal,
     );
     return this.#cache;
+  }
+
+  #count(what: "finished" | "total" | "running", change: number): void {
+    this.#progress[what] += change;
+    this.#options.onProgress?.({ ...this.#progress });
+  }
+
+  async #findOrMake(order: Order, holdings: Holdings): Promise<Product> {
+    const key = await this.#theCache.keys.keyOf(order, holdings.isTemporary);
+    if (key === undefined) return this.#make(undefined, order, holdings);
+    while (this.#making.has(key)) await this.#making.get(key);
+    const findOrMake = async (): Promise<Product> => {
+      this.services.signal.throwIfAborted();
+      const found = order.force ? undefined : await this.#theCache.find(key, order.wants, holdings.held);
+      return found ?? this.#make(key, order, holdings);
+    };
+    const making = findOrMake();
+    const done = (): boolean => this.#making.delete(key);
+    this.#making.set(key, making.then(done, done));
+    return making;
   }
 
   async #make(key: string | undefined, order: Order, holdings: Holdings): Promise<Product> {

@@ -311,7 +311,7 @@ describe("resources", () => {
       now--;
     };
     const task = defineTask({ inputs: {}, outputs: {}, resources, run: body });
-    const runner = new Runner({ jobs: 4, memory: 3500 });
+    const runner = new Runner({ jobs: 4, memory: "3500M" });
     await Promise.all(Array.from({ length: 8 }, () => runner.run(task, { inputs: {}, outputs: {} }, async () => {})));
     await runner.close();
     expect(most).toBe(expected);

@@ -2,35 +2,19 @@ import { setMaxListeners } from "node:events";
 import { availableParallelism, totalmem } from "node:os";
 import type { ConverterOptions, Datatype } from "@frametree/formats";
 import type { Ids } from "../action.ts";
-import type { Resources } from "../details.ts";
+import { megabytesOf, type Resources } from "../details.ts";
 import { checkEnvironment, type Environment } from "../environments/environment.ts";
 import { mapValues } from "../ports.ts";
 import { Scheduler } from "../scheduler.ts";
 import type { Task } from "../task.ts";
 import { portNamed } from "../values.ts";
+import type { RunOptions } from "./alone.ts";
 import type { Order, Product } from "./attempt.ts";
 import { Engine, type Holdings } from "./engine.ts";
 import { parseInputs } from "./inputs.ts";
 import { fileSetsIn, type Want } from "./outputs.ts";
 
-export interface RunnerOptions {
-  /** How many cores to use. The default is all of them. */
-  readonly jobs?: number | undefined;
-  /** How many megabytes tasks may book in all. The default is the machine's memory. */
-  readonly memory?: number | undefined;
-  /** Where work folders go. The default is a folder of the user's in the system's temporary folder. */
-  readonly workDir?: string | undefined;
-  /** Where results are cached. The default is `cache` in `workDir` if that is given, and else in `FRAMETREE_HOME`. */
-  readonly cacheDir?: string | undefined;
-  /** More caches to look in. They are never written. */
-  readonly readOnlyCaches?: readonly string[] | undefined;
-  /** Keeps the work folders of runs that succeed too, and the cached results of their steps. */
-  readonly keepWork?: boolean | undefined;
-  /** Takes the place of what any task, step or request states, key by key. */
-  readonly resources?: Resources | undefined;
-  /** Ends the tasks that are running, and withdraws those that wait. */
-  readonly signal?: AbortSignal | undefined;
-}
+export type RunnerOptions = Omit<RunOptions, "outputDir" | "force" | "environment">;
 
 type ByField<T> = Readonly<Record<string, T>>;
 
@@ -118,9 +102,12 @@ export class Runner {
   #started: Engine | undefined;
 
   constructor(options: RunnerOptions = {}) {
-    const { jobs = availableParallelism(), memory = megabytesHere(), signal } = options;
+    const { jobs = availableParallelism(), memory, signal } = options;
     this.#options = options;
-    this.#scheduler = new Scheduler({ cores: jobs, memory });
+    this.#scheduler = new Scheduler({
+      cores: jobs,
+      memory: memory === undefined ? megabytesHere() : megabytesOf(memory),
+    });
     this.#admissions = new Scheduler({ cores: 2 * jobs });
     setMaxListeners(0, this.#stop.signal);
     if (signal?.aborted) this.#onAbort();

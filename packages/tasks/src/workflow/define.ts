@@ -25,9 +25,12 @@ import { WorkflowAction } from "./workflow.ts";
 export class Wire<D extends Datatype = Datatype, IsList extends boolean = boolean> {
   /** Carries the types. It has no value. */
   declare readonly carries?: { readonly type: D; readonly isList: IsList };
+  /** @internal */
   readonly source: string;
+  /** @internal */
   readonly type: Datatype | undefined;
 
+  /** @internal */
   constructor(source: string, type?: Datatype) {
     this.source = source;
     this.type = type;
@@ -81,6 +84,7 @@ type Feeds<I extends Ports> = string extends keyof I
       readonly [K in Omissible<I>]?: Feed<I[K]>;
     };
 
+/** How a step pairs and combines its splits, and what it needs to run. */
 export type StepOptions = Pick<Wiring, "pairs" | "combine" | "resources">;
 
 /** Adds a step to a workflow, and gives its outputs. With `combine` they are lists. */
@@ -102,7 +106,8 @@ type PortOfWire<W> =
           : D
     : never;
 
-export interface WorkflowOptions<I extends Ports, O> extends Credits {
+/** What `defineWorkflow` takes. */
+export interface WorkflowDefinition<I extends Ports, O> extends Credits {
   readonly inputs: I;
   /** Adds the steps, and returns the workflow's outputs. It is called once, and sees wires rather than values. */
   steps(inputs: Wires<NoInfer<I>>, step: AddStep): O;
@@ -150,7 +155,7 @@ function wiringOf(feeds: Readonly<Record<string, unknown>>, options: StepOptions
  * });
  */
 export function defineWorkflow<const I extends Ports, O extends Readonly<Record<string, Wire | undefined>>>(
-  options: WorkflowOptions<I, O>,
+  options: WorkflowDefinition<I, O>,
 ): Task<I, { readonly [K in keyof O]: PortOfWire<O[K]> }> {
   const { inputs: _inputs, steps: _steps, ...credits } = parseWith(optionsSchema, options, "The workflow");
   const { folder } = originOf(defineWorkflow);
