@@ -1,8 +1,9 @@
 // Bundles each file of src/ into dist/, with shared chunks so that there is one copy of every package.
 import { execFileSync } from "node:child_process";
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { build } from "esbuild";
+import { writeSchemas } from "./schemas.js";
 
 /** Libraries that most commands load. They start several times faster bundled. */
 const INLINED = [
@@ -18,24 +19,27 @@ const INLINED = [
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
 const libraries = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
 
+const FOR_NODE = {
+  bundle: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  external: libraries.filter((name) => !INLINED.includes(name)),
+  // Inlined CommonJS libraries call require() for Node's own modules.
+  banner: {
+    js: 'import { createRequire as __require_ } from "node:module"; const require = __require_(import.meta.url);',
+  },
+  logLevel: "warning",
+};
+
 function bundle() {
   return build({
-    entryPoints: ["bin", "index", "job", "testing", "thread", "wasm"]
-      .map((name) => `src/${name}.ts`)
-      .filter(existsSync),
+    ...FOR_NODE,
+    entryPoints: ["bin", "index", "job", "testing", "thread", "wasm"].map((name) => `src/${name}.ts`),
     outdir: "dist",
     chunkNames: "[name]-[hash]",
-    bundle: true,
     splitting: true,
-    format: "esm",
-    platform: "node",
-    target: "node20",
-    external: libraries.filter((name) => !INLINED.includes(name)),
-    // Inlined CommonJS libraries call require() for Node's own modules.
-    banner: {
-      js: 'import { createRequire as __require_ } from "node:module"; const require = __require_(import.meta.url);',
-    },
-    logLevel: "warning",
+    metafile: true,
   });
 }
 
@@ -46,16 +50,23 @@ function bundleReportPage() {
     outdir: "dist",
     bundle: true,
     minify: true,
+    metafile: true,
     target: ["chrome111", "firefox115", "safari16.4"],
     logLevel: "warning",
   });
 }
 
-function writeLicences() {
-  const notices = INLINED.map((name) => {
-    const folder = join("node_modules", name);
+/** The licence of every library of which some code is in a bundle. */
+function writeLicences(bundles) {
+  const outputs = bundles.flatMap(({ metafile }) => Object.values(metafile.outputs));
+  const folders = outputs
+    .flatMap(({ inputs }) => Object.keys(inputs))
+    .flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []);
+  const notices = [...new Set(folders)].sort().map((folder) => {
+    const { name, version } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
     const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-    return `${name}\n\n${readFileSync(join(folder, file), "utf8")}`;
+    if (!file) throw new Error(`${name} is inlined, but has no licence file to ship; make it a dependency instead.`);
+    return `${name} ${version}\n\n${readFileSync(join(folder, file), "utf8").trim()}\n`;
   });
   writeFileSync("dist/THIRD-PARTY-LICENCES.txt", notices.join("\n\n"));
 }
@@ -68,15 +79,18 @@ function writeDeclarations() {
   });
   for (const name of readdirSync("dist/types", { recursive: true }).filter((file) => file.endsWith(".d.ts"))) {
     const file = join("dist/types", name);
-    const linked = readFileSync(file, "utf8").replace(/"@frametree\/([\w-]+)"/g, (_, inner) => {
-      const target = relative(dirname(file), `dist/types/packages/${inner}/src/index.js`);
-      return JSON.stringify(`./${target.replaceAll("\\", "/")}`);
-    });
+    const linked = readFileSync(file, "utf8").replace(
+      /"@frametree\/([\w-]+)(?:\/(\w+))?"/g,
+      (_, inner, entry = "index") => {
+        const target = relative(dirname(file), `dist/types/packages/${inner}/src/${entry}.js`);
+        return JSON.stringify(`./${target.replaceAll("\\", "/")}`);
+      },
+    );
     writeFileSync(file, linked);
   }
 }
 
 rmSync("dist", { recursive: true, force: true });
-await Promise.all([bundle(), bundleReportPage()]);
-writeLicences();
+const [node, page] = await Promise.all([bundle(), bundleReportPage(), writeSchemas(FOR_NODE)]);
+writeLicences([node, page]);
 writeDeclarations();

@@ -1,6 +1,7 @@
 import "./built-in.ts";
 
 export * from "./api/apps.ts";
+export * from "./api/commands.ts";
 export * from "./api/formats.ts";
 export * from "./api/framesets.ts";
 export * from "./api/imaging.ts";

@@ -89,7 +89,7 @@ jobs:
         with:
           node-version: 22
       - run: npm install
-      - run: npm test -- --all --output results/junit.xml --output results/index.html
+      - run: npm test -- --force --output results/junit.xml --output results/index.html
       - uses: actions/upload-artifact@v4
         if: always()
         with:

@@ -1,7 +1,21 @@
 import type { Command } from "@commander-js/extra-typings";
 
+/** What only the package's root can supply. */
+export interface Host {
+  readonly version: string;
+  /** Registers the stores and formats. It is called only once a command is known to need them. */
+  load(): Promise<unknown>;
+  /** Where the JSON Schema of a kind of spec file is. */
+  schemaFile(kind: string): URL;
+  /** Serves folders as the projects of a stand-in for XNAT. */
+  startTestXnat(options: {
+    port?: number;
+    projects: Record<string, string>;
+  }): Promise<{ url: string; user: string; password: string; close(): Promise<void> }>;
+}
+
 /** Declares a command's arguments, options and action. */
-export type Declare = (command: Command) => unknown;
+export type Declare = (command: Command, host: Host) => unknown;
 
 interface Listing {
   readonly summary: string;
@@ -15,6 +29,7 @@ const looking = () => import("./commands/look.ts");
 const tasks = () => import("./commands/task.ts");
 const cells = () => import("./commands/cells.ts");
 const provenance = () => import("./commands/provenance.ts");
+const setup = () => import("./commands/setup.ts");
 const deriving = () => import("./commands/derive.ts");
 
 const listing = <M, K extends keyof M>(
@@ -90,5 +105,8 @@ export const CATALOGUE: Readonly<Record<string, Readonly<Record<string, Listing>
     identify: listing(() => import("./commands/files.ts"), "identify", "list the formats that files have"),
     convert: listing(() => import("./commands/files.ts"), "convert", "turn a file or folder into another format"),
     demo: listing(() => import("./commands/demo.ts"), "demo", "generate a small study, derive it and print its table"),
+    schema: listing(setup, "schema", "print the JSON Schema of a spec file, for editors"),
+    completion: listing(setup, "completion", "print the script that lets a shell complete these commands"),
+    ext: listing(() => import("./commands/ext.ts"), "ext", "run a command that a plug-in adds"),
   },
 };

@@ -1,48 +1,79 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { CommandUnknownOpts } from "@commander-js/extra-typings";
-import { readUserYaml, suggestion, UsageError } from "@frametree/formats";
+import type { CommandUnknownOpts, Option } from "@commander-js/extra-typings";
+import { messageOf, readUserYaml, suggestion, UsageError, type UserYaml } from "@frametree/formats";
 import { frametreeHome, importUserModule } from "@frametree/tasks";
 import * as z from "zod";
+import { hideProgress } from "./display/progress.ts";
+import { hideTransfers, showTransfers } from "./display/transfers.ts";
 
-const configurationSchema = z
-  .strictObject({
-    /** Modules to load before every command. */
-    plugins: z.array(z.string()).optional(),
-    /** By command, values for flags that are not given. */
-    defaults: z.record(z.string(), z.record(z.string(), z.union([z.string(), z.number(), z.boolean()]))).optional(),
-  })
-  .nullable();
+const configurationSchema = z.lazy(() =>
+  z
+    .strictObject({
+      /** Modules to load before every command. */
+      plugins: z.array(z.string()).optional(),
+      /** By command, such as `derive` or `task run`, values for flags that are not given. */
+      defaults: z.record(z.string(), z.record(z.string(), z.union([z.string(), z.number(), z.boolean()]))).optional(),
+    })
+    .nullable(),
+);
 
 /** The plug-ins that have been loaded, for a cluster's jobs to load too. */
 export const plugins: { module: string; from: string }[] = [];
 
-/** Loads the plug-ins that the command line or the user's own configuration names, and sets their defaults for flags. */
-export async function configure(command: CommandUnknownOpts, args: readonly string[]): Promise<void> {
-  const home = frametreeHome();
-  const path = join(home, "config.yaml");
-  const file = existsSync(path) ? await readUserYaml(path, configurationSchema) : undefined;
+/** What a flag is set to when the configuration gives it `value`. */
+function defaultOf(option: Option, value: string | number | boolean): unknown {
+  if (option.required) return option.parseArg?.(String(value), undefined) ?? String(value);
+  if (typeof value !== "boolean") throw new UsageError("It is a switch; give true or false.");
+  return option.negate ? !value : value;
+}
+
+let file: UserYaml<z.output<typeof configurationSchema>> | undefined;
+const pathOfFile = (): string => join(frametreeHome(), "config.yaml");
+
+/** Reads the user's own configuration, and loads the plug-ins that it or the command line names. */
+export async function loadPlugins(args: readonly string[]): Promise<void> {
+  file = existsSync(pathOfFile()) ? await readUserYaml(pathOfFile(), configurationSchema) : undefined;
   const named = args.flatMap((word, index) =>
     args[index - 1] === "--plugin" ? word : (/^--plugin=(.+)/.exec(word)?.[1] ?? []),
   );
   plugins.push(
-    ...(file?.value?.plugins ?? []).map((module) => ({ module, from: home })),
+    ...(file?.value?.plugins ?? []).map((module) => ({ module, from: frametreeHome() })),
     ...named.map((module) => ({ module, from: process.cwd() })),
   );
   for (const { module, from } of plugins) await importUserModule(module, from);
+}
 
-  for (const [flag, value] of Object.entries(file?.value?.defaults?.[command.name()] ?? {})) {
-    const option = command.options.find((candidate) => candidate.name() === flag);
-    if (!option) {
-      const remedy = suggestion(
-        flag,
-        command.options.map((candidate) => candidate.name()),
-      );
-      throw new UsageError(
-        `${path}, line ${file?.lineOf(["defaults", command.name(), flag])}: ${command.name()} has no flag "${flag}"; ${remedy}`,
-      );
+const fault = (keys: string[], text: string): UsageError =>
+  new UsageError(`${pathOfFile()}, line ${file?.lineOf(["defaults", ...keys])}: ${text}`);
+
+/** `derive`, or `task run`. */
+const titleOf = (command: CommandUnknownOpts): string =>
+  command.parent?.parent ? `${command.parent.name()} ${command.name()}` : command.name();
+
+function setDefaults(command: CommandUnknownOpts, root: CommandUnknownOpts): void {
+  const defaults = file?.value?.defaults ?? {};
+  const title = titleOf(command);
+  // Sub-commands are known only for the command that is called, so the others are checked by their first word.
+  const known = root.commands.flatMap((each) => (each.commands.length > 0 ? each.commands.map(titleOf) : each.name()));
+  const unknown = Object.keys(defaults).find((key) => !known.includes(key) && !known.includes(key.replace(/ .*/, "")));
+  if (unknown !== undefined)
+    throw fault([unknown], `there is no command "${unknown}" with flags; ${suggestion(unknown, known)}`);
+  const names = command.options.map((option) => option.name());
+  for (const [flag, value] of Object.entries(defaults[title] ?? {})) {
+    const option = command.options[names.indexOf(flag)];
+    if (!option) throw fault([title, flag], `${title} has no flag "${flag}"; ${suggestion(flag, names)}`);
+    try {
+      command.setOptionValueWithSource(option.attributeName(), defaultOf(option, value), "config");
+    } catch (error) {
+      throw fault([title, flag], `--${flag} cannot be "${value}". ${messageOf(error)}`);
     }
-    const parsed = option.required ? (option.parseArg?.(String(value), undefined) ?? String(value)) : value;
-    command.setOptionValueWithSource(option.attributeName(), parsed, "config");
   }
+}
+
+/** Gives the command that is called the user's defaults, and the display that `--loglevel` asks for. */
+export function configure(command: CommandUnknownOpts, root: CommandUnknownOpts): void {
+  setDefaults(command, root);
+  const isQuiet = (): boolean => ["warning", "error"].includes(String(root.getOptionValue("loglevel")));
+  command.hook("preAction", () => (isQuiet() ? hideProgress() : showTransfers())).hook("postAction", hideTransfers);
 }

@@ -1,8 +1,14 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { writeNifti } from "@frametree/medimage";
 
-export const SPEC = `# Each subject's folder holds a folder for each visit, and its name tells the group.
+const SCHEMA = ".frameset.schema.json";
+const REMARK = "# Each subject's folder holds a folder for each visit, and its name tells the group.";
+
+export const isDemoSpec = (text: string): boolean => text.includes(REMARK);
+
+const SPEC = `# yaml-language-server: $schema=${SCHEMA}
+${REMARK}
 hierarchy: [subject, visit]
 idPatterns: { group: "subject::([A-Z]+)[0-9]+", member: "subject::[A-Z]+([0-9]+)" }
 sources:
@@ -76,8 +82,8 @@ function phantom(radius: number): Int16Array {
   });
 }
 
-/** Writes a longitudinal study of generated images, with its spec and tasks. */
-export async function writeDemoStudy(root: string): Promise<void> {
+/** Writes a longitudinal study of generated images, with its spec and tasks, and a copy of the spec's schema for editors. */
+export async function writeDemoStudy(root: string, schema: URL): Promise<void> {
   for (const [subject, radii] of Object.entries(RADII)) {
     for (const [index, radius] of radii.entries()) {
       const folder = join(root, subject, `v${index + 1}`);
@@ -87,5 +93,6 @@ export async function writeDemoStudy(root: string): Promise<void> {
     }
   }
   writeFileSync(join(root, "tasks.ts"), TASKS);
+  writeFileSync(join(root, SCHEMA), readFileSync(schema));
   writeFileSync(join(root, "study.yaml"), SPEC);
 }

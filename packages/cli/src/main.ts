@@ -1,50 +1,8 @@
-import { Command, CommanderError, Option } from "@commander-js/extra-typings";
-import { CATALOGUE } from "./catalogue.ts";
-import { linesOf, plain, say } from "./terminal.ts";
-import { listOption, packTuples } from "./tuples.ts";
-
-export interface Host {
-  readonly version: string;
-  /** Registers the stores and formats. It is called only once a command is known to need them. */
-  load(): Promise<unknown>;
-}
-
-const INTRODUCTION = `Treats an imaging study as a table, and derives its columns with provenance.
-
-An ADDRESS is [STORE//]ID[@NAME]: /data/study, bids///data/ds001 or /data/study@qc.`;
-
-function program(version: string) {
-  return new Command("frametree")
-    .description(INTRODUCTION)
-    .version(version)
-    .addOption(
-      new Option("--loglevel <level>", "how much to say; debug adds stack traces").choices([
-        "debug",
-        "info",
-        "warning",
-        "error",
-      ]),
-    )
-    .addOption(listOption("--plugin <module>", "load a module that registers stores, formats or commands"))
-    .addHelpText(
-      "after",
-      '\nRun "frametree COMMAND --help" for options and an example, or "frametree demo" to see it work.',
-    )
-    .helpCommand(false)
-    .showSuggestionAfterError()
-    .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `frametree: ${plain(
-            text
-              .replace(/^error: /, "")
-              .trim()
-              .replace(/\n/g, " "),
-          )}\n`,
-        ),
-    })
-    .exitOverride();
-}
+import { CommanderError } from "@commander-js/extra-typings";
+import { packTuples } from "./arguments/tuples.ts";
+import type { Host } from "./catalogue.ts";
+import { linesOf, plain, printText, say } from "./display/terminal.ts";
+import { namesAmong, prepare, program, subcommand } from "./program.ts";
 
 /** 2 for wrong usage or bad input, 130 for an interruption, and 1 for anything else. */
 function exitStatusOf(error: unknown): number {
@@ -60,30 +18,25 @@ export async function main(args: readonly string[], host: Host): Promise<void> {
   process.stdout.on("error", (error) => {
     if (!("code" in error) || error.code !== "EPIPE") throw error;
   });
-  const root = program(host.version);
+  const { root, declare } = program(host);
   process.removeAllListeners("warning").on("warning", ({ message }) => {
     if (root.opts().loglevel !== "error") say(`frametree: warning: ${message}`);
   });
-  const called = args.find(
-    (word, index) => !word.startsWith("-") && !["--loglevel", "--plugin"].includes(args[index - 1] ?? ""),
-  );
   try {
-    let packed = [...args];
-    for (const [heading, listings] of Object.entries(CATALOGUE)) {
-      for (const [name, { summary, load }] of Object.entries(listings)) {
-        const command = root.command(name).summary(summary).helpGroup(heading);
-        if (name !== called) continue;
-        const [declare, { configure }] = await Promise.all([load(), import("./configuration.ts"), host.load()]);
-        command.description(`${summary.charAt(0).toUpperCase()}${summary.slice(1)}.`);
-        declare(command);
-        const { showTransfers, hideTransfers } = await import("./transfers.ts");
-        command.hook("preAction", showTransfers).hook("postAction", hideTransfers);
-        await configure(command, args);
-        packed = packTuples(args, command);
-      }
+    // The scripts that `completion` prints call this with the line that is being typed.
+    if (args[0] === "__complete") {
+      const { candidatesFor } = await import("./completion/candidates.ts");
+      const lines = (await candidatesFor(args[1] ?? "", host)).map(([word, about]) =>
+        about ? `${word}\t${plain(about)}` : word,
+      );
+      return printText(lines.map((line) => `${line}\n`).join(""));
     }
-    root.configureHelp({ subcommandTerm: (command) => command.name() });
-    await root.parseAsync(packed, { from: "user" });
+    const [name, subname] = namesAmong(args);
+    const command = await declare(name, () => prepare(args, host));
+    if (!command) return void root.parse(args, { from: "user" });
+    const called = subcommand(command, subname) ?? command;
+    (await import("./configuration.ts")).configure(called, root);
+    await root.parseAsync(packTuples(args, called), { from: "user" });
   } catch (error) {
     process.exitCode = exitStatusOf(error);
     if (error instanceof CommanderError) return;

@@ -2,7 +2,7 @@ export type { ChoiceChange } from "./choices/choose.ts";
 export { mapConcurrently } from "./concurrency.ts";
 export type { Column } from "./definition/columns.ts";
 export { axesSchema, type Choice, SALIENCES, type Salience, sinkSchema, sourceSchema } from "./definition/schema.ts";
-export type { FrameSetSpec } from "./definition/spec.ts";
+export { type FrameSetSpec, specSchema } from "./definition/spec.ts";
 export type { DeriveOptions, DeriveResult, DueJob } from "./derive/derive.ts";
 export type { JobFailure } from "./derive/failure.ts";
 export type { PutOptions } from "./derive/hand-work.ts";

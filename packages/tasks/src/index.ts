@@ -63,4 +63,4 @@ export {
 export { checkParameter, portNamed } from "./values.ts";
 export { type Connection, connect, connectOutput, narrowing } from "./wiring.ts";
 export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
-export { keepsTaskText, type TaskSpec, taskSpecSchema } from "./yaml.ts";
+export { keepsTaskText, layerSchema, type TaskSpec, taskSpecSchema } from "./yaml.ts";

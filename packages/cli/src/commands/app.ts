@@ -10,21 +10,22 @@ import {
   titleOf,
 } from "@frametree/apps";
 import { counted, UsageError } from "@frametree/formats";
-import type { Declare } from "../catalogue.ts";
-import { plugins } from "../configuration.ts";
 import {
   ADDRESS_HELP,
+  commaList,
   criteriaFrom,
   examples,
-  includeOption,
-  interruptibly,
+  jobsOption,
+  jsonOption,
   pairsFrom,
+  valuesFrom,
   wholeNumber,
-} from "../options.ts";
-import { ProgressDisplay } from "../progress.ts";
-import { aligned, linesOf, print, say, typed } from "../terminal.ts";
-import { listOption, type Tuple, tupleOption } from "../tuples.ts";
-import { summary } from "./derive.ts";
+} from "../arguments/options.ts";
+import { listOption, type Tuple, tupleOption } from "../arguments/tuples.ts";
+import type { Declare } from "../catalogue.ts";
+import { aligned, linesOf, print, printDocument, say, typed } from "../display/terminal.ts";
+import { watched } from "../running.ts";
+import { deriveAloud, runOptionsFrom, withRunOptions } from "./derive.ts";
 
 const SPEC_HELP = "the app's spec file, its folder, or its installed npm package";
 const LAST_LINES = 10;
@@ -75,17 +76,20 @@ function test(command: Command): void {
     .description("Run an app's tests in each of its environments, and compare the results with their references.")
     .argument("<spec>", `${SPEC_HELP}; or a tree of specs`)
     .argument("<data>", "the folder of its tests; or a matching tree")
-    .option("--all", "also run tests that are unchanged since they passed")
+    .option("--force", "also run tests that are unchanged since they passed")
     .option("--update", "accept the results that differ as the references")
     .option("--command <name>", "test only this command")
     .addOption(listOption("-o, --output <file>", "write the results as .json, .xml (JUnit) or .html"))
-    .option("-j, --jobs <n>", "how many cores to use (default: all)", wholeNumber)
+    .addOption(jobsOption())
+    .addOption(jsonOption("print the results as JSON"))
     .addHelpText("after", examples("app test app.yaml tests --output junit.xml"))
-    .action(async (spec, data, options) => {
-      const { ok, results } = await interruptibly((signal) =>
-        testApp(spec, data, { ...options, signal, onProgress: ({ result }) => tell(result) }),
+    .action(async (spec, data, { json, force, ...options }) => {
+      const outcome = await watched(({ signal }) =>
+        testApp(spec, data, { ...options, all: force, signal, onProgress: ({ result }) => json || tell(result) }),
       );
-      print(matrix(results));
+      const { ok, results } = outcome;
+      if (json) printDocument(outcome);
+      else print(matrix(results));
       const statuses = results.map(({ status }) => status);
       const counts = Array.from(new Set(statuses), (status) => {
         const count = statuses.filter((other) => other === status).length;
@@ -97,18 +101,9 @@ function test(command: Command): void {
     });
 }
 
-/** A parameter that is given several times is a list. */
-function valuesFrom(tuples: readonly Tuple[] = []): Record<string, string | string[]> {
-  const entries = tuples.map(([name, value]) => {
-    const all = tuples.flatMap(([other, item]) => (other === name ? item : []));
-    return [name, all.length > 1 ? all : value];
-  });
-  return Object.fromEntries(entries);
-}
-
 function run(command: Command): void {
   const alias = <Flags extends string>(flags: Flags) => new Option(flags).hideHelp();
-  command
+  const own = command
     .description("Define a command's columns on a dataset, apply its task, and derive.")
     .argument("<spec>", SPEC_HELP)
     .argument("<address>", `${ADDRESS_HELP}, or a BIDS App's BIDS_DIR`)
@@ -116,19 +111,13 @@ function run(command: Command): void {
     .addArgument(new Argument("[level]", "as for a BIDS App").choices(["participant", "group"] as const))
     .option("--command <name>", "the command to run, if the app has several")
     .addOption(tupleOption("-i, --input", "<name> <path> [datatype]", "where an input is: a path, a regex or a column"))
-    .addOption(tupleOption("-o, --output", "<name> <column>", "give an output's column another name"))
+    .addOption(tupleOption("-o, --output", "<name> <new-name>", "give an output's column another name"))
     .addOption(tupleOption("-p, --parameter", "<name> <value>", "give a parameter its value; repeat it for a list"))
-    .option("--hierarchy <levels>", "the levels of a plain folder, such as subject,visit", (levels) =>
-      levels.split(","),
-    )
-    .addOption(includeOption())
-    .option("-j, --jobs <n>", "how many cores to use (default: all)", wholeNumber)
-    .option("--worker <worker>", "where tasks run: local (the default) or slurm")
-    .option("-w, --work <dir>", "where tasks keep their scratch files")
-    .option("--reprocess", "also redo cells whose task or parameters have changed")
+    .option("--hierarchy <layers>", "the layers of a plain folder, such as subject,visit", commaList)
     .option("--overwrite", "replace columns of the same names that the app did not make")
     .option("--native", "use the tools on the PATH, not the spec's modules or image")
-    .option("--container-service", "take the session, inputs and parameters from the job's variables")
+    .option("--container-service", "take the session, inputs and parameters from the job's variables");
+  withRunOptions(own)
     .optionsGroup("As a BIDS App:")
     .option("--participant_label <labels...>", "only these subjects")
     .option("--session_label <labels...>", "only these sessions")
@@ -154,9 +143,9 @@ function run(command: Command): void {
       const include = [...(flags.include ?? []), ...chosen];
       const options = {
         ...flags,
+        ...runOptionsFrom(flags),
         outputDir,
         level,
-        plugins,
         inputs: pairsFrom(flags.input),
         datatypes: pairsFrom(
           flags.input?.flatMap(([name, , datatype]): Tuple[] => (datatype ? [[name, datatype]] : [])),
@@ -165,16 +154,9 @@ function run(command: Command): void {
         parameters: valuesFrom(flags.parameter),
         include: await criteriaFrom(include.length > 0 ? include : undefined),
         jobs: flags.jobs ?? flags.n_cpus,
-        workDir: flags.work,
         launch: flags.containerService ? process.env : undefined,
       };
-      const [started, display] = [Date.now(), new ProgressDisplay()];
-      const running = interruptibly((signal) =>
-        runApp(spec, address, { ...options, signal, onProgress: display.update }),
-      );
-      const result = await running.finally(() => display.stop());
-      say(summary(result, result.address, Date.now() - started));
-      if (!result.ok) process.exitCode = 1;
+      await deriveAloud((watch) => runApp(spec, address, { ...options, ...watch }), flags);
     });
 }
 
@@ -189,7 +171,7 @@ function build(command: Command): void {
     .option("--generate-only", "write the files, and call neither Docker nor Podman")
     .addHelpText("after", examples("app build app.yaml --tag mylab/brain-volume:1.0"))
     .action(async (spec, options) => {
-      const { context, image, builder } = await interruptibly((signal) => buildApp(spec, { ...options, signal }));
+      const { context, image, builder } = await watched(({ signal }) => buildApp(spec, { ...options, signal }));
       print(context);
       if (builder) return say(`Built ${image} with ${builder}.`);
       say(
@@ -202,7 +184,5 @@ function build(command: Command): void {
 
 export const app: Declare = (command) => {
   for (const [name, declare] of Object.entries({ init, test, run, build })) declare(command.command(name));
-  command
-    .helpCommand(false)
-    .addHelpText("after", examples("app init brain-volume", "app test brain-volume brain-volume/tests"));
+  command.addHelpText("after", examples("app init brain-volume", "app test brain-volume brain-volume/tests"));
 };

@@ -3,10 +3,21 @@ import { Option } from "@commander-js/extra-typings";
 import type { FrameSet } from "@frametree/core";
 import { listed, UsageError, unknownName } from "@frametree/formats";
 import { ENGINES, loadTask, type Port, type Range, type Task } from "@frametree/tasks";
+import {
+  ADDRESS_HELP,
+  commaList,
+  converterOptionsOf,
+  examples,
+  given,
+  pairsFrom,
+  TASK_HELP,
+  valuesFrom,
+  wholeNumber,
+} from "../arguments/options.ts";
+import { listOption, type Tuple, tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, examples, given, optionValue, pairsFrom, wholeNumber, withFrameSet } from "../options.ts";
-import { say, typed } from "../terminal.ts";
-import { listOption, type Tuple, tupleOption } from "../tuples.ts";
+import { say, typed } from "../display/terminal.ts";
+import { withFrameSet } from "../running.ts";
 import { patternFrom } from "./columns.ts";
 
 const WIRE = "<column> <field> [datatype]";
@@ -33,11 +44,8 @@ function addColumn(
 function wiresFrom(tuples: readonly Tuple[], converterOptions: readonly Tuple[]) {
   return [...new Set(tuples.map(([, field]) => field))].map((field) => {
     const own = tuples.filter((tuple) => tuple[1] === field);
-    const options = converterOptions
-      .filter(([target]) => target === field)
-      .map(([, name, value = ""]) => [name, optionValue(value)] as const);
     const datatype = own.find((tuple) => tuple[2] !== undefined)?.[2];
-    const conversion = { datatype, options: options.length > 0 ? Object.fromEntries(options) : undefined };
+    const conversion = { datatype, options: converterOptionsOf(field, converterOptions) };
     const spell = <C>(column: C) => (conversion.datatype || conversion.options ? { column, ...conversion } : column);
     return { field, columns: own.map(([column]) => column), spell };
   });
@@ -59,14 +67,10 @@ function wiringFrom(inputs: readonly Tuple[], outputs: readonly Tuple[], convert
 
 /** A list input takes a value from each `--parameter` that names it. */
 export function parametersFrom(task: Task, tuples: readonly Tuple[]): Record<string, string | string[]> {
-  const parameters = new Map<string, string[]>();
-  for (const [name, value] of tuples) parameters.set(name, [...(parameters.get(name) ?? []), value]);
-  const entries = Array.from(parameters, ([name, values]) => {
-    if (values.length > 1 && !task.signature.inputs[name]?.list)
-      throw new UsageError(`The parameter ${name} is given twice; keep one, or use --sweep.`);
-    return [name, values.length === 1 ? (values[0] ?? "") : values] as const;
-  });
-  return Object.fromEntries(entries);
+  const values = valuesFrom(tuples);
+  const twice = Object.keys(values).find((name) => Array.isArray(values[name]) && !task.signature.inputs[name]?.list);
+  if (twice) throw new UsageError(`The parameter ${twice} is given twice; keep one, or use --sweep.`);
+  return values;
 }
 
 function sweepFrom(values: string): string[] | Range {
@@ -90,7 +94,7 @@ export const apply: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<pipeline>", "the pipeline's name")
-    .argument("<task>", "a shell template, a .yaml file, or MODULE:EXPORT")
+    .argument("<task>", TASK_HELP)
     .addOption(tupleOption("-i, --input", WIRE, "feed a column to the task's input, through a format if one is named"))
     .addOption(tupleOption("-o, --output", WIRE, "store the task's output in a sink"))
     .addOption(tupleOption("-s, --source", "<path> <field> [datatype]", "add a source and feed it to the input"))
@@ -145,7 +149,7 @@ export const apply: Declare = (command) =>
           parameters: parametersFrom(task, parameter),
           sweep:
             options.sweep && Object.fromEntries(options.sweep.map(([input, values]) => [input, sweepFrom(values)])),
-          pairs: options.pair?.map((names) => names.split(",")),
+          pairs: options.pair?.map(commaList),
           per: options.per,
           resources: given({ cores, memory, time, gpus }),
           environment: given({

@@ -1,10 +1,9 @@
 import { describeKeys, type FrameSet, type Keyed, type Row } from "@frametree/core";
-import { copyFileSet, FileSet, fieldToJson, UsageError, type Value } from "@frametree/formats";
+import { copyFileSet, type FieldValue, FileSet, fieldToJson, UsageError, type Value } from "@frametree/formats";
+import { ADDRESS_HELP, examples, jsonOption, keyOption, pairsFrom, ROW_HELP } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, examples, keyOption, pairsFrom, withFrameSet } from "../options.ts";
-import { linesOf, print, say } from "../terminal.ts";
-
-const ROW_HELP = "the row's label, such as s01/v2; leave it out for the whole study";
+import { linesOf, print, printJson, say } from "../display/terminal.ts";
+import { watched, withFrameSet } from "../running.ts";
 
 function rowOf(frameset: FrameSet<string>, column: string, label = ""): Promise<Row> {
   return frameset.row(label, frameset.column(column).rowFrequency);
@@ -13,8 +12,14 @@ function rowOf(frameset: FrameSet<string>, column: string, label = ""): Promise<
 const isMany = (got: Value | Keyed<Value>[]): got is Keyed<Value>[] =>
   Array.isArray(got) && got.every((item) => typeof item === "object");
 
-async function show(value: Value, into: string | undefined): Promise<void> {
-  if (value instanceof FileSet) return print((into === undefined ? value : await copyFileSet(value, into)).paths);
+/** A field's value, or the paths of a file set or of its copy. */
+async function contentOf(value: Value, into: string | undefined) {
+  return value instanceof FileSet
+    ? { files: (into === undefined ? value : await copyFileSet(value, into)).paths }
+    : { value };
+}
+
+function show(value: FieldValue): void {
   const text = typeof value === "object" ? JSON.stringify(fieldToJson(value)) : String(value);
   // A script gets the text exactly as it is stored.
   if (process.stdout.isTTY) print(linesOf(text));
@@ -24,17 +29,18 @@ async function show(value: Value, into: string | undefined): Promise<void> {
 export const get: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
-    .argument("<column>")
+    .argument("<column>", "a source or a sink")
     .argument("[row]", ROW_HELP)
     .addOption(keyOption())
-    .option("--output <dir>", "copy the files into this folder")
+    .option("-o, --output <dir>", "copy the files into this folder")
+    .addOption(jsonOption("print each item as JSON, with its keys"))
     .addHelpText(
       "after",
       examples("get /data/study volume s01/v2", "get /data/study bold s01/v2 --key run 1 --output ."),
     )
-    .action((address, column, label, { key = [], output }) =>
+    .action((address, column, label, { key = [], output, json }) =>
       withFrameSet(address, async (frameset) => {
-        const got = await (await rowOf(frameset, column, label)).get(column);
+        const got = await watched(async (watch) => (await rowOf(frameset, column, label)).get(column, watch));
         const items: Keyed<Value>[] = isMany(got) ? got : [{ key: {}, value: got }];
         const chosen = items.filter((item) => key.every(([name, value]) => item.key[name] === value));
         if (key.length > 0 && chosen.length === 0) {
@@ -43,14 +49,17 @@ export const get: Declare = (command) =>
             `No item of "${column}" has those keys; ${known ? `its items are ${known}` : "it takes none"}.`,
           );
         }
-        for (const { value } of chosen) await show(value, output);
+        const contents = [];
+        for (const item of chosen) contents.push({ key: item.key, ...(await contentOf(item.value, output)) });
+        if (json) return printJson(contents, { mayHoldNaN: true });
+        for (const { files, value } of contents) files ? print(files) : show(value);
       }),
     );
 
 export const put: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
-    .argument("<sink>")
+    .argument("<sink>", "the column to store it in")
     .argument("<row>", ROW_HELP)
     .argument("[value]", "a field's value, or the path of a file or folder")
     .addOption(keyOption())
@@ -68,7 +77,8 @@ export const put: Declare = (command) =>
             `"${sink}" has a cell for each ${frameset.column(sink).rowFrequency}; give the row, then the value.`,
           );
         }
-        await (await rowOf(frameset, sink, label)).put(sink, value, { ...options, key: pairsFrom(key) });
+        const row = await rowOf(frameset, sink, label);
+        await watched((watch) => row.put(sink, value, { ...options, ...watch, key: pairsFrom(key) }));
         say(`Stored in "${sink}".`);
       }),
     );

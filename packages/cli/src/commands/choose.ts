@@ -1,9 +1,10 @@
 import type { ChoiceChange, FrameSet } from "@frametree/core";
 import { counted, UsageError } from "@frametree/formats";
+import { ADDRESS_HELP, examples, jsonOption } from "../arguments/options.ts";
+import { listOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, examples, withFrameSet } from "../options.ts";
-import { aligned, print, printJson, say } from "../terminal.ts";
-import { listOption } from "../tuples.ts";
+import { aligned, print, printJson, say } from "../display/terminal.ts";
+import { withFrameSet } from "../running.ts";
 
 function lineOf({ row, rowFrequency, column = "", use, exclude, reason = "", clear }: ChoiceChange): string[] {
   const action = clear ? "keep" : use === undefined ? "exclude" : "use";
@@ -36,7 +37,7 @@ export const choose: Declare = (command) =>
     .option("--table <file>", "make the choices in a QC table: row (or IDs), column, action, entry, reason")
     .option("--clear", "remove the choices about the cell, row or column")
     .option("--all", "with --clear, remove every choice")
-    .option("--json", "list the choices as JSON")
+    .addOption(jsonOption("list the choices as JSON"))
     .addHelpText(
       "after",
       examples(

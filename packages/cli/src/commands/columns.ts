@@ -1,10 +1,11 @@
 import { Option } from "@commander-js/extra-typings";
 import { type FrameSet, looksLikeRegex, QUALITIES, SALIENCES } from "@frametree/core";
 import { counted, UsageError } from "@frametree/formats";
+import { ADDRESS_HELP, examples, pairsFrom, wholeNumber } from "../arguments/options.ts";
+import { listOption, tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, examples, pairsFrom, wholeNumber, withFrameSet } from "../options.ts";
-import { say } from "../terminal.ts";
-import { listOption, tupleOption } from "../tuples.ts";
+import { say } from "../display/terminal.ts";
+import { withFrameSet } from "../running.ts";
 
 /** A path typed on the command line as a source's `path`, `regex` or `glob`. */
 export function patternFrom(path: string | undefined, { regex, glob }: { regex?: boolean; glob?: boolean } = {}) {

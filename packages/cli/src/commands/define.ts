@@ -1,18 +1,11 @@
 import { existsSync } from "node:fs";
 import { axesSchema, FrameSet } from "@frametree/core";
 import { counted, readUserYaml, UsageError } from "@frametree/formats";
+import { ADDRESS_HELP, criteriaFrom, examples, excludeOption, includeOption, pairsFrom } from "../arguments/options.ts";
+import { listOption, tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import {
-  ADDRESS_HELP,
-  criteriaFrom,
-  examples,
-  excludeOption,
-  includeOption,
-  pairsFrom,
-  withFrameSet,
-} from "../options.ts";
-import { linesOf, print, say, typed } from "../terminal.ts";
-import { listOption, tupleOption } from "../tuples.ts";
+import { linesOf, print, say, typed } from "../display/terminal.ts";
+import { withFrameSet } from "../running.ts";
 
 async function axesFrom(given: string | undefined) {
   return given !== undefined && /\.(ya?ml|json)$/.test(given) && existsSync(given)
@@ -31,7 +24,7 @@ export const define: Declare = (command) =>
       tupleOption("--id-pattern", "<frequency> <pattern>", "read an ID from a layer, as LAYER[:FIELD[:REGEX]]"),
     )
     .option("--spec <file>", "a YAML or JSON file with the hierarchy, columns and pipelines")
-    .option("--from <address>", "a dataset that is only to be read; <address> is then a folder for the results")
+    .option("--from <address>", "a dataset that is only to be read; the address is then a folder for the results")
     .addHelpText(
       "after",
       examples(
@@ -70,8 +63,8 @@ export const define: Declare = (command) =>
 export const remove: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
-    .addOption(listOption("--column <name>", "a column to remove"))
-    .addOption(listOption("--pipeline <name>", "a pipeline to remove"))
+    .addOption(listOption("--column <column>", "a column to remove"))
+    .addOption(listOption("--pipeline <pipeline>", "a pipeline to remove"))
     .addHelpText("after", examples("remove /data/study --pipeline bet --column brain"))
     .action((address, { column = [], pipeline = [] }) =>
       withFrameSet(address, async (frameset) => {

@@ -1,25 +1,28 @@
-import { type DeriveOptions, type DeriveResult, describeKeys, type FrameSet } from "@frametree/core";
+import type { Command, OptionValues } from "@commander-js/extra-typings";
+import { type CellState, type DeriveOptions, type DeriveResult, describeKeys } from "@frametree/core";
 import { counted } from "@frametree/formats";
-import type { Declare } from "../catalogue.ts";
-import { plugins } from "../configuration.ts";
 import {
   ADDRESS_HELP,
   criteriaFrom,
   examples,
   given,
   includeOption,
-  interruptibly,
+  jobsOption,
+  jsonOption,
   wholeNumber,
-  withFrameSet,
-} from "../options.ts";
-import { duration, jobName, ProgressDisplay } from "../progress.ts";
-import { countStates, explainStates } from "../states.ts";
-import { aligned, print, say, typed } from "../terminal.ts";
-import { listOption } from "../tuples.ts";
+  workOption,
+} from "../arguments/options.ts";
+import { listOption } from "../arguments/tuples.ts";
+import type { Declare } from "../catalogue.ts";
+import { plugins } from "../configuration.ts";
+import { duration, jobName } from "../display/progress.ts";
+import { countStates, explainStates } from "../display/states.ts";
+import { aligned, print, printDocument, printJson, say, typed } from "../display/terminal.ts";
+import { type Watch, watched, withFrameSet } from "../running.ts";
 
 const MOST_FAILURES = 20;
 
-export function summary({ ran, failures, cells }: DeriveResult, address: string, elapsed: number): string[] {
+function summary({ ran, failures, cells }: DeriveResult, address: string, elapsed: number): string[] {
   const failed = failures
     .slice(0, MOST_FAILURES)
     .flatMap((failure) => [
@@ -44,48 +47,40 @@ function detachedSummary({ submitted, cells }: DeriveResult, address: string): s
   ];
 }
 
-/** Derives with progress and a summary, and sets the exit status. */
+function plannedSummary({ due, cells }: DeriveResult, address: string): string[] {
+  const redone = new Set<CellState>(["done", "pending", "stale", ...due.map(({ state }) => state)]);
+  const left = cells.filter(({ state }) => !redone.has(state));
+  return [...explainStates(left, address), `${counted(due.length, "task")} would run. Cells: ${countStates(cells)}.`];
+}
+
+/** Makes a call that derives, with progress and a summary, and sets the exit status. */
 export async function deriveAloud(
-  frameset: FrameSet<string>,
-  sinks: readonly string[],
-  options: DeriveOptions,
+  call: (watch: Watch) => Promise<DeriveResult & { address: string }>,
+  { json, detach, dryRun }: { json?: boolean; detach?: boolean; dryRun?: boolean } = {},
 ): Promise<void> {
   const started = Date.now();
-  const display = new ProgressDisplay();
-  const run = (signal: AbortSignal) => frameset.derive(sinks, { ...options, signal, onProgress: display.update });
-  const result = await interruptibly(run).finally(() => display.stop());
-  say(
-    options.detach
-      ? detachedSummary(result, frameset.address)
-      : summary(result, frameset.address, Date.now() - started),
-  );
+  const { address, ...result } = await watched(call);
+  if (json) printDocument(result);
+  else if (dryRun) print(aligned(result.due.map((job) => [jobName(job), job.state, job.reason])));
+  if (dryRun) return say(plannedSummary(result, address));
+  say(detach ? detachedSummary(result, address) : summary(result, address, Date.now() - started));
   if (!result.ok) process.exitCode = 1;
 }
 
-async function preview(frameset: FrameSet<string>, sinks: readonly string[], options: DeriveOptions): Promise<void> {
-  const { due, cells } = await frameset.derive(sinks, options);
-  print(aligned(due.map((job) => [jobName(job), job.state, job.reason])));
-  const redone = new Set(due.map(({ state }) => state));
-  const left = cells.filter(
-    ({ state }) => state !== "done" && state !== "pending" && state !== "stale" && !redone.has(state),
-  );
-  say(explainStates(left, frameset.address), `${counted(due.length, "task")} would run. Cells: ${countStates(cells)}.`);
-}
-
-export const derive: Declare = (command) =>
-  command
-    .argument("<address>", ADDRESS_HELP)
-    .argument("[columns...]", "the sinks to make, with all that they need (default: every sink)")
-    .option("-j, --jobs <n>", "how many cores to use (default: all)", wholeNumber)
-    .option("--worker <worker>", "where tasks run: local (the default) or slurm")
-    .option("-w, --work <dir>", "where tasks keep their scratch files (default: the temporary folder)")
-    .option("--keep-work", "keep scratch files after success too")
+/** The flags of `derive` and `app run`. */
+export function withRunOptions<Arguments extends unknown[], Flags extends OptionValues>(
+  command: Command<Arguments, Flags>,
+) {
+  return command
     .addOption(includeOption())
-    .option("--dry-run", "list what would run, and why")
+    .addOption(jobsOption())
+    .option("--worker <worker>", "where tasks run: local (the default) or slurm")
+    .addOption(workOption())
+    .option("--keep-work", "keep scratch files after success too")
     .option("--reprocess", "also redo cells whose task or parameters have changed")
-    .option("--force", "also replace hand work and untracked files in the columns named")
     .option("--memory <amount>", "the memory of every task, such as 8G, in place of what it states")
     .option("--time <duration>", "the time limit of every task, such as 2h, in place of what it states")
+    .addOption(jsonOption("print the result as JSON"))
     .optionsGroup("With --worker slurm:")
     .option("--detach", "return once the jobs are submitted")
     .option("--profile <name>", "saved settings: profiles/NAME.yaml in FRAMETREE_HOME, or a file")
@@ -93,7 +88,33 @@ export const derive: Declare = (command) =>
     .option("--account <name>", "the account to charge")
     .addOption(listOption("--sbatch <option>", "another option for sbatch, as in --sbatch=--qos=long"))
     .option("--rows-per-job <n>", "how many rows one job takes (default: 1)", wholeNumber)
-    .option("--throttle <n>", "how many jobs of a pipeline may run at once (default: --jobs, or no limit)", wholeNumber)
+    .option(
+      "--throttle <n>",
+      "how many jobs of a pipeline may run at once (default: --jobs, or no limit)",
+      wholeNumber,
+    );
+}
+
+type RunFlags = ReturnType<ReturnType<typeof withRunOptions<[], Record<never, never>>>["opts"]>;
+
+export function runOptionsFrom(flags: RunFlags): Omit<DeriveOptions, "include"> {
+  const { jobs, worker, keepWork, reprocess, detach, work, memory, time } = flags;
+  const { profile, partition, account, sbatch, rowsPerJob, throttle } = flags;
+  return {
+    ...{ jobs, worker, keepWork, reprocess, detach, plugins, workDir: work },
+    resources: given({ memory, time }),
+    workerOptions: given({ profile, partition, account, sbatch, rowsPerJob, throttle }),
+  };
+}
+
+export const derive: Declare = (command) =>
+  withRunOptions(
+    command
+      .argument("<address>", ADDRESS_HELP)
+      .argument("[sinks...]", "the sinks to make, with all that they need (default: every sink)")
+      .option("--dry-run", "list what would run, and why")
+      .option("--force", "also replace hand work and untracked files in the sinks named"),
+  )
     .addHelpText(
       "after",
       examples(
@@ -102,23 +123,15 @@ export const derive: Declare = (command) =>
         "derive /data/study --worker slurm --partition short --detach",
       ),
     )
-    .action(
-      (
-        address,
-        columns,
-        { include, work, memory, time, profile, partition, account, sbatch, rowsPerJob, throttle, ...flags },
-      ) =>
-        withFrameSet(address, async (frameset) => {
-          const options = {
-            ...flags,
-            plugins,
-            workDir: work,
-            resources: given({ memory, time }),
-            workerOptions: given({ profile, partition, account, sbatch, rowsPerJob, throttle }),
-            include: await criteriaFrom(include),
-          };
-          await (flags.dryRun ? preview : deriveAloud)(frameset, columns, options);
-        }),
+    .action((address, sinks, flags) =>
+      withFrameSet(address, async (frameset) => {
+        const { dryRun, force, include } = flags;
+        const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
+        await deriveAloud(
+          async (watch) => ({ ...(await frameset.derive(sinks, { ...options, ...watch })), address: frameset.address }),
+          flags,
+        );
+      }),
     );
 
 export const cancel: Declare = (command) =>
@@ -142,12 +155,15 @@ export const prune: Declare = (command) =>
     .addOption(includeOption())
     .option("--dry-run", "list what would be deleted")
     .option("--force", "delete unwanted hand work too")
+    .addOption(jsonOption())
     .addHelpText("after", examples("prune /data/study --dry-run"))
-    .action((address, { include, ...flags }) =>
+    .action((address, { include, json, ...flags }) =>
       withFrameSet(address, async (frameset) => {
-        const unwanted = await frameset.prune({ ...flags, include: await criteriaFrom(include) });
+        const options = { ...flags, include: await criteriaFrom(include) };
+        const unwanted = await watched((watch) => frameset.prune({ ...options, ...watch }));
         const gone = unwanted.filter(({ kept }) => kept === undefined);
-        print(gone.flatMap(({ files }) => files));
+        if (json) printJson(unwanted);
+        else print(gone.flatMap(({ files }) => files));
         for (const { row, column, key, kept } of unwanted) {
           if (kept !== undefined) say(`Kept ${[column, describeKeys(key), row].filter(Boolean).join(", ")}: ${kept}.`);
         }

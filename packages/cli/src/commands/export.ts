@@ -1,21 +1,22 @@
-import { type CommonExportOptions, describeKeys, type ExportResult, type FrameSet } from "@frametree/core";
+import type { CommonExportOptions, ExportResult } from "@frametree/core";
 import { counted, listed, UsageError } from "@frametree/formats";
-import type { Declare } from "../catalogue.ts";
 import {
   ADDRESS_HELP,
+  commaList,
+  converterOptionsOf,
   criteriaFrom,
   examples,
   includeOption,
-  interruptibly,
-  optionValue,
+  jobsOption,
+  jsonOption,
   pairsFrom,
-  wholeNumber,
-  withFrameSet,
-} from "../options.ts";
-import { ProgressDisplay } from "../progress.ts";
-import { explainStates } from "../states.ts";
-import { aligned, print, say } from "../terminal.ts";
-import { type Tuple, tupleOption } from "../tuples.ts";
+} from "../arguments/options.ts";
+import { tupleOption } from "../arguments/tuples.ts";
+import type { Declare } from "../catalogue.ts";
+import { itemName } from "../display/chain-text.ts";
+import { explainStates } from "../display/states.ts";
+import { aligned, print, printDocument, say } from "../display/terminal.ts";
+import { watched, withFrameSet } from "../running.ts";
 
 /** In place of a store's name, this asks for loose files. */
 const LOOSE = "files";
@@ -29,24 +30,11 @@ const PLANNED = {
   failed: "failed",
 };
 
-type Item = ExportResult["items"][number];
-
-function itemName({ column, row, key }: Item): string {
-  const keys = describeKeys(key);
-  return column + (row && ` of ${row}`) + (keys && ` (${keys})`);
-}
-
-function optionsByColumn(tuples: readonly Tuple[]) {
-  const optionsOf = (column: string) =>
-    Object.fromEntries(
-      tuples.flatMap(([of, name, value = ""]) => (of === column ? [[name, optionValue(value)] as const] : [])),
-    );
-  return Object.fromEntries(tuples.map(([column]) => [column, optionsOf(column)] as const));
-}
-
-function report({ address, items, left, ok }: ExportResult, source: string, dryRun: boolean): void {
+function report(result: ExportResult, source: string, { dryRun, json }: { dryRun?: boolean; json?: boolean }): void {
+  const { address, items, left, ok } = result;
   const words = dryRun ? PLANNED : PAST;
-  if (dryRun) print(aligned(items.map((item) => [itemName(item), words[item.outcome], item.uri])));
+  if (json) printDocument(result);
+  else if (dryRun) print(aligned(items.map((item) => [itemName(item), words[item.outcome], item.uri])));
   const problems = items.filter(({ reason }) => reason !== undefined);
   const counts = Object.entries(words).flatMap(([outcome, word]) => {
     const { length } = items.filter((item) => item.outcome === outcome);
@@ -65,18 +53,6 @@ function report({ address, items, left, ok }: ExportResult, source: string, dryR
   if (!ok) process.exitCode = 1;
 }
 
-async function exportAloud(
-  frameset: FrameSet<string>,
-  options: CommonExportOptions,
-  run: (options: CommonExportOptions) => Promise<ExportResult>,
-): Promise<void> {
-  const display = new ProgressDisplay();
-  const result = await interruptibly((signal) => run({ ...options, signal, onProgress: display.update })).finally(() =>
-    display.stop(),
-  );
-  report(result, frameset.address, options.dryRun ?? false);
-}
-
 export const exportColumns: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
@@ -86,7 +62,11 @@ export const exportColumns: Declare = (command) =>
       "the target's folder or project, with @NAME for a named frameset; for loose files, a path template",
     )
     .argument("[columns...]", "the columns to export (default: all)")
-    .option("--hierarchy <layers>", "the target's layers, with commas (default: its own, or else the study's)")
+    .option(
+      "--hierarchy <layers>",
+      "the target's layers, with commas (default: its own, or else the study's)",
+      commaList,
+    )
     .addOption(tupleOption("-p, --path", "<column> <template>", "a column's path in the target (default: its name)"))
     .addOption(tupleOption("--datatype", "<column> <datatype>", "convert a column"))
     .addOption(tupleOption("--convert", "<column> <option> <value>", "give an option to a column's converter"))
@@ -95,7 +75,8 @@ export const exportColumns: Declare = (command) =>
     .addOption(includeOption())
     .option("--dry-run", "list what would be copied, and write nothing")
     .option("--force", "replace different content at a destination")
-    .option("-j, --jobs <n>", "how many items to move at once (default: one a core)", wholeNumber)
+    .addOption(jobsOption("how many items to move at once (default: one a core)"))
+    .addOption(jsonOption("print the result as JSON"))
     .addHelpText(
       "after",
       examples(
@@ -104,14 +85,15 @@ export const exportColumns: Declare = (command) =>
         `export /data/study ${LOOSE} 'out/{sample_id}{ext}' brain`,
       ),
     )
-    .action((address, store, id, columns, { include, jobs, dryRun, force, datatype, convert = [], ...layout }) =>
+    .action((address, store, id, columns, { include, jobs, dryRun, force, json, datatype, convert = [], ...layout }) =>
       withFrameSet(address, async (frameset) => {
         const transfer = { jobs, dryRun, force, include: await criteriaFrom(include) };
         const datatypes = pairsFrom(datatype);
-        const converterOptions = optionsByColumn(convert);
+        const converterOptions = Object.fromEntries(convert.map(([of]) => [of, converterOptionsOf(of, convert) ?? {}]));
+        const aloud = async (call: (options: CommonExportOptions) => Promise<ExportResult>): Promise<void> =>
+          report(await watched((watch) => call({ ...transfer, ...watch })), frameset.address, { dryRun, json });
         if (store !== LOOSE) {
-          const { path, idPattern, useOriginalPaths } = layout;
-          const hierarchy = layout.hierarchy?.split(",").map((layer) => layer.trim());
+          const { hierarchy, path, idPattern, useOriginalPaths } = layout;
           const shape = {
             columns,
             hierarchy,
@@ -121,9 +103,7 @@ export const exportColumns: Declare = (command) =>
             paths: pairsFrom(path),
             idPatterns: pairsFrom(idPattern),
           };
-          return exportAloud(frameset, transfer, (options) =>
-            frameset.export(`${store}//${id}`, { ...shape, ...options }),
-          );
+          return aloud((options) => frameset.export(`${store}//${id}`, { ...shape, ...options }));
         }
         const [column, ...others] = columns;
         if (column === undefined || others.length > 0)
@@ -134,7 +114,7 @@ export const exportColumns: Declare = (command) =>
         ];
         if (stray.length > 0)
           throw new UsageError(`${listed(stray)} cannot go with loose files of "${column}"; leave that out.`);
-        return exportAloud(frameset, transfer, (options) =>
+        return aloud((options) =>
           frameset.exportFiles(column, id, {
             ...options,
             datatype: datatypes?.[column],

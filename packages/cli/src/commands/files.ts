@@ -11,15 +11,16 @@ import {
   identify as identifyPath,
   UsageError,
 } from "@frametree/formats";
+import { examples, jsonOption, optionValue } from "../arguments/options.ts";
+import { tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import { examples, interruptibly, optionValue } from "../options.ts";
-import { print, printJson, say } from "../terminal.ts";
-import { tupleOption } from "../tuples.ts";
+import { print, printJson, say } from "../display/terminal.ts";
+import { watched } from "../running.ts";
 
 export const identify: Declare = (command) =>
   command
     .argument("<paths...>", "files or folders")
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("identify scans/* report.csv"))
     .action(async (paths, { json }) => {
       const found = [];
@@ -70,8 +71,8 @@ export const convert: Declare = (command) =>
       const isFolder = output.endsWith("/") || existsSync(`${output}/`);
       await withScratch(async (newFolder) => {
         const settings = { outputDir: newFolder(), options };
-        const { fileset: made, converters } = await interruptibly((signal) =>
-          convertFileSet(fileset, to, { ...settings, signal }),
+        const { fileset: made, converters } = await watched((watch) =>
+          convertFileSet(fileset, to, { ...settings, ...watch }),
         );
         const stem = isFolder ? made.stem : basename(output, made.extension);
         // With no converter the result is the input itself, which must stay where it is.

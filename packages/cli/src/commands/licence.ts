@@ -1,7 +1,8 @@
 import { installLicence } from "@frametree/core";
+import { examples } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
-import { examples } from "../options.ts";
-import { say } from "../terminal.ts";
+import { say } from "../display/terminal.ts";
+import { watched } from "../running.ts";
 
 export const installLicense: Declare = (command) =>
   command
@@ -14,7 +15,7 @@ export const installLicense: Declare = (command) =>
     )
     .action(async (name, file, addresses) => {
       for (const address of addresses.length > 0 ? addresses : [undefined]) {
-        await installLicence(name, file, address);
+        await watched((watch) => installLicence(name, file, address, watch));
         say(`Installed the licence "${name}" for ${address ?? "this machine"}.`);
       }
     });

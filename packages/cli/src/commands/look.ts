@@ -1,10 +1,20 @@
 import { Option } from "@commander-js/extra-typings";
 import { type ListedEntry, SALIENCES } from "@frametree/core";
 import { counted } from "@frametree/formats";
+import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, criteriaFrom, examples, includeOption, withFrameSet } from "../options.ts";
-import { jobName } from "../progress.ts";
-import { aligned, linesOf, print, printJson, say, spellNonFinite } from "../terminal.ts";
+import { jobName } from "../display/progress.ts";
+import {
+  aligned,
+  linesOf,
+  print,
+  printDocument,
+  printJson,
+  say,
+  section,
+  spellNonFinite,
+} from "../display/terminal.ts";
+import { withFrameSet, withProgress } from "../running.ts";
 
 /** A folder with more entries than this, such as a DICOM series, shows only their number. */
 const MOST_IN_FOLDER = 20;
@@ -35,11 +45,13 @@ export const ls: Declare = (command) =>
     .addOption(includeOption())
     .option("-f, --row-frequency <frequency>", "the rows to list (default: the finest)")
     .option("--metadata", "also read each entry's sidecar")
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("ls /data/study", "ls bids///data/ds001 --include subject 01 --json --metadata"))
     .action((address, { include, json, ...options }) =>
       withFrameSet(address, async (frameset) => {
-        const rows = await frameset.list({ ...options, include: await criteriaFrom(include) });
+        const rows = await withProgress(async (watch) =>
+          frameset.list({ ...watch, ...options, include: await criteriaFrom(include) }),
+        );
         if (json) printJson(rows, { mayHoldNaN: options.metadata });
         else print(rows.flatMap(({ row, entries }) => [row || "(the whole study)", ...entryLines(entries)]));
       }),
@@ -51,7 +63,7 @@ export const menu: Declare = (command) =>
     .addOption(
       new Option("-s, --salience <salience>", "only the sinks that matter at least this much").choices(SALIENCES),
     )
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("menu /data/study", "menu /data/study --salience publication"))
     .action((address, { salience = "temp", json }) =>
       withFrameSet(address, async (frameset) => {
@@ -60,12 +72,7 @@ export const menu: Declare = (command) =>
         const columns = description.columns.filter(
           (column) => SALIENCES.indexOf(column.salience ?? "primary") <= SALIENCES.indexOf(salience),
         );
-        if (json) return print(linesOf(JSON.stringify({ ...description, columns }, null, 2)));
-        const section = (title: string, rows: string[][]): string[] => [
-          "",
-          title,
-          ...(rows.length > 0 ? aligned(rows) : ["none"]).map((line) => `  ${line}`),
-        ];
+        if (json) return printDocument({ ...description, columns });
         const of = (kind: string): string[][] =>
           columns
             .filter((column) => column.kind === kind)
@@ -100,13 +107,17 @@ export const missingItems: Declare = (command) =>
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to check (default: every source)")
     .addOption(includeOption())
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("missing-items /data/study T1w"))
     .action((address, columns, { include, json }) =>
       withFrameSet(address, async (frameset) => {
         const checked = columns.length > 0 ? columns : frameset.columns.filter(({ kind }) => kind === "source");
         const cells =
-          checked.length > 0 ? await frameset.status(checked, { include: await criteriaFrom(include) }) : [];
+          checked.length > 0
+            ? await withProgress(async (watch) =>
+                frameset.status(checked, { ...watch, include: await criteriaFrom(include) }),
+              )
+            : [];
         const wanting = cells.filter(
           ({ state }) => !["present", "done", "untracked", "edited", "outdated", "stale"].includes(state),
         );
@@ -119,13 +130,15 @@ export const missingItems: Declare = (command) =>
 export const showErrors: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
-    .argument("[columns...]", "the sinks to look at, with all that they need (default: every sink)")
+    .argument("[sinks...]", "the sinks to look at, with all that they need (default: every sink)")
     .addOption(includeOption())
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("show-errors /data/study brain --include subject s07"))
     .action((address, columns, { include, json }) =>
       withFrameSet(address, async (frameset) => {
-        const failures = await frameset.failures(columns, { include: await criteriaFrom(include) });
+        const failures = await withProgress(async (watch) =>
+          frameset.failures(columns, { ...watch, include: await criteriaFrom(include) }),
+        );
         if (json) return printJson(failures);
         for (const failure of failures) {
           print(

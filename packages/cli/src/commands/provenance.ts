@@ -1,30 +1,39 @@
 import { type Finding, type FrameSet, provOf } from "@frametree/core";
 import { counted, suggestion, UsageError } from "@frametree/formats";
+import {
+  ADDRESS_HELP,
+  criteriaFrom,
+  examples,
+  includeOption,
+  jsonOption,
+  keyOption,
+  pairsFrom,
+  ROW_HELP,
+} from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
-import { chainLines, itemName } from "../chain-text.ts";
-import { ADDRESS_HELP, criteriaFrom, examples, includeOption, keyOption, pairsFrom, withFrameSet } from "../options.ts";
-import { remediesFor } from "../states.ts";
-import { linesOf, print, say } from "../terminal.ts";
+import { chainLines, itemName } from "../display/chain-text.ts";
+import { remediesFor } from "../display/states.ts";
+import { print, printDocument, say } from "../display/terminal.ts";
+import { watched, withFrameSet, withProgress } from "../running.ts";
 
 const MOST_DIFFERENCES = 20;
 
-const printDocument = (document: unknown): void => print(linesOf(JSON.stringify(document, null, 2)));
 const findingLine = (finding: Finding): string => `${itemName(finding)}: ${finding.reason}`;
 
 export const why: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
-    .argument("<column>")
-    .argument("[row]", "the row's label, such as s01/v2; leave it out for the whole study")
+    .argument("<column>", "a source or a sink")
+    .argument("[row]", ROW_HELP)
     .addOption(keyOption())
     .option("--all", "show every input and difference of a step over many rows")
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .option("--prov", "print the chain as W3C PROV-JSON")
     .addHelpText("after", examples("why /data/study volume s01/v2", "why /data/study groupMean CTL --prov > mean.json"))
     .action((address, name, label, { key, all = false, json, prov }) =>
       withFrameSet(address, async (frameset) => {
         if (json && prov) throw new UsageError("--json and --prov are different documents; keep one of them.");
-        const explanation = await frameset.why(name, label, { key: pairsFrom(key) });
+        const explanation = await withProgress((watch) => frameset.why(name, label, { ...watch, key: pairsFrom(key) }));
         if (json || prov) return printDocument(prov ? provOf(explanation) : explanation);
         const { column, row, state, reason, differences, choices } = explanation;
         const keys = pairsFrom(key) ?? {};
@@ -54,11 +63,12 @@ export const verify: Declare = (command) =>
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to check (default: all)")
     .addOption(includeOption())
-    .option("--json", "print JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("verify /data/study", "verify /data/study brain --include subject s01"))
     .action((address, columns, { include, json }) =>
       withFrameSet(address, async (frameset) => {
-        const result = await frameset.verify(columns, { include: await criteriaFrom(include) });
+        const options = { include: await criteriaFrom(include) };
+        const result = await watched((watch) => frameset.verify(columns, { ...options, ...watch }));
         const { ok, records, differences, unchecked } = result;
         if (!ok) process.exitCode = 1;
         if (json) return printDocument(result);
@@ -89,25 +99,30 @@ const accepting =
   (method: "adopt" | "ignoreDiff", done: string, wanted: string, ...usage: string[]): Declare =>
   (command) =>
     command
-      .usage("[options] <address> [column...] [row]")
+      .usage("[options] <address> [sinks...] [row]")
       .argument("<address>", ADDRESS_HELP)
-      .argument("[names...]", "the sinks (default: all), then perhaps a row's label, such as s01/v2 or s01")
+      .argument("[sinks...]", "the sinks (default: all), then perhaps a row's label, such as s01/v2 or s01")
       .addOption(includeOption())
       .addOption(keyOption())
       .option("--note <text>", "a remark to keep in the record")
       .option("--dry-run", "list what would be accepted")
+      .addOption(jsonOption())
       .addHelpText("after", examples(...usage))
-      .action((address, words, { include, key, ...flags }) =>
+      .action((address, words, { include, key, json, ...flags }) =>
         withFrameSet(address, async (frameset) => {
           const [sinks, row] = columnsAndRow(frameset, words);
           const options = { ...flags, row, key: pairsFrom(key), include: await criteriaFrom(include) };
-          const { accepted, refused } = await frameset[method](sinks, options).catch((error: unknown) => {
-            // A lone word that is no row may be a misspelt column.
-            if (row !== undefined && sinks.length === 0 && error instanceof UsageError && isLikeColumn(frameset, row))
-              frameset.column(row);
-            throw error;
-          });
-          print(accepted.map(findingLine));
+          const result = await watched((watch) => frameset[method](sinks, { ...options, ...watch })).catch(
+            (error: unknown) => {
+              // A lone word that is no row may be a misspelt column.
+              if (row !== undefined && sinks.length === 0 && error instanceof UsageError && isLikeColumn(frameset, row))
+                frameset.column(row);
+              throw error;
+            },
+          );
+          const { accepted, refused } = result;
+          if (json) printDocument(result);
+          else print(accepted.map(findingLine));
           say(
             refused.map(({ reason }) => reason),
             accepted.length + refused.length === 0

@@ -1,18 +1,11 @@
 import { UsageError } from "@frametree/formats";
 import { renderReport } from "@frametree/report";
+import { ADDRESS_HELP, criteriaFrom, examples, includeOption, pairsFrom, wholeNumber } from "../arguments/options.ts";
+import { tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import {
-  ADDRESS_HELP,
-  criteriaFrom,
-  examples,
-  includeOption,
-  pairsFrom,
-  wholeNumber,
-  withFrameSet,
-} from "../options.ts";
-import { outputFile } from "../output-file.ts";
-import { say } from "../terminal.ts";
-import { tupleOption } from "../tuples.ts";
+import { outputFile } from "../display/output-file.ts";
+import { say } from "../display/terminal.ts";
+import { watched, withFrameSet } from "../running.ts";
 
 export const report: Declare = (command) =>
   command
@@ -37,7 +30,7 @@ export const report: Declare = (command) =>
           throw new UsageError("--max-images counts from 1; give --no-images for none.");
         const write = outputFile(output, frameset);
         const chosen = { columns, include: await criteriaFrom(include), overlays: pairsFrom(overlay) };
-        write(await renderReport(frameset, { ...options, ...chosen }));
+        write(await watched((watch) => renderReport(frameset, { ...options, ...chosen, ...watch })));
         say(`Wrote ${output}; open it in a browser.`);
       }),
     );

@@ -1,7 +1,8 @@
+import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, criteriaFrom, examples, includeOption, withFrameSet } from "../options.ts";
-import { countStates, explainStates, problemsOf } from "../states.ts";
-import { aligned, print, printJson, say } from "../terminal.ts";
+import { countStates, explainStates, problemsOf } from "../display/states.ts";
+import { aligned, print, printJson, say } from "../display/terminal.ts";
+import { withFrameSet, withProgress } from "../running.ts";
 
 export const status: Declare = (command) =>
   command
@@ -9,18 +10,20 @@ export const status: Declare = (command) =>
     .argument("[columns...]", "the columns to show (default: all)")
     .addOption(includeOption())
     .option("--all", "give every reason and row, however many there are")
-    .option("--json", "print every cell as JSON")
+    .addOption(jsonOption("print every cell as JSON"))
     .addHelpText("after", examples("status /data/study", "status /data/study volume --json"))
     .action((address, columns, { include, json, all }) =>
       withFrameSet(address, async (frameset) => {
-        const cells = await frameset.status(columns, { include: await criteriaFrom(include) });
+        const cells = await withProgress(async (watch) =>
+          frameset.status(columns, { ...watch, include: await criteriaFrom(include) }),
+        );
         if (json) return printJson(cells);
         const names = columns.length > 0 ? columns : frameset.columns.map(({ name }) => name);
         if (names.length === 0) return say("This frameset has no columns yet; add one with add-source.");
         const most = all ? Infinity : undefined;
         const columnCells = new Map(names.map((name) => [name, cells.filter(({ column }) => column === name)]));
         if (process.stdout.isTTY) {
-          const { drawStatus } = await import("../status-screen.ts");
+          const { drawStatus } = await import("../display/status-screen.ts");
           return drawStatus(columnCells, problemsOf(cells, address, most));
         }
         const reasons = explainStates(cells, address, most);

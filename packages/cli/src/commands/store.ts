@@ -1,12 +1,12 @@
 import type { Command } from "@commander-js/extra-typings";
 import { addStore, listStores, refreshStore, removeStore, renameStore, storeCaches } from "@frametree/core";
 import { counted } from "@frametree/formats";
+import { examples, jsonOption, pairsFrom } from "../arguments/options.ts";
+import { ask } from "../arguments/prompt.ts";
+import { tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import { examples, pairsFrom } from "../options.ts";
-import { ask } from "../prompt.ts";
-import { aligned, print, printJson, say } from "../terminal.ts";
-import { byteSize } from "../transfers.ts";
-import { tupleOption } from "../tuples.ts";
+import { aligned, print, printJson, say } from "../display/terminal.ts";
+import { byteSize } from "../display/transfers.ts";
 
 const OPTIONS_HELP = "cacheLimit, connections, timeout, retries, retryDelay, ca or verifySsl";
 
@@ -17,7 +17,7 @@ function signingIn<A extends unknown[]>(command: Command<A>) {
       "-p, --password <text>",
       "the password, which is not saved (default: from XNAT_PASS or .netrc, or asked for)",
     )
-    .option("-c, --cache <dir>", "where downloads are kept (default: cache, in the frametree home)")
+    .option("-c, --cache <dir>", "where downloads are kept (default: cache, in FRAMETREE_HOME)")
     .addOption(tupleOption("--option", "<name> <value>", OPTIONS_HELP));
 }
 
@@ -39,7 +39,7 @@ export const store: Declare = (command) => {
   command
     .command("ls")
     .description("List the saved stores.")
-    .option("--json", "print them as JSON")
+    .addOption(jsonOption())
     .addHelpText("after", examples("store ls"))
     .action(async ({ json }) => {
       const stores = await listStores();
@@ -52,7 +52,12 @@ export const store: Declare = (command) => {
       print(aligned(rows));
     });
 
-  signingIn(command.command("refresh").description("Get a new token, and change any options.").argument("<name>"))
+  signingIn(
+    command
+      .command("refresh")
+      .description("Get a new token, and change any options.")
+      .argument("<saved-store>", "its name"),
+  )
     .addHelpText("after", examples("store refresh central", "store refresh central --option cacheLimit 200G"))
     .action(async (name, { option, cache, ...given }) => {
       await refreshStore(name, { ...given, ask, options: { ...pairsFrom(option), ...(cache && { cache }) } });
@@ -62,26 +67,29 @@ export const store: Declare = (command) => {
   command
     .command("rename")
     .description("Give a saved store another name.")
-    .argument("<name>")
-    .argument("<new-name>")
+    .argument("<saved-store>", "its name")
+    .argument("<new-name>", "what addresses are to call it")
     .addHelpText("after", examples("store rename central lab"))
     .action((name, newName) => renameStore(name, newName));
 
   command
     .command("remove")
     .description("Forget a saved store, and withdraw its token.")
-    .argument("<name>")
+    .argument("<saved-store>", "its name")
     .addHelpText("after", examples("store remove central"))
     .action((name) => removeStore(name));
 
   command
     .command("cache")
     .description("Show the size of the cache of downloads.")
-    .argument("[name]", "only this store's")
+    .argument("[saved-store]", "only this store's")
     .option("--clear", "first drop all that no running command is using")
+    .addOption(jsonOption())
     .addHelpText("after", examples("store cache", "store cache --clear"))
-    .action(async (name, { clear }) => {
-      const rows = (await storeCaches({ name, clear })).map(({ folder, items, bytes, limitBytes }) => [
+    .action(async (name, { clear, json }) => {
+      const caches = await storeCaches({ name, clear });
+      if (json) return printJson(caches);
+      const rows = caches.map(({ folder, items, bytes, limitBytes }) => [
         folder,
         counted(items, "item"),
         `${byteSize(bytes)} of ${byteSize(limitBytes)}`,

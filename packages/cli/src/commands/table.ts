@@ -11,10 +11,11 @@ import {
   type Scalar,
   UsageError,
 } from "@frametree/formats";
+import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
-import { ADDRESS_HELP, criteriaFrom, examples, includeOption, withFrameSet } from "../options.ts";
-import { outputFile } from "../output-file.ts";
-import { aligned, jsonText, print, printText, say } from "../terminal.ts";
+import { outputFile } from "../display/output-file.ts";
+import { aligned, jsonText, print, printText, say } from "../display/terminal.ts";
+import { withFrameSet, withProgress } from "../running.ts";
 
 type Rows = readonly Readonly<Record<string, TableValue>>[];
 
@@ -92,6 +93,7 @@ export const table: Declare = (command) =>
     .addOption(
       new Option("--format <format>", "text rounds decimals; the others do not").choices(FORMATS).default("text"),
     )
+    .addOption(jsonOption("the same as --format json"))
     .addOption(new Option("--long", "give each visit its own row, as is the default").conflicts(["wide", "across"]))
     .option("--wide", "give each visit its own columns, such as volume_v1 and volume_v2")
     .option("--across <id>", "go wide across this ID, or this key of --spread, in place of the visit")
@@ -101,7 +103,7 @@ export const table: Declare = (command) =>
       new Option(
         "--bids <file>",
         "write the fields to this .tsv file as a BIDS table, with a JSON description beside it",
-      ).conflicts(["output", "wide", "across"]),
+      ).conflicts(["output", "wide", "across", "spread", "json"]),
     )
     .addHelpText(
       "after",
@@ -111,16 +113,19 @@ export const table: Declare = (command) =>
         "table /data/study age volume --wide --output volumes.csv",
       ),
     )
-    .action((address, columns, { include, output, guard, spread, wide, across, bids, format: given }) =>
+    .action((address, columns, { include, output, guard, spread, wide, across, bids, json, format: given }) =>
       withFrameSet(address, async (frameset) => {
         if (bids !== undefined) {
           const { writeBidsTable } = await import("@frametree/store-bids");
           return print(await writeBidsTable(frameset, bids, columns, { include: await criteriaFrom(include) }));
         }
-        const format = formatFor(output, given, command.getOptionValueSource("format") === "cli");
+        const isTyped = command.getOptionValueSource("format") === "cli";
+        if (json && isTyped && given !== "json")
+          throw new UsageError(`--json is not --format ${given}; keep one of them.`);
+        const format = json ? formatFor(output, "json", true) : formatFor(output, given, isTyped);
         const write = output === undefined ? printText : outputFile(output, frameset);
         const options = { include: await criteriaFrom(include), spread, wide: across ?? wide };
-        const frame = await frameset.dataFrame(columns, options);
+        const frame = await withProgress((watch) => frameset.dataFrame(columns, { ...options, ...watch }));
         write(await contentOf(frame, format, guard));
         if (output !== undefined) say(`Wrote ${counted(frame.rows.length, "row")} to ${output}.`);
       }),

@@ -2,13 +2,13 @@ import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
 import { counted, FileSet, fieldToJson, type Value } from "@frametree/formats";
 import { loadTask, megabytesOf, type Port, printGraph, pruneCache, type Task, TaskError } from "@frametree/tasks";
+import { examples, jobsOption, TASK_HELP, wholeNumber, workOption } from "../arguments/options.ts";
+import { tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
-import { examples, interruptibly, wholeNumber, withFrameSet } from "../options.ts";
-import { aligned, linesOf, print, say } from "../terminal.ts";
-import { tupleOption } from "../tuples.ts";
+import { aligned, linesOf, print, printDocument, say, section } from "../display/terminal.ts";
+import { watched, withFrameSet } from "../running.ts";
 import { parametersFrom } from "./apply.ts";
 
-const TASK_HELP = "a shell template, a .yaml file, or MODULE:EXPORT";
 const LAST_LINES = 30;
 
 const valueOption = () =>
@@ -21,7 +21,7 @@ function portLines(title: string, ports: Readonly<Record<string, Port>>): string
     fallback !== undefined ? `default ${JSON.stringify(fallback)}` : optional ? "optional" : "",
     [help, allowed && `(one of ${allowed.join(", ")})`].filter(Boolean).join(" "),
   ]);
-  return ["", title, ...(rows.length > 0 ? aligned(rows) : ["none"]).map((line) => `  ${line}`)];
+  return section(title, rows);
 }
 
 function describe(task: Task): string[] {
@@ -59,6 +59,7 @@ export const task: Declare = (command) => {
     .description("Describe a task. With values for its inputs, also give the command line that it would run.")
     .argument("<task>", TASK_HELP)
     .addOption(valueOption())
+    .addHelpText("after", examples("task show bet.yaml -p in_file t1.nii.gz"))
     .action(async (reference, { parameter }) => {
       const loaded = await loadTask(reference, process.cwd());
       const line = parameter && loaded.commandLine(parametersFrom(loaded, parameter));
@@ -69,21 +70,22 @@ export const task: Declare = (command) => {
     .description("Run a task by itself, unless the cache has its result, and print its outputs as JSON.")
     .argument("<task>", TASK_HELP)
     .addOption(valueOption())
-    .option("--output <dir>", "copy the files that it makes here (default: leave them in the cache)")
-    .option("-j, --jobs <n>", "how many cores to use (default: all)", wholeNumber)
-    .option("-w, --work <dir>", "where it keeps its scratch files")
+    .option("-o, --output <dir>", "copy the files that it makes here (default: leave them in the cache)")
+    .addOption(jobsOption())
+    .addOption(workOption())
     .option("--keep-work", "keep scratch files after success too")
     .option("--cache <dir>", "the cache to use")
     .option("--force", "run it even if the cache has its result")
+    .addHelpText("after", examples("task run bet.yaml -p in_file t1.nii.gz --output results/"))
     .action(async (reference, { parameter = [], output, work, cache, ...flags }) => {
       const loaded = await loadTask(reference, process.cwd());
       const options = { ...flags, outputDir: output, workDir: work, cacheDir: cache };
       try {
-        const outputs = await interruptibly((signal) =>
-          loaded.run(parametersFrom(loaded, parameter), { ...options, signal }),
+        const outputs = await watched((watch) =>
+          loaded.run(parametersFrom(loaded, parameter), { ...options, ...watch }),
         );
         const values = Object.entries(outputs).map(([name, value]) => [name, shown(value)]);
-        print(linesOf(JSON.stringify(Object.fromEntries(values), null, 2)));
+        printDocument(Object.fromEntries(values));
       } catch (error) {
         if (error instanceof TaskError) {
           const lines = linesOf(error.log);
@@ -115,15 +117,18 @@ function megabytes(text: string): number {
 
 export const cache: Declare = (command) =>
   command
-    .addHelpText("after", examples("cache prune --days 30", "cache prune --size 20G"))
+    .addHelpText("after", examples("cache prune --days 30"))
     .command("prune")
     .description("Remove cached results of tasks and workflow steps: all of them, or those beyond a limit.")
     .option("--days <n>", "remove those that have not been used for this long", wholeNumber)
     .option("--size <amount>", "remove those used longest ago until the rest fit, such as 20G", megabytes)
     .option("--cache <dir>", "the cache, if the runs were given one")
     .option("-w, --work <dir>", "the work folder, if the runs were given one")
+    .addHelpText("after", examples("cache prune --days 30", "cache prune --size 20G"))
     .action(async ({ days, size, cache: cacheDir, work }) => {
-      const { folder, removed, kept } = await pruneCache({ days, megabytes: size, cacheDir, workDir: work });
+      const { folder, removed, kept } = await watched(({ signal }) =>
+        pruneCache({ days, megabytes: size, cacheDir, workDir: work, signal }),
+      );
       const amount = ({ results, bytes }: typeof kept): string =>
         `${counted(results, "result")} (${(bytes / 1024 ** 2).toFixed(1)} MB)`;
       say(`Removed ${amount(removed)} from ${folder}, and kept ${amount(kept)}.`);

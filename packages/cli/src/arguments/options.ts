@@ -1,10 +1,12 @@
 import { statSync } from "node:fs";
-import { InvalidArgumentError } from "@commander-js/extra-typings";
-import { Detachment, FrameSet, looksLikeRegex } from "@frametree/core";
+import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
+import { looksLikeRegex } from "@frametree/core";
 import { type JsonValue, parseUserJson, readIdList, UsageError } from "@frametree/formats";
 import { type Tuple, tupleOption } from "./tuples.ts";
 
 export const ADDRESS_HELP = "[STORE//]ID[@NAME]";
+export const ROW_HELP = "the row's label, such as s01/v2; leave it out for the whole study";
+export const TASK_HELP = "a shell template, a .yaml file, or MODULE:EXPORT";
 
 const IDS_HELP = "a comma list, a range such as 1:81 (without its end), a regex or a file";
 
@@ -12,6 +14,11 @@ export const includeOption = () =>
   tupleOption("--include", "<frequency> <ids>", `only the rows with these IDs: ${IDS_HELP}`);
 export const excludeOption = () => tupleOption("--exclude", "<frequency> <ids>", "leave out the rows with these IDs");
 export const keyOption = () => tupleOption("--key", "<name> <value>", "the item, in a cell that holds many");
+export const jobsOption = (description = "how many cores to use (default: all)") =>
+  new Option("-j, --jobs <n>", description).argParser(wholeNumber);
+export const jsonOption = (description = "print JSON") => new Option("--json", description);
+export const workOption = () =>
+  new Option("-w, --work <dir>", "where tasks keep their scratch files (default: the temporary folder)");
 
 type Term = string | { regex: string };
 
@@ -20,12 +27,7 @@ async function termsOf(frequency: string, ids: string): Promise<Term[]> {
     return readIdList(ids, { idNames: [frequency] });
   if (/^[.~]*\/|\.(txt|csv|tsv)$/.test(ids))
     throw new UsageError(`There is no file ${ids}; check the path, or list the IDs with commas.`);
-  return looksLikeRegex(ids)
-    ? [{ regex: ids }]
-    : ids
-        .split(",")
-        .map((id) => id.trim())
-        .filter(Boolean);
+  return looksLikeRegex(ids) ? [{ regex: ids }] : commaList(ids);
 }
 
 /** The criteria of repeated `--include` or `--exclude` options. Those for one frequency add up. */
@@ -41,9 +43,33 @@ export function pairsFrom(tuples: readonly Tuple[] | undefined): Record<string, 
   return tuples && Object.fromEntries(tuples.map(([key, value]) => [key, value]));
 }
 
+/** The values of a repeated `<name> <value>` option. A name that is given several times has a list. */
+export function valuesFrom(tuples: readonly Tuple[] = []): Record<string, string | string[]> {
+  const entries = tuples.map(([name, value]) => {
+    const all = tuples.flatMap(([other, item]) => (other === name ? item : []));
+    return [name, all.length > 1 ? all : value];
+  });
+  return Object.fromEntries(entries);
+}
+
+export const commaList = (text: string): string[] =>
+  text
+    .split(",")
+    .map((word) => word.trim())
+    .filter(Boolean);
+
 /** A converter's option as it was typed: JSON, such as `2` or `true`, or else text. */
 export function optionValue(text: string): JsonValue {
   return /^(true|false|-?(0|[1-9]\d*)(\.\d+)?|".*")$/.test(text) ? parseUserJson(text, "The option") : text;
+}
+
+/** The options that `--convert` gives the converter of one field or column, if it gives any. */
+export function converterOptionsOf(
+  target: string,
+  tuples: readonly Tuple[] = [],
+): Record<string, JsonValue> | undefined {
+  const own = tuples.filter(([of]) => of === target).map(([, name, value = ""]) => [name, optionValue(value)] as const);
+  return own.length > 0 ? Object.fromEntries(own) : undefined;
 }
 
 export function wholeNumber(text: string): number {
@@ -54,39 +80,6 @@ export function wholeNumber(text: string): number {
 /** Help text that shows how a command is typed. */
 export function examples(...lines: string[]): string {
   return `\n${lines.length > 1 ? "Examples" : "Example"}:\n${lines.map((line) => `  frametree ${line}`).join("\n")}`;
-}
-
-/** Opens a frameset for the length of a command. */
-export async function withFrameSet(
-  address: string,
-  use: (frameset: FrameSet<string>) => Promise<unknown>,
-): Promise<void> {
-  const frameset = await FrameSet.load<string>(address);
-  try {
-    await use(frameset);
-  } finally {
-    await frameset.close();
-  }
-}
-
-/** Runs `work` with a signal that the first Ctrl-C or termination aborts. A second one ends the process at once. */
-export async function interruptibly<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const controller = new AbortController();
-  const signals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-  const stopListening = (): void => {
-    for (const name of signals) process.off(name, abort);
-  };
-  const abort = (name: NodeJS.Signals): void => {
-    stopListening();
-    // A dropped connection must not cost the jobs on a cluster.
-    controller.abort(name === "SIGHUP" ? new Detachment() : undefined);
-  };
-  for (const name of signals) process.on(name, abort);
-  try {
-    return await work(controller.signal);
-  } finally {
-    stopListening();
-  }
 }
 
 /** Those of some flags that were given, or nothing if none was. */

@@ -21,17 +21,26 @@ export function duration(milliseconds: number): string {
   return minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-/** Shows a run's progress on standard error: one line that is redrawn on a terminal, and plain lines elsewhere. */
+type Counts = Pick<Progress, "finished" | "total"> & Partial<Progress>;
+
+let isHidden = false;
+
+export function hideProgress(): void {
+  isHidden = true;
+}
+
+/** Shows a call's progress on standard error: one line that is redrawn on a terminal, and plain lines elsewhere. */
 export class ProgressDisplay {
   readonly #started = Date.now();
-  #latest: Progress | undefined;
+  #latest: Counts | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  readonly update = (progress: Progress): void => {
+  readonly update = (progress: Counts): void => {
+    if (isHidden) return;
     const { job, finished, total } = progress;
     const isTerminal = process.stderr.isTTY;
     this.#latest = progress;
-    hideTransfers();
+    if (!this.#timer) hideTransfers();
     this.#timer ??= setInterval(
       () => (isTerminal ? this.#draw() : say(this.#counts())),
       isTerminal ? DRAW_EVERY_MS : LOG_EVERY_MS,
@@ -50,7 +59,7 @@ export class ProgressDisplay {
     const left = ((Date.now() - this.#started) / finished) * (total - finished);
     const parts = [
       `${finished}/${total} finished`,
-      `${running} under way`,
+      running > 0 && `${running} under way`,
       ...describeTransfers(),
       failed > 0 && `${failed} failed`,
       finished > 0 && `about ${duration(left)} left`,

@@ -28,30 +28,27 @@ export function listOption<Usage extends string>(usage: Usage, description: stri
   ]);
 }
 
-const looksLikeDatatype = (word: string): boolean => /^[a-z][\w.-]*\/[\w.+|/-]+$/.test(word) && !existsSync(word);
+/** What an option's help calls each of its values, such as `<column>` and `[datatype]`. */
+export const placeholdersOf = ({ flags }: Option): string[] => flags.match(/<.+?>|\[.+?\]/g) ?? [];
+
+/** Whether a word can be this value of an option. The only value that may be left out is a datatype. */
+export const takes = (placeholder: string, word: string): boolean =>
+  placeholder.startsWith("<") || (/^[a-z][\w.-]*\/[\w.+|/-]+$/.test(word) && !existsSync(word));
 
 /** Commander gives an option one value, so the values of a tuple option are packed into one argument. */
-export function packTuples(args: readonly string[], command: CommandUnknownOpts): string[] {
+export function packTuples(args: readonly string[], { options }: CommandUnknownOpts): string[] {
   const rest = [...args];
   const packed: string[] = [];
-  // Two subcommands may each have a flag of one name.
-  const [called] = args.flatMap((word) => command.commands.filter((each) => each.name() === word));
-  const options = [...command.options, ...(called?.options ?? [])];
   const optionNamed = (word: string) => options.find(({ long, short }) => word === long || word === short);
   for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
     packed.push(word);
     if (word === "--") return [...packed, ...rest];
-    const wanted = optionNamed(word)?.flags.match(/[<[]/g) ?? [];
-    if (wanted.length === 0) continue;
+    const option = optionNamed(word);
+    const wanted = option ? placeholdersOf(option) : [];
     const values: string[] = [];
-    for (const bracket of wanted) {
+    for (const placeholder of wanted) {
       const [next] = rest;
-      if (
-        next === undefined ||
-        (wanted.length > 1 && optionNamed(next)) ||
-        (bracket === "[" && !looksLikeDatatype(next))
-      )
-        break;
+      if (next === undefined || (wanted.length > 1 && optionNamed(next)) || !takes(placeholder, next)) break;
       values.push(next);
       rest.shift();
     }

@@ -7,16 +7,23 @@ export function plain(text: string): string {
   );
 }
 
-/** Prints lines of results. */
-export function print(...lines: readonly (string | readonly string[])[]): void {
+type Lines = readonly (string | readonly string[])[];
+
+function write(stream: NodeJS.WriteStream, lines: Lines): void {
   clearLine();
-  process.stdout.write(
+  stream.write(
     lines
       .flat()
       .map((line) => `${plain(line)}\n`)
       .join(""),
   );
 }
+
+/** Prints lines of results. */
+export const print = (...lines: Lines): void => write(process.stdout, lines);
+
+/** Prints lines of progress and advice. */
+export const say = (...lines: Lines): void => write(process.stderr, lines);
 
 let isLineDrawn = false;
 
@@ -29,17 +36,6 @@ export function drawLine(line: string): void {
 export function clearLine(): void {
   if (isLineDrawn) process.stderr.write("\r\x1B[K");
   isLineDrawn = false;
-}
-
-/** Prints lines of progress and advice. */
-export function say(...lines: readonly (string | readonly string[])[]): void {
-  clearLine();
-  process.stderr.write(
-    lines
-      .flat()
-      .map((line) => `${plain(line)}\n`)
-      .join(""),
-  );
 }
 
 /** A log or other long text as lines. */
@@ -66,6 +62,16 @@ export function printJson(...content: Parameters<typeof jsonText>): void {
   clearLine();
   process.stdout.write(jsonText(...content));
 }
+
+/** Prints one JSON object, indented. */
+export const printDocument = (document: object): void => print(linesOf(JSON.stringify(document, spellNonFinite, 2)));
+
+/** Rows in columns under a title, after a blank line. */
+export const section = (title: string, rows: readonly (readonly string[])[]): string[] => [
+  "",
+  title,
+  ...(rows.length > 0 ? aligned(rows) : ["none"]).map((line) => `  ${line}`),
+];
 
 /** Lays rows out in columns, with those that `isRight` picks flush right. */
 export function aligned(

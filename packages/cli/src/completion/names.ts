@@ -1,0 +1,70 @@
+import { DEFAULT_STORE, listStores, MedImage, openStore, parseAddress, Samples } from "@frametree/core";
+import { FrameTreeError, isRecord, parseUserYaml, registeredFormats } from "@frametree/formats";
+import * as z from "zod";
+import type { Candidate } from "./candidates.ts";
+
+const named = z.record(z.string(), z.unknown()).default({});
+const outlineSchema = z.object({
+  axes: z.union([z.string(), z.object({ frequencies: named })]).optional(),
+  sources: named,
+  sinks: named,
+  pipelines: named,
+});
+
+const FIELDS = ["text", "integer", "decimal", "boolean"].flatMap((name) => [`field/${name}`, `field/${name}+array`]);
+
+/** The definition in a local dataset. The frameset is not opened, as it may read from a server. */
+async function outlineAt(address: string | undefined): Promise<z.output<typeof outlineSchema>> {
+  try {
+    const { name, ...place } = parseAddress(address ?? "");
+    const store = [DEFAULT_STORE, "bids"].includes(place.store) ? await openStore(place) : undefined;
+    const saved = await store?.loadFramesetDefinition(name);
+    if (saved) return (await parseUserYaml(saved.text, saved.location, outlineSchema)).value;
+  } catch (error) {
+    if (!(error instanceof FrameTreeError)) throw error;
+  }
+  return outlineSchema.parse({});
+}
+
+const described = (entries: Record<string, unknown>): Candidate[] =>
+  Object.entries(entries).map(([name, entry]) => [name, isRecord(entry) ? `${entry.datatype ?? ""}` : ""]);
+const bare = (words: readonly string[]): Candidate[] => words.map((word) => [word]);
+
+async function frequenciesAt(address: string | undefined): Promise<Candidate[]> {
+  const { axes } = await outlineAt(address);
+  if (typeof axes === "object") return bare(Object.keys(axes.frequencies));
+  return bare((axes === Samples.name ? Samples : MedImage).frequencies);
+}
+
+async function columnsAt(address: string | undefined): Promise<Candidate[]> {
+  const { sources, sinks } = await outlineAt(address);
+  return described({ ...sources, ...sinks });
+}
+
+const sinksAt = async (address: string | undefined) => described((await outlineAt(address)).sinks);
+const savedStores = async () => (await listStores()).map(({ name, server }): Candidate => [name, server]);
+
+/** By what the help calls a value, the names that it may be. */
+const FINDERS = new Map<string, (address: string | undefined) => Candidate[] | Promise<Candidate[]>>([
+  ["datatype", () => bare([...FIELDS, ...registeredFormats().map(String)])],
+  ["column", columnsAt],
+  ["columns", columnsAt],
+  ["sink", sinksAt],
+  ["sinks", sinksAt],
+  ["pipeline", async (address) => described((await outlineAt(address)).pipelines)],
+  ["frequency", frequenciesAt],
+  ["layers", frequenciesAt],
+  ["worker", () => bare(["local", "slurm"])],
+  ["saved-store", savedStores],
+  ["store", async () => [...bare([DEFAULT_STORE, "bids", "files"]), ...(await savedStores())]],
+]);
+
+/** The names that a value may be, read from this machine's files alone. `ready` registers the stores and formats. */
+export async function namesFor(
+  slot: string,
+  address: string | undefined,
+  ready: () => Promise<unknown>,
+): Promise<Candidate[]> {
+  const find = FINDERS.get(slot);
+  return find ? ready().then(() => find(address)) : [];
+}

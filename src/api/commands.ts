@@ -1,0 +1,7 @@
+export {
+  type CommandArgument,
+  type CommandDefinition,
+  type CommandOption,
+  type CommandValues,
+  registerCommand,
+} from "@frametree/cli/extensions";
