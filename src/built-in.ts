@@ -1,4 +1,4 @@
-import { DEFAULT_STORE, registerStore, registerStoreType, registerWorker } from "@frametree/core";
+import { configureJobs, DEFAULT_STORE, registerStore, registerStoreType, registerWorker } from "@frametree/core";
 import { registerMedImage } from "@frametree/medimage";
 import { FileSystemStore } from "@frametree/store-fs";
 import { configureThreads, registerTaskKind } from "@frametree/tasks";
@@ -6,10 +6,8 @@ import { configureThreads, registerTaskKind } from "@frametree/tasks";
 registerMedImage();
 registerStore(DEFAULT_STORE, (folder) => new FileSystemStore(folder));
 registerStore("bids", async (folder) => new (await import("@frametree/store-bids")).BidsStore(folder));
-registerWorker("slurm", async () => {
-  const { SlurmWorker } = await import("@frametree/worker-slurm");
-  return new SlurmWorker(new URL("./job.js", import.meta.url));
-});
+registerWorker("slurm", async () => (await import("@frametree/worker-slurm")).slurmWorker);
+configureJobs(new URL("./job.js", import.meta.url));
 registerTaskKind("bids-app", async () => (await import("@frametree/store-bids")).BIDS_APP);
 configureThreads({
   // The bundler may move this code to a chunk, which lies beside the entry points.

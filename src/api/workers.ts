@@ -1,14 +1,13 @@
 export {
+  type Assignment,
   type Booking,
   Detachment,
-  freeze,
   type JobArray,
+  type JobLayout,
+  type Mishap,
   type Queue,
   type QueuedJob,
   registerWorker,
-  runQueuedJob,
   type Sighting,
-  type Work,
   type Worker,
-  withdraw,
 } from "@frametree/core";

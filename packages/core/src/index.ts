@@ -7,15 +7,7 @@ export type { DeriveOptions, DeriveResult, DueJob } from "./derive/derive.ts";
 export type { JobFailure } from "./derive/failure.ts";
 export type { PutOptions } from "./derive/hand-work.ts";
 export type { PruneOptions, UnwantedItem } from "./derive/prune.ts";
-export {
-  type Mishap,
-  type Queue,
-  registerWorker,
-  type Sighting,
-  type Tally,
-  type Work,
-  type Worker,
-} from "./derive/worker.ts";
+export { registerWorker } from "./derive/worker.ts";
 export type { Acceptance, AcceptOptions } from "./explain/accept.ts";
 export type { ChainLink, ChainStep } from "./explain/chain.ts";
 export { type ProvDocument, provOf } from "./explain/prov.ts";
@@ -39,10 +31,10 @@ export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
 export type { Provenance } from "./plan/record.ts";
 export type { RowOptions } from "./plan/survey.ts";
 export type { CallOptions, Progress } from "./progress.ts";
-export { type Booking, freeze } from "./queue/freeze.ts";
+export type { Assignment, Booking, JobLayout, Mishap, Queue, Sighting, Worker } from "./queue/contract.ts";
+export { configureJobs } from "./queue/entry.ts";
 export { runQueuedJob } from "./queue/job.ts";
-export { withdraw } from "./queue/settle.ts";
-export type { JobArray, QueuedJob, Submission } from "./queue/submission.ts";
+export type { JobArray, QueuedJob } from "./queue/submission.ts";
 export { Detachment } from "./queue/wait.ts";
 export { looksLikeRegex } from "./regex.ts";
 export { Row } from "./row.ts";

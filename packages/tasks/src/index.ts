@@ -37,7 +37,7 @@ export {
 export { findExecutable } from "./processes/executables.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
 export { megabytesHere, Runner, type RunnerOptions, type RunRequest, type RunResult } from "./run/runner.ts";
-export { newOwnedFolder, sweepWork } from "./run/scratch.ts";
+export { newOwnedFolder, sweepWork, tailOf } from "./run/scratch.ts";
 export { type Demand, Scheduler } from "./scheduler.ts";
 export {
   type Range,

@@ -43,7 +43,9 @@ export function slurm(command: string, args: readonly string[]): Promise<string>
       const isBusy = error.signal || BUSY.test(stderr);
       reject(
         isBusy
-          ? new BusyError(`Slurm's controller does not answer ${command} (${said}); try again later.`)
+          ? new BusyError(`Slurm's controller does not answer ${command} (${said}); try again later.`, {
+              kind: "unreachable",
+            })
           : new Refusal(command, said),
       );
     });

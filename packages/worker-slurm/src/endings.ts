@@ -1,6 +1,10 @@
-import { readFileSync } from "node:fs";
+import { accessSync, constants } from "node:fs";
 import type { Mishap, QueuedJob } from "@frametree/core";
 import { hasCode } from "@frametree/formats";
+import { tailOf } from "@frametree/tasks";
+
+/** How much of the end of a log is read. */
+const LOG_BYTES = 64 * 1024;
 
 const STOPPED: Readonly<Record<string, string>> = {
   OUT_OF_MEMORY: "ran out of memory; derive again with a larger --memory",
@@ -25,15 +29,17 @@ const LAST_WORDS: readonly (readonly [RegExp, string])[] = [
 ];
 
 function logOf({ array, index }: QueuedJob): string | undefined {
+  const path = array.logOf(index);
   try {
-    // What came before a requeue is of an earlier try.
-    return readFileSync(array.pathOf(index, "log"), "utf8")
-      .split(/DUE TO JOB REQUEUE.*/)
-      .at(-1);
+    accessSync(path, constants.R_OK);
   } catch (error) {
     if (hasCode(error, "ENOENT", "EACCES")) return undefined;
     throw error;
   }
+  // What came before a requeue is of an earlier try.
+  return tailOf(path, LOG_BYTES)
+    .split(/DUE TO JOB REQUEUE.*/)
+    .at(-1);
 }
 
 export function stateInLog(job: QueuedJob): string | undefined {
@@ -47,7 +53,7 @@ export function mishapOf(job: QueuedJob, state: string | undefined): Mishap | un
   const stopped = STOPPED[(state === "FAILED" && stateInLog(job)) || (state ?? "")];
   if (stopped) return { kind: "stopped", text: stopped };
   const log = logOf(job);
-  const { folder } = job.array.submission;
+  const { folder } = job.array;
   if (log === undefined && state === "FAILED") {
     const text = `could not write its log, so the nodes cannot see ${folder}; that must be on a shared file system`;
     return { kind: "launch", text };

@@ -1,1 +1,1 @@
-export { SlurmWorker } from "./slurm-worker.ts";
+export { slurmWorker } from "./slurm-worker.ts";

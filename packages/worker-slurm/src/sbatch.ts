@@ -1,6 +1,6 @@
 import type { Booking, JobArray } from "@frametree/core";
 import { megabytesOf } from "@frametree/tasks";
-import { quote } from "shlex";
+import { join } from "shlex";
 import type { Settings } from "./settings.ts";
 
 /** For starting, fetching inputs and storing outputs, beyond the tasks' own limits. */
@@ -37,7 +37,7 @@ export function laneOf(booking: Booking, all: readonly Booking[], throttle: numb
  * killed, which would otherwise stay in the queue for ever.
  */
 function dependencyOf({ after, isPaired }: Booking, { behind }: Lane): string | undefined {
-  const ids = [...after, ...(behind ? [behind] : [])].flatMap((array) => array.readId() ?? []);
+  const ids = [...after, ...(behind ? [behind] : [])].flatMap((array) => array.id ?? []);
   if (ids.length === 0) return undefined;
   return isPaired && !behind ? `aftercorr:${ids[0]}?afterany:${ids[0]}` : `afterany:${ids.join(":")}`;
 }
@@ -53,7 +53,7 @@ export function sbatchOptions(booking: Booking, settings: Settings, lane: Lane):
     "job-name": array.name,
     array: ranges(array.jobs.map(({ index }) => index)) + (lane.throttle === undefined ? "" : `%${lane.throttle}`),
     dependency: dependencyOf(booking, lane),
-    output: array.pathOf("\0", "log").replaceAll("%", "%%").replace("\0", "%a"),
+    output: array.logOf("\0").replaceAll("%", "%%").replace("\0", "%a"),
     "open-mode": "append",
     export: "ALL",
     nodes: 1,
@@ -70,7 +70,6 @@ export function sbatchOptions(booking: Booking, settings: Settings, lane: Lane):
 }
 
 /** It holds paths and nothing else: a job finds its credentials as any command does. */
-export function jobScript(entry: string, { array, resources }: Booking): string {
-  const command = [process.execPath, entry, array.folder].map(quote).join(" ");
-  return `#!/bin/sh\nexec ${command} "$SLURM_ARRAY_TASK_ID" "\${SLURM_CPUS_PER_TASK:-${resources.cores ?? 1}}"\n`;
+export function jobScript({ command, resources }: Booking): string {
+  return `#!/bin/sh\nexec ${join(command)} "$SLURM_ARRAY_TASK_ID" "\${SLURM_CPUS_PER_TASK:-${resources.cores ?? 1}}"\n`;
 }

@@ -20,7 +20,7 @@ export async function listJobs(arrays: readonly JobArray[]): Promise<Map<string,
     "--all",
     "--array",
     "--states=all",
-    `--user=${[...new Set(arrays.map(({ submission }) => submission.header.user))].join(",")}`,
+    `--user=${[...new Set(arrays.map(({ user }) => user))].join(",")}`,
     `--name=${arrays.map(({ name }) => name).join(",")}`,
     "--format=%j|%F|%K|%T|%r",
   ]);
@@ -66,9 +66,7 @@ export const slurmQueue: Queue = {
   async look(jobs) {
     const arrays = [...new Set(jobs.map(({ array }) => array))];
     const listed = await listJobs(arrays);
-    const ids = new Map(
-      arrays.map((array) => [array, array.readId() ?? listed.get(array.name)?.values().next().value?.id]),
-    );
+    const ids = new Map(arrays.map((array) => [array, array.id ?? listed.get(array.name)?.values().next().value?.id]));
     const sightings = new Map<QueuedJob, Sighting>();
     const forgotten = new Map<QueuedJob, string>();
     for (const job of jobs) {

@@ -1,8 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { type Booking, freeze, type Submission, type Work, type Worker, withdraw } from "@frametree/core";
-import { messageOf, UsageError } from "@frametree/formats";
+import type { Booking, Worker } from "@frametree/core";
+import { UsageError } from "@frametree/formats";
 import { patiently, Refusal, slurm } from "./client.ts";
 import { jobScript, laneOf, sbatchOptions } from "./sbatch.ts";
 import { type Settings, settingsFrom } from "./settings.ts";
@@ -10,7 +9,6 @@ import { listJobs, slurmQueue } from "./slurm-queue.ts";
 
 /** Slurm's own default, for a site that hides its configuration. */
 const USUAL_ARRAY_LIMIT = 1001;
-const LATENCY_SECONDS = 10;
 
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/account/i, "give an account of yours with --account, and a partition that it may use"],
@@ -32,60 +30,38 @@ async function arrayLimitOf(signal: AbortSignal | undefined): Promise<number> {
   return limits.length > 0 ? limit : USUAL_ARRAY_LIMIT;
 }
 
-/** Runs the work as Slurm job arrays, one for each pipeline, which wait for each other inside Slurm. */
-export class SlurmWorker implements Worker {
-  readonly queue = slurmQueue;
-  readonly #entry: string;
-
-  /** `entry` is the script that runs one job, at a path that the nodes see too. */
-  constructor(entry: URL) {
-    this.#entry = fileURLToPath(entry);
-  }
-
-  async run(work: Work): Promise<Submission> {
-    const { workerOptions, jobs, signal } = work.options;
-    const { study } = work.goal.planner;
-    const settings: Settings = { throttle: jobs, ...(await settingsFrom(workerOptions)) };
-    const { submission, bookings } = await freeze(work, {
-      worker: "slurm",
-      rowsPerJob: settings.rowsPerJob ?? 1,
-      arrayLimit: settings.arrayLimit ?? (await arrayLimitOf(signal)),
-      latency: settings.latency ?? LATENCY_SECONDS,
-    });
-    try {
-      for (const booking of bookings) {
-        signal?.throwIfAborted();
-        const options = sbatchOptions(booking, settings, laneOf(booking, bookings, settings.throttle));
-        booking.array.writeId(await this.#submit(booking, options, signal));
-      }
-      return submission;
-    } catch (error) {
-      // Half a chain is of no use.
-      await withdraw(study, submission).catch((further: unknown) => {
-        if (submission.arrays.every((array) => array.readId() === undefined)) submission.remove();
-        else study.warn(`Some jobs were submitted, and are left for cancel. ${messageOf(further)}`);
-      });
-      throw error;
-    }
-  }
-
-  async #submit(booking: Booking, options: readonly string[], signal: AbortSignal | undefined): Promise<string> {
-    const { array } = booking;
-    const script = join(array.folder, "job.sh");
-    writeFileSync(script, jobScript(this.#entry, booking));
-    const submit = async (isRetry: boolean): Promise<string> => {
-      // A controller that did not answer may have taken the array all the same.
-      const [taken] = (isRetry && (await listJobs([array])).get(array.name)?.values()) || [];
-      if (taken) return taken.id;
-      const printed = await slurm("sbatch", [...options, script]);
-      const id = /^(?:Submitted batch job )?(\d+)(?:;.*)?$/m.exec(printed)?.[1];
-      if (id === undefined) throw new Refusal("sbatch", `it gave no job ID, but "${printed.trim()}"`);
-      return id;
-    };
-    return patiently(submit, signal).catch((error: unknown) => {
-      if (!(error instanceof Refusal)) throw error;
-      const remedy = REMEDIES.find(([words]) => words.test(error.said))?.[1] ?? "correct the options for sbatch";
-      throw new UsageError(`Slurm refused the jobs of "${array.pipeline}" (${error.said}); ${remedy}.`);
-    });
-  }
+async function submitArray(
+  booking: Booking,
+  options: readonly string[],
+  signal: AbortSignal | undefined,
+): Promise<string> {
+  const { array } = booking;
+  const script = join(array.folder, "job.sh");
+  writeFileSync(script, jobScript(booking));
+  const submit = async (isRetry: boolean): Promise<string> => {
+    // A controller that did not answer may have taken the array all the same.
+    const [taken] = (isRetry && (await listJobs([array])).get(array.name)?.values()) || [];
+    if (taken) return taken.id;
+    const printed = await slurm("sbatch", [...options, script]);
+    const id = /^(?:Submitted batch job )?(\d+)(?:;.*)?$/m.exec(printed)?.[1];
+    if (id === undefined) throw new Refusal("sbatch", `it gave no job ID, but "${printed.trim()}"`);
+    return id;
+  };
+  return patiently(submit, signal).catch((error: unknown) => {
+    if (!(error instanceof Refusal)) throw error;
+    const remedy = REMEDIES.find(([words]) => words.test(error.said))?.[1] ?? "correct the options for sbatch";
+    throw new UsageError(`Slurm refused the jobs of "${array.pipeline}" (${error.said}); ${remedy}.`);
+  });
 }
+
+/** Runs the work as Slurm job arrays, one for each pipeline, which wait for each other inside Slurm. */
+export const slurmWorker: Worker = {
+  queue: slurmQueue,
+  async run({ options: { workerOptions, jobs, signal }, submit }) {
+    const settings: Settings = { throttle: jobs, ...(await settingsFrom(workerOptions)) };
+    const { rowsPerJob, latency, throttle, arrayLimit = await arrayLimitOf(signal) } = settings;
+    await submit({ rowsPerJob, arrayLimit, latency }, (booking, all) =>
+      submitArray(booking, sbatchOptions(booking, settings, laneOf(booking, all, throttle)), signal),
+    );
+  },
+};

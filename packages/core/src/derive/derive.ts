@@ -3,18 +3,19 @@ import { type Resources, resourcesSchema, sweepWork } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
 import type { CellState } from "../plan/cell.ts";
 import type { PlannedJob } from "../plan/planner.ts";
+import { assign } from "../queue/assign.ts";
+import type { Worker } from "../queue/contract.ts";
 import { settle, withQueue } from "../queue/settle.ts";
 import { dueSteps } from "../queue/steps.ts";
-import { Submission } from "../queue/submission.ts";
 import { type Account, awaitJobs, idle, tallyOf, workAround } from "../queue/wait.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import { type CellStatus, statusOf } from "../views/status.ts";
 import type { JobFailure } from "./failure.ts";
 import { Goal, type GoalOptions } from "./goal.ts";
-import { runLocally } from "./local-worker.ts";
+import { localWorker } from "./local-worker.ts";
 import { recover } from "./recover.ts";
-import { DEFAULT_WORKER, registerWorker, type Work, type Worker, workerNamed } from "./worker.ts";
+import { DEFAULT_WORKER, registerWorker, type Work, workerNamed } from "./worker.ts";
 
 /** What `derive` makes, and where. */
 export interface DeriveOptions<F extends string = string> extends GoalOptions<F> {
@@ -69,7 +70,7 @@ function describeDue({ job, outcomes }: PlannedJob): DueJob {
   return { pipeline: job.pipeline.name, row: job.row.label, key: job.keys, state, reason };
 }
 
-registerWorker(DEFAULT_WORKER, () => ({ run: runLocally }));
+registerWorker(DEFAULT_WORKER, () => localWorker);
 
 /** Plans, and has a worker that runs tasks itself make what is due. */
 async function makeHere(worker: Worker, plan: () => Promise<Work>): Promise<[Work, Account]> {
@@ -81,15 +82,12 @@ async function makeHere(worker: Worker, plan: () => Promise<Work>): Promise<[Wor
 
 /** Plans and submits under one claim, so that of two derives at once the second sees the jobs of the first. */
 async function makeOnCluster(study: Study, worker: Worker, plan: () => Promise<Work>): Promise<[Work, Account]> {
-  const [work, done] = await withQueue(study, async () => {
+  const [work, submission] = await withQueue(study, async () => {
     const work = await plan();
     const isNeeded = dueSteps(work.goal, work.due).some(({ holder }) => !holder);
-    return [work, isNeeded ? await worker.run(work) : undefined] as const;
+    return [work, isNeeded ? (await assign(worker, work)).submission : undefined] as const;
   });
-  return [
-    work,
-    work.due.length > 0 ? await awaitJobs(work, done instanceof Submission ? done : undefined) : idle(work),
-  ];
+  return [work, work.due.length > 0 ? await awaitJobs(work, submission) : idle(work)];
 }
 
 async function make(study: Study, options: DeriveOptions, plan: () => Promise<Work>): Promise<[Work, Account]> {

@@ -4,6 +4,7 @@ import { checkRunnable, Runner } from "@frametree/tasks";
 import { placed } from "../faults.ts";
 import { licencesFor } from "../licences.ts";
 import type { PlannedJob } from "../plan/planner.ts";
+import type { Worker } from "../queue/contract.ts";
 import type { Study } from "../study.ts";
 import { Execution } from "./execution.ts";
 import type { Tally, Work } from "./worker.ts";
@@ -21,11 +22,6 @@ export async function checkPipelines(study: Study, due: readonly PlannedJob[]): 
 /** Does the work in this process. A cluster's job does the same with its share. */
 export async function runLocally({ goal, due, options }: Work): Promise<Tally> {
   const { jobs = availableParallelism(), workDir, keepWork, resources, onProgress } = options;
-  const foreign = Object.entries(options.workerOptions ?? {}).flatMap(([name, value]) =>
-    value === undefined ? [] : name,
-  );
-  if (foreign.length > 0)
-    throw new UsageError(`The local worker has no use for ${listed(foreign)}; add --worker slurm, or leave that out.`);
   await checkPipelines(goal.planner.study, due);
   const stop = new AbortController();
   const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal;
@@ -39,3 +35,11 @@ export async function runLocally({ goal, due, options }: Work): Promise<Tally> {
   signal.throwIfAborted();
   return { ran: execution.ran, failures: execution.failures, isUnfinished: execution.changedInputs.size > 0 };
 }
+
+export const localWorker: Worker = {
+  run({ options: { workerOptions = {} }, runHere }) {
+    const foreign = Object.keys(workerOptions).filter((name) => workerOptions[name] !== undefined);
+    if (foreign.length === 0) return runHere();
+    throw new UsageError(`The local worker has no use for ${listed(foreign)}; add --worker slurm, or leave that out.`);
+  },
+};

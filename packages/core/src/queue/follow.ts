@@ -5,13 +5,27 @@ import type { JobFailure } from "../derive/failure.ts";
 import type { Tally } from "../derive/worker.ts";
 import type { Progress } from "../progress.ts";
 import type { Study } from "../study.ts";
-import { runName } from "./journal.ts";
+import { readJournal, runName } from "./journal.ts";
 import { settle } from "./settle.ts";
 import { faultsIn, isLive, lookUp, mishapOf, type Standing } from "./standing.ts";
 import type { QueuedJob, Submission } from "./submission.ts";
 
 /** A tenth of the time waited so far, so that looking adds no more than that to a run. */
 export const pauseAfter = (waitedMs: number): number => Math.min(Math.max(waitedMs / 10, 500), 60_000);
+
+/** How long a scheduler takes, at the least, to let go of a job that has ended. */
+const LINGER_MS = 100;
+
+/** Pauses, but only until every job has said that it has ended. That reads one journal at a time, ten times a pause. */
+async function untilEnded(jobs: readonly QueuedJob[], ms: number, signal: AbortSignal | undefined): Promise<void> {
+  let rest = jobs;
+  for (let looks = 0; looks < 10; looks++) {
+    await setTimeout(ms / 10, undefined, { signal });
+    const first = rest.findIndex((job) => !readJournal(job).hasEnded);
+    if (first < 0) return;
+    rest = rest.slice(first);
+  }
+}
 
 type Run = NonNullable<Progress["job"]>;
 
@@ -62,7 +76,7 @@ async function watch(study: Study, jobs: readonly QueuedJob[], options: DeriveOp
     return Date.now() - since >= 1000 * job.array.submission.header.latency;
   };
 
-  for (let open = new Set(jobs); ; ) {
+  for (let open = new Set(jobs), linger = LINGER_MS; ; ) {
     const seen = await lookUp([...open], study.warn, { confirm: true });
     // Another process may have cancelled a submission, or seen it to its end.
     const gone = [...new Set(jobs.map(({ array }) => array.submission))].filter(({ exists }) => !exists);
@@ -75,7 +89,11 @@ async function watch(study: Study, jobs: readonly QueuedJob[], options: DeriveOp
     for (const [job, fault] of faultsIn(all)) if (missedSince.has(job) && !open.has(job)) throw new UsageError(fault);
     report(all);
     if (open.size === 0) return all;
-    await setTimeout(pauseAfter(Date.now() - started), undefined, { signal: options.signal });
+    const pause = pauseAfter(Date.now() - started);
+    const busy = all.flatMap(({ job, journal }) => (open.has(job) && !journal.hasEnded ? job : []));
+    if (busy.length > 0) await untilEnded(busy, pause, options.signal);
+    else await setTimeout(Math.min(linger, pause), undefined, { signal: options.signal });
+    linger = busy.length > 0 ? LINGER_MS : 2 * linger;
   }
 }
 

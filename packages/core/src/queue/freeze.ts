@@ -2,38 +2,18 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { messageOf, UsageError } from "@frametree/formats";
-import { declareTask, type Resources, secondsOf, type TaskDeclaration } from "@frametree/tasks";
+import { declareTask, secondsOf, type TaskDeclaration } from "@frametree/tasks";
 import type { Pipeline } from "../definition/pipeline.ts";
 import { checkPipelines } from "../derive/local-worker.ts";
-import type { Work } from "../derive/worker.ts";
+import { DEFAULT_WORKER, type Work } from "../derive/worker.ts";
 import { groupBy } from "../dictionary.ts";
 import type { TreeRow } from "../tree/row.ts";
+import type { Booking, JobLayout } from "./contract.ts";
+import { jobCommand } from "./entry.ts";
 import { type DueStep, dueSteps } from "./steps.ts";
-import { type JobArray, queueFolder, type Share, Submission } from "./submission.ts";
+import { queueFolder, type Share, Submission } from "./submission.ts";
 
-export interface Layout {
-  /** The name that the worker is registered under. */
-  readonly worker: string;
-  /** For the most numerous rows. A job takes fewer of the coarser ones, in proportion. */
-  readonly rowsPerJob: number;
-  /** Every index of an array is below this. */
-  readonly arrayLimit: number;
-  /** How many seconds a file written on one node may take to show on another. */
-  readonly latency: number;
-}
-
-/** An array, with what a scheduler must be told of it. */
-export interface Booking {
-  readonly array: JobArray;
-  /** What each job needs while it runs. */
-  readonly resources: Omit<Resources, "time">;
-  /** The longest that a job's runs may take in all, if the task has a time limit. */
-  readonly seconds: number | undefined;
-  /** The arrays that must have ended, well or not. They come earlier, or belong to earlier submissions. */
-  readonly after: readonly JobArray[];
-  /** Whether each job needs only the job with its own index, in the one array that it comes after. */
-  readonly isPaired: boolean;
-}
+const LATENCY_SECONDS = 10;
 
 /** The steps of one pipeline that go into one job. A row has the same `number` in every pipeline. */
 interface Batch {
@@ -64,7 +44,7 @@ function numberRows(steps: readonly DueStep[], rowsPerJob: number): Map<TreeRow,
 }
 
 /** An array's jobs share their dependencies, so batches that wait for different arrays go into different ones. */
-function draftArrays(steps: readonly DueStep[], { rowsPerJob, arrayLimit }: Layout, token: string): Draft[] {
+function draftArrays(steps: readonly DueStep[], rowsPerJob: number, arrayLimit: number, token: string): Draft[] {
   const numbers = numberRows(steps, rowsPerJob);
   const batchOf = new Map<DueStep, Batch>();
   const drafts = new Map<string, Draft>();
@@ -117,11 +97,12 @@ function madeFolder(path: string): string {
 
 /**
  * Writes down which job of which array makes which steps, leaving out those that earlier jobs hold. Each booking comes
- * after those that it waits for, and is the worker's to submit.
+ * after those that it waits for.
  */
-export async function freeze(work: Work, layout: Layout): Promise<{ submission: Submission; bookings: Booking[] }> {
+export async function freeze(work: Work, layout: JobLayout): Promise<{ submission: Submission; bookings: Booking[] }> {
   const { goal, due, options } = work;
   const { study } = goal.planner;
+  const { rowsPerJob = 1, arrayLimit = Number.POSITIVE_INFINITY, latency = LATENCY_SECONDS } = layout;
   const all = dueSteps(goal, due);
   const steps = all.filter(({ holder }) => !holder);
   await checkPipelines(study, due);
@@ -133,9 +114,9 @@ export async function freeze(work: Work, layout: Layout): Promise<{ submission: 
   }
 
   const token = randomBytes(4).toString("hex");
-  const drafts = draftArrays(steps, layout, token);
+  const drafts = draftArrays(steps, rowsPerJob, arrayLimit, token);
   const frozen = drafts.map(({ name, pipeline, batches }) => {
-    const shares = batches.map((batch) => shareOf(batch, layout.arrayLimit));
+    const shares = batches.map((batch) => shareOf(batch, arrayLimit));
     const needs = batches.flatMap((batch) => batch.steps).flatMap((step) => step.needs);
     const awaited = [...new Set(needs.map((step) => step.pipeline.name))];
     return [name, { pipeline: pipeline.name, awaited, shares }] as const;
@@ -144,7 +125,7 @@ export async function freeze(work: Work, layout: Layout): Promise<{ submission: 
     join(queueFolder(study), `${new Date().toISOString().replace(/\D/g, "")}-${token}`),
     {
       version: 1,
-      worker: layout.worker,
+      worker: options.worker ?? DEFAULT_WORKER,
       address: study.store.address,
       frameset: study.name,
       user: process.getuid?.() ?? 0,
@@ -155,7 +136,7 @@ export async function freeze(work: Work, layout: Layout): Promise<{ submission: 
       keepWork: options.keepWork ?? false,
       resources: options.resources,
       plugins: [...(options.plugins ?? [])],
-      latency: layout.latency,
+      latency,
     },
     new Map(frozen),
   );
@@ -169,7 +150,8 @@ export async function freeze(work: Work, layout: Layout): Promise<{ submission: 
     const { time, ...resources } = { ...stated, ...pipeline.resources, ...options.resources };
     const runs = array.jobs.reduce((most, job) => Math.max(most, job.runs), 0);
     const seconds = time === undefined ? undefined : secondsOf(time) * runs * (retries + 1);
-    return { array, resources, seconds, after: after.flatMap((other) => arrays.get(other) ?? []), isPaired };
+    const earlier = after.flatMap((other) => arrays.get(other) ?? []);
+    return { array, command: jobCommand(array.folder), resources, seconds, after: earlier, isPaired };
   });
   return { submission, bookings };
 }

@@ -1,6 +1,4 @@
-import { readFileSync } from "node:fs";
-import { unlessAbsent } from "@frametree/formats";
-import { TaskError } from "@frametree/tasks";
+import { TaskError, tailOf } from "@frametree/tasks";
 import { type JobFailure, noteFailure } from "../derive/failure.ts";
 import { groupBy } from "../dictionary.ts";
 import { inputRecord, readyUses } from "../plan/inputs.ts";
@@ -17,7 +15,7 @@ import { QueueView } from "./view.ts";
 import { untilSeen } from "./visibility.ts";
 
 /** The most of a job's own log that goes into a cell's. */
-const LOG_CHARACTERS = 16_000;
+const LOG_BYTES = 16_000;
 /** Beyond the half minute that Slurm, by default, gives a job to stop. */
 const STOPPING_SECONDS = 60;
 
@@ -47,7 +45,7 @@ async function noteLoss(planner: Planner, { job, outcomes }: PlannedJob): Promis
     const log = [
       isOwnLog && (await store.getProvenance(job.row, name, logName(first.slot))),
       `${message}.`,
-      unlessAbsent(() => readFileSync(array.pathOf(index, "log"), "utf8"))?.slice(-LOG_CHARACTERS),
+      tailOf(array.logOf(index), LOG_BYTES),
     ];
     const error = new TaskError(message, { log: log.filter(Boolean).join("\n") });
     return await noteFailure(planner, job, lost, inputs, error);
@@ -87,7 +85,7 @@ async function noteLosses(study: Study, standings: readonly Standing[], lost: re
 export async function settle(study: Study, known: readonly Standing[] = [], isFinal = false): Promise<JobFailure[]> {
   if (!Submission.allOf(study).some(({ isMine }) => isMine)) return [];
   return withQueue(study, async () => {
-    const nameOf = ({ array, index }: QueuedJob): string => array.pathOf(index, "log");
+    const nameOf = ({ array, index }: QueuedJob): string => array.logOf(index);
     const seen = new Map(known.map((standing) => [nameOf(standing.job), standing]));
     const jobs = Submission.allOf(study).flatMap((submission) => (submission.isMine ? submission.jobs : []));
     const asked = await lookUp(

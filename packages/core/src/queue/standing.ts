@@ -1,10 +1,11 @@
 import { readdirSync } from "node:fs";
 import { basename } from "node:path";
 import { messageOf, unlessAbsent } from "@frametree/formats";
-import { type Mishap, type Queue, type Sighting, workerNamed } from "../derive/worker.ts";
+import { workerNamed } from "../derive/worker.ts";
 import { groupBy } from "../dictionary.ts";
+import type { Mishap, Queue, Sighting } from "./contract.ts";
 import { type Journal, NO_JOURNAL, readJournal } from "./journal.ts";
-import type { JobArray, QueuedJob } from "./submission.ts";
+import type { QueuedJob } from "./submission.ts";
 
 /** All that is known of a submitted job. */
 export interface Standing {
@@ -42,11 +43,9 @@ function readStandings(jobs: readonly QueuedJob[]): Standing[] {
 
 /** With no word from the scheduler, a job counts as queued until it says itself that it has ended. */
 function presumed(standings: readonly Standing[]): Map<QueuedJob, Sighting> {
-  const ids = new Map<JobArray, string | undefined>();
   const sightings = new Map<QueuedJob, Sighting>();
   for (const { job, journal } of standings) {
-    if (!ids.has(job.array)) ids.set(job.array, job.array.readId());
-    const arrayId = ids.get(job.array);
+    const arrayId = job.array.id;
     if (journal.hasEnded || arrayId === undefined) continue;
     const name = `${job.array.submission.header.worker} job ${arrayId}_${job.index}`;
     sightings.set(job, { name, phase: journal.hasStarted ? "running" : "queued", state: "state unknown" });

@@ -60,41 +60,62 @@ function readJson<T>(path: string, schema: z.ZodType<T>): T | undefined {
 }
 
 /** One job of an array: a pipeline on some rows. */
-export interface QueuedJob extends Share {
+export interface QueuedJob {
   readonly array: JobArray;
+  /** Its place in the array. An array's indices may have gaps. */
+  readonly index: number;
+  /** The labels of its rows. */
+  readonly rows: readonly string[];
+  /** @internal */
+  readonly branches?: Share["branches"];
+  /** @internal */
+  readonly runs: number;
 }
 
 /** Jobs of one pipeline that are submitted together. Its folder holds their rows, logs and journals. */
 export class JobArray {
+  /** @internal */
   readonly submission: Submission;
   /** No other array has it, so it finds the jobs even if their ID was never learnt. */
   readonly name: string;
   readonly folder: string;
   readonly pipeline: string;
-  /** The pipelines whose jobs make its inputs. */
+  /** The ID of the user who submitted it. */
+  readonly user: number;
+  /** @internal The pipelines whose jobs make its inputs. */
   readonly awaited: readonly string[];
   readonly jobs: readonly QueuedJob[];
+  #id: string | undefined;
 
+  /** @internal */
   constructor(submission: Submission, name: string, { pipeline, awaited, shares }: FrozenArray) {
     this.submission = submission;
     this.name = name;
     this.folder = join(submission.folder, name);
     this.pipeline = pipeline;
+    this.user = submission.header.user;
     this.awaited = awaited;
     this.jobs = shares.map((share) => ({ ...share, array: this }));
   }
 
   /** The scheduler's ID of the array, once it has been noted. */
-  readId(): string | undefined {
-    return readOwnFile(join(this.folder, "id"));
+  get id(): string | undefined {
+    this.#id ??= readOwnFile(join(this.folder, "id"));
+    return this.#id;
   }
 
+  /** Where a job's own output is to go. `index` may be the scheduler's placeholder for it. */
+  logOf(index: number | string): string {
+    return join(this.folder, `${index}.log`);
+  }
+
+  /** @internal */
   writeId(id: string): void {
     writeAtomically(join(this.folder, "id"), id);
   }
 
-  /** `index` may be the scheduler's placeholder for it. */
-  pathOf(index: number | string, kind: "log" | "journal" | "settled"): string {
+  /** @internal */
+  pathOf(index: number, kind: "journal" | "settled"): string {
     return join(this.folder, `${index}.${kind}`);
   }
 }

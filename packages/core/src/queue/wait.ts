@@ -1,11 +1,13 @@
 import { counted, UsageError } from "@frametree/formats";
 import { mapConcurrently } from "../concurrency.ts";
 import type { Goal } from "../derive/goal.ts";
-import type { Tally, Work, Worker } from "../derive/worker.ts";
+import type { Tally, Work } from "../derive/worker.ts";
+import { assign } from "./assign.ts";
+import type { Worker } from "./contract.ts";
 import { follow } from "./follow.ts";
 import { withdraw, withQueue } from "./settle.ts";
 import { type DueStep, dueSteps } from "./steps.ts";
-import { type QueuedJob, Submission } from "./submission.ts";
+import type { QueuedJob, Submission } from "./submission.ts";
 import { relist, UNFINISHED, untilSeen } from "./visibility.ts";
 
 /** What has become of some work. */
@@ -28,9 +30,7 @@ export const idle = ({ goal }: Work): Account => ({ ran: 0, failures: [], submit
 
 /** Runs what is due, if anything is, on a worker with no queue. */
 export async function tallyOf(worker: Worker, work: Work): Promise<Tally> {
-  const done = work.due.length > 0 ? await worker.run(work) : idle(work);
-  if (done instanceof Submission) throw new TypeError("A worker that submits jobs must have a queue.");
-  return done;
+  return work.due.length > 0 ? (await assign(worker, work)).tally : idle(work);
 }
 
 const holdersOf = (steps: readonly DueStep[]): QueuedJob[] => [...new Set(steps.flatMap(({ holder }) => holder ?? []))];
