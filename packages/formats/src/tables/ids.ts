@@ -59,6 +59,7 @@ const RESPELLINGS: readonly [(id: string) => string, string][] = [
     (id) => id.replace(/[.,]0+$/, "").replace(/^0+(?=\d)/, ""),
     "it was saved as a number, so save the ID column as text",
   ],
+  [(id) => id.normalize(), "its accents are encoded in another way, so paste the ID as the dataset has it"],
   [(id) => id.toLowerCase(), "letter case counts, so correct it"],
 ];
 

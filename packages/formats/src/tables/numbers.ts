@@ -6,6 +6,8 @@ export interface Evidence {
   readonly decimal: Set<DecimalMark>;
   /** Marks that can only set off thousands, as in `1,234.5`. */
   readonly grouping: Set<DecimalMark>;
+  /** Whether some cell was a number with no mark. */
+  readonly hasWhole: boolean;
   /** Whether every cell was a number. */
   readonly isNumeric: boolean;
 }
@@ -34,9 +36,15 @@ export function respelt(cell: string, mark: DecimalMark): string | undefined {
 }
 
 export function evidenceIn(cells: Iterable<string>): Evidence {
-  const evidence = { decimal: new Set<DecimalMark>(), grouping: new Set<DecimalMark>(), isNumeric: true };
+  const evidence = {
+    decimal: new Set<DecimalMark>(),
+    grouping: new Set<DecimalMark>(),
+    hasWhole: false,
+    isNumeric: true,
+  };
   for (const cell of cells) {
     const [mark, second] = MARKS.filter((candidate) => respelt(cell, candidate) !== undefined);
+    evidence.hasWhole ||= /^[+-]?\d+$/.test(cell);
     if (mark === undefined) evidence.isNumeric = false;
     if (mark === undefined || second) continue;
     evidence.decimal.add(mark);

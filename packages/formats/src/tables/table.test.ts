@@ -94,6 +94,7 @@ test("case 49: a repeated ID or header is refused, and unmatched IDs are reporte
       't.csv has 2 IDs (1 and 10) that no row has; if "1" means "001", leading zeros were lost or added, so save the ID column as text.',
     absentNote: "t.csv has nothing for 2 IDs (001 and 010).",
   });
+  expect(unmatchedIds("t.csv", ["Mu\u0308ller"], ["a", "M\u00FCller"]).unknownNote).toMatch(/accents are encoded/);
   expect(unmatchedIds("t.csv", ["a"], ["a"])).toEqual({ unknown: [], absent: [] });
 });
 
@@ -164,6 +165,7 @@ test("each type reads its own spellings", async () => {
   expect(await column("id,x\na,none\nb,NA\nc,Na\nd,007", "x", Text)).toEqual({ a: "none", c: "Na", d: "007" });
   expect(await column("id,x\na,NA\nb,-999", "x", Text, { missing: ["-999"] })).toEqual({ a: "NA" });
   expect(await column("id;x\na;3,0\nb;none", "x", Integer)).toEqual({ a: 3 });
+  expect(await column("id,x\na,1.000\nb,870.000", "x", Integer)).toEqual({ a: 1, b: 870 });
   expect(await column("id,x\nNA,TRUE\nb,no", "x", Bool)).toEqual({ NA: true, b: false });
   expect(await column('id,x\na,"1,2"\nb,[3]', "x", arrayOf(Integer))).toEqual({ a: [1, 2], b: [3] });
   expect(await column("id;x\na;1,5 2", "x", arrayOf(Decimal), { decimal: "," })).toEqual({ a: [1.5, 2] });
@@ -171,6 +173,7 @@ test("each type reads its own spellings", async () => {
 
 test.for([
   ["id;x\na;2,5", Integer, `line 2: under "x", '2,5' is not an integer`],
+  ["id,x\na,1.000\nb,870", Integer, `line 2: under "x", '1.000' could be 1.000 or 1000`],
   ["id,x\na,45%", Decimal, `line 2: under "x", '45%' is not a number; correct it, or write n/a if it is missing.`],
   ["id;x\na;1,5", arrayOf(Decimal), "line 2: the comma in '1,5' could be decimal"],
   ['id,x,y\na,1,"two\nlines"\nb,?!,', Decimal, "line 4: under"],

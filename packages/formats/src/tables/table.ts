@@ -1,5 +1,5 @@
 import { FormatError, messageOf, UsageError } from "../errors.ts";
-import { Decimal, type FieldType, type FieldValue, Text } from "../fields.ts";
+import { Decimal, type FieldType, type FieldValue, Integer, Text } from "../fields.ts";
 import { LIMITS } from "../limits.ts";
 import { counted, listed, suggestion } from "../names.ts";
 import { extentOf, headerIndex, isIdHeader, plainHeader, tidied, USUAL_ID_HEADERS } from "./header.ts";
@@ -149,7 +149,7 @@ export class UserTable {
     const cell = row.cells[column] ?? "";
     if (this.#isMissing(cell, (type.element ?? type).is(Text))) return undefined;
     const spelt = type.is(Decimal)
-      ? this.#number(cell, row, column)
+      ? this.#number(cell, row, column, type.is(Integer))
       : type.element?.is(Decimal)
         ? this.#numbers(cell, row)
         : cell;
@@ -220,7 +220,7 @@ export class UserTable {
     return this.#marks.get(key);
   }
 
-  #number(cell: string, row: UserTableRow, column: number): string {
+  #number(cell: string, row: UserTableRow, column: number, isInteger: boolean): string {
     const stated = this.#options.decimal;
     const readings = { ".": respelt(cell, "."), ",": respelt(cell, ",") };
     const [point, comma] = [readings["."], readings[","]];
@@ -231,7 +231,10 @@ export class UserTable {
       throw refusal(`does not have the decimal mark "${stated}"; correct it`);
     if (point === undefined || comma === undefined) return point ?? comma ?? cell;
     const mark = stated ?? this.#markFor(cell.includes(",") ? "," : ".", column);
-    if (mark) return mark === "." ? point : comma;
+    // Among integers such as 870, a 1.000 is as likely to be a thousand as one.
+    const isSuspect =
+      isInteger && !stated && mark !== undefined && cell.includes(mark) && this.#evidenceOf(column).hasWhole;
+    if (mark && !isSuspect) return mark === "." ? point : comma;
     throw refusal(`could be ${point} or ${comma}; state the table's decimal mark`);
   }
 

@@ -96,7 +96,8 @@ const WINDOWS_PAGES = new Map([
 const UTF8_AS_LATIN1 = /[\xC2\xC3][\x80-\xBF]|\xE2\x80[\x80-\xBF]/;
 /** With less than this, the detector is often wrong. */
 const LEAST_CONFIDENCE = 30;
-const LEAST_BYTES = 24;
+/** Different pairs of neighbouring bytes that are not ASCII. */
+const LEAST_PAIRS = 20;
 
 async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
   const refusal = (text: string, offset: number, cause: string): FormatError =>
@@ -108,14 +109,16 @@ async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
   const western = await decodeAs(bytes, "windows-1252");
   const oddity = western.search(NOT_WESTERN);
   if (oddity < 0) return "windows-1252";
-  const { analyse } = await import("chardet");
+  const { default: chardet } = await import("chardet");
   // Numbers and English headers would drown the evidence, which is in the other words.
   const words = bytes
     .toString("latin1", 0, 1 << 20)
     .split(/[^@-~\x80-\xFF]+/)
     .filter((word) => /[\x80-\xFF]/.test(word));
-  const [best] = analyse(Buffer.from(` ${words.join(" ")} `, "latin1"));
-  const isEnough = words.join("").replace(/[@-~]/g, "").length >= LEAST_BYTES;
+  const [best] = chardet.analyse(Buffer.from(` ${words.join(" ")} `, "latin1"));
+  // A word that is repeated down a column is no more evidence than one.
+  const letters = words.join("").replace(/[@-~]/g, "");
+  const isEnough = new Set(Array.from(letters, (_, at) => letters.slice(at, at + 2))).size >= LEAST_PAIRS;
   const page =
     best && isEnough && best.confidence >= LEAST_CONFIDENCE ? (WINDOWS_PAGES.get(best.name) ?? best.name) : "";
   if (/^(windows-125[^2]|cp949|GB18030|Big5|Shift_JIS|EUC-JP|KOI8-R)$/.test(page)) return page;

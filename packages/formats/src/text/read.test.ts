@@ -41,6 +41,7 @@ test("a code page that cannot be told is refused, and can be stated", async () =
 
 test.for([
   ["gbk", "老候徽烘"],
+  ["gbk", "敌换痉案".repeat(10)],
   ["gbk", "男"],
   ["cp949", "남"],
   ["cp949", "25세"],
