@@ -279,7 +279,7 @@ describe("images", () => {
       onWarning: (warning) => warnings.push(warning),
       onProgress: (step) => told.push(step),
     });
-    expect(told).toEqual([{ finished: 1, total: 1 }]);
+    expect([told[0].stage, told.at(-1)]).toEqual(["cells", { stage: "images", finished: 1, total: 1 }]);
     expect(read(file).match(/data:image\/png/g)).toHaveLength(1);
     expect(warnings).toEqual([expect.stringContaining("Only 1 of 3 images")]);
   });

@@ -1,6 +1,4 @@
-export type {
-  AppTestOutput,
-  AppTestRun,
+import type {
   BuildAppOptions,
   BuildAppResult,
   RunAppOptions,
@@ -9,13 +7,27 @@ export type {
   TestAppResult,
 } from "@frametree/apps";
 
+export type { AppTestOutput, AppTestRun } from "@frametree/apps";
+export type { BuildAppOptions, BuildAppResult, RunAppOptions, RunAppResult, TestAppOptions, TestAppResult };
+
 const apps = () => import("@frametree/apps");
 
-/** Writes a working app with one test. */
-export const initApp: typeof import("@frametree/apps").initApp = async (...args) => (await apps()).initApp(...args);
-/** Runs an app's tests in each of its environments. */
-export const testApp: typeof import("@frametree/apps").testApp = async (...args) => (await apps()).testApp(...args);
+/** Writes a working app with one test, and gives the paths of its files within `dir`. */
+export async function initApp(dir: string): Promise<string[]> {
+  return (await apps()).initApp(dir);
+}
+
+/** Runs the tests in `data` in each of an app's environments. One that differs or fails does not throw: look at `ok`. */
+export async function testApp(spec: string, data: string, options?: TestAppOptions): Promise<TestAppResult> {
+  return (await apps()).testApp(spec, data, options);
+}
+
 /** Defines a command's columns on a dataset, applies its task, and derives. */
-export const runApp: typeof import("@frametree/apps").runApp = async (...args) => (await apps()).runApp(...args);
+export async function runApp(spec: string, address: string, options?: RunAppOptions): Promise<RunAppResult> {
+  return (await apps()).runApp(spec, address, options);
+}
+
 /** Writes an app's build context, and builds its image if Docker or Podman works here. */
-export const buildApp: typeof import("@frametree/apps").buildApp = async (...args) => (await apps()).buildApp(...args);
+export async function buildApp(spec: string, options?: BuildAppOptions): Promise<BuildAppResult> {
+  return (await apps()).buildApp(spec, options);
+}

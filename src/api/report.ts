@@ -1,5 +1,1 @@
-export type { ReportOptions } from "@frametree/report";
-
-/** The HTML page that shows a study. */
-export const renderReport: typeof import("@frametree/report").renderReport = async (...args) =>
-  (await import("@frametree/report")).renderReport(...args);
+export { type ReportOptions, renderReport } from "@frametree/report";

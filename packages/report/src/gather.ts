@@ -122,7 +122,11 @@ export async function gather<F extends string>(frameset: FrameSet<F>, options: R
   const { images = true, logs = true, onWarning = warn, title = basename(frameset.address) } = options;
   const { axes } = frameset;
   const description = frameset.describe();
-  const grid = await frameset.grid(options.columns, { include: options.include, signal: options.signal });
+  const grid = await frameset.grid(options.columns, {
+    include: options.include,
+    signal: options.signal,
+    onProgress: ({ finished, total }) => options.onProgress?.({ stage: "cells", finished, total }),
+  });
   const ancestorsOf = (name: string): string[] => ancestorsIn(description.pipelines, name);
   const involved = new Set(grid.columns.flatMap(({ name }) => [name, ...ancestorsOf(name)]));
   const pipelines = description.pipelines.filter(({ outputs }) => outputs.some((name) => involved.has(name)));

@@ -13,8 +13,8 @@ export interface ReportOptions<F extends string = string> extends Pick<RowOption
   readonly overlays?: Readonly<Record<string, string>>;
   /** Whether to include what failed tasks printed, as is the default. */
   readonly logs?: boolean;
-  /** Called as each image is drawn, which is what takes the time. */
-  readonly onProgress?: (progress: { finished: number; total: number }) => void;
+  /** Called as the cells are read, and then as each image is drawn. */
+  readonly onProgress?: (progress: { stage: "cells" | "images"; finished: number; total: number }) => void;
   /** The default is a process warning. */
   readonly onWarning?: (message: string) => void;
 }

@@ -90,7 +90,7 @@ export async function picturesOf(
         if (!item.fetch || pictures.has(item)) continue;
         const beyond = { caption: `It was not drawn, as the report is limited to ${counted(maxImages, "image")}.` };
         pictures.set(item, pictures.size < maxImages ? await painter.draw(item, under, chosen !== undefined) : beyond);
-        if (pictures.size <= total) onProgress?.({ finished: pictures.size, total });
+        if (pictures.size <= total) onProgress?.({ stage: "images", finished: pictures.size, total });
       }
     }
   }

@@ -81,7 +81,7 @@ export function tarGzip(input: FileSet, to: string, options: PackOptions): Promi
 }
 
 export async function zip(input: FileSet, to: string, { level, signal }: PackOptions): Promise<void> {
-  const { ZipFile } = await import("yazl");
+  const { default: yazl } = await import("yazl");
   const entries = entriesOf(input);
   const odd = entries.find(({ name }) => name.includes("\\"));
   if (odd)
@@ -90,7 +90,7 @@ export async function zip(input: FileSet, to: string, { level, signal }: PackOpt
     );
   // A zip holds local time, so a local date is the same in every time zone.
   const fixed = { mtime: new Date(1980, 0, 2, 12), forceDosTimestamp: true };
-  const archive = new ZipFile();
+  const archive = new yazl.ZipFile();
   const output = archive.outputStream.pipe(new PassThrough());
   const fail = (error: Error): unknown => output.destroy(error);
   let reading: Readable | undefined;

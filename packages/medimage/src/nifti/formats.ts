@@ -19,7 +19,8 @@ export interface NiftiMethods {
   loadFirstVolume(): Promise<StoredNifti>;
 }
 
-export interface GradientMethods {
+/** What an image with `.bvec` and `.bval` files can do. */
+export interface DiffusionMethods extends NiftiMethods {
   gradients(): Promise<Gradients>;
 }
 
@@ -47,38 +48,41 @@ const voxels = {
 const gradients = {
   sidecars: [".bvec", ".bval"],
   check: (image: FileSet) => defectOf(() => gradientsOf(image)),
-  methods: (image: FileSet): GradientMethods => ({
+  methods: (image: FileSet) => ({
     gradients: () => parsing(image.path, image.format.name, () => gradientsOf(image)),
   }),
 };
 
-type Plain = Format<NiftiMethods>;
-type Diffusion = Format<NiftiMethods & GradientMethods>;
-
-const withJson = (image: Plain): Plain =>
+const withJson = (image: Format<NiftiMethods>): Format<NiftiMethods> =>
   defineFormat({ name: `${image.name}-x`, extends: image, sidecars: [".json"] });
 
-const withGradients = (image: Plain, ...passesAs: Diffusion[]): Diffusion =>
-  defineFormat({ name: `${image.name}-bvec`, extends: image, passesAs, ...gradients });
+const withGradients = (
+  image: Format<NiftiMethods>,
+  ...passesAs: Format<DiffusionMethods>[]
+): Format<DiffusionMethods> => defineFormat({ name: `${image.name}-bvec`, extends: image, passesAs, ...gradients });
 
 /** A `.nii` file, NIfTI-1 or NIfTI-2. */
-export const Nifti: Plain = defineFormat({ name: "medimage/nifti", extensions: [".nii"], ...voxels });
+export const Nifti: Format<NiftiMethods> = defineFormat({ name: "medimage/nifti", extensions: [".nii"], ...voxels });
 /** A `.nii.gz` file. It does not pass as `Nifti`, as some tools cannot read it, and is converted instead. */
-export const NiftiGz: Plain = defineFormat({ name: "medimage/nifti-gz", extensions: [".nii.gz"], ...voxels });
+export const NiftiGz: Format<NiftiMethods> = defineFormat({
+  name: "medimage/nifti-gz",
+  extensions: [".nii.gz"],
+  ...voxels,
+});
 /** With a JSON sidecar. */
-export const NiftiX: Plain = withJson(Nifti);
+export const NiftiX: Format<NiftiMethods> = withJson(Nifti);
 /** Gzipped, with a JSON sidecar. */
-export const NiftiGzX: Plain = withJson(NiftiGz);
+export const NiftiGzX: Format<NiftiMethods> = withJson(NiftiGz);
 /** With `.bvec` and `.bval` files. */
-export const NiftiBvec: Diffusion = withGradients(Nifti);
+export const NiftiBvec: Format<DiffusionMethods> = withGradients(Nifti);
 /** Gzipped, with `.bvec` and `.bval` files. */
-export const NiftiGzBvec: Diffusion = withGradients(NiftiGz);
+export const NiftiGzBvec: Format<DiffusionMethods> = withGradients(NiftiGz);
 /** With a JSON sidecar, and `.bvec` and `.bval` files. */
-export const NiftiXBvec: Diffusion = withGradients(NiftiX, NiftiBvec);
+export const NiftiXBvec: Format<DiffusionMethods> = withGradients(NiftiX, NiftiBvec);
 /** Gzipped, with a JSON sidecar, and `.bvec` and `.bval` files. */
-export const NiftiGzXBvec: Diffusion = withGradients(NiftiGzX, NiftiGzBvec);
+export const NiftiGzXBvec: Format<DiffusionMethods> = withGradients(NiftiGzX, NiftiGzBvec);
 
-function ofVersion(version: number): Plain {
+function ofVersion(version: number): Format<NiftiMethods> {
   return defineFormat({
     name: `${Nifti.name}${version}`,
     extends: Nifti,
@@ -90,12 +94,12 @@ function ofVersion(version: number): Plain {
 }
 
 /** A `.nii` file of version 1. */
-export const Nifti1: Plain = ofVersion(1);
+export const Nifti1: Format<NiftiMethods> = ofVersion(1);
 /** A `.nii` file of version 2. */
-export const Nifti2: Plain = ofVersion(2);
+export const Nifti2: Format<NiftiMethods> = ofVersion(2);
 
 /** An `.img` file with its `.hdr`: Analyze 7.5, or NIfTI kept as a pair. */
-export const Analyze: Plain = defineFormat({
+export const Analyze: Format<NiftiMethods> = defineFormat({
   name: "medimage/analyze",
   extensions: [".img"],
   header: ".hdr",
