@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { parse } from "csv-parse/sync";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { folder, write } from "../../../../test/support/files.ts";
 import {
   arrayOf,
@@ -17,6 +17,9 @@ import {
   unmatchedIds,
 } from "../index.ts";
 import { readRecords } from "./records.ts";
+
+// Stray bytes in an ID list pass for a code page, which is warned of.
+vi.spyOn(process, "emitWarning").mockImplementation(() => {});
 
 const root = folder();
 const saved = (content, name = "t.csv") => join(write(root, { [name]: content }), name);
