@@ -3,7 +3,7 @@ import { basename, dirname } from "node:path";
 import { listFolder, readOwnFile, writeAtomically } from "@frametree/core";
 import { FormatError, type Metadata } from "@frametree/formats";
 import { GENERATOR } from "./derivative-dataset.ts";
-import { parseFileName } from "./names.ts";
+import { FileName } from "./names.ts";
 import { jsonText, readSidecar } from "./sidecars.ts";
 
 // An output with no JSON of its own gets a sidecar for its sources. That is no member of it, so the output keeps the
@@ -13,7 +13,7 @@ const OUR_KEYS = ["Description", "Sources"];
 
 /** The path or URI of the JSON sidecar beside a file. */
 export function sidecarBeside(path: string): string {
-  return `${path.slice(0, path.length - parseFileName(basename(path)).extension.length)}.json`;
+  return `${path.slice(0, path.length - new FileName(basename(path)).extension.length)}.json`;
 }
 
 /** The keys of a sidecar that we added, with any that the user has added since. */

@@ -244,7 +244,7 @@ export abstract class BidsReader extends LocalStore {
     return entriesIn(top.descend(rowFolderOf(row)), listing);
   }
 
-  #fields(row: TreeRow, owner: Owner): Promise<Entry[]> {
+  #fields(row: TreeRow, owner: Owner): Promise<readonly Entry[]> {
     const place = placeOf(row);
     return owner === null && place?.sub
       ? this.tables.entries(place)

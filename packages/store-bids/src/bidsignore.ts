@@ -1,6 +1,6 @@
 import { type Claims, readOwnFile, whileClaimed, writeAtomically } from "@frametree/core";
 import { OWN_FOLDER } from "./layout.ts";
-import { parseFileName } from "./names.ts";
+import { FileName } from "./names.ts";
 import {
   DATATYPES,
   DERIVED_SUFFIXES,
@@ -20,7 +20,7 @@ const TABLE_SUFFIXES = [...INHERITED_SUFFIXES, "beh", "blood", "dseg", "motion",
 
 /** Whether BIDS has the words for a name in a datatype's folder. Which suffix goes with which entity is not checked. */
 function isStandard(datatype: string, name: string): boolean {
-  const { isOdd, sub, entities, suffix, extension } = parseFileName(name);
+  const { isOdd, sub, entities, suffix, extension } = new FileName(name);
   if (isOdd || !(sub ?? entities.tpl) || !Object.keys(entities).every((key) => ENTITIES.includes(key))) return false;
   if (!RAW_SUFFIXES.includes(suffix) && !DERIVED_SUFFIXES.includes(suffix)) return false;
   if (TABLE_EXTENSIONS.includes(extension)) return TABLE_SUFFIXES.includes(suffix) || extension === ".json";

@@ -44,9 +44,18 @@ const ELSEWHERE = ["derivatives", "sourcedata"];
 const keysOf = ({ ses, entities }: Listed, { place }: Listing): Keys =>
   ses !== undefined && ses !== place.ses ? { ses, ...entities } : entities;
 
+/** The entry paths that have been spelt, by keys. A large dataset has the same few in every row. */
+const paths = new WeakMap<Keys, { datatype: string; suffix: string; extension: string; path: string }>();
+
 function named(file: Listed, datatype: string, alias: string, keys: Keys, { owner }: Listing): BidsEntry {
-  const path = formatEntryPath({ datatype, suffix: file.suffix, entities: keys, extension: file.extension.slice(1) });
-  return new BidsEntry(file, owner, path, alias, keys);
+  const { suffix, extension } = file;
+  let known = paths.get(keys);
+  if (known?.datatype !== datatype || known.suffix !== suffix || known.extension !== extension) {
+    const path = formatEntryPath({ datatype, suffix, entities: keys, extension: extension.slice(1) });
+    known = { datatype, suffix, extension, path };
+    paths.set(keys, known);
+  }
+  return new BidsEntry(file, owner, known.path, alias, keys);
 }
 
 function plain(file: Listed, path: string, listing: Listing): Entry {
@@ -115,8 +124,9 @@ function inheritedTables(data: readonly BidsEntry[], folder: Folder, datatype: s
 function datatypeEntries(folder: Folder, datatype: string, prefix: string, listing: Listing): Entry[] {
   const data: BidsEntry[] = [];
   const others: Entry[] = [];
+  const start = `${prefix}${datatype}/`;
   for (const file of folder.children) {
-    const path = `${prefix}${datatype}/${file.name}`;
+    const path = start + file.name;
     const oddity = oddityOf(file, listing.place);
     const isPlainFolder = file.isFolder && file.stem === file.suffix && !listing.isOurs;
     if (oddity || isPlainFolder) others.push(plain(file, path, listing));
@@ -153,9 +163,10 @@ export function entriesIn(folder: Folder, listing: Listing, prefix = ""): Entry[
 export function entriesAt(top: Folder, listing: Listing): Entry[] {
   const folder = top.descend(folderOf(listing.place));
   const entries = entriesIn(folder, listing);
-  const subject = listing.place.ses && !listing.isOurs ? folder.parent : undefined;
-  for (const { name, isFolder } of subject?.children ?? []) {
-    if (!subject || !isFolder || !DATATYPES.includes(name)) continue;
+  const subject = folder.parent;
+  if (!subject || !listing.place.ses || listing.isOurs) return entries;
+  for (const { name, isFolder } of subject.children) {
+    if (!isFolder || !DATATYPES.includes(name)) continue;
     const own = new Set(entries.map(({ path }) => path));
     entries.push(...datatypeEntries(subject.child(name), name, "", listing).filter(({ path }) => !own.has(path)));
   }

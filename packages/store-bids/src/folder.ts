@@ -1,18 +1,25 @@
 import { readdirSync, statSync } from "node:fs";
 import { type FolderChild, isReservedName, listFolder } from "@frametree/core";
 import { extensionOf, unlessAbsent } from "@frametree/formats";
-import { type FileName, parseFileName } from "./names.ts";
+import { FileName } from "./names.ts";
 
 /** A file or folder, with its name taken apart. */
-export interface Listed extends FileName {
-  readonly name: string;
-  readonly uri: string;
-  readonly isFolder: boolean;
+export class Listed extends FileName {
   /** The folder that it is in. */
   readonly folder: Folder;
+  readonly uri: string;
+  readonly isFolder: boolean;
+
+  constructor(folder: Folder, name: string, isFolder: boolean) {
+    super(name);
+    this.folder = folder;
+    this.uri = folder.uri + name;
+    this.isFolder = isFolder;
+  }
 }
 
-const NONE: readonly Listed[] = [];
+/** Looking through so few children is quicker than indexing them. */
+const FEW = 16;
 
 /** A folder of a dataset. It is read once, when it is first asked what it holds. */
 export class Folder {
@@ -32,30 +39,26 @@ export class Folder {
   }
 
   get children(): readonly Listed[] {
-    if (this.#children) return this.#children;
-    const children: Listed[] = [];
-    for (const { name, isFolder } of this.list()) {
-      if (isReservedName(name)) continue;
-      const { sub, ses, entities, suffix, stem, extension, isOdd } = parseFileName(name);
-      const uri = this.uri + name;
-      children.push({ name, uri, isFolder, folder: this, sub, ses, entities, suffix, stem, extension, isOdd });
-    }
-    this.#children = children;
-    return children;
+    this.#children ??= this.list()
+      .filter(({ name }) => !isReservedName(name))
+      .map(({ name, isFolder }) => new Listed(this, name, isFolder));
+    return this.#children;
   }
 
   has(name: string): boolean {
-    return this.withSuffix(parseFileName(name).suffix).some((child) => child.name === name);
+    return this.candidates(new FileName(name).suffix).some((child) => child.name === name);
   }
 
-  withSuffix(suffix: string): readonly Listed[] {
+  /** Children among which are all that have this suffix. */
+  candidates(suffix: string): readonly Listed[] {
+    if (this.children.length <= FEW) return this.children;
     if (!this.#bySuffix) {
       this.#bySuffix = new Map();
       for (const child of this.children) {
         if (!this.#bySuffix.get(child.suffix)?.push(child)) this.#bySuffix.set(child.suffix, [child]);
       }
     }
-    return this.#bySuffix.get(suffix) ?? NONE;
+    return this.#bySuffix.get(suffix) ?? [];
   }
 
   /** The labels of the folders `ENTITY-LABEL`. */
@@ -71,10 +74,8 @@ export class Folder {
 
   /** The folder at a path below this one, which is empty or ends in `/`. */
   descend(path: string): Folder {
-    return path
-      .split("/")
-      .slice(0, -1)
-      .reduce<Folder>((folder, name) => folder.child(name), this);
+    const end = path.indexOf("/");
+    return end < 0 ? this : this.child(path.slice(0, end)).descend(path.slice(end + 1));
   }
 
   protected list(): readonly Pick<FolderChild, "name" | "isFolder">[] {

@@ -6,11 +6,12 @@ import { SIDECARS, sidecarsOf } from "./inheritance.ts";
 import type { Warnings } from "./warnings.ts";
 
 /** Why an image is in doubt, if it lies both compressed and not. */
-export function conflictOf({ folder, stem, suffix, extension }: Listed): string | undefined {
+export function conflictOf(image: Listed): string | undefined {
+  const { folder, suffix, extension } = image;
   const other = extension === ".nii" ? ".nii.gz" : extension === ".nii.gz" ? ".nii" : undefined;
-  if (!other || !folder.withSuffix(suffix).some((file) => file.extension === other && file.stem === stem))
+  if (!other || !folder.candidates(suffix).some((file) => file.extension === other && file.stem === image.stem))
     return undefined;
-  return `${folder.uri}${stem}.nii and ${stem}.nii.gz conflict, as BIDS allows only one; remove the other`;
+  return `${folder.uri}${image.stem}.nii and ${image.stem}.nii.gz conflict, as BIDS allows only one; remove the other`;
 }
 
 /** The file set of `entry`, with each sidecar that its format names taken by inheritance. */

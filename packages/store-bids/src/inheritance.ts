@@ -17,21 +17,26 @@ function appliesTo(data: Listed, file: Listed): boolean {
 const specificity = (data: Listed, { stem, sub, ses, entities }: Listed): number =>
   stem === data.stem ? Number.MAX_SAFE_INTEGER : Object.keys(entities).length + (sub ? 1 : 0) + (ses ? 1 : 0);
 
+function byGenerality(data: Listed, files: Listed[], warnings: Warnings): Listed[] {
+  files.sort((a, b) => specificity(data, a) - specificity(data, b) || naturalOrder(a.name, b.name));
+  warnings.add(
+    "sidecars that overlap",
+    `${listed(files.map(({ uri }) => uri))} apply to the same data from one folder, which BIDS forbids; where they differ, ${files.at(-1)?.name} is followed.`,
+  );
+  return files;
+}
+
 /** The files with this suffix and extension that apply to `data`, from the most general to the most specific. */
 export function applicable(data: Listed, suffix: string, extension: string, warnings: Warnings): Listed[] {
-  const found: Listed[] = [];
+  let found: Listed[] = [];
   for (let folder: Folder | undefined = data.folder; folder; folder = folder.parent) {
-    const candidates = folder.withSuffix(suffix);
-    if (candidates.length === 0) continue;
-    const here = candidates.filter((file) => file.extension === extension && appliesTo(data, file));
-    if (here.length > 1) {
-      here.sort((a, b) => specificity(data, a) - specificity(data, b) || naturalOrder(a.name, b.name));
-      warnings.add(
-        "sidecars that overlap",
-        `${listed(here.map(({ uri }) => uri))} apply to the same data from one folder, which BIDS forbids; where they differ, ${here.at(-1)?.name} is followed.`,
-      );
+    let here: Listed[] | undefined;
+    for (const file of folder.candidates(suffix)) {
+      if (file.suffix === suffix && file.extension === extension && appliesTo(data, file))
+        here = here ? [...here, file] : [file];
     }
-    found.unshift(...here);
+    if (here && here.length > 1) here = byGenerality(data, here, warnings);
+    if (here) found = found.length > 0 ? here.concat(found) : here;
   }
   return found;
 }

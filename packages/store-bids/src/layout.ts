@@ -17,14 +17,20 @@ export interface Layout {
   readonly hasSessions: boolean;
 }
 
+const layouts = new WeakMap<readonly string[], Layout>();
+
 export function layoutOf(layers: readonly string[]): Layout {
+  const known = layouts.get(layers);
+  if (known) return known;
   if (!/^(group,subject|subject|member|sample)(,visit|,session)?$/.test(layers.join())) {
     throw new UsageError(
       `The hierarchy of a BIDS dataset cannot be ${layers.join("/")}; use subject/visit, which also fits one with no sessions.`,
     );
   }
   const depth = layers[0] === "group" ? 1 : 0;
-  return { depth, hasSessions: layers.length > depth + 1 };
+  const layout: Layout = { depth, hasSessions: layers.length > depth + 1 };
+  layouts.set(layers, layout);
+  return layout;
 }
 
 /** The place of a row that has a folder of its own. */

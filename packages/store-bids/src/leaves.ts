@@ -73,6 +73,7 @@ export async function findLeaves(
     const folder = folders.get(sub);
     const visits = (hasSessions && folder?.labels("ses")) || [];
     const hasTable = visits.length > 0 && folder?.has(`sub-${sub}_sessions.tsv`);
+    if (visits.length > 0 && !hasTable) tables.noteAbsent(sessionsFile(sub));
     const sessions = hasTable ? await orWarning(tables.read(sessionsFile(sub), SESSIONS), warnings) : undefined;
     if (sessions) checkIds(sessions, visits, true, warnings);
     const group = idIn(participants, sub, groups);

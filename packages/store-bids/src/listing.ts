@@ -4,7 +4,7 @@ import { BidsEntry } from "./entries.ts";
 import type { Listed } from "./folder.ts";
 import { conflictOf } from "./gather.ts";
 import { SIDECARS, sidecarsOf } from "./inheritance.ts";
-import { readSidecar } from "./sidecars.ts";
+import { mergeSidecars, readPlainSidecar } from "./sidecars.ts";
 import { COMPANIONS } from "./vocabulary.ts";
 import type { Warnings } from "./warnings.ts";
 
@@ -16,7 +16,7 @@ function partsOf(file: Listed, warnings: Warnings): Listed[] {
   const parts = sidecarsOf(file, ".json", warnings).reverse();
   const companions = COMPANIONS[file.extension];
   if (companions) {
-    const beside = file.folder.withSuffix(file.suffix);
+    const beside = file.folder.candidates(file.suffix);
     parts.unshift(...beside.filter(({ stem, extension }) => stem === file.stem && companions.includes(extension)));
   }
   if (file.suffix === "dwi" || file.suffix === "epi") {
@@ -25,24 +25,33 @@ function partsOf(file: Listed, warnings: Warnings): Listed[] {
   return parts;
 }
 
-async function metadataOf(
+const pathOf = ({ folder, uri }: Listed): string => `${folder.root}/${uri}`;
+
+/** The merged keys of a file's parts, unless a sidecar takes more than a plain reading. */
+function mergePlainly(parts: readonly Listed[]): Metadata | undefined {
+  let metadata: Metadata | undefined;
+  for (const part of parts) {
+    if (part.extension !== ".json") continue;
+    const keys = contents.get(part) ?? readPlainSidecar(pathOf(part));
+    if (!keys) return undefined;
+    if (!part.folder.parent?.parent) contents.set(part, keys);
+    metadata = metadata ? { ...keys, ...metadata } : keys;
+  }
+  return metadata ?? {};
+}
+
+async function mergeFully(
   parts: readonly Listed[],
   warnings: Warnings,
 ): Promise<Pick<ListedEntry, "metadata" | "error">> {
-  let metadata: Metadata | undefined;
   try {
-    for (const part of parts) {
-      if (part.extension !== ".json") continue;
-      const keys = contents.get(part) ?? (await readSidecar(`${part.folder.root}/${part.uri}`));
-      if (!part.folder.parent?.parent) contents.set(part, keys);
-      metadata = metadata ? { ...keys, ...metadata } : keys;
-    }
+    const sidecars = parts.filter(({ extension }) => extension === ".json");
+    return { metadata: await mergeSidecars(sidecars.map(pathOf).reverse()) };
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
     warnings.add("broken sidecars", error.message);
     return { error: error.message };
   }
-  return { metadata: metadata ?? {} };
 }
 
 /** A row's files as `ls` shows them: each with all that belongs to it, which is not listed again. */
@@ -77,9 +86,9 @@ export async function describeFiles(
     const own = parts.get(entry) ?? [];
     const files = [entry.uri];
     for (const { uri } of own) files.push(uri);
+    const metadata = withMetadata ? mergePlainly(own) : undefined;
     if (!withMetadata) listed.push({ path, files });
-    else if (own.length === 0) listed.push({ path, files, metadata: {} });
-    else listed.push({ path, files, ...(await metadataOf(own, warnings)) });
+    else listed.push(metadata ? { path, files, metadata } : { path, files, ...(await mergeFully(own, warnings)) });
   }
   return listed;
 }

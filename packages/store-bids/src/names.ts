@@ -2,20 +2,6 @@ import type { Keys } from "@frametree/core";
 import { extensionOf } from "@frametree/formats";
 import { DATATYPES, ENTITIES, INDEXES, QUALIFIERS } from "./vocabulary.ts";
 
-/** A file's name, taken apart. */
-export interface FileName {
-  readonly sub: string | undefined;
-  readonly ses: string | undefined;
-  /** The others. Names that have the same ones share the object. */
-  readonly entities: Keys;
-  readonly suffix: string;
-  readonly stem: string;
-  /** All of it, as in `.surf.gii`. */
-  readonly extension: string;
-  /** Whether it is not of the form `key-value_..._suffix.extension`. Its parts are then what could be made out. */
-  readonly isOdd: boolean;
-}
-
 /** An entry path, `DATATYPE/SUFFIX[/key=value...][/EXTENSION]`, taken apart. */
 export interface EntryName {
   readonly datatype: string;
@@ -28,7 +14,9 @@ export interface EntryName {
 const WORD = /^[A-Za-z0-9]+$/;
 const SUFFIX_AND_EXTENSION = /^[A-Za-z0-9]+(\.([A-Za-z][A-Za-z0-9]*|1D|7z))*$/;
 
-function parseWhole(name: string): FileName {
+type Parts = Omit<FileName, "name" | "stem">;
+
+function parseWhole(name: string): Parts {
   const entities: Record<string, string> = {};
   let isOdd = false;
   let start = 0;
@@ -43,28 +31,60 @@ function parseWhole(name: string): FileName {
   const stem = dot < 0 ? name : name.slice(0, dot);
   const { sub, ses, ...others } = entities;
   const [suffix, extension] = [stem.slice(start), name.slice(stem.length)];
-  return { sub, ses, entities: others, suffix, stem, extension, isOdd: isOdd || !isSuffixed };
+  return { sub, ses, entities: others, suffix, extension, isOdd: isOdd || !isSuffixed };
 }
 
-const OWNER_AND_TAIL = /^sub-([^_]+)_(?:ses-([^_]+)_)?(.+)$/s;
 const MOST_TAILS = 10_000;
 /** After their subject and session, the names of a large dataset are the same few over and over. */
-const tails = new Map<string, FileName>();
+const tails = new Map<string, Parts>();
 
-export function parseFileName(name: string): FileName {
-  const parts = OWNER_AND_TAIL.exec(name);
-  const text = parts?.[3] ?? name;
+function parseTail(text: string): Parts {
   let tail = tails.get(text);
   if (!tail) {
     if (tails.size >= MOST_TAILS) tails.clear();
     tail = parseWhole(text);
     tails.set(text, tail);
   }
-  if (!parts) return tail;
-  if (tail.sub !== undefined || tail.ses !== undefined) return parseWhole(name);
-  const { entities, suffix, extension, isOdd } = tail;
-  const stem = name.slice(0, name.length - extension.length);
-  return { sub: parts[1], ses: parts[2], entities, suffix, stem, extension, isOdd };
+  return tail;
+}
+
+/** Where the rest of a name starts, after the pair with this `key-` at `start`, if it has one there. */
+function skipPair(name: string, key: string, start: number): number {
+  const end = name.startsWith(key, start) ? name.indexOf("_", start) : -1;
+  return end > start + key.length && end + 1 < name.length ? end + 1 : start;
+}
+
+/** A file's name, taken apart. */
+export class FileName {
+  readonly name: string;
+  readonly sub: string | undefined;
+  readonly ses: string | undefined;
+  /** The others. Names that have the same ones share the object. */
+  readonly entities: Keys;
+  readonly suffix: string;
+  /** All of it, as in `.surf.gii`. */
+  readonly extension: string;
+  /** Whether it is not of the form `key-value_..._suffix.extension`. Its parts are then what could be made out. */
+  readonly isOdd: boolean;
+
+  constructor(name: string) {
+    const afterSub = skipPair(name, "sub-", 0);
+    const afterSes = afterSub && skipPair(name, "ses-", afterSub);
+    const tail = parseTail(name.slice(afterSes));
+    const isSplit = afterSub > 0 && tail.sub === undefined && tail.ses === undefined;
+    const parsed = isSplit || afterSub === 0 ? tail : parseWhole(name);
+    this.name = name;
+    this.sub = isSplit ? name.slice(4, afterSub - 1) : parsed.sub;
+    this.ses = isSplit && afterSes > afterSub ? name.slice(afterSub + 4, afterSes - 1) : parsed.ses;
+    this.entities = parsed.entities;
+    this.suffix = parsed.suffix;
+    this.extension = parsed.extension;
+    this.isOdd = parsed.isOdd;
+  }
+
+  get stem(): string {
+    return this.name.slice(0, this.name.length - this.extension.length);
+  }
 }
 
 /** Whether two values of an entity are the same, as the runs `1` and `01` are. */
@@ -103,19 +123,12 @@ export function asLabels(entities: Keys): Keys {
   return Object.fromEntries(labelled.filter(([, label]) => label !== ""));
 }
 
-const spelt = new WeakMap<Keys, string>();
-
 /** The entry path of a name, with its keys sorted as Python FrameTree sorts them. */
 export function formatEntryPath({ datatype, suffix, entities, extension }: EntryName): string {
-  let pairs = spelt.get(entities);
-  if (pairs === undefined) {
-    pairs = Object.keys(entities)
-      .sort()
-      .map((key) => `/${key}=${entities[key]}`)
-      .join("");
-    spelt.set(entities, pairs);
-  }
-  return `${datatype}/${suffix}${pairs}${extension ? `/${extension}` : ""}`;
+  const pairs = Object.keys(entities)
+    .sort()
+    .map((key) => `/${key}=${entities[key]}`);
+  return `${datatype}/${suffix}${pairs.join("")}${extension ? `/${extension}` : ""}`;
 }
 
 /** Unknown entities go just before `desc`, which is last. */

@@ -1,5 +1,5 @@
 import type { Entry } from "@frametree/core";
-import { isSameValue, parseEntryPath, parseFileName, toLabel } from "./names.ts";
+import { FileName, isSameValue, parseEntryPath, toLabel } from "./names.ts";
 
 /**
  * Compiles `[DATATYPE/]SUFFIX[/key=value...][/EXTENSION]`. An entity that is left out may have any value, and one with
@@ -21,7 +21,7 @@ export function compilePlainPath(path: string): ((entry: Entry) => boolean) | un
       if (name !== suffix || (datatype !== "" && folder !== datatype)) return false;
     } else {
       // Files such as sub-01_scans.tsv lie in the row's own folder, and so have no datatype.
-      const name = datatype === "" && !entry.path.includes("/") ? parseFileName(entry.path) : undefined;
+      const name = datatype === "" && !entry.path.includes("/") ? new FileName(entry.path) : undefined;
       if (!name || name.isOdd || name.suffix !== suffix || name.stem === suffix) return false;
       keys = name.entities;
     }

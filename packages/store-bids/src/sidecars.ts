@@ -1,7 +1,16 @@
 import { randomUUID } from "node:crypto";
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  readSync,
+  renameSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
-import { readOwnFile } from "@frametree/core";
 import {
   checksumOfText,
   FormatError,
@@ -9,7 +18,7 @@ import {
   type JsonValue,
   type Metadata,
   parseUserJson,
-  readUserText,
+  readUserJson,
   UsageError,
 } from "@frametree/formats";
 import { frametreeHome } from "@frametree/tasks";
@@ -25,19 +34,28 @@ export async function readingData<T>(read: () => Promise<T>): Promise<T> {
   }
 }
 
-/** Nearly every sidecar is small UTF-8, which is several times quicker to read this way. */
-function plainText(path: string): string | undefined {
+const buffer = Buffer.allocUnsafeSlow(1 << 17);
+
+/** The keys of a small, sound sidecar in UTF-8, as nearly all are. This is several times quicker than `readSidecar`. */
+export function readPlainSidecar(path: string): Metadata | undefined {
+  let file: number | undefined;
   try {
-    const text = readOwnFile(path);
-    return text?.includes("\uFFFD") || text?.includes("\0") ? undefined : text;
+    file = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    // A read from a position fails on a pipe.
+    const length = readSync(file, buffer, 0, buffer.length, 0);
+    const text = buffer.toString("utf8", 0, length);
+    const value = length === buffer.length || text.includes("\uFFFD") ? null : parseUserJson(text, path);
+    return isObject(value) ? value : undefined;
   } catch {
-    return undefined;
+    return undefined; // the full reading explains it
+  } finally {
+    if (file !== undefined) closeSync(file);
   }
 }
 
 /** The keys of one JSON file. Any fault is a `FormatError` that names the file. */
 export async function readSidecar(path: string): Promise<Metadata> {
-  const value = parseUserJson(plainText(path) ?? (await readingData(() => readUserText(path))), path);
+  const value = readPlainSidecar(path) ?? (await readingData(() => readUserJson(path)));
   if (isObject(value)) return value;
   throw new FormatError(`${path} is not a sidecar, as it holds no JSON object; put its keys and values inside { }.`);
 }

@@ -43,6 +43,7 @@ export class Tables {
   readonly #root: string;
   readonly #claims: () => Claims;
   readonly #readings = new Map<string, Reading>();
+  readonly #entries = new WeakMap<IdTable, readonly Entry[]>();
   readonly #stamps = new Map<string, string>();
 
   constructor(root: string, claims: () => Claims) {
@@ -53,6 +54,11 @@ export class Tables {
   /** Makes the next reading of each table look whether it has changed. */
   refresh(): void {
     this.#stamps.clear();
+  }
+
+  /** Saves looking for a table that a listing has shown not to be there. */
+  noteAbsent(uri: string): void {
+    this.#stamps.set(uri, "");
   }
 
   /** A table, if there is one, with at least the rows of `labels`, or with all. */
@@ -72,14 +78,18 @@ export class Tables {
   }
 
   /** A field for each column. That of a session hides that of its subject. */
-  async entries(place: Place): Promise<Entry[]> {
-    const entries: Entry[] = [];
+  async entries(place: Place): Promise<readonly Entry[]> {
+    let entries: readonly Entry[] = [];
     for (const { uri, subject, label } of linesOf(place)) {
-      const table = await this.read(uri, subject, [label]);
-      for (const path of table?.has(label) ? table.columns : []) {
-        if (!entries.some((entry) => entry.path === path))
-          entries.push({ kind: "field", path, owner: null, uri: `${uri}::${path}` });
-      }
+      const reading = this.read(uri, subject, [label]);
+      const table = reading && (await reading);
+      if (!table?.has(label)) continue;
+      const own =
+        this.#entries.get(table) ??
+        table.columns.map((path) => ({ kind: "field", path, owner: null, uri: `${uri}::${path}` }));
+      this.#entries.set(table, own);
+      const nearer = entries;
+      entries = nearer.length > 0 ? [...nearer, ...own.filter((a) => !nearer.some((b) => a.path === b.path))] : own;
     }
     return entries;
   }

@@ -4,7 +4,7 @@ import type { Keys } from "@frametree/core";
 import { isRecord, listed, naturalOrder, readUserJson, readUserText, suggestion } from "@frametree/formats";
 import { type Port, TaskError } from "@frametree/tasks";
 import picomatch from "picomatch";
-import { parseFileName, parseItemPath } from "../names.ts";
+import { FileName, parseItemPath } from "../names.ts";
 import type { Staged } from "./dataset.ts";
 import type { Settings } from "./spec.ts";
 
@@ -24,14 +24,14 @@ function resultsIn(root: string, folder = ""): Result[] {
   });
 }
 
-const entitiesOf = (path: string): Keys => parseFileName(basename(path)).entities;
+const entitiesOf = (path: string): Keys => new FileName(basename(path)).entities;
 
 function matcher(pattern: string, { subjects, visits }: Staged): (path: string) => boolean {
   const wanted = parseItemPath(pattern);
   if (wanted) {
     return (path) =>
       basename(dirname(path)) === wanted.datatype &&
-      parseFileName(basename(path)).suffix === wanted.suffix &&
+      new FileName(basename(path)).suffix === wanted.suffix &&
       Object.entries(wanted.entities).every(([key, value]) => entitiesOf(path)[key] === value);
   }
   const anyOf = (labels: readonly string[]): string => `@(${labels.join("|").replaceAll("+", "\\+")})`;
