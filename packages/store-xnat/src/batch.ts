@@ -3,10 +3,11 @@ import { LastingFault, remembered } from "@frametree/core";
 import { Refusal } from "./client.ts";
 
 /** The most IDs that go into one URL. */
-export const MOST_IDS = 100;
+const MOST_IDS = 100;
 
-export function chunks<T>(items: readonly T[], size = MOST_IDS): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size));
+export function chunks<T>(items: readonly T[]): T[][] {
+  const length = Math.ceil(items.length / MOST_IDS);
+  return Array.from({ length }, (_, at) => items.slice(at * MOST_IDS, (at + 1) * MOST_IDS));
 }
 
 export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string | undefined): Map<string, T[]> {
@@ -59,6 +60,8 @@ const MOST_SINGLED_OUT = 20;
 /** One kind of fact about each subject or session, listed for those asked for or else for all. */
 export class Bulk<V> {
   readonly #known = new Map<string, Promise<V>>();
+  /** Those that a listing of the whole project has covered, and that have not been asked for yet. */
+  readonly #covered = new Map<string, Promise<(id: string) => V | Promise<V>>>();
   readonly #ask: (id: string) => Promise<(id: string) => V | Promise<V>>;
 
   /** `list` covers the IDs given, or the whole project, and gives a way to look each up. */
@@ -74,8 +77,6 @@ export class Bulk<V> {
       return listing;
     });
   }
-
-  readonly #covered = new Map<string, Promise<(id: string) => V | Promise<V>>>();
 
   get(id: string): Promise<V> {
     return remembered(this.#known, id, async () => {

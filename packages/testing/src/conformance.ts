@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import {
   FrameSet,
@@ -11,9 +10,10 @@ import {
   parseAddress,
   type Store,
   type TreeRow,
+  withScratch,
 } from "@frametree/core";
 import { arrayOf, Bool, Decimal, Directory, defineFormat, FileSet, Integer, Text, TextFile } from "@frametree/formats";
-import { buildDataset, type DatasetBlueprint } from "./dataset.ts";
+import { buildDataset, type DatasetBlueprint, write } from "./dataset.ts";
 
 /** How to try a store. */
 export interface StoreUnderTest {
@@ -49,11 +49,20 @@ class Trial {
   readonly address: string;
   readonly study: FrameSet;
   readonly #opened: { close(): Promise<void> }[];
+  readonly #newFolder: () => string;
 
-  constructor(address: string, study: FrameSet) {
+  constructor(address: string, study: FrameSet, newFolder: () => string) {
+    this.#newFolder = newFolder;
     this.address = address;
     this.study = study;
     this.#opened = [study];
+  }
+
+  /** Writes files into a new folder, and gives the path of the first. */
+  local(files: Readonly<Record<string, string>>): string {
+    const folder = this.#newFolder();
+    for (const [name, text] of Object.entries(files)) write(join(folder, name), text);
+    return join(folder, Object.keys(files)[0]?.split("/")[0] ?? "");
   }
 
   async define(name: string): Promise<FrameSet> {
@@ -84,16 +93,6 @@ class Trial {
 function defineOn(address: string): Promise<FrameSet> {
   const idPatterns = { group: "subject::([A-Z])\\d+", member: "subject::[A-Z](\\d+)" };
   return FrameSet.define(address, { hierarchy: ["subject", "visit"], idPatterns, onWarning: () => {} });
-}
-
-/** Writes files into a new folder, and gives the path of the first. */
-function local(files: Readonly<Record<string, string>>): string {
-  const folder = mkdtempSync(join(tmpdir(), "frametree-conformance-"));
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(join(folder, name, ".."), { recursive: true });
-    writeFileSync(join(folder, name), text);
-  }
-  return join(folder, Object.keys(files)[0]?.split("/")[0] ?? "");
 }
 
 /** A file set's text by role, or a folder's by path. */
@@ -140,8 +139,9 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     assert.equal(await states(study, "age"), "present missing missing missing missing");
   },
 
-  async "lists a row's primary data and derivatives"({ study }) {
-    await (await study.row("A1/v1")).put(study.addSink("made", TextFile), local({ "x.txt": "x" }));
+  async "lists a row's primary data and derivatives"(trial) {
+    const { study } = trial;
+    await (await study.row("A1/v1")).put(study.addSink("made", TextFile), trial.local({ "x.txt": "x" }));
     const paths = (await study.list())[0]?.entries.map(({ path }) => path) ?? [];
     for (const wanted of [/^notes\b[^@]*$/, /^scans\b[^@]*$/, /^age$/, /^made\b.*@$/]) {
       assert(
@@ -173,7 +173,7 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
       const file = trial.study.addSink(`file_${rowFrequency}`, TextFile, { rowFrequency, path: "same" });
       const field = trial.study.addSink(`field_${rowFrequency}`, Text, { rowFrequency, path: "value" });
       for (const row of await trial.study.rows(rowFrequency)) {
-        await row.put(file, local({ "x.txt": `${rowFrequency} ${row}` }));
+        await row.put(file, trial.local({ "x.txt": `${rowFrequency} ${row}` }));
         await row.put(field, `${rowFrequency} ${row}`);
       }
     }
@@ -213,9 +213,9 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     const report = trial.study.addSink("report", Directory);
     const nested = trial.study.addSink("nested", Noted, { path: "deep/er/a b_f0.4" });
     const row = await trial.study.row("A1/v1");
-    await row.put(report, local({ "r/old.txt": "old", "r/same.txt": "1" }));
-    await row.put(report, local({ "r/same.txt": "2", "r/new/empty": "" }));
-    await row.put(nested, local({ "n.txt": "main", "n.json": "[]" }));
+    await row.put(report, trial.local({ "r/old.txt": "old", "r/same.txt": "1" }));
+    await row.put(report, trial.local({ "r/same.txt": "2", "r/new/empty": "" }));
+    await row.put(nested, trial.local({ "n.txt": "main", "n.json": "[]" }));
     const again = await (await trial.reopen()).row("A1/v1");
     assert.deepEqual(contents(await again.get("report")), { "same.txt": "2", "new/empty": "" });
     assert.deepEqual(contents(await again.get("nested")), { ".txt": "main", ".json": "[]" });
@@ -226,7 +226,10 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
       [trial.study, "unnamed"],
       [await trial.define("qc"), "named"],
     ] as const) {
-      await (await study.row("A1/v1")).put(study.addSink("out", TextFile, { path: "notes" }), local({ "x.txt": text }));
+      await (await study.row("A1/v1")).put(
+        study.addSink("out", TextFile, { path: "notes" }),
+        trial.local({ "x.txt": text }),
+      );
     }
     const reader = await trial.define("reader");
     const row = await reader.row("A1/v1");
@@ -316,8 +319,10 @@ export function storeConformance({ newAddress }: StoreUnderTest): { name: string
     async run() {
       const address = await newAddress();
       await buildDataset(address, STUDY);
-      const trial = new Trial(address, await defineOn(address));
-      await check(trial).finally(() => trial.close());
+      await withScratch(async (newFolder) => {
+        const trial = new Trial(address, await defineOn(address), newFolder);
+        await check(trial).finally(() => trial.close());
+      });
     },
   }));
 }

@@ -1,5 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import {
   type Axes,
@@ -10,6 +9,7 @@ import {
   parseAddress,
   type Store,
   type TreeRow,
+  withScratch,
 } from "@frametree/core";
 import { checksumsOf, Directory, extensionOf, type FieldValue, File } from "@frametree/formats";
 
@@ -35,7 +35,7 @@ export interface DatasetBlueprint {
   readonly others?: Readonly<Record<string, Readonly<Record<string, RowBlueprint>>>>;
 }
 
-function write(path: string, content: Content): string {
+export function write(path: string, content: Content): string {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, content);
   return path;
@@ -45,8 +45,8 @@ async function fill(
   store: Store,
   row: TreeRow,
   { files = {}, folders = {}, fields = {} }: RowBlueprint,
+  scratch: string,
 ): Promise<void> {
-  const scratch = mkdtempSync(join(tmpdir(), "frametree-blueprint-"));
   const sets = new Map<string, Record<string, string>>();
   for (const [path, content] of Object.entries(files)) {
     const role = extensionOf(path);
@@ -65,7 +65,6 @@ async function fill(
     });
   }
   for (const [path, value] of Object.entries(fields)) await store.putField(store.locateField(row, null, path), value);
-  rmSync(scratch, { recursive: true });
 }
 
 /** Makes a dataset in any store, or adds to one, replacing entries of the same names. It defines no frameset. */
@@ -81,7 +80,8 @@ export async function buildDataset(
     );
     const tree = await FrameTree.read(store, new Hierarchy(axes, { hierarchy }));
     for (const [frequency, rows] of Object.entries({ [axes.leaf]: leaves, ...others })) {
-      for (const [label, blueprint] of Object.entries(rows)) await fill(store, tree.row(frequency, label), blueprint);
+      for (const [label, blueprint] of Object.entries(rows))
+        await withScratch((newFolder) => fill(store, tree.row(frequency, label), blueprint, newFolder()));
     }
   } finally {
     await store.disconnect();

@@ -95,7 +95,7 @@ export async function ownStores(): Promise<Map<string, SavedStore>> {
 }
 
 /** The XNAT stores of Python FrameTree's `stores.yaml`, which is only ever read. */
-export async function pythonStores(): Promise<Map<string, SavedStore>> {
+async function pythonStores(): Promise<Map<string, SavedStore>> {
   const all = await readSecrets(join(frametreeHome(), "stores.yaml"), z.record(z.string(), z.unknown()).nullable());
   const stores = new Map<string, SavedStore>();
   for (const [name, entry] of Object.entries(all ?? {})) {

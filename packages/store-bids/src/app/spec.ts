@@ -3,7 +3,7 @@ import { type Blueprint, commandSchema, portOf } from "@frametree/tasks";
 import * as z from "zod";
 import { parseItemPath } from "../names.ts";
 
-export const KIND = "bids-app";
+const KIND = "bids-app";
 
 /** The command's fields that are filled for it. */
 export const [DATASET, OUTPUT, LABELS] = ["bids_dir", "output_dir", "participant_label"] as const;
