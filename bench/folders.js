@@ -1,4 +1,6 @@
 // Listing and deriving on plain folders, beside find and xargs.
+import { spawnSync } from "node:child_process";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { compare, frametree, inScratch, seconds, write } from "./measure.js";
 
@@ -17,6 +19,26 @@ function makeStudy(root, rows) {
 function defineCount(address, task, output) {
   frametree("define", address, "subject", "visit");
   frametree("apply", address, "count", task, "--source", "notes", "text", "--sink", "n", output, "field/integer");
+}
+
+const SNAKEFILE = `rule all:
+    input: expand("counts/s{subject}/v{visit}.txt", subject=range(500), visit=range(2))
+rule count:
+    input: "small/{subject}/{visit}/notes.txt"
+    output: "counts/{subject}/{visit}.txt"
+    shell: "grep -c row {input} > {output}"
+`;
+
+/** The same count in the same 1,000 rows, where Snakemake is installed. */
+function peer(scratch, floor) {
+  const version = spawnSync("snakemake", ["--version"], { encoding: "utf8" }).stdout?.trim();
+  if (!version) return [];
+  write(join(scratch, "Snakefile"), SNAKEFILE);
+  const snakemake = () => {
+    for (const made of ["counts", ".snakemake"]) rmSync(join(scratch, made), { recursive: true, force: true });
+    return seconds(["snakemake", "--quiet", "--cores=2", `--directory=${scratch}`, `--snakefile=${scratch}/Snakefile`]);
+  };
+  return [{ work: `the same by Snakemake ${version}`, floor: "that same `xargs`", ...compare(snakemake, floor, 3) }];
 }
 
 export function run() {
@@ -49,6 +71,7 @@ export function run() {
     return [
       { work: "`table` of one source; 10,000 rows, 5 files each", floor: "`find`", target: 3, ...table },
       { work: "`derive` of `grep -c` into a field; 1,000 rows", floor: "`xargs -P2 -n1`", target: 3, ...commands },
+      ...peer(scratch, xargs),
       { work: "`derive` of a trivial function; 1,000 rows", floor: "that same `xargs`", target: 1, ...functions },
       { work: "`derive` with nothing to do; 10,000 rows", floor: "`find` on the derived study", target: 6, ...repeat },
       { work: "`--help`", floor: "`node -e 0`", target: 2, ...help },

@@ -1,7 +1,9 @@
-import { execFileSync, spawnSync } from "node:child_process";
-import { cpSync } from "node:fs";
+import { execFile } from "node:child_process";
+import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
+import { pathToFileURL } from "node:url";
+import { promisify } from "node:util";
+import { beforeAll, describe, expect, test } from "vitest";
 import { folder, PROJECT, read, write } from "./support/files.ts";
 
 const PROGRAM = `
@@ -50,42 +52,114 @@ const MISTAKES = [
   "defineTask({ inputs: { a: Decimal }, outputs: { b: Decimal }, run: ({ a }) => ({ c: a }) });",
 ];
 
-let project: string;
+const TASKS = `import { defineTask, Integer, TextFile } from "frametree-ts";
 
-// The package is packed from a copy, as packing in place would rebuild dist/ under the other tests.
-beforeAll(() => {
-  const { scripts: _, ...manifest } = JSON.parse(read(PROJECT, "package.json"));
-  const source = folder({ "package.json": JSON.stringify(manifest) });
+export const letters = defineTask({
+  inputs: { text: TextFile },
+  outputs: { count: Integer },
+  run: async ({ text }): Promise<{ count: number }> => ({ count: (await text.text()).length }),
+});`;
+
+const MAIN = `import { FrameSet, Integer, TextFile } from "frametree-ts";
+import { storeConformance } from "frametree-ts/testing";
+import { letters } from "./tasks.ts";
+
+const study = await FrameSet.define("study", { hierarchy: ["subject"] });
+const count = study.addSink("count", Integer);
+study.apply("letters", letters, { inputs: { text: study.addSource("notes", TextFile) }, outputs: { count } });
+await study.derive();
+const counts: (number | null)[] = (await study.table([count])).map((row) => row.count);
+console.log(counts.join(), typeof storeConformance);`;
+
+const compilerOptions = {
+  strict: true,
+  module: "nodenext",
+  target: "es2022",
+  rewriteRelativeImportExtensions: true,
+  types: ["node"],
+  typeRoots: [join(PROJECT, "node_modules/@types")],
+};
+
+const manifest = JSON.parse(read(PROJECT, "package.json"));
+const TSC = join(PROJECT, "node_modules/.bin/tsc");
+
+async function run(cwd, command, ...args) {
+  // npm hands the scripts that it runs this project's settings, and its tools on the PATH.
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$)/.test(name)));
+  env.PATH = env.PATH.split(":")
+    .filter((entry) => !entry.startsWith(PROJECT))
+    .join(":");
+  return (await promisify(execFile)(command, args, { cwd, env })).stdout.trim();
+}
+
+/** It is packed from a copy, as packing in place would rebuild dist/ under the other tests. */
+async function tarball() {
+  const source = folder({ "package.json": JSON.stringify({ ...manifest, scripts: undefined }) });
   cpSync(join(PROJECT, "dist"), join(source, "dist"), { recursive: true });
-  const npm = (cwd, ...args) => execFileSync("npm", args, { cwd, encoding: "utf8", stdio: "pipe" }).trim();
-  const tarball = join(source, npm(source, "pack", "--silent"));
-  project = folder({ "package.json": '{ "type": "module" }' });
-  npm(project, "install", "--prefer-offline", "--no-audit", tarball);
-}, 300_000);
+  return join(source, await run(source, "npm", "pack", "--silent"));
+}
 
-test("the packed tarball installs into an empty project, and runs the demo", () => {
-  const { status, stdout, stderr } = spawnSync("npx", ["frametree", "demo"], { cwd: project, encoding: "utf8" });
-  expect(status, stderr).toBe(0);
-  expect(stdout).toContain("PAT03");
-});
+/** A repository of the files as they are now, committed or not. */
+async function gitUrl() {
+  const source = folder();
+  const files = await run(PROJECT, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard");
+  for (const file of files.split("\0").filter((name) => name && existsSync(join(PROJECT, name))))
+    cpSync(join(PROJECT, file), join(source, file));
+  const identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"];
+  for (const words of [["init"], ["add", "."], [...identity, "commit", "-m", "Test"]])
+    await run(source, "git", ...words);
+  return `git+${pathToFileURL(source)}`;
+}
 
-test("a strict program compiles against the installed types, and each mistake is a compile error", () => {
-  const compilerOptions = {
-    strict: true,
-    module: "nodenext",
-    target: "es2022",
-    noEmit: true,
-    types: ["node"],
-    typeRoots: [join(PROJECT, "node_modules/@types")],
-  };
-  write(project, {
-    "program.ts": [PROGRAM, ...MISTAKES].join("\n"),
-    "tsconfig.json": JSON.stringify({ compilerOptions, files: ["program.ts"] }),
+describe.each([
+  ["the packed tarball", tarball],
+  ["a git URL", gitUrl],
+])("installed in an empty project from %s", (_, source) => {
+  let project: string;
+
+  beforeAll(async () => {
+    project = folder({ "package.json": '{ "type": "module" }' });
+    await run(project, "npm", "install", "--prefer-offline", "--no-audit", await source());
   });
-  const { stdout } = spawnSync(join(PROJECT, "node_modules/.bin/tsc"), [], { cwd: project, encoding: "utf8" });
-  const lines = read(project, "program.ts").split("\n");
-  const rejected = [...stdout.matchAll(/^(\S+)\((\d+),\d+\): error/gm)].map(([error, file, line]) =>
-    file === "program.ts" ? lines[line - 1] : error,
-  );
-  expect([...new Set(rejected)], stdout).toEqual(MISTAKES);
+
+  test("it brings no development dependency", () => {
+    const { packages } = JSON.parse(read(PROJECT, "package-lock.json"));
+    const installed = Object.keys(JSON.parse(read(project, "package-lock.json")).packages);
+    expect(installed).toContain("node_modules/jiti");
+    expect(installed.filter((path) => packages[path]?.dev || packages[path]?.link)).toEqual([]);
+  });
+
+  test("it runs the demo", async () => {
+    expect(await run(project, "npx", "--no", "frametree", "demo", "demo")).toContain("PAT03");
+  });
+
+  test("a strict program, and the command, run a task from a .ts file", async () => {
+    write(project, {
+      "study/a/notes.txt": "one",
+      "study/b/notes.txt": "three",
+      "tasks.ts": TASKS,
+      "main.ts": MAIN,
+      "main.json": JSON.stringify({ compilerOptions: { ...compilerOptions, outDir: "out" }, files: ["main.ts"] }),
+    });
+    await run(project, TSC, "-p", "main.json");
+    expect(await run(project, process.execPath, "out/main.js")).toBe("3,5 function");
+
+    const command = (...args) => run(project, "node_modules/.bin/frametree", ...args);
+    await command("apply", "study", "again", "./tasks.ts:letters", "-i", "notes", "text", "--sink", "n", "count");
+    await command("derive", "study");
+    expect(JSON.parse(await command("table", "study", "n", "--format", "json")).map(({ n }) => n)).toEqual([3, 5]);
+  });
+
+  test("each mistake in a strict program is a compile error, and nothing else is", async () => {
+    write(project, {
+      "program.ts": [PROGRAM, ...MISTAKES].join("\n"),
+      "program.json": JSON.stringify({ compilerOptions, files: ["program.ts"] }),
+    });
+    const printed = await run(project, TSC, "--noEmit", "-p", "program.json").catch((error) => error.stdout);
+    const lines = read(project, "program.ts").split("\n");
+    const rejected = [...printed.matchAll(/^(\S+)\((\d+),\d+\): error/gm)].map(([error, file, line]) =>
+      file === "program.ts" ? lines[line - 1] : error,
+    );
+    expect([...new Set(rejected)], printed).toEqual(MISTAKES);
+  });
 });
