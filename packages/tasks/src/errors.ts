@@ -1,7 +1,5 @@
 import { UsageError } from "@frametree/formats";
 
-export { TaskError } from "@frametree/formats";
-
 /** The first line of someone else's message, as the end of a sentence of ours. */
 export function clause(message: string): string {
   const [line = ""] = message.trim().split("\n", 1);

@@ -1,3 +1,4 @@
+export { TaskError } from "@frametree/formats";
 export type { Ids, Usage } from "./action.ts";
 export { type PruneCacheOptions, type PruneCacheResult, pruneCache } from "./cache/prune.ts";
 export { type ShellDefinition, shell } from "./command/shell.ts";
@@ -15,7 +16,7 @@ export {
   withImagePath,
 } from "./environments/environment.ts";
 export { ask, complaintOf } from "./environments/tools.ts";
-export { placed, TaskError, within } from "./errors.ts";
+export { placed, within } from "./errors.ts";
 export type { TaskContext } from "./function/call.ts";
 export { defineTask, type TaskDefinition } from "./function/define.ts";
 export { configureThreads } from "./function/modules.ts";
@@ -36,13 +37,12 @@ export {
 } from "./ports.ts";
 export { findExecutable } from "./processes/executables.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
-export { megabytesHere, Runner, type RunnerOptions, type RunRequest, type RunResult } from "./run/runner.ts";
+export { megabytesHere, Runner, type RunResult } from "./run/runner.ts";
 export { newOwnedFolder, sweepWork, tailOf } from "./run/scratch.ts";
-export { type Demand, Scheduler } from "./scheduler.ts";
+export { Scheduler } from "./scheduler.ts";
 export {
   type Range,
   type Sweep,
-  type SweepPoint,
   sweepPoints,
   sweepSchema,
   sweepShape,
@@ -61,6 +61,6 @@ export {
   Task,
 } from "./task.ts";
 export { checkParameter, portNamed } from "./values.ts";
-export { type Connection, connect, connectOutput, narrowing } from "./wiring.ts";
+export { connect, connectOutput, narrowing } from "./wiring.ts";
 export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
 export { keepsTaskText, layerSchema, type TaskSpec, taskSpecSchema } from "./yaml.ts";

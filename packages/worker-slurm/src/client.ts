@@ -9,7 +9,7 @@ const BUSY =
   /socket timed out|unable to contact slurm controller|temporarily unavailable|zero bytes were|connection (refused|reset)|in standby mode|unexpected (missing|message)/i;
 
 /** A controller that did not answer. What was asked of it may still have been done. */
-export class BusyError extends StoreError {}
+class BusyError extends StoreError {}
 
 /** A command's own refusal. */
 export class Refusal extends UsageError {

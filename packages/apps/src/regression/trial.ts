@@ -1,5 +1,5 @@
-import { FrameTreeError } from "@frametree/formats";
-import { type Environment, type Runner, TaskError } from "@frametree/tasks";
+import { FrameTreeError, TaskError } from "@frametree/formats";
+import type { Environment, Runner } from "@frametree/tasks";
 import type { App } from "../app.ts";
 import { compareOutput, type Yardstick } from "../compare/output.ts";
 import type { Variant } from "../matrix.ts";

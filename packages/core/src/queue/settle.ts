@@ -1,4 +1,5 @@
-import { TaskError, tailOf } from "@frametree/tasks";
+import { TaskError } from "@frametree/formats";
+import { tailOf } from "@frametree/tasks";
 import { type JobFailure, noteFailure } from "../derive/failure.ts";
 import { groupBy } from "../dictionary.ts";
 import { inputRecord, readyUses } from "../plan/inputs.ts";

@@ -1,8 +1,7 @@
 import { cpSync, mkdirSync, mkdtempSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { amended, FrameTree, Hierarchy, type Leaf, MedImage } from "@frametree/core";
-import { copyFileSet, FileSet } from "@frametree/formats";
-import { TaskError } from "@frametree/tasks";
+import { copyFileSet, FileSet, TaskError } from "@frametree/formats";
 import { BidsStore } from "../bids-store.ts";
 import type { Piece } from "./pieces.ts";
 

@@ -1,6 +1,6 @@
 import { type Keys, type Leaf, MedImage } from "@frametree/core";
-import { listed, type Value } from "@frametree/formats";
-import { type HarnessedRun, type Ids, TaskError } from "@frametree/tasks";
+import { listed, TaskError, type Value } from "@frametree/formats";
+import type { HarnessedRun, Ids } from "@frametree/tasks";
 import { bareId, formatEntryPath, parseItemPath, toLabel } from "../names.ts";
 import { ENTITIES } from "../vocabulary.ts";
 import type { Settings } from "./spec.ts";

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { Keys } from "@frametree/core";
-import { isRecord, listed, naturalOrder, readUserJson, readUserText, suggestion } from "@frametree/formats";
-import { type Port, TaskError } from "@frametree/tasks";
+import { isRecord, listed, naturalOrder, readUserJson, readUserText, suggestion, TaskError } from "@frametree/formats";
+import type { Port } from "@frametree/tasks";
 import picomatch from "picomatch";
 import { FileName, parseItemPath } from "../names.ts";
 import type { Staged } from "./dataset.ts";

@@ -1,11 +1,11 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { copyFileSet, FileSet, messageOf } from "@frametree/formats";
+import { copyFileSet, FileSet, messageOf, TaskError } from "@frametree/formats";
 import { join as quoted } from "shlex";
 import type { Job, Outcome } from "../action.ts";
 import type { Launcher } from "../environments/launcher.ts";
 import { Mounts } from "../environments/mounts.ts";
-import { clause, lowered, TaskError } from "../errors.ts";
+import { clause, lowered } from "../errors.ts";
 import type { Exit } from "../processes/processes.ts";
 import { KILL_NOTICE } from "../processes/starter.ts";
 import { mapItems } from "../run/inputs.ts";

@@ -8,9 +8,9 @@ import {
   type Format,
   listed,
   naturalOrder,
+  TaskError,
   unlessAbsent,
 } from "@frametree/formats";
-import { TaskError } from "../errors.ts";
 import { isWithin } from "../paths.ts";
 import type { Port } from "../ports.ts";
 import { isSet } from "../run/inputs.ts";

@@ -10,12 +10,12 @@ import {
   File,
   type Format,
   messageOf,
+  TaskError,
   UsageError,
   unlessAbsent,
   type Value,
 } from "@frametree/formats";
 import type { Outcome } from "../action.ts";
-import { TaskError } from "../errors.ts";
 import { mapValues, type Port, type Signature } from "../ports.ts";
 import { cpuSecondsOf, MOMENT_MS } from "../processes/tree.ts";
 import { Scratch } from "../run/scratch.ts";

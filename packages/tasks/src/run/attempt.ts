@@ -1,9 +1,8 @@
 import { join } from "node:path";
-import { type ConvertResult, convertLeniently, type Datatype, FrameTreeError } from "@frametree/formats";
+import { type ConvertResult, convertLeniently, type Datatype, FrameTreeError, TaskError } from "@frametree/formats";
 import type { Action, Ids, Step, Usage } from "../action.ts";
 import { type Resources, secondsOf } from "../details.ts";
 import type { Environment } from "../environments/environment.ts";
-import { TaskError } from "../errors.ts";
 import type { Threads } from "../function/threads.ts";
 import type { Processes } from "../processes/processes.ts";
 import type { Scheduler } from "../scheduler.ts";

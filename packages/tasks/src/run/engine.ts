@@ -1,9 +1,9 @@
 import type { FileSet } from "@frametree/formats";
+import { TaskError } from "@frametree/formats";
 import type { Step } from "../action.ts";
 import { Cache, type Held } from "../cache/cache.ts";
 import { cacheFolder } from "../cache/folders.ts";
 import { megabytesOf } from "../details.ts";
-import { TaskError } from "../errors.ts";
 import { Threads } from "../function/threads.ts";
 import { Processes } from "../processes/processes.ts";
 import type { Scheduler } from "../scheduler.ts";

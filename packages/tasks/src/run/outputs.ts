@@ -19,10 +19,11 @@ import {
   FileSet,
   type Format,
   FormatError,
+  TaskError,
   unlessAbsent,
   type Value,
 } from "@frametree/formats";
-import { clause, TaskError } from "../errors.ts";
+import { clause } from "../errors.ts";
 import { isWithin } from "../paths.ts";
 import type { Port, Signature } from "../ports.ts";
 import { fieldValue, type PortValue } from "../values.ts";

@@ -7,7 +7,7 @@ import { checkGiven } from "../run/inputs.ts";
 import { checkSize, groupsOf, lengthOf, sweptValues } from "../sweep.ts";
 import { portNamed } from "../values.ts";
 import { connect, connectOutput, narrowing } from "../wiring.ts";
-import type { OutputWiring, StepDefinition, WorkflowDefinition } from "./spec.ts";
+import type { OutputWiring, StepDefinition, WorkflowParts } from "./spec.ts";
 
 /** Inputs of one step that vary together. Every later step that depends on it varies with them, until they are combined. */
 export interface Axis {
@@ -115,7 +115,7 @@ function remaining(axes: readonly Axis[], combine: StepDefinition["combine"]): r
 const wiresOf = (step: StepDefinition): string[] => Object.values(step.inputs ?? {}).flat();
 
 /** The names of the steps, each after those that it needs. */
-function inOrder(steps: WorkflowDefinition["steps"], placeOf: PlaceOf): Set<string> {
+function inOrder(steps: WorkflowParts["steps"], placeOf: PlaceOf): Set<string> {
   const order = new Set<string>();
   const visit = (name: string, waiting: readonly string[]): void => {
     const step = Object.hasOwn(steps, name) ? steps[name] : undefined;
@@ -136,9 +136,9 @@ function inOrder(steps: WorkflowDefinition["steps"], placeOf: PlaceOf): Set<stri
 
 class Planner {
   readonly steps = new Map<string, PlannedStep>();
-  readonly #definition: WorkflowDefinition;
+  readonly #definition: WorkflowParts;
 
-  constructor(definition: WorkflowDefinition) {
+  constructor(definition: WorkflowParts) {
     this.#definition = definition;
   }
 
@@ -249,7 +249,7 @@ class Planner {
 }
 
 /** Checks all the wiring of a workflow, and works out its order and its splits. */
-export function planOf(definition: WorkflowDefinition, lookup: Lookup, placeOf: PlaceOf): Plan {
+export function planOf(definition: WorkflowParts, lookup: Lookup, placeOf: PlaceOf): Plan {
   const planner = new Planner(definition);
   for (const name of inOrder(definition.steps, placeOf)) {
     const step = definition.steps[name];

@@ -41,7 +41,7 @@ export interface StepDefinition extends Wiring {
 }
 
 /** A workflow whose tasks have been found. Its parameters are canonical, so the paths among them are absolute. */
-export interface WorkflowDefinition {
+export interface WorkflowParts {
   readonly credits: Credits;
   readonly inputs: Signature["inputs"];
   readonly steps: Readonly<Record<string, StepDefinition>>;

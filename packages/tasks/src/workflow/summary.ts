@@ -1,6 +1,6 @@
-import { counted, FrameTreeError, listed, messageOf, naturalOrder } from "@frametree/formats";
+import { counted, FrameTreeError, listed, messageOf, naturalOrder, TaskError } from "@frametree/formats";
 import type { Ids, Outcome, Usage } from "../action.ts";
-import { lowered, TaskError } from "../errors.ts";
+import { lowered } from "../errors.ts";
 import type { Product } from "../run/attempt.ts";
 import type { Plan, PlannedStep } from "./plan.ts";
 

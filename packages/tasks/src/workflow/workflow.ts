@@ -12,7 +12,7 @@ import { type Lookup, mapValues, recipeOfPorts, type Signature, savePorts } from
 import { executeWorkflow } from "./execute.ts";
 import { digestAt, withPaths } from "./parameters.ts";
 import { type PlaceOf, type Plan, type PlannedStep, placeInCode, planOf, type Source } from "./plan.ts";
-import type { StepDefinition, WorkflowDefinition } from "./spec.ts";
+import type { StepDefinition, WorkflowParts } from "./spec.ts";
 
 /** The most that any one step needs, for a cluster to grant. */
 function mostOf(steps: readonly PlannedStep[]): Resources | undefined {
@@ -51,14 +51,14 @@ export class WorkflowAction implements Action {
   readonly signature: Signature;
   readonly details: TaskDetails;
   readonly steps: Readonly<Record<string, Action>>;
-  readonly #definition: WorkflowDefinition;
+  readonly #definition: WorkflowParts;
   readonly #lookup: Lookup;
   readonly #plan: Plan;
   /** The saved digest of each file among the parameters, which stands where the file is not on this machine. */
   readonly #saved: ReadonlyMap<string, string>;
 
   constructor(
-    definition: WorkflowDefinition,
+    definition: WorkflowParts,
     lookup: Lookup,
     options: { placeOf?: PlaceOf; saved?: ReadonlyMap<string, string> } = {},
   ) {
