@@ -64,6 +64,7 @@ export {
   type TableCell,
   Tar,
   TarGzip,
+  TaskError,
   Text,
   TextFile,
   TextMatrix,

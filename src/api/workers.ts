@@ -1,6 +1,7 @@
 export {
   type Assignment,
   type Booking,
+  type CancelOptions,
   Detachment,
   type JobArray,
   type JobLayout,

@@ -34,6 +34,7 @@ export type { CallOptions, Progress } from "./progress.ts";
 export type { Assignment, Booking, JobLayout, Mishap, Queue, Sighting, Worker } from "./queue/contract.ts";
 export { configureJobs } from "./queue/entry.ts";
 export { runQueuedJob } from "./queue/job.ts";
+export type { CancelOptions } from "./queue/settle.ts";
 export type { JobArray, QueuedJob } from "./queue/submission.ts";
 export { Detachment } from "./queue/wait.ts";
 export { looksLikeRegex } from "./regex.ts";

@@ -109,7 +109,7 @@ export async function settle(study: Study, known: readonly Standing[] = [], isFi
 }
 
 /** Stops a submission's jobs, waits for them to go, and forgets it. The caller holds the queue. Gives how many there were. */
-export async function withdraw(study: Study, submission: Submission): Promise<number> {
+export async function withdraw(study: Study, submission: Submission, signal?: AbortSignal): Promise<number> {
   const queue = await queueOf(submission.header.worker);
   const live = async (): Promise<number> =>
     [...(await queue.look(submission.jobs)).values()].filter(({ phase }) => phase !== "ended").length;
@@ -118,20 +118,23 @@ export async function withdraw(study: Study, submission: Submission): Promise<nu
   if (count > 0) {
     await queue.cancel(submission.arrays);
     const haveGone = async (): Promise<boolean> => (await live().catch(() => 0)) === 0;
-    if (!(await untilSeen(STOPPING_SECONDS, undefined, haveGone)))
-      study.warn("Some cancelled jobs are still stopping.");
+    if (!(await untilSeen(STOPPING_SECONDS, signal, haveGone))) study.warn("Some cancelled jobs are still stopping.");
   }
   submission.remove();
   return count;
 }
 
+/** How `cancel` goes about it. */
 export interface CancelOptions {
+  /** Stops the waiting for cancelled jobs to go. */
+  readonly signal?: AbortSignal;
   /** Forget everybody's submitted jobs without stopping them, as when their cluster is out of reach. */
   readonly forget?: boolean;
 }
 
 /** Stops the user's queued and running jobs for a study, and gives how many there were. */
-export async function cancel(study: Study, { forget = false }: CancelOptions): Promise<number> {
+export async function cancel(study: Study, { forget = false, signal }: CancelOptions): Promise<number> {
+  signal?.throwIfAborted();
   if (!forget) await settle(study);
   if (Submission.allOf(study).length === 0) return 0;
   return withQueue(study, async () => {
@@ -141,7 +144,7 @@ export async function cancel(study: Study, { forget = false }: CancelOptions): P
       if (forget) {
         count += submission.jobs.length;
         submission.remove();
-      } else if (submission.isMine) count += await withdraw(study, submission);
+      } else if (submission.isMine) count += await withdraw(study, submission, signal);
       else study.warn(`The jobs of user ${submission.header.user} are left, for that user to cancel.`);
     }
     return count;
