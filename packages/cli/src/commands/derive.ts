@@ -128,7 +128,7 @@ export const derive: Declare = (command) =>
         const { dryRun, force, include } = flags;
         const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
         await deriveAloud(
-          async (watch) => ({ ...(await frameset.derive(sinks, { ...options, ...watch })), address: frameset.address }),
+          async (watch) => ({ ...(await frameset.derive(sinks, { ...options, ...watch })), address }),
           flags,
         );
       }),

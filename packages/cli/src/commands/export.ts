@@ -91,7 +91,7 @@ export const exportColumns: Declare = (command) =>
         const datatypes = pairsFrom(datatype);
         const converterOptions = Object.fromEntries(convert.map(([of]) => [of, converterOptionsOf(of, convert) ?? {}]));
         const aloud = async (call: (options: CommonExportOptions) => Promise<ExportResult>): Promise<void> =>
-          report(await watched((watch) => call({ ...transfer, ...watch })), frameset.address, { dryRun, json });
+          report(await watched((watch) => call({ ...transfer, ...watch })), address, { dryRun, json });
         if (store !== LOOSE) {
           const { hierarchy, path, idPattern, useOriginalPaths } = layout;
           const shape = {
