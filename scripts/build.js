@@ -32,15 +32,65 @@ const FOR_NODE = {
   logLevel: "warning",
 };
 
-function bundle() {
-  return build({
+/**
+ * esbuild makes a chunk for each set of lazy modules that share some code, and Node pays for each file. Once every lazy
+ * module is made to import what is always loaded, that is one chunk. Completion and the help do without it.
+ */
+const oneSharedChunk = {
+  name: "one-shared-chunk",
+  setup({ onResolve, onLoad, resolve }) {
+    onResolve({ filter: /^(\.|@frametree\/)/ }, async ({ kind, path, resolveDir }) => {
+      if (kind !== "dynamic-import" || /(built-in|candidates)\.ts$/.test(path)) return undefined;
+      const found = await resolve(path, { kind: "import-statement", resolveDir });
+      return { errors: found.errors, path: relative(".", found.path), namespace: "lazy" };
+    });
+    onLoad({ filter: /./, namespace: "lazy" }, ({ path }) => ({
+      contents: `import "./src/built-in.ts"; export * from ${JSON.stringify(`./${path}`)};`,
+      resolveDir: ".",
+    }));
+  },
+};
+
+/** Importing one of Node's modules reads all its exports, which loads such things as web crypto. These read only those used. */
+const leanBuiltIns = {
+  name: "lean-built-ins",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^node:/ }, ({ kind, path }) =>
+      kind === "import-statement" ? { path, namespace: "lean" } : undefined,
+    );
+    onLoad({ filter: /./, namespace: "lean" }, async ({ path }) => {
+      const names = Object.keys(await import(path)).filter((name) => name !== "default");
+      const exports = names.map((name) => `export const ${name} = /* @__PURE__ */ _read("${name}");`);
+      return {
+        contents: `const _all = require("${path}"), _read = (name) => _all[name]; export default _all; ${exports.join("")}`,
+      };
+    });
+  },
+};
+
+async function bundle() {
+  const result = await build({
     ...FOR_NODE,
     entryPoints: ["bin", "index", "job", "testing", "thread", "wasm"].map((name) => `src/${name}.ts`),
     outdir: "dist",
     chunkNames: "[name]-[hash]",
     splitting: true,
+    plugins: [oneSharedChunk, leanBuiltIns],
+    // Names and short lines are kept, for stack traces.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 200,
     metafile: true,
   });
+  if (
+    Object.values(result.metafile.outputs).some(({ inputs }) =>
+      Object.keys(inputs).some((path) => /zod.*locales\/fr/.test(path)),
+    )
+  )
+    throw new Error(
+      'All of zod is in the bundle, which slows every command; import it only with `import * as z from "zod"`.',
+    );
+  return result;
 }
 
 /** The script and styles that a report inlines. */

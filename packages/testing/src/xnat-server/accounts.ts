@@ -1,6 +1,6 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { parseWith } from "@frametree/formats";
-import { z } from "zod";
+import * as z from "zod";
 import type { XnatSwitches } from "./switches.ts";
 
 export const RIGHTS = ["read", "edit", "delete"] as const;

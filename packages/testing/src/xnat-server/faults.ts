@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { parseWith } from "@frametree/formats";
-import { z } from "zod";
+import * as z from "zod";
 import { passes, type XnatRequest } from "./log.ts";
 
 const isFunction = (value: unknown): boolean => typeof value === "function";

@@ -1,6 +1,6 @@
 // The JSON custom fields of XNAT 1.8.8 and later, which are unrelated to xpath fields.
 import { json as readJson } from "node:stream/consumers";
-import { z } from "zod";
+import * as z from "zod";
 import { type Call, json, mediaType, Refusal, type Reply } from "./call.ts";
 import { percentDecoded } from "./escapes.ts";
 import { found, itemAt } from "./locate.ts";

@@ -2,7 +2,7 @@
 import { copyFileSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseWith, UsageError, unknownName } from "@frametree/formats";
-import { z } from "zod";
+import * as z from "zod";
 import { projectNamed, type Reached, reach, splitAddress } from "./address.ts";
 import { filesIn, md5Of } from "./archive.ts";
 import { applyChanges, checkValue } from "./changes.ts";

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { extensionOf, hasCode, naturalOrder, parseWith, UsageError, unlessAbsent } from "@frametree/formats";
-import { z } from "zod";
+import * as z from "zod";
 import type { TestXnat, TestXnatOptions } from "../test-xnat.ts";
 import { filesIn } from "./archive.ts";
 import type { XnatSeed } from "./seed.ts";

@@ -6,7 +6,7 @@ import { createServer as createSecureServer } from "node:https";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseWith, unknownName } from "@frametree/formats";
-import { z } from "zod";
+import * as z from "zod";
 import type { User, XnatUser } from "./accounts.ts";
 import { reach, resourceAt, thingAt } from "./address.ts";
 import { Exchange } from "./exchange.ts";
