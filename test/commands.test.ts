@@ -1,8 +1,10 @@
 import { join } from "node:path";
+import { split } from "shlex";
 import { expect, test } from "vitest";
 import { CHAIN, frametree, json, ok, refused, study } from "./support/cli.ts";
 import { everyCommand } from "./support/commands.ts";
-import { folder } from "./support/files.ts";
+import { blocksOf, PAGES } from "./support/docs.ts";
+import { folder, PROJECT, read } from "./support/files.ts";
 
 const INTRODUCTION = `# Commands
 
@@ -41,8 +43,9 @@ function tableOf(command) {
   return [lines.map((row) => `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`).join("\n")];
 }
 
+const { root, examplesOf, faultOf } = await everyCommand();
+
 test("the command reference is up to date", async () => {
-  const { root, examplesOf } = await everyCommand();
   const entry = (command) => {
     const name = command.parent === root ? command.name() : `${command.parent.name()} ${command.name()}`;
     const usage = `${name} ${command.usage().replace(/\[options\] ?/, "")}`.trim();
@@ -56,6 +59,20 @@ test("the command reference is up to date", async () => {
   await expect(`${[INTRODUCTION, ...tableOf(root), ...parts].join("\n\n")}\n`).toMatchFileSnapshot(
     "../docs/commands.md",
   );
+});
+
+test("every command line in the docs parses, and every one in their prose has real names", () => {
+  const LINE = /(?:^|\s)frametree ((?:'[^']*'|"[^"]*"|[^'"#|&;>\n])*)/g;
+  const lines = PAGES.flatMap(blocksOf)
+    .filter(({ language }) => language === "sh")
+    .flatMap(({ code, place }) => Array.from(code.replaceAll("\\\n", "").matchAll(LINE), ([, line]) => [place, line]));
+  const mentions = PAGES.flatMap((page) =>
+    Array.from(read(PROJECT, page).matchAll(/`frametree ([a-z-][^`\n]*)`/g), ([, line]) => [page, line]),
+  );
+  const faults = (found) => found.map(([place, line]) => `${place} ${faultOf(split(line))}`);
+  expect(lines.length).toBeGreaterThan(100);
+  expect(faults(lines).filter((fault) => / ./.test(fault))).toEqual([]);
+  expect(faults(mentions).filter((fault) => /unknown|too many/.test(fault))).toEqual([]);
 });
 
 const PLUGIN = `

@@ -7,7 +7,7 @@ import * as z from "zod";
 import { hideProgress } from "./display/progress.ts";
 import { hideTransfers, showTransfers } from "./display/transfers.ts";
 
-const configurationSchema = z.lazy(() =>
+export const configurationSchema = z.lazy(() =>
   z
     .strictObject({
       /** Modules to load before every command. */

@@ -21,7 +21,7 @@ const placementShape = {
   sbatch: z.array(optionSchema).optional(),
 };
 
-const profileSchema = z.strictObject({
+export const profileSchema = z.strictObject({
   ...placementShape,
   rowsPerJob: z.int().min(1).optional(),
   throttle: z.int().min(1).optional(),
