@@ -55,8 +55,9 @@ const oneSharedChunk = {
 const leanBuiltIns = {
   name: "lean-built-ins",
   setup({ onResolve, onLoad }) {
+    // File calls stay bound to Node's own, so that a program that wraps them later is obeyed.
     onResolve({ filter: /^node:/ }, ({ kind, path }) =>
-      kind === "import-statement" ? { path, namespace: "lean" } : undefined,
+      kind === "import-statement" && !path.startsWith("node:fs") ? { path, namespace: "lean" } : undefined,
     );
     onLoad({ filter: /./, namespace: "lean" }, async ({ path }) => {
       const names = Object.keys(await import(path)).filter((name) => name !== "default");
