@@ -103,7 +103,7 @@ function test(command: Command): void {
 
 function run(command: Command): void {
   const alias = <Flags extends string>(flags: Flags) => new Option(flags).hideHelp();
-  const own = command
+  withRunOptions(command)
     .description("Define a command's columns on a dataset, apply its task, and derive.")
     .argument("<spec>", SPEC_HELP)
     .argument("<address>", `${ADDRESS_HELP}, or a BIDS App's BIDS_DIR`)
@@ -116,8 +116,7 @@ function run(command: Command): void {
     .option("--hierarchy <layers>", "the layers of a plain folder, such as subject,visit", commaList)
     .option("--overwrite", "replace columns of the same names that the app did not make")
     .option("--native", "use the tools on the PATH, not the spec's modules or image")
-    .option("--container-service", "take the session, inputs and parameters from the job's variables");
-  withRunOptions(own)
+    .option("--container-service", "take the session, inputs and parameters from the job's variables")
     .optionsGroup("As a BIDS App:")
     .option("--participant_label <labels...>", "only these subjects")
     .option("--session_label <labels...>", "only these sessions")

@@ -1,4 +1,4 @@
-import type { Command, OptionValues } from "@commander-js/extra-typings";
+import type { Command } from "@commander-js/extra-typings";
 import { type CellState, type DeriveOptions, type DeriveResult, describeKeys } from "@frametree/core";
 import { counted } from "@frametree/formats";
 import {
@@ -67,10 +67,8 @@ export async function deriveAloud(
   if (!result.ok) process.exitCode = 1;
 }
 
-/** The flags of `derive` and `app run`. */
-export function withRunOptions<Arguments extends unknown[], Flags extends OptionValues>(
-  command: Command<Arguments, Flags>,
-) {
+/** Gives a bare command the flags of `derive` and `app run`. Were it generic, its type would grow exponentially. */
+export function withRunOptions(command: Command) {
   return command
     .addOption(includeOption())
     .addOption(jobsOption())
@@ -88,14 +86,11 @@ export function withRunOptions<Arguments extends unknown[], Flags extends Option
     .option("--account <name>", "the account to charge")
     .addOption(listOption("--sbatch <option>", "another option for sbatch, as in --sbatch=--qos=long"))
     .option("--rows-per-job <n>", "how many rows one job takes (default: 1)", wholeNumber)
-    .option(
-      "--throttle <n>",
-      "how many jobs of a pipeline may run at once (default: --jobs, or no limit)",
-      wholeNumber,
-    );
+    .option("--throttle <n>", "how many jobs of a pipeline may run at once (default: --jobs, or no limit)", wholeNumber)
+    .optionsGroup("Options:");
 }
 
-type RunFlags = ReturnType<ReturnType<typeof withRunOptions<[], Record<never, never>>>["opts"]>;
+type RunFlags = ReturnType<ReturnType<typeof withRunOptions>["opts"]>;
 
 export function runOptionsFrom(flags: RunFlags): Omit<DeriveOptions, "include"> {
   const { jobs, worker, keepWork, reprocess, detach, work, memory, time } = flags;
@@ -108,13 +103,11 @@ export function runOptionsFrom(flags: RunFlags): Omit<DeriveOptions, "include"> 
 }
 
 export const derive: Declare = (command) =>
-  withRunOptions(
-    command
-      .argument("<address>", ADDRESS_HELP)
-      .argument("[sinks...]", "the sinks to make, with all that they need (default: every sink)")
-      .option("--dry-run", "list what would run, and why")
-      .option("--force", "also replace hand work and untracked files in the sinks named"),
-  )
+  withRunOptions(command)
+    .argument("<address>", ADDRESS_HELP)
+    .argument("[sinks...]", "the sinks to make, with all that they need (default: every sink)")
+    .option("--dry-run", "list what would run, and why")
+    .option("--force", "also replace hand work and untracked files in the sinks named")
     .addHelpText(
       "after",
       examples(
