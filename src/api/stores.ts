@@ -54,4 +54,10 @@ export {
   type TreeRow,
   type UnexportedItem,
 } from "@frametree/core";
-export { type BidsAppDefinition, bidsApp, writeBidsTable } from "@frametree/store-bids";
+export {
+  type BidsAppDefinition,
+  type BidsAppInput,
+  type BidsAppOutput,
+  bidsApp,
+  writeBidsTable,
+} from "@frametree/store-bids";

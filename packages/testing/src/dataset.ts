@@ -13,14 +13,12 @@ import {
 } from "@frametree/core";
 import { checksumsOf, Directory, extensionOf, type FieldValue, File } from "@frametree/formats";
 
-type Content = string | Uint8Array;
-
 /** A row's primary data. */
 export interface RowBlueprint {
   /** By entry path with its extension. Files that share a stem are stored as one set, the first as its main file. */
-  readonly files?: Readonly<Record<string, Content>>;
+  readonly files?: Readonly<Record<string, string | Uint8Array>>;
   /** By entry path, each folder's files. */
-  readonly folders?: Readonly<Record<string, Readonly<Record<string, Content>>>>;
+  readonly folders?: Readonly<Record<string, Readonly<Record<string, string | Uint8Array>>>>;
   readonly fields?: Readonly<Record<string, FieldValue>>;
 }
 
@@ -35,7 +33,7 @@ export interface DatasetBlueprint {
   readonly others?: Readonly<Record<string, Readonly<Record<string, RowBlueprint>>>>;
 }
 
-export function write(path: string, content: Content): string {
+export function write(path: string, content: string | Uint8Array): string {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, content);
   return path;

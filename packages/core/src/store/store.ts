@@ -17,9 +17,9 @@ export type Keys = Readonly<Record<string, string>>;
 export type Owner = string | null;
 
 /** From worst to best. */
-export const QUALITIES = ["unusable", "artefactual", "questionable", "noisy", "usable"] as const;
+export const QUALITIES = ["unusable", "artefactual", "questionable", "noisy", "usable"] as const satisfies Quality[];
 /** How good a scan is, in XNAT's words. */
-export type Quality = (typeof QUALITIES)[number];
+export type Quality = "unusable" | "artefactual" | "questionable" | "noisy" | "usable";
 
 /** A row of the finest frequency, as the store finds it. */
 export interface Leaf {

@@ -3,7 +3,7 @@ import { type PortOptions, type ShellDefinition, type Task, type TaskKind, taskO
 import { stage } from "./dataset.ts";
 import { piecesOf } from "./pieces.ts";
 import { Results } from "./results.ts";
-import { DATASET, LABELS, OUTPUT, readApp, type Settings, settingsSchema } from "./spec.ts";
+import { DATASET, LABELS, OUTPUT, readApp, settingsSchema } from "./spec.ts";
 
 /** Runs `APP BIDS_DIR OUT_DIR LEVEL` on a dataset that is built from the task's inputs. */
 export const BIDS_APP: TaskKind = {
@@ -24,12 +24,30 @@ export const BIDS_APP: TaskKind = {
   },
 };
 
-type Argument = Extract<NonNullable<ShellDefinition["inputs"]>[string], { flag?: unknown }>;
-type Inputs = Readonly<Record<string, PortOptions & (Settings["inputs"][string] | Argument)>>;
-type Outputs = Readonly<Record<string, PortOptions & Settings["outputs"][string]>>;
+/** An input of a BIDS App: data, if it has a place, or else an argument as a shell task has. */
+export type BidsAppInput = PortOptions &
+  (
+    | {
+        /** Where it is put: `DATATYPE/SUFFIX[/key=value...]`, or for a value a column of `participants.tsv`. */
+        readonly path?: string;
+        /** `output` puts it among the app's results beforehand, as a group level may need. */
+        readonly into?: "dataset" | "output";
+      }
+    | Extract<NonNullable<ShellDefinition["inputs"]>[string], { flag?: unknown }>
+  );
+/** An output of a BIDS App, and where to find it. */
+export type BidsAppOutput = PortOptions & {
+  /** A BIDS name, or a glob under the output folder. With none, the output is that folder. */
+  readonly path?: string;
+  /** For a value in a JSON file, its key. */
+  readonly key?: string;
+};
 
 /** A BIDS App. It has the keys of a shell task too, and takes datatypes as well as their names. */
-export interface BidsAppDefinition<I = Inputs, O = Outputs> extends Omit<ShellDefinition, "inputs" | "outputs"> {
+export interface BidsAppDefinition<
+  I = Readonly<Record<string, BidsAppInput>>,
+  O = Readonly<Record<string, BidsAppOutput>>,
+> extends Omit<ShellDefinition, "inputs" | "outputs"> {
   /** `participant`, the default, or `group`. */
   readonly level?: string;
   /** Words that follow the standard arguments. */
@@ -49,9 +67,10 @@ function spelt(ports: Readonly<Record<string, PortOptions>>): Record<string, unk
 }
 
 /** A task that runs a BIDS App on columns of any store. */
-export function bidsApp<const I extends Inputs, const O extends Outputs>(
-  definition: BidsAppDefinition<I, O>,
-): Task<I, O>;
+export function bidsApp<
+  const I extends Readonly<Record<string, BidsAppInput>>,
+  const O extends Readonly<Record<string, BidsAppOutput>>,
+>(definition: BidsAppDefinition<I, O>): Task<I, O>;
 export function bidsApp(definition: BidsAppDefinition): Task {
   const written = { ...definition, inputs: spelt(definition.inputs), outputs: spelt(definition.outputs) };
   return taskOfKind(readApp(written, `The BIDS App \`${definition.command}\``), bidsApp);

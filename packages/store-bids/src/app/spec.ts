@@ -15,15 +15,11 @@ const port = {
   help: z.string().optional(),
 };
 const placement = {
-  /** Where it is put: `DATATYPE/SUFFIX[/key=value...]`, or for a value a column of `participants.tsv`. */
   path: z.string().min(1).optional(),
-  /** `output` puts it among the app's results beforehand, as a group level may need. */
   into: z.enum(["dataset", "output"]).optional(),
 };
 const finding = {
-  /** A BIDS name, or a glob under the output folder. With none, the output is that folder. */
   path: z.string().min(1).optional(),
-  /** For a value in a JSON file, its key. */
   key: z.string().optional(),
 };
 

@@ -17,8 +17,19 @@ import { mapValues } from "../../dictionary.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { describeEntries } from "../entries.ts";
 import { LockFolder } from "../local/locks.ts";
-import type * as Contract from "../store.ts";
-import type { Claims, Entry, Leaf, Owner, Store, Stored, StoredField, StoredFileSet } from "../store.ts";
+import type {
+  Claims,
+  Entry,
+  Leaf,
+  ListedEntry,
+  Owner,
+  SavedDefinition,
+  Store,
+  Stored,
+  StoredField,
+  StoredFileSet,
+  TreeQuery,
+} from "../store.ts";
 import { type Lease, RemoteCache } from "./cache.ts";
 import { ChecksumNotes } from "./checksums.ts";
 import { Courier } from "./courier.ts";
@@ -81,7 +92,7 @@ export abstract class RemoteStore implements Store {
 
   abstract connect(): Promise<void>;
   abstract createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void>;
-  abstract populateTree(query: Contract.TreeQuery): Promise<Leaf[]>;
+  abstract populateTree(query: TreeQuery): Promise<Leaf[]>;
   abstract populateRow(row: TreeRow, origin: "primary" | "derived", kind: Datatype["kind"]): Promise<readonly Entry[]>;
   abstract locateField(row: TreeRow, owner: Owner, path: string): StoredField;
   /** Lists an entry's files as they are now, with sizes and any checksums; nothing if there is no such entry. */
@@ -139,7 +150,7 @@ export abstract class RemoteStore implements Store {
     this.traffic.stopOn(signal);
   }
 
-  async describeRow(row: TreeRow, withMetadata: boolean): Promise<Contract.ListedEntry[]> {
+  async describeRow(row: TreeRow, withMetadata: boolean): Promise<ListedEntry[]> {
     const lists = (["primary", "derived"] as const).flatMap((origin) =>
       (["fileset", "field"] as const).map((kind) => this.populateRow(row, origin, kind)),
     );
@@ -277,7 +288,7 @@ export abstract class RemoteStore implements Store {
     return join(frametreeHome(), "jobs", basename(this.#claimsFolder), spelt(frameset));
   }
 
-  async loadFramesetDefinition(frameset: string): Promise<Contract.SavedDefinition | undefined> {
+  async loadFramesetDefinition(frameset: string): Promise<SavedDefinition | undefined> {
     const entry = this.#documents();
     this.#courier.forget();
     for (const path of [`${spelt(frameset)}.frameset.json`, `${spelt(frameset)}.json`]) {
