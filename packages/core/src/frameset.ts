@@ -235,7 +235,7 @@ export class FrameSet<F extends string = MedImageFrequency> {
     return this.#open.run(options, async (study) => {
       const chosen = this.#columnsOr(columns);
       const found = await survey(study, chosen, options);
-      return statusOf(new Planner(study, found.tree, options), found, chosen, options);
+      return statusOf(Planner.forCells(study, found.tree, options), found, chosen, options);
     });
   }
 

@@ -3,9 +3,14 @@ export class Memo<A, B, V> {
   readonly #values = new Map<A, Map<B, V>>();
 
   get(a: A, b: B, make: () => V): V {
-    const inner = this.#values.get(a) ?? new Map<B, V>();
-    this.#values.set(a, inner);
-    const value = inner.get(b) ?? make();
+    let inner = this.#values.get(a);
+    if (!inner) {
+      inner = new Map();
+      this.#values.set(a, inner);
+    }
+    const known = inner.get(b);
+    if (known !== undefined) return known;
+    const value = make();
     inner.set(b, value);
     return value;
   }

@@ -8,6 +8,7 @@ import {
   unguarded,
   unmatchedIds,
 } from "@frametree/formats";
+import { groupBy } from "../dictionary.ts";
 import { at } from "../faults.ts";
 import type { Study } from "../study.ts";
 import { withoutPrefix } from "../tree/criteria.ts";
@@ -54,7 +55,7 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
     study.warn(`${path}: nothing was read from ${listed(unread)}; sources go under "column", and scans under "entry".`);
   }
   const unknown = new Set<string>();
-  const known = new Set<string>();
+  const sought = new Set<string>();
   const leaves = new Map<string, Map<string, typeof tree.found>>();
 
   const byLabel = (line: UserTableRow, column: number, decided: Decided): ChoiceChange[] => {
@@ -63,17 +64,12 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
     const choice = names.resolve({ row, ...decided }, true);
     if (choice) return [choice];
     unknown.add(withoutPrefix(row));
-    for (const label of names.labels(names.frequencyOf(decided))) known.add(withoutPrefix(label));
+    sought.add(names.frequencyOf(decided));
     return [];
   };
   const leavesBy = (columns: readonly IdColumn[]): Map<string, typeof tree.found> => {
     const key = columns.map(({ column }) => column).join();
-    const byId = leaves.get(key) ?? new Map<string, typeof tree.found>();
-    for (const leaf of leaves.has(key) ? [] : tree.found) {
-      const id = idIn(tree, leaf, columns);
-      byId.set(id, [...(byId.get(id) ?? []), leaf]);
-      known.add(id);
-    }
+    const byId = leaves.get(key) ?? groupBy(tree.found, (leaf) => idIn(tree, leaf, columns));
     leaves.set(key, byId);
     return byId;
   };
@@ -115,6 +111,10 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
     }
     return found;
   });
+  const known = new Set([
+    ...[...sought].flatMap((frequency) => [...names.labels(frequency)].map(withoutPrefix)),
+    ...[...leaves.values()].flatMap((byId) => [...byId.keys()]),
+  ]);
   const { unknownNote } = unmatchedIds(path, unknown, known);
   if (unknownNote && changes.length === 0) throw new FormatError(unknownNote);
   if (unknownNote) study.warn(unknownNote);

@@ -4,6 +4,7 @@ import { pauseIfDue } from "../concurrency.ts";
 import type { Edit } from "../definition/editor.ts";
 import { Model } from "../definition/model.ts";
 import { type Choice, choiceSchema } from "../definition/schema.ts";
+import { groupBy } from "../dictionary.ts";
 import { BAD_CHOICE } from "../plan/source-cells.ts";
 import { Sources } from "../plan/sources.ts";
 import { survey } from "../plan/survey.ts";
@@ -35,10 +36,8 @@ function editOf(changes: readonly ChoiceChange[], names: RowNames): Edit {
     return JSON.stringify([withoutPrefix(row), column ?? { rowFrequency }]);
   };
   return (definition) => {
-    const bySubject = new Map<string, Choice[]>();
+    const bySubject = groupBy(definition.choices, subjectOf);
     const made = new Set<Choice>();
-    for (const old of definition.choices)
-      bySubject.set(subjectOf(old), [...(bySubject.get(subjectOf(old)) ?? []), old]);
     for (const change of changes) {
       const { clear, ...choice } = change;
       const kept = bySubject.get(subjectOf(choice))?.filter((old) => !ends(change, old, made.has(old))) ?? [];

@@ -90,14 +90,15 @@ export class Execution {
     return steps.length > 0 && (await mapConcurrently(steps, STEPS_AHEAD + 2 * jobs, make)).includes(true);
   }
 
-  async #make({ pipeline, row }: Step, onError: (error: unknown) => void): Promise<boolean> {
+  async #make(step: Step, onError: (error: unknown) => void): Promise<boolean> {
+    const { pipeline, row } = step;
     const goal = this.#goal;
     const { planner } = goal;
-    const expected = goal.dueIn(await planner.step(pipeline, row)).length;
+    const expected = (await goal.dueAt(step)).length;
     const isAffected = await this.#makeAll(goal.upstreamOf(pipeline, row), onError);
     this.#options.signal.throwIfAborted();
     if (isAffected) planner.forget(pipeline, row);
-    const due = goal.dueIn(await planner.step(pipeline, row)).filter(isReady);
+    const due = (await goal.dueAt(step)).filter(isReady);
     this.#total += due.length - expected;
 
     await Promise.all(due.map((planned) => this.#attempt(planned).catch(onError)));

@@ -70,8 +70,9 @@ export class Goal {
       return { retry: true, reprocess: options.reprocess, force: scope.forced.includes(sink) };
     };
     // A job is itself what holds its cells, and has no need to ask its scheduler.
+    const keeps = (jobs: readonly PlannedJob[]): boolean => this.dueIn(jobs).length > 0;
     const queue = scope.isLast ? new QueueView() : undefined;
-    this.planner = new Planner(study, found.tree, { policy, queue, signal: options.signal });
+    this.planner = new Planner(study, found.tree, { policy, queue, keeps, signal: options.signal });
     this.steps = model.pipelines
       .filter((pipeline) => pipeline.outputs.some(({ column }) => this.sinks.includes(column)))
       .flatMap((pipeline) => found.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })))
@@ -101,12 +102,15 @@ export class Goal {
   /** Plans every step, and gives the jobs that are expected to run. Destinations that clash are refused. */
   async plan(signal?: AbortSignal): Promise<PlannedJob[]> {
     const { planner } = this;
-    const plan = ({ pipeline, row }: Step) => planner.step(pipeline, row);
-    const steps = await mapConcurrently(this.steps, planner.study.store.concurrency, plan, { signal });
+    const due = await mapConcurrently(this.steps, planner.study.store.concurrency, this.dueAt, { signal });
     const [clash] = planner.clashes;
     if (clash !== undefined) throw new UsageError(clash);
-    return steps.flatMap((jobs) => this.dueIn(jobs));
+    return due.flat();
   }
+
+  /** The jobs of one step that are expected to run. */
+  readonly dueAt = async ({ pipeline, row }: Step): Promise<PlannedJob[]> =>
+    this.planner.hasDropped(pipeline, row) ? [] : this.dueIn(await this.planner.step(pipeline, row));
 
   /** Those of some jobs that have a wanted output to make. */
   dueIn(jobs: readonly PlannedJob[]): PlannedJob[] {

@@ -2,9 +2,9 @@ import { FormatError, listed, UsageError } from "@frametree/formats";
 import type { Sink } from "../definition/columns.ts";
 import type { OutputWire } from "../definition/pipeline.ts";
 import { exactSelector } from "../definition/selector.ts";
-import type { Stored } from "../store/store.ts";
+import type { Keys, Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";
-import { describeKeys, type Item, observe, type Verdict } from "./cell.ts";
+import { type Content, describeKeys, type Item, observe, type Verdict } from "./cell.ts";
 import { destinationOf, keysInList, type Target } from "./destination.ts";
 import type { Facts } from "./judge.ts";
 import { findMatches } from "./match.ts";
@@ -112,14 +112,25 @@ function unreadable(error: unknown): Holding {
 
 /** The items that a judged slot gives its cell. */
 export function itemsOf(slot: Slot, { held, kind }: Holding, common: Omit<Item, "keys">, isList: boolean): Item[] {
-  if (held.length === 0) {
-    const { keys } = slot;
-    if (kind !== "intact" || common.state !== "done") return [{ ...common, keys, standsIn: common.standsIn || isList }];
-    // Among several items, one that its task did not give must not go unseen in a list that is made of them.
-    const isGap = !isList && Object.keys(keys).length > 0;
-    return isGap ? [{ keys, state: "skipped", reason: "its task gave no such output", isWithdrawn: true }] : [];
-  }
-  return held.map(({ stored, content, keys = slot.keys }) => ({ ...common, keys, stored, content, standsIn: false }));
+  const { state, reason, planned, isComing, isWithdrawn, standsIn } = common;
+  // Spelt out, as an object that is spread and added to is slow to make and twice the size.
+  const item = (keys: Keys, standsIn: boolean, stored?: Stored, content?: Content): Item => ({
+    keys,
+    state,
+    reason,
+    stored,
+    content,
+    planned,
+    isComing,
+    isWithdrawn,
+    standsIn,
+  });
+  if (held.length > 0) return held.map(({ stored, content, keys = slot.keys }) => item(keys, false, stored, content));
+  const { keys } = slot;
+  if (kind !== "intact" || state !== "done") return [item(keys, standsIn || isList)];
+  // Among several items, one that its task did not give must not go unseen in a list that is made of them.
+  const isGap = !isList && Object.keys(keys).length > 0;
+  return isGap ? [{ keys, state: "skipped", reason: "its task gave no such output", isWithdrawn: true }] : [];
 }
 
 /** The verdict on a sink that no pipeline fills. */

@@ -11,7 +11,7 @@ import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
-import { type Cell, type Content, describeKeys, type Item, keysAgree } from "./cell.ts";
+import { type Cell, type Content, describeKeys, type Item, keysAgree, type Verdict } from "./cell.ts";
 import type { Run, Target } from "./destination.ts";
 import { basisOf, compareInputs, inputRecord, isComparable, readinessOf, readyUses } from "./inputs.ts";
 import { expandJobs, type Job, type Use } from "./jobs.ts";
@@ -40,7 +40,13 @@ interface PlannerOptions {
   readonly queue?: QueueView;
   /** Ends the planning of a step over many rows. */
   readonly signal?: AbortSignal;
+  /** Whether a step's jobs will be asked for again. If not, only its items are kept, in a fraction of the memory. */
+  readonly keeps?: (jobs: readonly PlannedJob[]) => boolean;
 }
+
+const itemsIn = (jobs: readonly PlannedJob[], sink: Sink): Item[] =>
+  // A copy has no room to grow, which would be most of its size.
+  jobs.flatMap(({ outcomes }) => outcomes.find(({ wire }) => wire.column === sink)?.items ?? []).slice();
 
 const NO_CHANGES = { changes: [], unchecked: [] };
 
@@ -57,6 +63,9 @@ export class Planner {
   readonly clashes = new Set<string>();
   readonly #policy: (sink: Sink, row: TreeRow) => Policy;
   readonly #steps = new Memo<Pipeline, TreeRow, Promise<PlannedJob[]>>();
+  /** The items of the steps that are not kept, by sink. */
+  readonly #items = new Memo<Sink, TreeRow, readonly Item[]>();
+  readonly #keeps: PlannerOptions["keeps"];
   readonly #recipes = new Memo<OutputWire, Variant, Promise<Recipe>>();
   readonly #occupancy = new Occupancy();
   readonly #stopping: CallOptions;
@@ -64,21 +73,26 @@ export class Planner {
   #queue: QueueView | undefined;
   #reading: Promise<QueueView> | undefined;
 
-  constructor(study: Study, tree: FrameTree, { policy = () => ({}), queue, signal }: PlannerOptions = {}) {
+  constructor(study: Study, tree: FrameTree, { policy = () => ({}), queue, signal, keeps }: PlannerOptions = {}) {
     this.study = study;
     this.tree = tree;
     this.sources = new Sources(study, tree);
     this.#policy = policy;
     this.#queue = queue;
     this.#stopping = { signal };
+    this.#keeps = keeps;
+  }
+
+  /** For a caller that asks only for cells. */
+  static forCells(study: Study, tree: FrameTree, { signal }: CallOptions): Planner {
+    return new Planner(study, tree, { signal, keeps: () => false });
   }
 
   async cell(column: Source | Sink, row: TreeRow): Promise<Cell> {
     if (column.kind === "source") return this.sources.cell(column, row);
     const pipeline = this.study.model.makerOf(column);
     if (!pipeline) return { row, column, items: await this.#unfilledItems(column, row) };
-    const outcomes = (await this.step(pipeline, row)).flatMap((planned) => planned.outcomes);
-    return { row, column, items: outcomes.flatMap(({ wire, items }) => (wire.column === column ? items : [])) };
+    return { row, column, items: this.#items.peek(column, row) ?? itemsIn(await this.step(pipeline, row), column) };
   }
 
   /** The jobs of a pipeline on one row. */
@@ -86,9 +100,15 @@ export class Planner {
     return this.#steps.get(pipeline, row, () => this.#planStep(pipeline, row));
   }
 
+  /** Whether a step has been planned, and found not worth keeping. */
+  hasDropped({ outputs }: Pipeline, row: TreeRow): boolean {
+    return outputs.some(({ column }) => this.#items.peek(column, row));
+  }
+
   /** Makes the next look at a step read the store again. */
   forget(pipeline: Pipeline, row: TreeRow): void {
     this.#steps.delete(pipeline, row);
+    for (const { column } of pipeline.outputs) this.#items.delete(column, row);
   }
 
   /** Plans a job afresh, for a caller that has just claimed it. */
@@ -126,6 +146,10 @@ export class Planner {
         const slot = await readSlot(this.study, row, wire.column.name, job.keys);
         outcomes.push(await this.#judge(job, wire, slot, places?.[index] ?? index));
       }
+    }
+    if (this.#keeps?.(planned) === false) {
+      this.forget(pipeline, row);
+      for (const { column } of pipeline.outputs) this.#items.get(column, row, () => itemsIn(planned, column));
     }
     return planned;
   }
@@ -199,13 +223,10 @@ export class Planner {
     const policy = this.#policy(wire.column, row);
     // What a task did to its row cannot be checked against a record, so it runs whenever it is asked for.
     const isRepeated = pipeline.rowInput !== undefined && policy.retry === true && !facts.isHandWork;
-    const isComing = (): boolean => {
-      const verdict = judge(facts);
-      return (
-        isToBeMade(verdict, facts.readiness, policy) || (isRepeated && ["done", "outdated"].includes(verdict.state))
-      );
-    };
-    const place = isComing() && !job.standsIn ? plannedPlace(study, target, isList) : undefined;
+    const willBeMade = (verdict: Verdict, { readiness }: Facts): boolean =>
+      isToBeMade(verdict, readiness, policy) || (isRepeated && ["done", "outdated"].includes(verdict.state));
+    let verdict = judge(facts);
+    const place = willBeMade(verdict, facts) && !job.standsIn ? plannedPlace(study, target, isList) : undefined;
     const planned = place instanceof UsageError ? undefined : place;
     const occupant = describeSlot(slot);
     for (const { stored } of holding.kind === "untracked" ? [] : holding.held) this.#occupancy.take(stored, occupant);
@@ -213,12 +234,14 @@ export class Planner {
     if (clash !== undefined) {
       this.clashes.add(clash);
       facts = { ...facts, readiness: { ...readiness, blocking: clash } };
+      verdict = judge(facts);
     }
-    const verdict = judge(facts);
-    const isWithdrawn = verdict.state === "skipped" && readiness.isWithdrawn;
-    const common = { ...verdict, planned, isComing: isComing(), standsIn: job.standsIn, isWithdrawn };
+    const { state, reason } = verdict;
+    const isComing = willBeMade(verdict, facts);
+    const isWithdrawn = state === "skipped" && readiness.isWithdrawn;
+    const common = { state, reason, planned, isComing, standsIn: job.standsIn, isWithdrawn };
     const items = itemsOf(slot, holding, common, isList);
-    return { wire, target, slot, recipe, facts, verdict, isToBeMade: isComing(), items };
+    return { wire, target, slot, recipe, facts, verdict, isToBeMade: isComing, items };
   }
 
   #clashAt(job: Job, planned: NonNullable<Item["planned"]>, occupant: string): string | undefined {

@@ -37,7 +37,8 @@ async function readDocument(study: Study, row: TreeRow, name: string): Promise<P
 
 export async function readSlot(study: Study, row: TreeRow, column: string, keys: Keys): Promise<Slot> {
   const name = recordName(column, keys);
-  return { row, column, keys, name, ...(await readDocument(study, row, name)) };
+  const { text, record } = await readDocument(study, row, name);
+  return { row, column, keys, name, text, record };
 }
 
 /** Every readable record of a row, or of one of its columns. */
@@ -161,8 +162,8 @@ export async function inspect(study: Study, slot: Slot, current?: Datatype, rere
     return { kind: "edited", reason: `its record, ${location}, is damaged`, held: [] };
   }
   const look = async (output: OutputRecord): Promise<[OutputRecord, Held]> => {
-    const place = placeOf(study, row, output, current);
-    return [output, { ...place, content: await observe(study.store, place.stored, place.datatype, reread) }];
+    const { stored, datatype, keys } = placeOf(study, row, output, current);
+    return [output, { stored, datatype, keys, content: await observe(study.store, stored, datatype, reread) }];
   };
   try {
     const made = await Promise.all(record.made?.outputs.map(look) ?? []);

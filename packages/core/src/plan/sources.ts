@@ -1,7 +1,7 @@
 import { FormatError, naturalOrder } from "@frametree/formats";
 import { fallbackAxis, type Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
-import { Memo } from "../memo.ts";
+import { Memo, remembered } from "../memo.ts";
 import type { Entry, Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import { withoutPrefix } from "../tree/criteria.ts";
@@ -11,13 +11,16 @@ import { type Cell, type Content, type Item, observe } from "./cell.ts";
 import { because, sourceItems, withdrawn } from "./source-cells.ts";
 import { TableSources } from "./table-sources.ts";
 
+/** How many rows' listings are remembered for their other sources. One may hold every slice of every series. */
+const LISTED_ROWS = 128;
+
 /** The cells of source columns, each matched once. */
 export class Sources {
   readonly #study: Study;
   readonly #tree: FrameTree;
   readonly #tables: TableSources;
   readonly #choices = new Memo<string, string, Choice[]>();
-  readonly #listings = new Memo<string, TreeRow, Promise<readonly Entry[]>>();
+  readonly #listings = new Map<TreeRow, Map<string, Promise<readonly Entry[]>>>();
   readonly #own = new Memo<Source, TreeRow, Promise<Item[]>>();
   readonly #checked = new Memo<Source, TreeRow, Promise<Cell>>();
   readonly #contents = new Map<Item, Promise<Content | undefined>>();
@@ -42,9 +45,8 @@ export class Sources {
   /** A cell whose items are also known to have their content here. */
   cell(column: Source, row: TreeRow): Promise<Cell> {
     return this.#checked.get(column, row, async () => {
-      const items: Item[] = [];
-      for (const item of (await this.match(column, row)).items) items.push(await this.#checkedItem(item));
-      return { row, column, items };
+      const { items } = await this.match(column, row);
+      return { row, column, items: await Promise.all(items.map((item) => this.#checkedItem(item))) };
     });
   }
 
@@ -74,8 +76,9 @@ export class Sources {
   async #checkedItem(item: Item): Promise<Item> {
     try {
       const why = item.stored?.kind === "fileset" ? await this.#study.store.whyUnfetched(item.stored) : undefined;
+      if (why === undefined) return item;
       const reason = `content not fetched: ${why}; fetch it, with git annex get or datalad get in a clone`;
-      return why === undefined ? item : { ...item, state: "unfetched", reason };
+      return { ...item, state: "unfetched", reason };
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
       return { ...item, state: "invalid", reason: error.message.replace(/\.$/, "") };
@@ -96,14 +99,19 @@ export class Sources {
       const ban = choices.find(({ use, exclude }) => use === undefined && exclude === undefined);
       if (ban) return withdrawn(source, `it was left out${because(ban)}`);
       if (source.spec.table !== undefined) return this.#tables.items(source, row);
-      const { owner } = source.selector;
-      const origin = owner === null ? "primary" : "derived";
-      const only = owner === null || owner === "*" ? undefined : owner;
-      const { kind } = source.datatype;
-      const entries = (): Promise<readonly Entry[]> =>
-        this.#listings.get(`${origin} ${kind} ${owner}`, row, () => store.populateRow(row, origin, kind, only));
-      return sourceItems({ store, row, source, choices, entries });
+      return sourceItems({ store, row, source, choices, entries: () => this.#entries(source, row) });
     });
+  }
+
+  #entries({ selector: { owner }, datatype: { kind } }: Source, row: TreeRow): Promise<readonly Entry[]> {
+    const known = this.#listings.get(row) ?? new Map<string, Promise<readonly Entry[]>>();
+    this.#listings.set(row, known);
+    const [oldest = row] = this.#listings.keys();
+    if (this.#listings.size > LISTED_ROWS) this.#listings.delete(oldest);
+    const origin = owner === null ? "primary" : "derived";
+    const only = owner === null || owner === "*" ? undefined : owner;
+    const list = () => this.#study.store.populateRow(row, origin, kind, only);
+    return remembered(known, `${origin} ${kind} ${owner}`, list);
   }
 
   /** The items of the first or nearest other visit that has a match. Of two equally near, the earlier is taken. */

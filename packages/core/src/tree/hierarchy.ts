@@ -1,4 +1,5 @@
 import { naturalOrder, UsageError } from "@frametree/formats";
+import { groupBy, mapValues } from "../dictionary.ts";
 import { at } from "../faults.ts";
 import type { Leaf } from "../store/store.ts";
 import { type Axes, bitsOf, isWithin } from "./axes.ts";
@@ -155,11 +156,9 @@ export class Hierarchy {
 }
 
 function rowsLeftOut(axes: Axes, { choices = [] }: HierarchySpec): Criteria {
-  const rows = new Map<string, string[]>();
-  for (const { row, rowFrequency = axes.leaf, column } of choices) {
-    if (column === undefined) rows.set(rowFrequency, [...(rows.get(rowFrequency) ?? []), row]);
-  }
-  return Object.fromEntries(rows);
+  const whole = choices.filter(({ column }) => column === undefined);
+  const byFrequency = groupBy(whole, ({ rowFrequency = axes.leaf }) => rowFrequency);
+  return mapValues(Object.fromEntries(byFrequency), (some) => some.map(({ row }) => row));
 }
 
 function checkedLayers(axes: Axes, names: readonly string[]): number[] {

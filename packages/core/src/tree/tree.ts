@@ -75,7 +75,7 @@ export class FrameTree {
     const bits = this.hierarchy.axes.bits(frequency);
     const { rowOf } = this.#level(bits);
     const leaves = isWithin(bits, row.kind.bits) ? [row.leaves[0]] : row.leaves;
-    return [...new Set(leaves.flatMap((leaf) => rowOf.get(leaf) ?? []))].sort(byLabel);
+    return inOrder(new Set(leaves.flatMap((leaf) => rowOf.get(leaf) ?? [])));
   }
 
   /** The row with exactly this label, if there is one. */
@@ -162,8 +162,10 @@ export class FrameTree {
   }
 }
 
-const byLabel = (a: TreeRow, b: TreeRow): number =>
-  naturalOrder(a.label.replaceAll("/", "\0"), b.label.replaceAll("/", "\0"));
+function inOrder(rows: Iterable<TreeRow>): TreeRow[] {
+  const keyed = Array.from(rows, (row) => ({ row, key: row.label.replaceAll("/", "\0") }));
+  return keyed.sort((a, b) => naturalOrder(a.key, b.key)).map(({ row }) => row);
+}
 
 /** A row's axes and its ID must each tell it from every other row, since both decide where its data are kept. */
 function groupLeaves(kind: RowKind, leaves: readonly IdentifiedLeaf[]): Level {
@@ -187,7 +189,7 @@ function groupLeaves(kind: RowKind, leaves: readonly IdentifiedLeaf[]): Level {
     }
     rowOf.set(leaf, row);
   }
-  return { rows: [...byAxes.values()].sort(byLabel), rowOf };
+  return { rows: inOrder(byAxes.values()), rowOf };
 }
 
 function clash({ hierarchy, frequency }: RowKind, row: TreeRow, leaf: IdentifiedLeaf, same: number[]): UsageError {

@@ -33,16 +33,25 @@ export function cellStatus(cell: Cell): CellStatus {
 
 type Columns = readonly (Source | Sink)[];
 
-/** Maps the cells of some columns in the rows asked for, column by column. */
-export function mapCells<C extends Source | Sink, T>(
+/** Maps the cells of some columns in the rows asked for, and gives the results column by column. */
+export async function mapCells<C extends Source | Sink, T>(
   { study }: Planner,
   found: Survey,
   columns: readonly C[],
   map: (column: C, row: TreeRow) => Promise<T>,
   options: CallOptions,
 ): Promise<T[]> {
-  const cells = columns.flatMap((column) => found.rows(column.rowFrequency).map((row) => ({ column, row })));
-  return mapConcurrently(cells, study.store.concurrency, ({ column, row }) => map(column, row), options);
+  const cells = columns.flatMap((column) =>
+    found.rows(column.rowFrequency).map((row, line) => ({ column, row, line })),
+  );
+  // They are read row by row, while a row's listing is still remembered.
+  const inTurn = [...cells.entries()].sort(([, a], [, b]) => a.line - b.line);
+  const results = new Array<T>(cells.length);
+  const read = async ([place, { column, row }]: (typeof inTurn)[number]): Promise<void> => {
+    results[place] = await map(column, row);
+  };
+  await mapConcurrently(inTurn, study.store.concurrency, read, options);
+  return results;
 }
 
 export function cellsOf(planner: Planner, found: Survey, columns: Columns, signal?: AbortSignal): Promise<Cell[]> {

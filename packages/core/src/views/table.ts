@@ -84,7 +84,7 @@ export async function tableOf(
 ): Promise<DataFrame> {
   const { model, store } = study;
   const found = await survey(study, columns, options);
-  const planner = new Planner(study, found.tree, options);
+  const planner = Planner.forCells(study, found.tree, options);
   const rows = found.rows(
     columns.length > 0 ? model.axes.union(...columns.map((column) => column.rowFrequency)) : model.axes.leaf,
   );
