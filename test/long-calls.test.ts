@@ -1,3 +1,4 @@
+import { EventEmitter, once } from "node:events";
 import { describe, expect, test } from "vitest";
 import { defineTask, FrameSet, Integer, listOf, TextFile } from "../dist/index.js";
 import { folder, read, snapshot } from "./support/files.ts";
@@ -87,4 +88,17 @@ test("a step over more rows than are under way at once gets them all, in order",
   study.apply("join", join, { inputs: { values: "n" }, outputs: { misplaced, count } });
   expect(await study.derive()).toMatchObject({ ok: true, ran: 301 });
   expect(await study.table([misplaced, count])).toEqual([{ misplaced: 0, count: 300 }]);
+});
+
+test("steps that wait for one slow step do not hold back those that need nothing of it", async () => {
+  const { study } = await lengths(20);
+  const gate = new EventEmitter();
+  const opened = once(gate, "open").then(() => ({ n: 1 }));
+  const slow = defineTask({ inputs: {}, outputs: { n: Integer }, run: () => opened });
+  const copy = defineTask({ inputs: { n: Integer }, outputs: { n: Integer }, run: ({ n }) => ({ n }) });
+  const shared = study.addSink("shared", Integer, { rowFrequency: "constant" });
+  study.apply("slow", slow, { outputs: { n: shared } });
+  study.apply("copy", copy, { inputs: { n: shared }, outputs: { n: study.addSink("copied", Integer) } });
+  const onProgress = ({ finished }) => finished === 20 && gate.emit("open");
+  expect(await study.derive([], { jobs: 2, onProgress })).toMatchObject({ ok: true, ran: 41 });
 });

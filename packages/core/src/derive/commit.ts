@@ -49,9 +49,9 @@ export async function prepareOutput(
 ): Promise<Output> {
   const keys = index === undefined ? undefined : keysInList(target.keys, index);
   const item = keys && index !== undefined ? { ...target, keys, cardinality: index } : target;
-  const common = { datatype: target.sink.datatype, keys };
+  const { datatype } = target.sink;
   if (!(value instanceof FileSet)) {
-    return { ...common, value, isScratch, stored: destinationOf(study, item), content: fieldContent(value) };
+    return { datatype, keys, value, isScratch, stored: destinationOf(study, item), content: fieldContent(value) };
   }
   const stored = destinationOf(study, item, value);
   // Files that name each other inside must be rewritten for their new stem before they are hashed.
@@ -61,7 +61,7 @@ export async function prepareOutput(
   const final = await amended(study.store, { item: stored, inputs: storedInputs(target.job) }, named, newFolder);
   const members = Object.fromEntries(final.paths.map((path, place) => [roles[place] ?? "", path]));
   const content = filesContent(await checksumsOf(members, value.format.folder));
-  return { ...common, value: final, isScratch: isScratch || named !== value, stored, content };
+  return { datatype, keys, value: final, isScratch: isScratch || named !== value, stored, content };
 }
 
 /** The part of every record that says where, when and with what it was made. */

@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { listed, StoreError } from "@frametree/formats";
 import { megabytesHere, megabytesOf, type Resources, type Runner, Scheduler } from "@frametree/tasks";
-import { mapConcurrently } from "../concurrency.ts";
+import { pauseIfDue } from "../concurrency.ts";
 import type { Pipeline } from "../definition/pipeline.ts";
 import { Memo } from "../memo.ts";
 import type { Job } from "../plan/jobs.ts";
@@ -24,8 +24,6 @@ export interface ExecutionOptions {
 
 /** After so many failures in a row that could not even be recorded, the store is taken to be out of reach. */
 const MOST_UNRECORDED = 5;
-/** How many steps may wait for their turn, beyond those admitted. Starting them all would take memory for each row. */
-const STEPS_AHEAD = 256;
 const LONGEST_PAUSE_MS = 1000;
 /** How long a process waits in silence for another's job. */
 const PATIENCE_MS = 15_000;
@@ -40,6 +38,8 @@ export class Execution {
   readonly #goal: Goal;
   readonly #runner: Runner;
   readonly #options: ExecutionOptions;
+  /** Steps begin only a little before their turn, as each takes memory while it waits. */
+  readonly #ahead: Scheduler;
   /** Admits twice as many jobs as there are cores, so that some can fetch and store while the others compute. */
   readonly #admission: Scheduler;
   /** A job is claimed only when there is room to run it, so that no process sits on work that another could do. */
@@ -55,6 +55,7 @@ export class Execution {
     this.#goal = goal;
     this.#runner = runner;
     this.#options = options;
+    this.#ahead = new Scheduler({ cores: 4 * options.jobs });
     this.#admission = new Scheduler({ cores: 2 * options.jobs });
     // Where a store is slow enough to be read many rows at a time, the next jobs fetch their inputs ahead.
     const ahead = goal.planner.study.store.concurrency > 1 ? 2 : 1;
@@ -78,30 +79,41 @@ export class Execution {
 
   /** Says whether the cells of any of these steps may have changed. */
   async #makeAll(steps: readonly Step[], onError: (error: unknown) => void): Promise<boolean> {
-    const { signal, jobs } = this.#options;
-    const make = async (step: Step): Promise<boolean> => {
-      try {
-        return !signal.aborted && (await this.#steps.get(step.pipeline, step.row, () => this.#make(step, onError)));
-      } catch (error) {
-        onError(error);
-        return false;
-      }
+    const made: Promise<boolean>[] = [];
+    const fail = (error: unknown): false => {
+      onError(error);
+      return false;
     };
-    return steps.length > 0 && (await mapConcurrently(steps, STEPS_AHEAD + 2 * jobs, make)).includes(true);
+    for (const step of steps) {
+      const { pipeline, row } = step;
+      const hasBegun = (): boolean => this.#steps.peek(pipeline, row) !== undefined;
+      // What a step is waiting for goes before the beginning of another like it.
+      const leave = hasBegun() ? () => undefined : await this.#ahead.acquire({ priority: -this.#priorityOf(step) });
+      const { aborted } = this.#options.signal;
+      if (aborted || hasBegun()) leave();
+      if (aborted) break;
+      made.push(this.#steps.get(pipeline, row, () => this.#make(step, leave, onError).catch(fail).finally(leave)));
+      await pauseIfDue();
+    }
+    return (await Promise.all(made)).includes(true);
   }
 
-  async #make(step: Step, onError: (error: unknown) => void): Promise<boolean> {
+  /** It calls `onWait` when it waits for another step or process, and so has no use for its place in the queue. */
+  async #make(step: Step, onWait: () => void, onError: (error: unknown) => void): Promise<boolean> {
     const { pipeline, row } = step;
     const goal = this.#goal;
     const { planner } = goal;
     const expected = (await goal.dueAt(step)).length;
-    const isAffected = await this.#makeAll(goal.upstreamOf(pipeline, row), onError);
+    const upstream = goal.upstreamOf(pipeline, row);
+    const making = upstream.length > 0 && this.#makeAll(upstream, onError);
+    if (making) onWait();
+    const isAffected = await making;
     this.#options.signal.throwIfAborted();
     if (isAffected) planner.forget(pipeline, row);
     const due = (await goal.dueAt(step)).filter(isReady);
     this.#total += due.length - expected;
 
-    await Promise.all(due.map((planned) => this.#attempt(planned).catch(onError)));
+    await Promise.all(due.map((planned) => this.#attempt(planned, onWait).catch(onError)));
     this.#options.signal.throwIfAborted();
     goal.close(pipeline, row);
     if (due.length > 0 || expected > 0) planner.forget(pipeline, row);
@@ -109,7 +121,7 @@ export class Execution {
   }
 
   /** Runs a job, unless another process turns out to have dealt with it. While one holds it, it waits unadmitted. */
-  async #attempt(planned: PlannedJob): Promise<void> {
+  async #attempt(planned: PlannedJob, onWait: () => void): Promise<void> {
     const { signal, resources } = this.#options;
     const { job } = planned;
     const { study } = this.#goal.planner;
@@ -127,6 +139,7 @@ export class Execution {
       });
     let idle = 0;
     for (let pause = 20; !(await tryOnce()); pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+      onWait();
       await setTimeout(pause, undefined, { signal });
       if (this.#running > 0 || idle > PATIENCE_MS) continue;
       idle += pause;

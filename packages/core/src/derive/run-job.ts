@@ -113,8 +113,8 @@ export async function runJob(planned: PlannedJob, context: JobContext): Promise<
   let inputs: Input[] = [];
   let changed: Input[] | undefined;
   const end = (how: Omit<JobEnd, "changed">): JobEnd => ({
-    ...how,
     changed: changed?.flatMap(({ use }) => use.item.stored ?? []) ?? [],
+    ...how,
   });
   try {
     inputs = await mapConcurrently(readyUses(job), study.store.concurrency, (use) => fetchInput(planner, use));

@@ -58,7 +58,8 @@ export function expandJobs(pipeline: Pipeline, row: TreeRow, feeds: Feeds): Job[
   for (const pairing of pairByKeys(sides)) {
     for (const variant of variants.filter(({ keys }) => keysAgree(keys, pairing.keys))) {
       const keys = { ...pairing.keys, ...variant.keys };
-      const isRepeat = jobs.has(canonicalJson(keys));
+      const identity = canonicalJson(keys);
+      const isRepeat = jobs.has(identity);
       const itemsOf = (wire: InputWire, { items }: Cell): readonly Item[] => {
         if (wire.splits) return [isRepeat ? repeated(keys) : (pairing.items.get(wire) ?? unpaired(pairing.keys))];
         if (!wire.column.many && items.length === 0) return [NOT_GIVEN];
@@ -71,7 +72,7 @@ export function expandJobs(pipeline: Pipeline, row: TreeRow, feeds: Feeds): Job[
       );
       const uses = pipeline.allowMissing ? withoutPartialRows(all) : all;
       const standsIn = groups?.length === 0 || uses.some(({ wire, item }) => wire.splits && item.standsIn);
-      jobs.set(canonicalJson(keys), { pipeline, row, keys, variant, uses, standsIn });
+      jobs.set(identity, { pipeline, row, keys, variant, uses, standsIn });
     }
   }
   return [...jobs.values()];

@@ -1,6 +1,7 @@
 import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { checksumOfText, hasCode } from "@frametree/formats";
+import { withoutStack } from "./own-file.ts";
 import { explainWrite } from "./write-errors.ts";
 
 /**
@@ -23,7 +24,7 @@ export function withFolder<T>(path: string, create: () => T): T {
   for (let tries = 1; ; tries++) {
     try {
       if (tries > 1) mkdirSync(dirname(path), { recursive: true });
-      return create();
+      return withoutStack(create);
     } catch (error) {
       if (!hasCode(error, "ENOENT") || tries === FOLDER_TRIES) throw error;
     }

@@ -2,6 +2,7 @@ import { type Dirent, readdirSync, realpathSync, type Stats, statSync } from "no
 import { FormatError, hasCode, LIMITS, StoreError } from "@frametree/formats";
 import type { TreeRow } from "../../tree/row.ts";
 import type { Entry, Owner } from "../store.ts";
+import { withoutStack } from "./own-file.ts";
 
 export const PROVENANCE_FOLDER = "__provenance__";
 
@@ -33,7 +34,7 @@ function linked(path: string): Stats | undefined {
 export function listFolder(folder: string): FolderChild[] {
   let entries: Dirent[];
   try {
-    entries = readdirSync(folder, { withFileTypes: true });
+    entries = withoutStack(() => readdirSync(folder, { withFileTypes: true }));
   } catch (error) {
     if (hasCode(error, "ENOENT", "ENOTDIR", "ELOOP")) return [];
     if (!hasCode(error, "EACCES", "EPERM")) throw error;

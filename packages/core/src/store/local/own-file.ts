@@ -4,6 +4,17 @@ import { FormatError, hasCode, LIMITS, tooLarge } from "@frametree/formats";
 const notPlain = (path: string): FormatError =>
   new FormatError(`${path} should be a plain file, but is a folder, a pipe, a device or a loop of links; remove it.`);
 
+/** Runs a file call that often finds nothing. Noting the stack for its error would cost more than the call. */
+export function withoutStack<T>(call: () => T): T {
+  const { stackTraceLimit } = Error;
+  Reflect.set(Error, "stackTraceLimit", 0);
+  try {
+    return call();
+  } finally {
+    Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
+  }
+}
+
 /**
  * Reads a small file of a dataset, such as a record, or gives nothing if it is absent. In somebody else's dataset it
  * may be anything, so a pipe is not waited for and a huge file is not read.
@@ -11,7 +22,7 @@ const notPlain = (path: string): FormatError =>
 export function readOwnFile(path: string, maxBytes: number = LIMITS.textBytes): string | undefined {
   let file: number;
   try {
-    file = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    file = withoutStack(() => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   } catch (error) {
     if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
     throw hasCode(error, "ELOOP", "ENXIO") ? notPlain(path) : error;
