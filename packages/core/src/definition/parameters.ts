@@ -12,7 +12,7 @@ import {
   type Task,
   withImagePath,
 } from "@frametree/tasks";
-import { mapValues, without } from "../dictionary.ts";
+import { mapValues, orNothing, without } from "../dictionary.ts";
 import { at } from "../faults.ts";
 import type { Keys } from "../store/store.ts";
 import type { WiringSpec } from "./schema.ts";
@@ -28,8 +28,6 @@ export interface Variant {
 type Settings = Pick<WiringSpec, "parameters" | "sweep" | "environment">;
 
 export const takesFiles = (task: Task, field: string): boolean => task.signature.inputs[field]?.type.kind === "fileset";
-
-const orNothing = <T extends object>(record: T): T | undefined => (Object.keys(record).length > 0 ? record : undefined);
 
 /**
  * Parameters in their canonical form, with files as absolute paths. A range, or a list for an input that takes one value,

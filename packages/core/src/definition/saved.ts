@@ -18,7 +18,7 @@ import type { Definition } from "./definition.ts";
 import { mapPaths, portable, restored } from "./paths.ts";
 import { type AxesSpec, sharedFields, wiringSchema } from "./schema.ts";
 
-export const DEFINITION_VERSION = 1;
+const DEFINITION_VERSION = 1;
 
 const savedSchema = z.strictObject({
   version: z.literal(DEFINITION_VERSION),

@@ -35,7 +35,7 @@ interface Claimed {
 }
 
 /** Runs `work` on one item while no process is making it. */
-export async function withItem<T>(
+async function withItem<T>(
   planner: Planner,
   sink: Sink,
   row: TreeRow,

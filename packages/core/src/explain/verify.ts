@@ -1,7 +1,7 @@
-import { canonicalJson, FormatError, listed, messageOf } from "@frametree/formats";
+import { canonicalJson, listed, messageOf } from "@frametree/formats";
 import { pauseIfDue } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
-import { type Content, describeKeys, type Item, observe } from "../plan/cell.ts";
+import { type Content, describeKeys, type Item, isUnreadable, observe } from "../plan/cell.ts";
 import { describeChange } from "../plan/inputs.ts";
 import { Planner } from "../plan/planner.ts";
 import type { InputRecord } from "../plan/record.ts";
@@ -34,9 +34,6 @@ export interface Verification {
 }
 
 type Result = readonly [kind: "differences" | "unchecked", reason: string] | undefined;
-
-const isUnreadable = (error: unknown): boolean =>
-  error instanceof FormatError || (error instanceof Error && "syscall" in error);
 
 class Verifier {
   readonly #planner: Planner;

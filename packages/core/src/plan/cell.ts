@@ -101,6 +101,10 @@ export function verdictOf({ items, column }: Cell): Verdict {
 export const fieldContent = (value: FieldValue): Content => ({ digest: digestOfField(value), value });
 export const filesContent = (files: Checksums): Content => ({ digest: digestOfFiles(files), files });
 
+/** Whether an error of `observe` is a fault of that one item. */
+export const isUnreadable = (error: unknown): boolean =>
+  error instanceof FormatError || (error instanceof Error && "syscall" in error);
+
 /** Reads what is at a place now. A field that is not of `datatype` has a digest but no value. */
 export async function observe(
   store: Store,

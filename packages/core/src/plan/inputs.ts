@@ -1,4 +1,5 @@
 import { canonicalJson, checksumOfText, counted, listed } from "@frametree/formats";
+import { orNothing } from "../dictionary.ts";
 import { type Content, describeKeys, exists, keysAgree } from "./cell.ts";
 import type { Job, Use } from "./jobs.ts";
 import type { InputRecord, Recipe } from "./record.ts";
@@ -96,7 +97,7 @@ export function inputRecord({ wire, row, item }: Use, content: Content): InputRe
     field: wire.field,
     column: wire.column.name,
     row: wire.gathers ? row.label : undefined,
-    keys: Object.keys(item.keys).length > 0 ? item.keys : undefined,
+    keys: orNothing(item.keys),
     uri: item.stored?.uri ?? item.uri,
     from: item.from?.label,
     ...contentRecord(content),

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { canonicalJson, checksumOfText, FormatError, messageOf, naturalOrder, UsageError } from "@frametree/formats";
+import { canonicalJson, checksumOfText, messageOf, naturalOrder, UsageError } from "@frametree/formats";
 import { mapConcurrently } from "../concurrency.ts";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Variant } from "../definition/parameters.ts";
@@ -11,7 +11,7 @@ import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
-import { type Cell, type Content, describeKeys, type Item, keysAgree, type Verdict } from "./cell.ts";
+import { type Cell, type Content, describeKeys, type Item, isUnreadable, keysAgree, type Verdict } from "./cell.ts";
 import type { Run, Target } from "./destination.ts";
 import { basisOf, compareInputs, inputRecord, isComparable, readinessOf, readyUses } from "./inputs.ts";
 import { expandJobs, type Job, type Use } from "./jobs.ts";
@@ -261,7 +261,7 @@ export class Planner {
         const content = await this.sources.content(use.item, use.wire.column);
         if (content) contents.set(use, content);
       } catch (error) {
-        if (!(error instanceof FormatError || (error instanceof Error && "syscall" in error))) throw error;
+        if (!isUnreadable(error)) throw error;
         problem ??= `${use.wire.column.name} cannot be read: ${messageOf(error)}`;
       }
     };

@@ -5,6 +5,7 @@ import { environmentRecipeOf, fingerprintOf } from "@frametree/tasks";
 import type { Variant } from "../definition/parameters.ts";
 import { portable } from "../definition/paths.ts";
 import type { OutputWire, Pipeline } from "../definition/pipeline.ts";
+import { orNothing } from "../dictionary.ts";
 import { ChecksumCache } from "../store/local/checksum-cache.ts";
 import type { Recipe } from "./record.ts";
 
@@ -28,8 +29,6 @@ async function digestOfParameter(path: string, format: Format): Promise<string> 
   cache.save();
   return digestOfFiles(checksums);
 }
-
-const orNothing = <T extends object>(record: T): T | undefined => (Object.keys(record).length > 0 ? record : undefined);
 
 /** What the definition says of how a sink is made. A file among the parameters counts by its content. */
 export async function recipeOf(

@@ -8,7 +8,7 @@ import {
   listed,
   Text,
 } from "@frametree/formats";
-import { own } from "../dictionary.ts";
+import { orNothing, own } from "../dictionary.ts";
 import { isTemporary } from "../store/local/atomic.ts";
 import { NOT_A_FILE } from "../store/local/checksum-cache.ts";
 import type { Keys, Stored } from "../store/store.ts";
@@ -56,7 +56,7 @@ export async function readSlots(study: Study, row: TreeRow, column?: string): Pr
 }
 
 export function writeSlot(study: Study, slot: Slot, parts: Pick<CellRecord, "made" | "attempt">): Promise<void> {
-  const keys = Object.keys(slot.keys).length > 0 ? slot.keys : undefined;
+  const keys = orNothing(slot.keys);
   const text = formatRecord({ version: RECORD_VERSION, column: slot.column, keys, ...parts });
   return study.store.putProvenance(slot.row, study.name, `${slot.name}.json`, text);
 }

@@ -11,6 +11,7 @@ export class Axes<F extends string = string> {
   /** Every frequency, at the index of its bitmask. */
   readonly frequencies: readonly F[];
 
+  /** Use `defineAxes`, which checks them. */
   constructor(name: string, frequencies: readonly F[]) {
     this.name = name;
     this.frequencies = frequencies;
@@ -56,10 +57,12 @@ export class Axes<F extends string = string> {
     return parent !== child && isWithin(this.bits(parent), this.bits(child));
   }
 
+  /** The coarsest frequency that spans all of these. */
   union(...frequencies: F[]): F {
     return this.named(frequencies.reduce((bits, frequency) => bits | this.bits(frequency), 0));
   }
 
+  /** The finest frequency that lies within each of these. */
   intersection(...frequencies: F[]): F {
     return this.named(frequencies.reduce((bits, frequency) => bits & this.bits(frequency), this.bits(this.leaf)));
   }

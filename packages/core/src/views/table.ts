@@ -49,6 +49,7 @@ export interface Keyed<V> {
 export type TableValue = FieldValue | readonly Keyed<FieldValue>[] | null;
 
 type Shown<D> = D extends FieldType<infer V> ? V : string;
+/** What a cell gives: its value, or in a column that holds many, its items. */
 export type OneOrMany<V, Many extends boolean> = Many extends true ? Keyed<V>[] : V;
 
 /** A row of the table of these columns: each column's value or null, and the row's IDs. */

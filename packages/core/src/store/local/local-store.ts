@@ -71,7 +71,12 @@ export abstract class LocalStore implements Store {
 
   abstract createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void>;
   abstract populateTree(query: TreeQuery): Promise<Leaf[]>;
-  abstract populateRow(row: TreeRow, origin: "primary" | "derived", kind: Datatype["kind"]): Promise<readonly Entry[]>;
+  abstract populateRow(
+    row: TreeRow,
+    origin: "primary" | "derived",
+    kind: Datatype["kind"],
+    owner?: string,
+  ): Promise<readonly Entry[]>;
   /** The URI of a file set without its extension. With an empty `path`, the row's folder and a final `/`. */
   protected abstract filesetUri(row: TreeRow, owner: Owner, path: string): string;
   /** The URI of the JSON file that holds a row's fields. */
