@@ -45,7 +45,7 @@ const SITUATIONS = {
 };
 
 describe.each(Object.entries(STORES))("in %s", (_, store) => {
-  const load = (root) => FrameSet.load(store.prefix + root);
+  const load = (root) => FrameSet.load(store.prefix + root, { onWarning: () => {} });
 
   async function defined() {
     const root = plant(treeOf(folder({ ...store.others, [store.notes]: "one" })));
