@@ -57,13 +57,13 @@ export function load(address: string, options: LoadOptions): Promise<OpenStudy> 
     if (options.axes && options.axes.frequencies.join() !== axes.frequencies.join())
       throw new UsageError(`${address} has the axes ${axes.name}, not ${options.axes.name}; load it with those.`);
   };
-  return opening(() => openDataset(address), options, checkAxes);
+  return opening(() => openDataset(address, { signal: options.signal }), options, checkAxes);
 }
 
 /** Opens a frameset, changes its definition as the options say, checks that against the data, and saves it. */
 export function define(address: string, options: DefineOptions): Promise<OpenStudy> {
   const { spec: file, from, onWarning, signal, onProgress, axes, ...parts } = options;
-  const connect = () => (from === undefined ? openDataset(address) : layOver(address, from));
+  const connect = () => (from === undefined ? openDataset(address, { signal }) : layOver(address, from));
   return opening(connect, { signal, onWarning }, async (open, dataset) => {
     const located = await originEdit(dataset, parts.hierarchy === undefined);
     const ownAxes = typeof axes === "object" && "bits" in axes ? axes : undefined;
