@@ -1,7 +1,8 @@
+import { once } from "node:events";
 import { join } from "node:path";
 import { split } from "shlex";
 import { expect, test } from "vitest";
-import { CHAIN, frametree, json, ok, refused, study } from "./support/cli.ts";
+import { CHAIN, frametree, json, ok, refused, start, study } from "./support/cli.ts";
 import { everyCommand } from "./support/commands.ts";
 import { blocksOf, PAGES } from "./support/docs.ts";
 import { folder, PROJECT, read } from "./support/files.ts";
@@ -13,7 +14,7 @@ This page is made from the commands' own definitions by \`npx vitest run test/co
 
 - An address is [\`[STORE//]ID[@NAME]\`](framesets.md#addresses).
 - Results go to standard output. Progress and messages go to standard error, and their wording may change. Scripts should
-  read \`--json\`, which prints the result of the [API's call](api.md) of the same name.
+  read \`--json\`, which prints the result of the [API's call](api.md) behind the command.
 - A flag with two or three values repeats. Any flag with one or none can have a
   [default of your own](framesets.md#configuration-and-plug-ins).
 - Ctrl-C keeps what has finished and tidies up. A second one ends the command at once.
@@ -98,6 +99,25 @@ test("a plug-in's command gets its arguments, flags, help and errors under ext",
   expect(ok(...ext, "--help").stdout).toMatch(/<greeting> \[full-names\.\.\.\].*--dry-run +keep quiet/s);
   expect(refused(...ext, "boo")).toContain("be nice");
   expect(refused("ext", "greet")).toContain("No plug-in has added a command");
+});
+
+test("Ctrl-C aborts the signal of a plug-in's command", async () => {
+  const plugin = `import { setTimeout } from "node:timers/promises";
+    import { registerCommand } from "frametree-ts";
+    registerCommand({ name: "wait", help: "", run: (_, { signal }) => (console.log("ready"), setTimeout(1e6, 0, { signal })) });`;
+  const running = start("--plugin", join(folder({ "plugin.ts": plugin }), "plugin.ts"), "ext", "wait");
+  await once(running.child.stdout, "data");
+  running.child.kill("SIGINT");
+  expect(await running).toMatchObject({ status: 130, stderr: expect.stringContaining("Interrupted") });
+});
+
+test("a list of IDs may be longer than any file's name", () => {
+  const ids = Array.from({ length: 40 }, (_, index) => `対象者${index}`);
+  const root = folder(Object.fromEntries(ids.map((id) => [`${id}/notes.txt`, ""])));
+  ok("define", root, "subject");
+  expect(json("ls", root, "--include", "subject", ids.slice(1).join(), "--json").map(({ row }) => row)).toEqual(
+    ids.slice(1),
+  );
 });
 
 test("a command that could not be typed is refused when it is registered", async () => {

@@ -49,5 +49,6 @@ test("commands print the JSON keys that scripts rely on", async () => {
   const app = join(folder(), "new");
   ok("app", "init", app);
   note("app test", app, join(app, "tests"));
+  note("store cache");
   await expect(lines.join("")).toMatchFileSnapshot("json-output.txt");
 });

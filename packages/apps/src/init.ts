@@ -4,7 +4,8 @@ import { couldNot, listed, UsageError } from "@frametree/formats";
 import { writeNifti } from "@frametree/medimage";
 import { packRuntime, VENDORED } from "./build/runtime.ts";
 
-const spec = (name: string): string => `name: ${JSON.stringify(name)}
+const spec = (name: string): string => `# yaml-language-server: $schema=node_modules/frametree-ts/dist/schemas/app.json
+name: ${JSON.stringify(name)}
 version: 0.1.0
 help: Masks the bright part of an image, and measures its volume.
 licence: Apache-2.0

@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
 import { looksLikeRegex } from "@frametree/core";
 import { type JsonValue, parseUserJson, readIdList, UsageError } from "@frametree/formats";
@@ -23,8 +23,7 @@ export const workOption = () =>
 type Term = string | { regex: string };
 
 async function termsOf(frequency: string, ids: string): Promise<Term[]> {
-  if (statSync(ids.slice(0, 255), { throwIfNoEntry: false })?.isFile())
-    return readIdList(ids, { idNames: [frequency] });
+  if (existsSync(ids) && statSync(ids).isFile()) return readIdList(ids, { idNames: [frequency] });
   if (/^[.~]*\/|\.(txt|csv|tsv)$/.test(ids))
     throw new UsageError(`There is no file ${ids}; check the path, or list the IDs with commas.`);
   return looksLikeRegex(ids) ? [{ regex: ids }] : commaList(ids);

@@ -155,7 +155,7 @@ function run(command: Command): void {
         jobs: flags.jobs ?? flags.n_cpus,
         launch: flags.containerService ? process.env : undefined,
       };
-      await deriveAloud((watch) => runApp(spec, address, { ...options, ...watch }), flags);
+      await deriveAloud(address, (watch) => runApp(spec, address, { ...options, ...watch }), flags);
     });
 }
 

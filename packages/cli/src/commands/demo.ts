@@ -16,7 +16,7 @@ async function deriveDemo(dir: string, spec: string): Promise<void> {
   say(`$ frametree define ${typed(dir)} --spec ${typed(spec)}`);
   const frameset = await FrameSet.define<string>(`${resolve(dir)}/`, { spec });
   say(`$ frametree derive ${typed(dir)}`);
-  await deriveAloud(async (watch) => ({ ...(await frameset.derive([], watch)), address: dir }));
+  await deriveAloud(dir, (watch) => frameset.derive([], watch));
   say(`$ frametree table ${typed(dir)} mask volume groupMean`);
   printReadable(await frameset.table(["mask", "volume", "groupMean"]));
   say("", `Next, change the level in ${typed(spec)}, define it again, and run: frametree status ${typed(dir)}`);

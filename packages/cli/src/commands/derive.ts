@@ -55,11 +55,14 @@ function plannedSummary({ due, cells }: DeriveResult, address: string): string[]
 
 /** Makes a call that derives, with progress and a summary, and sets the exit status. */
 export async function deriveAloud(
-  call: (watch: Watch) => Promise<DeriveResult & { address: string }>,
+  typedAddress: string,
+  call: (watch: Watch) => Promise<DeriveResult & { address?: string }>,
   { json, detach, dryRun }: { json?: boolean; detach?: boolean; dryRun?: boolean } = {},
 ): Promise<void> {
   const started = Date.now();
-  const { address, ...result } = await watched(call);
+  const result = await watched(call);
+  // An app keeps its results in a frameset of its own.
+  const { address = typedAddress } = result;
   if (json) printDocument(result);
   else if (dryRun) print(aligned(result.due.map((job) => [jobName(job), job.state, job.reason])));
   if (dryRun) return say(plannedSummary(result, address));
@@ -120,10 +123,7 @@ export const derive: Declare = (command) =>
       withFrameSet(address, async (frameset) => {
         const { dryRun, force, include } = flags;
         const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
-        await deriveAloud(
-          async (watch) => ({ ...(await frameset.derive(sinks, { ...options, ...watch })), address }),
-          flags,
-        );
+        await deriveAloud(address, (watch) => frameset.derive(sinks, { ...options, ...watch }), flags);
       }),
     );
 
