@@ -124,12 +124,3 @@ test("a newer format is refused and left as it is, and a damaged record protects
 test("only --loglevel debug shows a stack trace", () => {
   expect(frametree("status", "/no/such", "--loglevel", "debug").stderr).toMatch(/\n\s+at /);
 });
-
-test("every command has an example in its help", () => {
-  const commands = [...ok("--help").stdout.matchAll(/^ {2}([a-z-]+) {2,}/gm)]
-    .map(([, name]) => name)
-    .filter((name) => name !== "help" && name[0] !== "-");
-  expect(commands).toContain("derive");
-  for (const name of commands)
-    expect(ok(name, "--help").stdout).toMatch(new RegExp(`Examples?:\\n  frametree ${name}\\b`));
-});

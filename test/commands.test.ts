@@ -50,7 +50,7 @@ test("the command reference is up to date", async () => {
   const entry = (command) => {
     const name = command.parent === root ? command.name() : `${command.parent.name()} ${command.name()}`;
     const usage = `${name} ${command.usage().replace(/\[options\] ?/, "")}`.trim();
-    expect(examplesOf(command), `the example of ${name}`).toContain("frametree");
+    expect(examplesOf(command), `the example of ${name}`).toContain(`frametree ${name}`);
     return [`### \`${usage}\``, command.description(), ...tableOf(command), `\`\`\`sh\n${examplesOf(command)}\`\`\``];
   };
   const parts = root.commands.flatMap((command, index, all) => [

@@ -4,7 +4,7 @@ import { userInfo } from "node:os";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { FrameSet } from "../dist/index.js";
-import { chainLines } from "../packages/cli/src/chain-text.ts";
+import { chainLines } from "../packages/cli/src/display/chain-text.ts";
 import { frametree, json, ok, refused } from "./support/cli.ts";
 import { folder, python, read, snapshot, write } from "./support/files.ts";
 import { startXnat } from "./support/xnat.ts";

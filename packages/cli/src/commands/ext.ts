@@ -7,7 +7,7 @@ import { watched } from "../running.ts";
 const dashed = (key: string): string => key.replace(/[A-Z]/g, "-$&").toLowerCase();
 
 export const ext: Declare = (parent) => {
-  parent.addHelpText("after", examples("--plugin ./my-commands.ts ext --help"));
+  parent.addHelpText("after", examples("ext --help --plugin ./my-commands.ts"));
   if (extensions.size === 0) {
     parent.allowUnknownOption().allowExcessArguments();
     parent.action(() => {
