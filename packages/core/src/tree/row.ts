@@ -1,8 +1,8 @@
+import type { Ids } from "@frametree/tasks";
 import { bitsOf, isWithin } from "./axes.ts";
 import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";
 
-/** A row's IDs by frequency. An axis that the study does not have is null. */
-export type Ids = Readonly<Record<string, string | null>>;
+export type { Ids };
 
 /** A leaf's ID at a frequency: the one it was given, or else those of the frequency's axes, highest bit first. */
 export function idParts(leaf: IdentifiedLeaf, bits: number): string[] {
