@@ -27,3 +27,10 @@ describe.each(readdirSync(FROZEN).filter((name) => /^v\d+$/.test(name)))("what f
     expect(snapshot(root)).toEqual(before);
   });
 });
+
+test("the saved stores of format 1 are listed", () => {
+  const token = { alias: "a1", secret: "s1", expires: "2999-01-01T00:00:00.000Z" };
+  const lab = { type: "xnat", server: "http://127.0.0.1:8642", user: "ada", token, options: { retries: 2 } };
+  const env = { FRAMETREE_HOME: folder({ "stores.json": JSON.stringify({ version: 1, stores: { lab } }) }) };
+  expect(ok("store", "ls", { env }).stdout).toMatch(/lab +xnat +http:\/\/127\.0\.0\.1:8642 +ada/);
+});
