@@ -134,6 +134,23 @@ test("a sink never replaces what somebody uploaded, and a source never matches a
   expect(await pick(study, TEXT, { regex: "notes|copied" })).toBe("1/TXT");
 });
 
+test("force replaces a field that either FrameTree derived, and never the user's own", async () => {
+  const { server, study, row } = await notesStudy({ spec: NOTES_SPEC });
+  server.seed(SESSION, {
+    fields: { lines: "77", old: "1" },
+    resources: { PROVENANCE: { files: { "old.json": "{}" } } },
+  });
+  expect((await study.derive(["lines"], { force: true })).ok).toBe(false);
+  await expect(row.put("lines", 5, { force: true })).rejects.toThrow(/never replaced/);
+  await row.put(study.addSink("old", "field/integer"), 2, { force: true });
+  await study.prune();
+  expect(server.read(SESSION).fields).toEqual({ lines: "77", old: "2" });
+  expect(await statesOf(study, "lines")).toBe("untracked");
+  server.seed(SESSION, { fields: { old: "3" } });
+  await row.put("old", 4, { force: true });
+  expect(server.read(SESSION).fields.old).toBe("4");
+});
+
 test("a change of primary data that XNAT would spread to other files is refused before it begins", async () => {
   const { server, address } = await startXnat();
   const build = (T1w) =>

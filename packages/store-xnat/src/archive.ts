@@ -94,12 +94,16 @@ export class Archive {
     return true;
   }
 
-  /** A sink shares its labels with what people upload to the same level, and must never replace that. */
-  async refusePrimary({ row, uri, owner }: StoredFileSet): Promise<void> {
+  /** Whether a derivative's label is that of a resource which somebody uploaded to the same level. */
+  async isPrimary({ row, uri, owner }: StoredFileSet): Promise<boolean> {
     const item = owner === null ? undefined : await this.#project.itemOf(row);
     const resource = item && (await this.resources.find(item, parseUri(uri).label));
-    if (!resource || isDerived(resource)) return;
-    throw new UsageError(`${uri} was not derived by FrameTree, so it is never replaced; change the sink's path.`);
+    return resource !== undefined && !isDerived(resource);
+  }
+
+  async refusePrimary(item: StoredFileSet): Promise<void> {
+    if (!(await this.isPrimary(item))) return;
+    throw new UsageError(`${item.uri} was not derived by FrameTree, so it is never replaced; change the sink's path.`);
   }
 
   #inScan({ row, uri }: RemoteEntry): ScanResource | undefined {

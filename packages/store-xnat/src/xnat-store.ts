@@ -171,6 +171,14 @@ export class XnatStore extends RemoteStore {
     return isRecord(metadata) ? metadata : {};
   }
 
+  /** A field of the unnamed frameset has no mark of its own, unless Python FrameTree has left a record of it. */
+  async mayBePrimary(item: Stored): Promise<boolean> {
+    if (item.kind === "fileset") return this.#archive.isPrimary(item);
+    if (item.owner !== "") return false;
+    const records = await this.#filesOf({ row: item.row, uri: this.documentsUri(item.row) });
+    return !records.some(({ path }) => path === `${labelOf(item.path, "")}.json`);
+  }
+
   override async putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }) {
     refuseReservedNames([...Object.keys(options.checksums), ...Object.values(item.members)], item.uri);
     await this.#archive.refusePrimary(item);

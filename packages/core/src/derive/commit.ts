@@ -85,6 +85,9 @@ export function decision(action: Decision["action"], what: string, note?: string
   return { action, by, at: new Date().toISOString(), what, note };
 }
 
+export const neverReplaced = ({ uri }: Stored): string =>
+  `${uri} was not derived by FrameTree, so it is never replaced; change the sink's path, or name the frameset with @NAME`;
+
 /** What is in the way of a write: hand work that `force` may replace, and why the write is refused, if it is. */
 export async function obstacles(
   study: Study,
@@ -112,6 +115,11 @@ export async function obstacles(
   );
   if (owner)
     return { replaced: [], refusal: `${where} is the output of ${owner}; prune that, or change the sink's path` };
+  const recorded = new Set(outputsOf(slot.record).map((output) => placeOf(study, slot.row, output).stored.uri));
+  for (const { stored } of foreign) {
+    if (recorded.has(stored.uri) || !(await study.store.mayBePrimary?.(stored))) continue;
+    return { replaced: [], refusal: neverReplaced(stored) };
+  }
   if (!force)
     return {
       replaced: [],

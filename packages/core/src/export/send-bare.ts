@@ -1,5 +1,6 @@
 import { type Checksums, type Datatype, digestOfFiles, FileSet } from "@frametree/formats";
 import * as z from "zod";
+import { neverReplaced } from "../derive/commit.ts";
 import { type Content, observe } from "../plan/cell.ts";
 import { recordName } from "../plan/record.ts";
 import type { Store, Stored } from "../store/store.ts";
@@ -82,6 +83,8 @@ export async function sendBare(delivery: Delivery, passage: Passage): Promise<Ve
     const there = await contentAt(store, stored, sink.datatype);
     const isThere = there?.digest === content.digest;
     const isOurs = isThere || earlier === "part" || isPartOf(there?.files, content.files);
+    if (there && !isOurs && stored.owner !== null && (await store.mayBePrimary?.(stored)))
+      return { outcome: "kept", reason: neverReplaced(stored) };
     if (there && !isOurs && !force) return kept(`${stored.uri} holds something else`);
     if (dryRun) return isThere ? THERE : sent(delivery);
     if (content.files && !isAsItWas) {

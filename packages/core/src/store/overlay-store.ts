@@ -19,7 +19,7 @@ import type {
 } from "./store.ts";
 
 /** An optional hook that is added to stores must be forwarded here, or named as one that has no meaning for an overlay. */
-type Forwarded = Record<Exclude<keyof Store, "derivativesIn" | "labelFor" | "ownFolders">, unknown>;
+type Forwarded = Record<Exclude<keyof Store, "derivativesIn" | "labelFor" | "mayBePrimary" | "ownFolders">, unknown>;
 
 type Put = Parameters<Store["putFileset"]>[2];
 

@@ -228,6 +228,8 @@ export interface Store {
   putField(item: StoredField, value: FieldValue): Promise<void>;
   /** @internal Throws if it is plain already that the item could not be stored, so that no task runs in vain. */
   checkWritable?(item: Stored): void;
+  /** @internal Whether what lies at a derivative's place, with no record of ours, may be somebody's primary data. */
+  mayBePrimary?(item: Stored): Promise<boolean>;
   /** @internal Deletes what a killed writer left beside the item. The caller holds its claim. */
   removeLeftovers?(item: Stored): Promise<void>;
   /** Deletes a derivative, or with `primary` also primary data. It is no error if it is not there. */
