@@ -1,4 +1,5 @@
 import { readdirSync, statSync } from "node:fs";
+import { readdir } from "node:fs/promises";
 import { type FolderChild, isReservedName, listFolder } from "@frametree/core";
 import { extensionOf, unlessAbsent } from "@frametree/formats";
 import { FileName } from "./names.ts";
@@ -83,14 +84,32 @@ export class Folder {
   }
 }
 
+/** A report such as sub-01.html lies beside its subject's folder. */
+const isSubject = (name: string): boolean =>
+  name.startsWith("sub-") && name.length > 4 && !(name.includes(".") && extensionOf(name));
+
+/** The names in a list joined by `/` that may be other than a subject's. One search is far quicker than a test of each. */
+const NOT_PLAINLY_SUBJECT = /(?<=\/)(?!sub-[^./]+\/)[^/]+/g;
+
 /** The top of a dataset. Its subjects, which may be tens of thousands, are known by name alone and are not children. */
 export class TopFolder extends Folder {
-  #names: { subjects: string[]; others: string[] } | undefined;
+  #names: readonly string[] | undefined;
+  #subjects: readonly string[] | undefined;
   readonly #kept = new Map<string, Folder>();
 
   /** The labels of what is named like a subject's folder. */
   get subjects(): readonly string[] {
-    return this.#read().subjects;
+    this.#subjects ??= this.#read()
+      .filter(isSubject)
+      .map((name) => name.slice(4));
+    return this.#subjects;
+  }
+
+  /** Those of some labels that are subjects'. The names are read on another thread, so the caller can work meanwhile. */
+  async subjectsAmong(labels: readonly string[]): Promise<string[]> {
+    // A fault is left for the usual reading to meet.
+    this.#names ??= await readdir(`${this.root}/${this.uri}`).catch(() => undefined);
+    return [...new Set(labels)].filter((label) => isSubject(`sub-${label}`) && this.#read().includes(`sub-${label}`));
   }
 
   /** A subject's folder that is read only once, until `forget`. */
@@ -117,18 +136,14 @@ export class TopFolder extends Folder {
   }
 
   protected override list(): Pick<FolderChild, "name" | "isFolder">[] {
-    return this.#read().others.map((name) => ({ name, isFolder: !name.startsWith("sub-") && this.isFolder(name) }));
+    const others = `/${this.#read().join("/")}/`.match(NOT_PLAINLY_SUBJECT) ?? [];
+    return others
+      .filter((name) => !name.startsWith(".") && !isSubject(name))
+      .map((name) => ({ name, isFolder: !name.startsWith("sub-") && this.isFolder(name) }));
   }
 
-  #read(): { subjects: string[]; others: string[] } {
-    if (this.#names) return this.#names;
-    this.#names = { subjects: [], others: [] };
-    for (const name of unlessAbsent(() => readdirSync(`${this.root}/${this.uri}`)) ?? []) {
-      // A report such as sub-01.html lies beside its subject's folder.
-      const isSubject = name.startsWith("sub-") && name.length > 4 && !(name.includes(".") && extensionOf(name));
-      if (isSubject) this.#names.subjects.push(name.slice(4));
-      else if (!name.startsWith(".")) this.#names.others.push(name);
-    }
+  #read(): readonly string[] {
+    this.#names ??= unlessAbsent(() => readdirSync(`${this.root}/${this.uri}`)) ?? [];
     return this.#names;
   }
 }

@@ -57,14 +57,17 @@ export async function findLeaves(
   warnings: Warnings,
 ): Promise<Leaf[]> {
   const { depth, hasSessions } = layoutOf(query.layers);
+  const spelt = query.only?.[depth];
+  const few = spelt && spelt.length <= FEW ? spelt : undefined;
+  const listing = few ? top.subjectsAmong(few) : top.subjects;
+  const reading = tables.read(PARTICIPANTS_FILE, PARTICIPANTS, few);
+  const [listed, participants] = await Promise.all([listing, depth > 0 ? reading : orWarning(reading, warnings)]);
   // A dataset of templates or atlases has no subjects, and its files make one row with no IDs.
-  if (top.subjects.length === 0 && top.labels("tpl").length > 0) return [{ labels: query.layers.map(() => null) }];
-  const wanted = top.subjects.filter((label) => query.wants(depth, label));
-  const areAll = wanted.length === top.subjects.length;
+  if (!few && listed.length === 0 && top.labels("tpl").length > 0) return [{ labels: query.layers.map(() => null) }];
+  const wanted = listed.filter((label) => query.wants(depth, label));
+  const areAll = !few && wanted.length === listed.length;
   const folders = new Map(wanted.map((label) => [label, top.keep(label)]));
   const subjects = wanted.filter((label) => folders.get(label)?.children.length || top.isFolder(`sub-${label}`));
-  const reading = tables.read(PARTICIPANTS_FILE, PARTICIPANTS, areAll || wanted.length > FEW ? undefined : wanted);
-  const participants = await (depth > 0 ? reading : orWarning(reading, warnings));
   if (participants) checkIds(participants, subjects, areAll, warnings);
   const groups = groupColumn(participants);
 

@@ -41,6 +41,8 @@ export interface TreeQuery {
   readonly layers: readonly string[];
   /** Whether anything under this label of the layer at `depth` is wanted. A store may list more than is. */
   wants(depth: number, label: string): boolean;
+  /** For each layer, all the labels that are wanted, if they were spelt out. They lack `sub-` and `ses-`. */
+  readonly only?: readonly (readonly string[] | undefined)[];
   /** Whether an ID pattern reads `Leaf.metadata`. If none does, a store may save itself the work. */
   readonly readsMetadata?: boolean;
   /** Whether `Leaf.originals` must be given, as an export needs. Otherwise a store may save itself the work. */

@@ -25,6 +25,8 @@ export interface Criterion {
   readonly bits: number;
   /** The IDs that were spelt out, which ought to exist. */
   readonly ids: readonly string[];
+  /** Whether no other ID meets it. */
+  readonly isSpeltOut: boolean;
   test(id: string): boolean;
   /** Whether a row's label, such as `s1/v1`, was spelt out. */
   names(label: string): boolean;
@@ -51,6 +53,7 @@ function compileCriterion(bits: number, terms: readonly Term[]): Criterion {
   return {
     bits,
     ids: words.filter((word) => !RANGE.test(word)),
+    isSpeltOut: ranges.length + patterns.length === 0,
     names: (label) => wanted.has(withoutPrefix(label)),
     test(id) {
       const bare = withoutPrefix(id);

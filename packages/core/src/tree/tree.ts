@@ -44,10 +44,16 @@ export class FrameTree {
       ),
     );
     const wants = (depth: number, label: string): boolean => tests[depth]?.every(({ test }) => test(label)) ?? true;
+    const spelt = tests.map((layer) => layer.find(({ isSpeltOut }) => isSpeltOut)?.ids.map(withoutPrefix));
     const isPartial = tests.some((layer) => layer.length > 0);
     const tree = new FrameTree(
       hierarchy,
-      await store.populateTree({ layers: hierarchy.layerNames, wants, readsMetadata: hierarchy.readsMetadata }),
+      await store.populateTree({
+        layers: hierarchy.layerNames,
+        wants,
+        only: spelt,
+        readsMetadata: hierarchy.readsMetadata,
+      }),
       isPartial,
     );
     // An ID that was not found is explained from the whole listing.
