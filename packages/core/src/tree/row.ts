@@ -42,12 +42,15 @@ export class RowKind {
 
 /** A row of the frame tree, as stores see it. */
 export class TreeRow {
+  /** @internal */
   readonly kind: RowKind;
   /** The row's IDs joined by `/`, in hierarchy order. It is empty for the whole study. */
   readonly label: string;
+  /** @internal */
   readonly leaves: [IdentifiedLeaf, ...IdentifiedLeaf[]];
   #ids: Ids | undefined;
 
+  /** @internal */
   constructor(kind: RowKind, leaf: IdentifiedLeaf) {
     this.kind = kind;
     this.label = kind.labelOf(leaf);
