@@ -167,7 +167,7 @@ test("a test runs again after any change to its inputs, recipe, rules or softwar
       "skipped",
     ]);
   }
-  expect(await statuses(spec, tests, { all: true })).toEqual(["passed"]);
+  expect(await statuses(spec, tests, { force: true })).toEqual(["passed"]);
   write(tests, { "t/inputs/a.txt": "b" });
   expect((await testApp(spec, tests)).results[0].outputs[0].differences).toEqual([
     expect.stringMatching(/^\.\/same.sh finds a difference: Files .* differ$/),

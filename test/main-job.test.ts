@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { define, ok, states, study, table, values } from "./support/cli.ts";
-import { bidsExample, folder, python, read, sharedCopy, snapshot } from "./support/files.ts";
+import { CHAIN, define, ok, states, study, table, values } from "./support/cli.ts";
+import { bidsExample, folder, python, read, sharedCopy, snapshot, write } from "./support/files.ts";
 
 const IMAGE_TASKS = `
 import { Decimal, defineTask, listOf, NiftiGz } from "frametree-ts";
@@ -141,4 +141,16 @@ test("a study with one layer has rows, and subjects that are the same rows", () 
   ]);
   expect(states(root, "a")).toEqual({ s1: "present", s2: "present" });
   expect(readdirSync(join(root, "s1"))).toEqual(["a.txt"]);
+});
+
+test("a spec that is edited but not applied again is warned of, and so is what it no longer has", () => {
+  const root = study({ "A1/v1/notes.txt": "1" });
+  const spec = join(root, "spec.json");
+  expect(ok("status", root).stderr).toBe("");
+  const { average: _, ...pipelines } = CHAIN.pipelines;
+  write(root, { "spec.json": JSON.stringify({ ...CHAIN, pipelines }) });
+  for (const command of ["status", "derive"])
+    expect(ok(command, root).stderr).toContain(`to use it, run: frametree define ${root} --spec ${spec}`);
+  expect(ok("define", root, "--spec", spec).stderr).toContain("The definition keeps average, which");
+  expect(ok("status", root).stderr).toBe("");
 });

@@ -48,6 +48,7 @@ const MISTAKES = [
   'await weather.rows("subject");',
   'study.addSink("x", Decimal, { rowFrequency: "grop" });',
   'await (await study.row("a")).put(rating, "good");',
+  'study.apply("m", "wc -c <in:file>", { inputs: { in: t1w }, outputs: { stdout: rating }, rowFrequency: "grop" });',
   "export const wrong: string | null | undefined = first?.volume;",
   "defineTask({ inputs: { a: Decimal }, outputs: { b: Decimal }, run: ({ a }) => ({ c: a }) });",
 ];
@@ -161,5 +162,6 @@ describe.each([
       file === "program.ts" ? lines[line - 1] : error,
     );
     expect([...new Set(rejected)], printed).toEqual(MISTAKES);
+    expect(printed).toMatch(/'imgae' does not exist/);
   });
 });

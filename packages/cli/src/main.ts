@@ -4,6 +4,14 @@ import type { Host } from "./catalogue.ts";
 import { linesOf, plain, printText, say } from "./display/terminal.ts";
 import { namesAmong, prepare, program, subcommand } from "./program.ts";
 
+/** The nearest spelling would be a bad guess for these: for `run` it is `prune`. */
+const OTHER_TOOLS_WORDS = new Map([
+  ["run", "derive"],
+  ["make", "derive"],
+  ["init", "define"],
+  ["list", "ls"],
+]);
+
 /** 2 for wrong usage or bad input, 130 for an interruption, and 1 for anything else. */
 function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
@@ -33,6 +41,8 @@ export async function main(args: readonly string[], host: Host): Promise<void> {
     }
     const [name, subname] = namesAmong(args);
     const command = await declare(name, () => prepare(args, host));
+    const meant = command ? undefined : OTHER_TOOLS_WORDS.get(name ?? "");
+    if (meant) root.error(`unknown command '${name}' (Did you mean ${meant}?)`);
     if (!command) return void root.parse(args, { from: "user" });
     const called = subcommand(command, subname) ?? command;
     (await import("./configuration.ts")).configure(called, root);

@@ -1,12 +1,35 @@
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { Detachment, FrameSet } from "@frametree/core";
+import { kindOf, UsageError } from "@frametree/formats";
 import { ProgressDisplay } from "./display/progress.ts";
+
+/** The defined study that a folder lies in, if there is one. */
+async function studyAround(folder: string): Promise<string | undefined> {
+  const parent = dirname(folder);
+  if (parent === folder) return undefined;
+  const frameset = await FrameSet.load(`${parent}/`, { onWarning() {} }).catch(() => undefined);
+  return frameset?.address ?? studyAround(parent);
+}
+
+async function open(address: string): Promise<FrameSet<string>> {
+  try {
+    return await FrameSet.load<string>(address);
+  } catch (error) {
+    const study = kindOf(error) === "not-defined" && existsSync(address) && (await studyAround(resolve(address)));
+    if (!study) throw error;
+    throw new UsageError(
+      `${resolve(address)} is not defined, but it lies inside the study ${study}; give that address.`,
+    );
+  }
+}
 
 /** Opens a frameset for the length of a command. */
 export async function withFrameSet(
   address: string,
   use: (frameset: FrameSet<string>) => Promise<unknown>,
 ): Promise<void> {
-  const frameset = await FrameSet.load<string>(address);
+  const frameset = await open(address);
   try {
     await use(frameset);
   } finally {

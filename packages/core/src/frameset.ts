@@ -145,8 +145,7 @@ export class FrameSet<F extends string = MedImageFrequency> {
   }
 
   /** Adds a pipeline: a task or a shell template, wired to columns. The wiring is checked now, and nothing is run. */
-  apply<T extends Task>(name: string, task: T, wiring: ApplyOptions<T, F>): void;
-  apply(name: string, template: string, wiring: ApplyOptions<Task, F>): void;
+  apply<T extends Task = Task>(name: string, task: T | string, wiring: ApplyOptions<NoInfer<T>, F>): void;
   apply(name: string, task: Task | string, { overwrite, parameters, ...wiring }: ApplyOptions): void {
     const subject = `Pipeline "${name}"`;
     const checked = parseWith(

@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { listed, UsageError } from "@frametree/formats";
 import { originEdit } from "./definition/origin.ts";
 import { editFromSpec, type FrameSetSpec, readSpec, specFrom } from "./definition/spec.ts";
 import { OpenStudy } from "./open-study.ts";
@@ -82,6 +82,15 @@ export function define(address: string, options: DefineOptions): Promise<OpenStu
     await open.runAsOne({ signal, onProgress }, (study) => checkTree(study, signal));
     for (const name of Object.keys(spec.sources ?? {})) open.newSources.add(name);
     await open.save();
+    const { sources, sinks, pipelines } = open.editor.definition;
+    const kept = [
+      ...Object.keys({ ...sources, ...sinks }).filter((name) => !spec.sources?.[name] && !spec.sinks?.[name]),
+      ...Object.keys(pipelines).filter((name) => !spec.pipelines?.[name]),
+    ];
+    if (file !== undefined && kept.length > 0)
+      notes.add(
+        `The definition keeps ${listed(kept)}, which ${file} does not have; "frametree remove" takes out what is not wanted.`,
+      );
     for (const note of notes) open.warn(note);
   });
 }

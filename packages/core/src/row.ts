@@ -88,8 +88,8 @@ export class Row<F extends string = string> {
   }
 
   /** Stores a script's own result in a sink. Its record notes who stored it, and what they had read from this row. */
-  put<D extends Datatype>(sink: Column<string, D>, value: Puttable<D>, options?: PutOptions): Promise<void>;
   put(sink: string, value: Value, options?: PutOptions): Promise<void>;
+  put<D extends Datatype>(sink: Column<string, D>, value: Puttable<D>, options?: PutOptions): Promise<void>;
   put(column: ColumnRef, value: unknown, options: PutOptions = {}): Promise<void> {
     const store = (planner: Planner): Promise<void> => {
       const sink = planner.study.model.sink(nameOf(column));

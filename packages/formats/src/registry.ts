@@ -81,14 +81,30 @@ function extendedType(name: string): Format | undefined {
   return second ? undefined : only;
 }
 
+/** What programming languages call the fields. */
+const FIELD_WORDS = new Map(
+  Object.entries({
+    integer: ["int"],
+    decimal: ["float", "double", "number"],
+    text: ["str", "string"],
+    boolean: ["bool"],
+  }).flatMap(([field, words]) => words.map((word) => [word, `field/${field}`])),
+);
+
 function unknown(name: string): UsageError {
   const own = [...datatypes.keys()];
   const short = name.replace(/^.*\/|^\./, "");
-  const namesake = own.find((known) => known.endsWith(`/${short}`)) ?? standardNames(`.${short}`)[0];
+  const namesake =
+    FIELD_WORDS.get(short) ?? own.find((known) => known.endsWith(`/${short}`)) ?? standardNames(`.${short}`)[0];
   const fewest = Math.min(...own.map((known) => slips(name, known)));
   const guess = suggestion(name, [...own, ...standardNames().filter((standard) => slips(name, standard) < fewest)]);
   const fallback = `use one such as ${nearest(name, own, 2).join(" or ")}, a MIME type, or a format that you declare.`;
-  const remedy = guess.startsWith("did you") ? guess : namesake ? `did you mean "${namesake}"?` : fallback;
+  const remedy =
+    guess.startsWith("did you") && !FIELD_WORDS.has(short)
+      ? guess
+      : namesake
+        ? `did you mean "${namesake}"?`
+        : fallback;
   return new UsageError(`There is no datatype "${name}"; ${remedy}`);
 }
 

@@ -34,7 +34,8 @@ export function layoutOf(layers: readonly string[]): Layout {
 }
 
 /** The place of a row that has a folder of its own. */
-export function placeOf({ place, kind }: TreeRow): Place | undefined {
+export function placeOf(row: TreeRow): Place | undefined {
+  const { place, kind } = row;
   const depth = kind.hierarchy.layerNames[0] === "group" ? 1 : 0;
   if (!place || (depth > 0 && place.length === depth)) return undefined;
   return { sub: place[depth] ?? undefined, ses: place[depth + 1] ?? undefined };

@@ -1,4 +1,3 @@
-export { TaskError } from "@frametree/formats";
 export type { Ids, Usage } from "./action.ts";
 export { type PruneCacheOptions, type PruneCacheResult, pruneCache } from "./cache/prune.ts";
 export { type ShellDefinition, shell } from "./command/shell.ts";

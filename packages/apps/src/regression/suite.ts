@@ -18,7 +18,7 @@ import { failureOf, type Outcome, tryCase } from "./trial.ts";
 
 export interface TestAppOptions {
   /** Runs a test even if nothing has changed since it passed. */
-  readonly all?: boolean | undefined;
+  readonly force?: boolean | undefined;
   /** Accepts the results that differ as the references. In a matrix, those of the first environment. */
   readonly update?: boolean | undefined;
   /** Tests only this command. */
@@ -116,7 +116,7 @@ async function runSuite(
       await checkRunnable(command.task, environment);
       for (const { script } of yardsticks) if (script) await checkRunnable(script);
       const recipe = await recipeOf(app, command, yardsticks, variant, environment);
-      const modes = { maySkip: !options.all, updates: (options.update ?? false) && variant === suite.variants[0] };
+      const modes = { maySkip: !options.force, updates: (options.update ?? false) && variant === suite.variants[0] };
       const bench = { app, variant, environment, yardsticks, recipe, runner, ...modes };
       const licences = await licencesOf(app, command);
       return mapConcurrently(cases, jobs, async (test) => {

@@ -85,7 +85,7 @@ function test(command: Command): void {
     .addHelpText("after", examples("app test app.yaml tests --output junit.xml"))
     .action(async (spec, data, { json, force, ...options }) => {
       const outcome = await watched(({ signal }) =>
-        testApp(spec, data, { ...options, all: force, signal, onProgress: ({ result }) => json || tell(result) }),
+        testApp(spec, data, { ...options, force, signal, onProgress: ({ result }) => json || tell(result) }),
       );
       const { ok, results } = outcome;
       if (json) printDocument(outcome);

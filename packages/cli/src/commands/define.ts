@@ -6,6 +6,7 @@ import { listOption, tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
 import { linesOf, print, say, typed } from "../display/terminal.ts";
 import { withFrameSet } from "../running.ts";
+import { noteSpec } from "../spec-watch.ts";
 
 async function axesFrom(given: string | undefined) {
   return given !== undefined && /\.(ya?ml|json)$/.test(given) && existsSync(given)
@@ -36,6 +37,9 @@ export const define: Declare = (command) =>
       ),
     )
     .action(async (address, layers, options) => {
+      const file = layers.find((layer) => /\.(ya?ml|json)$/.test(layer));
+      if (file !== undefined)
+        throw new UsageError(`${file} is not a frequency; to apply a spec, put --spec before it.`);
       const isBare = layers.length === 0 && Object.keys(options).length === 0;
       const proposal = isBare ? await FrameSet.propose(address) : undefined;
       if (proposal !== undefined) {
@@ -53,6 +57,7 @@ export const define: Declare = (command) =>
         spec: options.spec,
         from: options.from,
       });
+      noteSpec(frameset.address, options.spec);
       const { columns, pipelines } = frameset.describe();
       const rows = await frameset.rows().finally(() => frameset.close());
       say(
@@ -64,12 +69,13 @@ export const remove: Declare = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .addOption(listOption("--column <column>", "a column to remove"))
+    .allowExcessArguments()
     .addOption(listOption("--pipeline <pipeline>", "a pipeline to remove"))
     .addHelpText("after", examples("remove /data/study --pipeline bet --column brain"))
     .action((address, { column = [], pipeline = [] }) =>
       withFrameSet(address, async (frameset) => {
-        if (column.length + pipeline.length === 0)
-          throw new UsageError("Nothing was named; give --column NAME or --pipeline NAME.");
+        if (command.args.length > 1 || column.length + pipeline.length === 0)
+          throw new UsageError("Say what to remove with --column NAME or --pipeline NAME.");
         for (const name of pipeline) frameset.removePipeline(name);
         for (const name of column) frameset.removeColumn(name);
         await frameset.save();

@@ -19,6 +19,7 @@ import { duration, jobName } from "../display/progress.ts";
 import { countStates, explainStates } from "../display/states.ts";
 import { aligned, print, printDocument, printJson, say, typed } from "../display/terminal.ts";
 import { type Watch, watched, withFrameSet } from "../running.ts";
+import { warnOfEditedSpec } from "../spec-watch.ts";
 
 const MOST_FAILURES = 20;
 
@@ -121,6 +122,7 @@ export const derive: Declare = (command) =>
     )
     .action((address, sinks, flags) =>
       withFrameSet(address, async (frameset) => {
+        warnOfEditedSpec(frameset.address);
         const { dryRun, force, include } = flags;
         const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
         await deriveAloud(address, (watch) => frameset.derive(sinks, { ...options, ...watch }), flags);
@@ -134,7 +136,7 @@ export const cancel: Declare = (command) =>
     .addHelpText("after", examples("cancel /data/study"))
     .action((address, options) =>
       withFrameSet(address, async (frameset) => {
-        const count = await frameset.cancel(options);
+        const count = await watched(({ signal }) => frameset.cancel({ ...options, signal }));
         const verb = options.forget ? "Forgot" : "Cancelled";
         say(
           count === 0 ? "No job is queued or running." : `${verb} ${counted(count, "job")}. What had finished is kept.`,

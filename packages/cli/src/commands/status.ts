@@ -3,6 +3,7 @@ import type { Declare } from "../catalogue.ts";
 import { countStates, explainStates, problemsOf } from "../display/states.ts";
 import { aligned, print, printJson, say } from "../display/terminal.ts";
 import { withFrameSet, withProgress } from "../running.ts";
+import { warnOfEditedSpec } from "../spec-watch.ts";
 
 export const status: Declare = (command) =>
   command
@@ -14,6 +15,7 @@ export const status: Declare = (command) =>
     .addHelpText("after", examples("status /data/study", "status /data/study volume --json"))
     .action((address, columns, { include, json, all }) =>
       withFrameSet(address, async (frameset) => {
+        warnOfEditedSpec(frameset.address);
         const cells = await withProgress(async (watch) =>
           frameset.status(columns, { ...watch, include: await criteriaFrom(include) }),
         );

@@ -38,7 +38,7 @@ export interface Sink extends Column {
 
 /** What a definition is checked against. */
 export interface Setting {
-  readonly store: Pick<Store, "hasKeys" | "plainPath">;
+  readonly store: Pick<Store, "plainPath"> & { readonly hasKeys: boolean };
   /** The frameset's name. */
   readonly name: string;
 }

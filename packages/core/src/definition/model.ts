@@ -1,4 +1,4 @@
-import { LIMITS, suggestion, UsageError, unknownName } from "@frametree/formats";
+import { LIMITS, listed, suggestion, UsageError, unknownName } from "@frametree/formats";
 import { at, DefinitionError } from "../faults.ts";
 import type { Axes } from "../tree/axes.ts";
 import { Hierarchy } from "../tree/hierarchy.ts";
@@ -62,6 +62,11 @@ export class Model {
   column(name: string): Source | Sink {
     const column = this.#columns.get(name);
     if (column) return column;
+    const sinks = this.pipelines
+      .find((pipeline) => pipeline.name === name)
+      ?.outputs.map(({ column }) => `"${column.name}"`);
+    if (sinks)
+      throw new UsageError(`"${name}" is a pipeline, not a column; name ${listed(sinks, 10, "or")}, which it fills.`);
     throw unknownName("column", name, this.#columns.keys());
   }
 

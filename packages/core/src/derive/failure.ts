@@ -1,6 +1,5 @@
 import { statfsSync } from "node:fs";
-import { FrameTreeError, messageOf, StoreError, unlessAbsent } from "@frametree/formats";
-import { TaskError } from "@frametree/tasks";
+import { FrameTreeError, kindOf, messageOf, StoreError, TaskError, unlessAbsent } from "@frametree/formats";
 import { describeKeys } from "../plan/cell.ts";
 import { basisOf } from "../plan/inputs.ts";
 import type { Job } from "../plan/jobs.ts";
@@ -8,7 +7,6 @@ import type { Outcome } from "../plan/outcome.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { InputRecord } from "../plan/record.ts";
 import { logName, readSlot, writeSlot } from "../plan/slot.ts";
-import { isOutOfSpace } from "../store/local/write-errors.ts";
 import type { Keys } from "../store/store.ts";
 
 /** A run of a task that failed. */
@@ -36,7 +34,7 @@ function hasFullWorkDisk({ workDir }: TaskError): boolean {
 
 /** A full disk is no fault of one row, and would fail all that follow, so it ends the run. */
 function throwIfDiskIsFull(job: Job, error: unknown): void {
-  if (!isOutOfSpace(error) && !(error instanceof TaskError && hasFullWorkDisk(error))) return;
+  if (kindOf(error) !== "no-space" && !(error instanceof TaskError && hasFullWorkDisk(error))) return;
   if (error instanceof StoreError) throw error;
   throw new StoreError(
     `The disk for scratch files is full, which stopped ${describeJob(job)}; make room or choose another with --work, and derive again.`,

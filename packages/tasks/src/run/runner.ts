@@ -1,12 +1,11 @@
 import { setMaxListeners } from "node:events";
 import { availableParallelism, totalmem } from "node:os";
 import type { ConverterOptions, Datatype } from "@frametree/formats";
-import type { Ids } from "../action.ts";
+import type { Action, Ids } from "../action.ts";
 import { megabytesOf, type Resources } from "../details.ts";
 import { checkEnvironment, type Environment } from "../environments/environment.ts";
 import { mapValues } from "../ports.ts";
 import { Scheduler } from "../scheduler.ts";
-import type { Task } from "../task.ts";
 import { portNamed } from "../values.ts";
 import type { RunOptions } from "./alone.ts";
 import type { Order, Product } from "./attempt.ts";
@@ -54,7 +53,9 @@ export interface RunResult extends Product {
 type Use<T> = (result: RunResult) => Promise<T>;
 
 /** The part of a task that the runner needs. */
-type Runnable = Pick<Task, "action">;
+interface Runnable {
+  readonly action: Action;
+}
 
 function wantsOf(
   { action: { signature } }: Runnable,

@@ -112,7 +112,9 @@ export abstract class LocalStore implements Store {
       this.root.slice(parent.length + 1),
       beside.map((child) => child.name),
     );
-    throw new UsageError(`There is no folder ${this.root}; ${hint.endsWith("?") ? hint : "check the address."}`);
+    throw new UsageError(`There is no folder ${this.root}; ${hint.endsWith("?") ? hint : "check the address."}`, {
+      kind: "no-dataset",
+    });
   }
 
   /** @internal */
