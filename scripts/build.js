@@ -5,26 +5,15 @@ import { dirname, join, relative } from "node:path";
 import { build } from "esbuild";
 import { writeSchemas } from "./schemas.js";
 
-/** Libraries that most commands load. They start several times faster bundled. */
-const INLINED = [
-  "@commander-js/extra-typings",
-  "commander",
-  "fastest-levenshtein",
-  "picomatch",
-  "shlex",
-  "yaml",
-  "zod",
-];
-
-const manifest = JSON.parse(readFileSync("package.json", "utf8"));
-const libraries = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
+const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
 const FOR_NODE = {
   bundle: true,
   format: "esm",
   platform: "node",
   target: "node20",
-  external: libraries.filter((name) => !INLINED.includes(name)),
+  // Development dependencies are inlined. So is zod, which starts faster that way, but is installed for its types.
+  external: Object.keys(dependencies).filter((name) => name !== "zod"),
   // Inlined CommonJS libraries call require() for Node's own modules.
   banner: {
     js: 'import { createRequire as __require_ } from "node:module"; const require = __require_(import.meta.url);',

@@ -91,7 +91,7 @@ export function refuseReservedNames(paths: readonly string[], uri: string): void
 
 /** Entries are deflated, as XNAT cannot read a stored one whose size comes after it. */
 async function writeZip(files: readonly LocalFile[], path: string): Promise<void> {
-  const { ZipFile } = await import("yazl");
+  const { ZipFile } = (await import("yazl")).default;
   const zip = new ZipFile();
   const output = createWriteStream(path);
   zip.on("error", (error) => output.destroy(error));
