@@ -24,8 +24,10 @@ function runTimed(work: () => void): boolean {
 function longestSafeText(pattern: string): number {
   const count = (signs: RegExp): number => pattern.match(signs)?.length ?? 0;
   const loops = count(/[*+{]/g);
+  // Alternatives with no bracket between them add up, while those of different groups may multiply.
+  const choices = pattern.split(/[(){}]/).reduce((product, part) => product * part.split(/[|,]/).length, 1);
   const isSafe = (length: number): boolean => {
-    let steps = 2 ** count(/(?<!\()\?|\(\?(?![:<])|[|,]/g);
+    let steps = choices * 2 ** count(/(?<!\()\?|\(\?(?![:<])/g);
     for (let loop = 1; loop <= loops; loop++) steps *= (length + loop) / loop;
     return steps < FEW_STEPS;
   };
