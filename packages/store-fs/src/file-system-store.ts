@@ -43,7 +43,12 @@ export class FileSystemStore extends LocalStore {
     return leaves;
   }
 
-  async populateRow(row: TreeRow, origin: "primary" | "derived", kind: Datatype["kind"]): Promise<Entry[]> {
+  async populateRow(
+    row: TreeRow,
+    origin: "primary" | "derived",
+    kind: Datatype["kind"],
+    only?: string,
+  ): Promise<Entry[]> {
     const read = (folder: string, owner: Owner): Entry[] | Promise<Entry[]> =>
       kind === "field" ? this.fieldEntries(folder + FIELDS_FILE, owner) : folderEntries(this.root, folder, owner);
     if (origin === "primary" && row.isLeaf) return read(this.#primaryFolder(row), null);
@@ -52,7 +57,8 @@ export class FileSystemStore extends LocalStore {
     if (origin === "derived") {
       const parent = this.#derivativesFolder(row);
       for (const { name, isFolder } of listFolder(this.pathOf(parent))) {
-        if (isFolder && name !== OURS) entries.push(...(await read(`${parent}${name}/`, name === "_" ? "" : name)));
+        if (!isFolder || name === OURS || (only !== undefined && name !== folderOf(only))) continue;
+        entries.push(...(await read(`${parent}${name}/`, name === "_" ? "" : name)));
       }
       return entries;
     }

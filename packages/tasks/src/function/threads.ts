@@ -46,8 +46,8 @@ class Thread {
   #settle: ((reply: Reply | Error) => void) | undefined;
 
   constructor(entry: URL) {
-    // The program's own flags, such as --input-type, may not suit a thread.
-    this.#worker = new Worker(entry, { execArgv: [] });
+    // The program's own flags, such as --input-type, may not suit a thread. The limit bounds only short-lived garbage.
+    this.#worker = new Worker(entry, { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 12 } });
     this.#worker.on("message", (message: FromThread) => {
       if (typeof message === "string") this.#place = message;
       else this.#settle?.(message);

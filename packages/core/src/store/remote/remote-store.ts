@@ -93,7 +93,12 @@ export abstract class RemoteStore implements Store {
   abstract connect(): Promise<void>;
   abstract createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void>;
   abstract populateTree(query: TreeQuery): Promise<Leaf[]>;
-  abstract populateRow(row: TreeRow, origin: "primary" | "derived", kind: Datatype["kind"]): Promise<readonly Entry[]>;
+  abstract populateRow(
+    row: TreeRow,
+    origin: "primary" | "derived",
+    kind: Datatype["kind"],
+    owner?: string,
+  ): Promise<readonly Entry[]>;
   abstract locateField(row: TreeRow, owner: Owner, path: string): StoredField;
   /** Lists an entry's files as they are now, with sizes and any checksums; nothing if there is no such entry. */
   abstract getChecksums(entry: RemoteEntry): Promise<RemoteListing | undefined>;
