@@ -6,11 +6,10 @@ import { compare, frametree, inScratch, seconds, write } from "./measure.js";
 
 const CLUSTER = join(import.meta.dirname, "../../shared/slurm/local-cluster.sh");
 const ROWS = 1000;
-const ROWS_PER_JOB = 100;
 
-const byHand = (root, results) => `#!/bin/sh
-first=$((SLURM_ARRAY_TASK_ID * ${ROWS_PER_JOB}))
-for row in $(seq $first $((first + ${ROWS_PER_JOB - 1}))); do
+const byHand = (root, results, rowsPerJob) => `#!/bin/sh
+first=$((SLURM_ARRAY_TASK_ID * ${rowsPerJob}))
+for row in $(seq $first $((first + ${rowsPerJob - 1}))); do
   grep -c row ${root}/s$row/notes.txt > ${results}/$row.txt
 done
 `;
@@ -18,34 +17,35 @@ done
 function measure(scratch) {
   const [root, results, calls] = ["study", "results", "calls"].map((name) => join(scratch, name));
   for (let row = 0; row < ROWS; row++) write(join(root, `s${row}`, "notes.txt"), `row ${row}\n`);
-  write(join(scratch, "array.sh"), byHand(root, results));
   const sbatch = execFileSync("which", ["sbatch"], { encoding: "utf8" }).trim();
   write(join(scratch, "bin/sbatch"), `#!/bin/sh\nprintf . >> ${calls}\nexec ${sbatch} "$@"\n`);
   chmodSync(join(scratch, "bin/sbatch"), 0o755);
   process.env.PATH = `${scratch}/bin:${process.env.PATH}`;
 
   let round = 0;
-  const ours = () => {
+  const ours = (rowsPerJob) => () => {
     const address = `${root}@round${round++}`;
     frametree("define", address, "subject");
     const wires = ["--source", "notes", "text", "--sink", "n", "stdout", "field/integer"];
     frametree("apply", address, "count", "grep -c row <text:text/text-file>", ...wires);
     write(calls, "");
-    return frametree("derive", address, "--worker", "slurm", "--rows-per-job", String(ROWS_PER_JOB));
+    return frametree("derive", address, "--worker", "slurm", "--rows-per-job", String(rowsPerJob));
   };
   // The queue is watched, as `sbatch --wait` sleeps for seconds at a time and would flatter the ratio.
-  const floor = () => {
+  const floor = (rowsPerJob) => () => {
+    write(join(scratch, "array.sh"), byHand(root, results, rowsPerJob));
     rmSync(results, { recursive: true, force: true });
     mkdirSync(results);
-    const submit = `${sbatch} --array=0-${ROWS / ROWS_PER_JOB - 1} --output=${results}/%a.log ${scratch}/array.sh`;
+    const submit = `${sbatch} --array=0-${ROWS / rowsPerJob - 1} --output=${results}/%a.log ${scratch}/array.sh`;
     return seconds(["sh", "-ec", `${submit}; while [ -n "$(squeue --noheader)" ]; do sleep 0.2; done`]);
   };
-  const time = compare(ours, floor, 3);
-  const work = "`derive --worker slurm` of `grep -c`; 1,000 rows, 100 to a job";
-  return [
-    { work, floor: "a hand-written array", target: 2, ...time },
-    { work: "its calls of `sbatch`", floor: "one", target: 10, ratio: readFileSync(calls).length },
-  ];
+  const times = [25, 100].map((rowsPerJob) => ({
+    work: `\`derive --worker slurm\` of \`grep -c\`; 1,000 rows, ${rowsPerJob} to a job`,
+    floor: "a hand-written array",
+    target: 2,
+    ...compare(ours(rowsPerJob), floor(rowsPerJob), 3),
+  }));
+  return [...times, { work: "its calls of `sbatch`", floor: "one", target: 10, ratio: readFileSync(calls).length }];
 }
 
 export function run() {

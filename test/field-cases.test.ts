@@ -23,8 +23,8 @@ test("every field case is named in the title of a test", () => {
 });
 
 /** Watches a function of `node:fs` until the test ends. */
-function watch(name) {
-  const spy = vi.spyOn(fs, name);
+function watch(name, holder = fs) {
+  const spy = vi.spyOn(holder, name);
   syncBuiltinESMExports();
   onTestFinished(() => {
     spy.mockRestore();
@@ -35,9 +35,9 @@ function watch(name) {
 
 /** The folders of a dataset that `work` lists. */
 async function listedBy(root, work) {
-  const spy = watch("readdirSync");
+  const spies = [watch("readdirSync"), watch("readdir", fs.promises)];
   await work();
-  const paths = spy.mock.calls.map(([path]) => relative(root, path));
+  const paths = spies.flatMap((spy) => spy.mock.calls).map(([path]) => relative(root, path));
   return [...new Set(paths)]
     .filter((path) => !/^(\.\.|derivatives(\/|$))/.test(path) && fs.existsSync(join(root, path)))
     .sort();

@@ -65,7 +65,7 @@ describe.each(Object.entries(STORES))("in %s", (_, store) => {
         relink(join(root, path), target);
         const primary = () => Object.entries(snapshot(target)).filter(([name]) => !name.includes("__frametree__"));
         const before = primary();
-        expect(await doWorst(frameset)).toContain(`${join(root, path)} is a link`);
+        expect(await doWorst(frameset)).toContain(`${path} is a link`);
         expect(primary()).toEqual(before);
       }
     }
