@@ -43,8 +43,8 @@ export function run() {
   return inScratch((scratch) => {
     const study = makeDataset(join(scratch, "study"), 1000, 1000);
     const find = () => seconds(["find", study]);
-    const names = compare(() => frametree("ls", `bids//${study}`, "--json"), find);
-    const metadata = compare(() => frametree("ls", `bids//${study}`, "--json", "--metadata"), find);
+    const names = compare(() => frametree("ls", `bids//${study}`, "--json"), find, 11);
+    const metadata = compare(() => frametree("ls", `bids//${study}`, "--json", "--metadata"), find, 11);
     const oneOf = (subjects) => {
       const root = makeDataset(join(scratch, `of-${subjects}`), subjects, 10);
       return () => frametree("ls", `bids//${root}`, "--json", "--metadata", "--include", "subject", label(7));

@@ -40,6 +40,8 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
 
 /** Times two functions in turn, so that both meet the same machine, and compares their medians. */
 export function compare(ours, floor, rounds = ROUNDS) {
+  // The files that were made for the work would otherwise be written out during it.
+  spawnSync("sync");
   const pairs = Array.from({ length: rounds }, () => [ours(), floor()]);
   const [mine, theirs] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
   return { ratio: mine / theirs, note: `${mine.toFixed(2)} s and ${theirs.toFixed(2)} s` };
