@@ -43,15 +43,16 @@ function stdinFile(field: string | undefined, values: Values, seen: Values, scra
   return path;
 }
 
+/** A command that a signal has ended has failed, even if the status that stands for that signal is accepted. */
 function judge({ code, signal }: Exit, accepted: readonly number[], name: string, scratch: Scratch): void {
-  if (accepted.includes(code)) return void scratch.notes.push(`It exited with status ${code}.`);
-  const lines = tailOf(scratch.pathOf("stderr"), 4096)
-    .trim()
-    .split(/[\r\n]/);
-  const wasKilled = signal !== undefined && KILL_NOTICE.test(lines.at(-1) ?? "");
-  const ending = wasKilled ? `was killed by ${signal}` : `exited with status ${code}`;
-  const lastLine = lines.at(wasKilled ? -2 : -1);
+  const isAccepted = code !== undefined && accepted.includes(code);
+  const printed = isAccepted && !signal ? "" : tailOf(scratch.pathOf("stderr"), 4096);
+  const lines = printed.trim().split(/[\r\n]/);
+  const hasNotice = signal !== undefined && KILL_NOTICE.test(lines.at(-1) ?? "");
+  const ending = hasNotice || code === undefined ? `was killed by ${signal}` : `exited with status ${code}`;
   scratch.notes.push(`It ${ending}.`);
+  if (isAccepted && !hasNotice) return;
+  const lastLine = lines.at(hasNotice ? -2 : -1);
   throw new TaskError(`${basename(name)} ${ending}${lastLine ? `: ${clause(lastLine)}` : "."}`);
 }
 

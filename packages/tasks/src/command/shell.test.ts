@@ -1,7 +1,7 @@
 import { chmodSync, cpSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { Csv, Decimal, File, Integer, Text, TextFile } from "@frametree/formats";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { folder, read } from "../../../../test/support/files.ts";
 import { failure, runOnce } from "../../../../test/support/tasks.ts";
 import {
@@ -290,5 +290,31 @@ describe("scripts and fingerprints", () => {
     );
     await expect(checkRunnable(await loadTask("./run.sh", root))).rejects.toThrow("chmod +x");
     await expect(run(shell("no-such-tool"), {})).rejects.toThrow("no-such-tool could not be started");
+  });
+});
+
+describe.each([
+  ["dash or bash", {}],
+  ["bash", { "odd-name": "makes bash the starter" }],
+])("started by %s", (_, variables) => {
+  const ending = (script) => {
+    for (const [name, value] of Object.entries(variables)) vi.stubEnv(name, value);
+    const task = shell({ command: "sh -c <script:str>", exitCodes: [0, 137, 139] });
+    return run(task, { inputs: { script } })
+      .then(
+        () => "accepted",
+        ({ message }) => message,
+      )
+      .finally(() => vi.unstubAllEnvs());
+  };
+
+  test.each([
+    ["exit 137", "accepted"],
+    ["echo usage >&2; exit 129", "sh exited with status 129: usage."],
+    ["echo step 2 >&2; kill -KILL $$", "sh was killed by SIGKILL: step 2."],
+    ["kill -KILL 0", "sh was killed by SIGKILL."],
+    ["ulimit -c 0; kill -SEGV $$", "sh was killed by SIGSEGV."],
+  ])("`%s` gives: %s", async (script, expected) => {
+    expect(await ending(script)).toBe(expected);
   });
 });

@@ -11,8 +11,9 @@ export interface Invocation extends Redirected {
 }
 
 export interface Exit {
-  readonly code: number;
-  /** The signal that the code stands for, if it is 128 plus the number of one. */
+  /** There is none if the command was killed together with its starter. */
+  readonly code: number | undefined;
+  /** The signal that did that, or that the code may stand for, being 128 plus its number. */
   readonly signal: string | undefined;
   readonly usage: Usage | undefined;
 }
@@ -58,8 +59,10 @@ async function watched(starter: Starter, invocation: Invocation, signal: AbortSi
     // A command whose shell was killed would run on unwatched.
     if (typeof ending === "string") doomed.push(...everyone());
     signal.throwIfAborted();
-    const code = typeof ending === "string" ? 128 + constants.signals[ending] : ending;
-    return { code, signal: SIGNALS.get(code - 128), usage: meter.usage };
+    const { usage } = meter;
+    return typeof ending === "string"
+      ? { code: undefined, signal: ending, usage }
+      : { code: ending, signal: SIGNALS.get(ending - 128), usage };
   } finally {
     signal.removeEventListener("abort", onAbort);
     meter.stop();
