@@ -35,8 +35,7 @@ export function findingsOf({ outputs, error }: AppTestRun): string[] {
   return error === undefined ? found : [error];
 }
 
-export const spellDeviation = (deviation: number): string =>
-  Number.isFinite(deviation) ? figures(deviation) : "changed";
+const spellDeviation = (deviation: number): string => (Number.isFinite(deviation) ? figures(deviation) : "changed");
 
 /** A row of the matrix: a test, or one of its outputs. */
 export interface MatrixRow {

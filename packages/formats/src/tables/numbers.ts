@@ -24,7 +24,7 @@ const LONGEST = 400;
 const PLAIN = { ".": /^-?\d+(\.\d+)?$/, ",": /^-?\d+(,\d+)?$/ };
 const SPELLINGS = { ".": numberWith(".", ","), ",": numberWith(",", ".") };
 
-export const otherMark = (mark: DecimalMark): DecimalMark => (mark === "." ? "," : ".");
+const otherMark = (mark: DecimalMark): DecimalMark => (mark === "." ? "," : ".");
 
 /** A number in the spelling that fields take, if `cell` is one where `mark` is the decimal mark. */
 export function respelt(cell: string, mark: DecimalMark): string | undefined {

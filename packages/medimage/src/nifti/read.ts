@@ -37,7 +37,7 @@ export function readHeader({ path, members }: FileSet): NiftiHeader {
 const dataLength = ({ shape, dtype }: NiftiHeader): number => voxelCount(shape) * bytesPerVoxel(dtype);
 
 /** The header, once the file is seen to hold all the voxels that it claims. */
-export async function checkedHeader(image: FileSet): Promise<NiftiHeader> {
+async function checkedHeader(image: FileSet): Promise<NiftiHeader> {
   const header = readHeader(image);
   await new Content(image.path).expect(header.dataOffset + dataLength(header));
   return header;

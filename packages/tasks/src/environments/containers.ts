@@ -2,10 +2,11 @@ import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { listed, UsageError, unknownName } from "@frametree/formats";
 import { findExecutable } from "../processes/executables.ts";
+import type { Variables } from "../processes/starter.ts";
 import { ENGINES, type EngineName, type Environment, isImagePath } from "./environment.ts";
 import { type Image, imageFile, storedImage } from "./images.ts";
 import { INNER_WORK, type Mount } from "./mounts.ts";
-import { ask, complaintOf, type Variables } from "./tools.ts";
+import { ask, complaintOf } from "./tools.ts";
 
 /** A command, as it is to run inside. */
 export interface Inner {

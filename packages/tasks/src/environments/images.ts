@@ -5,8 +5,9 @@ import { pipeline } from "node:stream/promises";
 import { checksumOfText, UsageError, unlessAbsent, warn } from "@frametree/formats";
 import { frametreeHome } from "../home.ts";
 import { isFile, writeWhole } from "../paths.ts";
+import type { Variables } from "../processes/starter.ts";
 import { isImagePath } from "./environment.ts";
-import { ask, complaintOf, type Reply, type Variables } from "./tools.ts";
+import { ask, complaintOf, type Reply } from "./tools.ts";
 
 /** An image that is on this machine. */
 export interface Image {

@@ -1,7 +1,8 @@
 import { UsageError } from "@frametree/formats";
 import { findExecutable, isExecutable } from "../processes/executables.ts";
+import type { Variables } from "../processes/starter.ts";
 import { SHELL_NAME } from "../processes/starter.ts";
-import { ask, complaintOf, type Variables } from "./tools.ts";
+import { ask, complaintOf } from "./tools.ts";
 
 /** `module` is a shell function that evaluates what the system's command prints, and so is this. */
 const SCRIPT = 'code=$("$0" sh "$@") && eval "$code" >&2 && exec /usr/bin/env -0';

@@ -1,8 +1,6 @@
 import { execFile } from "node:child_process";
 import { tmpdir } from "node:os";
-
-/** Changes to the user's variables. One that is undefined is unset. */
-export type Variables = Readonly<Record<string, string | undefined>>;
+import type { Variables } from "../processes/starter.ts";
 
 export interface Reply {
   readonly isOk: boolean;
