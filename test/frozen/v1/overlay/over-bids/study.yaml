@@ -1,0 +1,8 @@
+sources:
+  notes: { datatype: text/tsv, path: beh/beh/task=go }
+sinks:
+  copied: { datatype: text/tsv }
+  lines: { datatype: field/integer }
+pipelines:
+  copy: { task: "cp <a:text/tsv> <out|b:text/tsv>", inputs: { a: notes }, outputs: { b: copied } }
+  count: { task: "grep -c . <a:file>", inputs: { a: copied }, outputs: { stdout: lines } }

@@ -1,0 +1,1 @@
+count() { grep -c -x -f "$1" "$2" || true; }
