@@ -1,6 +1,6 @@
 // What users stored with a release opens whole, and an upgrade reruns nothing. The release's own build wrote each folder of
 // test/frozen, and it is never changed or made again. Every expected value here is worked out from the primary data.
-import { cpSync, readdirSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listStores, loadTask } from "../dist/index.js";
@@ -216,6 +216,9 @@ test.each([
 
 test("the task cache of format 1 still has its results", async () => {
   const root = thaw("v1/task-cache");
+  // Git keeps no empty folder, and the cache takes files that lack this one for half removed.
+  const files = join(root, "cache/files");
+  for (const name of readdirSync(files)) mkdirSync(join(files, name, "users"));
   const task = await loadTask("./flow.yaml", root);
   const options = { cacheDir: join(root, "cache") };
   const { text, twice } = await task.run({ word: "ab" }, options);
