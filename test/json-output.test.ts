@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { CHAIN, frametree, ok, study } from "./support/cli.ts";
+import { CHAIN, frametree, ok, study, TASKS } from "./support/cli.ts";
 import { folder, write } from "./support/files.ts";
 
 /** Objects whose keys are the user's names or files, and not ours. */
@@ -40,6 +40,8 @@ test("commands print the JSON keys that scripts rely on", async () => {
   write(root, { "A1/v1/__frametree__/_/loud.txt": "7" });
   note("verify", root);
   note("adopt", root);
+  write(root, { "tasks.ts": TASKS.replace("a + b, 0) / values.length", "b + a, 0) / values.length") });
+  note("ignore-diff", root);
   ok("put", root, "spare", "A1/v1", "3");
   ok("remove", root, "--column", "spare");
   note("prune", root, "--dry-run");
@@ -50,5 +52,9 @@ test("commands print the JSON keys that scripts rely on", async () => {
   ok("app", "init", app);
   note("app test", app, join(app, "tests"));
   note("store cache");
+  const token = { alias: "a1", secret: "s1", expires: "2999-01-01T00:00:00.000Z" };
+  const lab = { type: "xnat", server: "http://127.0.0.1:8642", user: "ada", token, options: { retries: 2 } };
+  write(process.env.FRAMETREE_HOME, { "stores.json": JSON.stringify({ version: 1, stores: { lab } }) });
+  note("store ls");
   await expect(lines.join("")).toMatchFileSnapshot("json-output.txt");
 });
