@@ -153,6 +153,33 @@ describe("a study of format 1 with each kind of recipe", () => {
   });
 });
 
+test("a study of format 1 with a BIDS App and an environment opens whole and reruns nothing", async () => {
+  const root = thaw("v1/tools");
+  const before = snapshot(root);
+  const study = await open(root);
+  await expectUpToDate(study);
+  await expectContents(study, { lines: [1, 3], said: ["1 lines", "3 lines"] });
+  expect(snapshot(root)).toEqual(before);
+
+  edit(root, "app.sh", "grep -c .", "grep -c o");
+  expect(await problems(await open(root))).toContain("lines s1/v1: outdated");
+});
+
+test("an export of format 1 opens whole, and is not copied again", async () => {
+  const root = thaw("v1/exported");
+  const before = snapshot(root);
+  const study = await open(root);
+  expect(await problems(study)).toEqual([]);
+  expect(await study.verify()).toMatchObject({ ok: true, records: 4 });
+  await expectContents(study, { notes: ["word\n", "word\none\ntwo\n"], lines: [1, 3], said: ["1 lines", "3 lines"] });
+  const { items } = await (await open(thaw("v1/tools"))).export(root, { dryRun: true });
+  expect(items.map(({ outcome }) => outcome)).toEqual(Array(6).fill("there"));
+  expect(snapshot(root)).toEqual(before);
+
+  edit(root, "s1/v1/__frametree__/_/__fields__.json", "1 lines", "none");
+  expect(await problems(await open(root))).toEqual(["said s1/v1: edited"]);
+});
+
 test("a study of format 1 whose task takes the whole row runs only that task again", async () => {
   const root = thaw("v1/whole-row");
   const before = snapshot(root);
