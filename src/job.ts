@@ -1,7 +1,7 @@
 // A cluster's job: job.js FOLDER INDEX CORES runs one job of the array that is frozen in FOLDER.
 import "./built-in.ts";
+import { FrameTreeError } from "@frametree/base";
 import { runQueuedJob } from "@frametree/core";
-import { FrameTreeError } from "@frametree/formats";
 
 const [folder = "", index, cores] = process.argv.slice(2);
 const stop = new AbortController();

@@ -5,6 +5,7 @@ import { PROJECT, read } from "./support/files.ts";
 
 /** A package may import only from the layers below its own. */
 const LAYERS = [
+  ["base"],
   ["formats"],
   ["tasks"],
   ["medimage"],

@@ -119,7 +119,7 @@ test.for([0, 3, 12])("a dataset's disk with %i blocks left stops the run with on
 
   const { status, stderr } = frametree("derive", root, "-j", "2");
   expect(status).toBe(1);
-  expect(stderr).toMatch(/(^|\n)frametree: \S+ cannot be written, as its disk or your quota is full; make room.*\n$/);
+  expect(stderr).toMatch(/(^|\n)frametree: Could not write \S+: the disk or your quota is full; make room.*\n$/);
   expect(stderr).not.toContain("failed");
   expect(["present", "done", "pending"]).toEqual(expect.arrayContaining(await statesOf(root)));
   rmSync(`${filler}2`);

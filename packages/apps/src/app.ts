@@ -1,24 +1,8 @@
 import { realpathSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import {
-  type Datatype,
-  datatypeNamed,
-  type JsonValue,
-  listed,
-  readUserYaml,
-  UsageError,
-  unknownName,
-} from "@frametree/formats";
-import {
-  checkParameter,
-  connectOutput,
-  loadTask,
-  type Port,
-  placed,
-  portNamed,
-  type Task,
-  within,
-} from "@frametree/tasks";
+import { addErrorContext, type JsonValue, listed, UsageError, unknownName, withErrorContext } from "@frametree/base";
+import { type Datatype, datatypeNamed, readUserYaml } from "@frametree/formats";
+import { checkParameter, connectOutput, loadTask, type Port, portNamed, type Task } from "@frametree/tasks";
 import { specOf } from "./locate.ts";
 import { type AppSpec, appSchema, type CommandSpec, type InputSpec, isText, type OutputSpec } from "./spec.ts";
 
@@ -91,7 +75,7 @@ async function commandOf(name: string, spec: CommandSpec, folder: string): Promi
   const outputs = fieldsOf(task, "outputs", stated<OutputSpec>(spec.outputs, made, {}));
   if (outputs.length === 0) throw new UsageError('It has no outputs; name one under "outputs", such as stdout.');
   for (const output of outputs)
-    within(`Its output ${output.name}`, () => connectOutput(task, output.name, output.datatype));
+    withErrorContext(`Its output ${output.name}`, () => connectOutput(task, output.name, output.datatype));
   const parameters = Object.fromEntries(ports.filter(([field]) => !inputs.some((input) => input.name === field)));
   const defaults = checkedParameters({ task, parameters }, spec.parameters ?? {}, folder);
   return { name, spec, task, inputs, outputs, parameters, defaults, licences };
@@ -106,7 +90,7 @@ export async function loadApp(reference: string): Promise<App> {
   for (const [name, command] of Object.entries(spec.commands)) {
     const place = `${file}, line ${lineOf(["commands", name])}, in the command "${name}"`;
     commands.push(
-      await commandOf(name, command, folder).catch((error: unknown) => Promise.reject(placed(place, error))),
+      await commandOf(name, command, folder).catch((error: unknown) => Promise.reject(addErrorContext(place, error))),
     );
   }
   if (commands.length === 0) throw new UsageError(`${file} has no commands; add one.`);

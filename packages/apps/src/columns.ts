@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { type FrameSet, looksLikeRegex } from "@frametree/core";
-import { unknownName } from "@frametree/formats";
+import { looksLikeRegex, unknownName } from "@frametree/base";
+import type { FrameSet } from "@frametree/core";
 import type { Environment } from "@frametree/tasks";
 import { type App, type AppCommand, checkedParameters, type Field, ownLicences } from "./app.ts";
 import type { InputSpec } from "./spec.ts";

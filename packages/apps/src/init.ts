@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { couldNot, listed, UsageError } from "@frametree/formats";
+import { couldNot, listed, UsageError } from "@frametree/base";
 import { writeNifti } from "@frametree/medimage";
 import { packRuntime, VENDORED } from "./build/runtime.ts";
 

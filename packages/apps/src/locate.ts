@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { listed, naturalOrder, readUserText, targetOf, UsageError } from "@frametree/formats";
+import { listed, naturalOrder, UsageError } from "@frametree/base";
+import { readUserText, targetOf } from "@frametree/formats";
 
 export const isFolder = (path: string): boolean => targetOf(path)?.isDirectory() ?? false;
 

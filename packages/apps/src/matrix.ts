@@ -1,5 +1,5 @@
-import { isRecord, type JsonValue, parseWith, UsageError, unknownName } from "@frametree/formats";
-import { within } from "@frametree/tasks";
+import { isRecord, type JsonValue, UsageError, unknownName, withErrorContext } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import type { App } from "./app.ts";
 import { type AppEnvironment, appEnvironmentSchema, DESCRIPTION_KEYS } from "./spec.ts";
 
@@ -66,7 +66,7 @@ function variantOf(name: string, own: AppEnvironment, over: AppEnvironment): Var
 /** Every combination of `env`, then each of `fixed_env`. With neither, just the app's own environment. */
 export function matrixOf({ file, spec: { environment = {}, env = {}, fixed_env: fixed = [] } }: App): Variant[] {
   const variants = [
-    ...within(`${file}, in "env"`, () => combinations(env)).map(({ labels, parts }) =>
+    ...withErrorContext(`${file}, in "env"`, () => combinations(env)).map(({ labels, parts }) =>
       variantOf(labels.join(", "), environment, parseWith(appEnvironmentSchema, parts, `${file}, in "env"`)),
     ),
     ...fixed.map(({ name, ...over }) =>

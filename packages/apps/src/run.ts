@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { listed, UsageError } from "@frametree/base";
 import {
   DEFAULT_STORE,
   type DeriveOptions,
@@ -8,7 +9,6 @@ import {
   openStore,
   parseAddress,
 } from "@frametree/core";
-import { listed, UsageError } from "@frametree/formats";
 import { checkRunnable } from "@frametree/tasks";
 import { type App, type AppCommand, commandNamed, loadApp } from "./app.ts";
 import { launchSettings } from "./build/container-service.ts";

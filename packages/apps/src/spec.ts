@@ -1,5 +1,5 @@
+import { jsonSchema } from "@frametree/base";
 import { sinkSchema, sourceSchema } from "@frametree/core";
-import { jsonSchema } from "@frametree/formats";
 import { environmentSchema, keepsTaskText, taskSpecSchema } from "@frametree/tasks";
 import * as z from "zod";
 

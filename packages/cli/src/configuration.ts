@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { CommandUnknownOpts, Option } from "@commander-js/extra-typings";
-import { messageOf, readUserYaml, suggestion, UsageError, type UserYaml } from "@frametree/formats";
-import { frametreeHome, importUserModule } from "@frametree/tasks";
+import { frametreeHome, messageOf, suggestion, UsageError } from "@frametree/base";
+import { readUserYaml, type UserYaml } from "@frametree/formats";
+import { importUserModule } from "@frametree/tasks";
 import * as z from "zod";
 import { hideProgress } from "./display/progress.ts";
 import { hideTransfers, showTransfers } from "./display/transfers.ts";

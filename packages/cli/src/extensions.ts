@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 
 /** A word that a command takes by its position. */
 export interface CommandArgument {

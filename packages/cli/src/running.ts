@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { kindOf, UsageError } from "@frametree/base";
 import { Detachment, FrameSet } from "@frametree/core";
-import { kindOf, UsageError } from "@frametree/formats";
 import { ProgressDisplay } from "./display/progress.ts";
 
 /** The defined study that a folder lies in, if there is one. */

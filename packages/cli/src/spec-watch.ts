@@ -1,12 +1,11 @@
 // A definition does not follow its spec file, so the commands notice when that has been edited since it was applied.
+
 import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { checksumOfText, warn } from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+import { checksumOfText, frametreeHome, hashText, warn } from "@frametree/base";
 import { typed } from "./display/terminal.ts";
 
-const noteOf = (address: string): string =>
-  join(frametreeHome(), "cache", "specs", checksumOfText(address).slice("md5:".length));
+const noteOf = (address: string): string => join(frametreeHome(), "cache", "specs", hashText(address));
 
 const checksumOf = (file: string): string => checksumOfText(readFileSync(file, "latin1"));
 

@@ -1,4 +1,5 @@
-import { type Datatype, parseWith, UsageError } from "@frametree/formats";
+import { addErrorContext, UsageError, withErrorContext } from "@frametree/base";
+import { type Datatype, parseWith } from "@frametree/formats";
 import { type Graph, refreshTask, shell, type Task } from "@frametree/tasks";
 import { type ChoiceChange, choosing } from "./choices/choose.ts";
 import type { Column } from "./definition/columns.ts";
@@ -14,7 +15,6 @@ import { type Acceptance, type AcceptOptions, accept } from "./explain/accept.ts
 import { type Verification, verify } from "./explain/verify.ts";
 import { type Explanation, explain, type WhyOptions } from "./explain/why.ts";
 import type { ExportFilesOptions, ExportOptions, ExportResult } from "./export/options.ts";
-import { at, placed } from "./faults.ts";
 import { OpenStudy } from "./open-study.ts";
 import { type DefineOptions, define, type LoadOptions, load } from "./opening.ts";
 import { Planner } from "./plan/planner.ts";
@@ -153,8 +153,10 @@ export class FrameSet<F extends string = MedImageFrequency> {
       { ...wiring, inputs: spelt(wiring.inputs), outputs: spelt(wiring.outputs) },
       subject,
     );
-    const loaded = typeof task === "string" ? at([], () => shell(task), subject) : task;
-    const settings = at([], () => checkedSettings(loaded, { ...checked, parameters }, process.cwd()), subject);
+    const loaded = typeof task === "string" ? withErrorContext({ path: [], subject }, () => shell(task)) : task;
+    const settings = withErrorContext({ path: [], subject }, () =>
+      checkedSettings(loaded, { ...checked, parameters }, process.cwd()),
+    );
     const spec = { ...checked, task: loaded, ...settings };
     this.#open.declare(`pipeline ${name}`, overwrite, (replace) => edits.addPipeline(name, spec, replace));
   }
@@ -271,7 +273,7 @@ export class FrameSet<F extends string = MedImageFrequency> {
     for (const pipeline of new Set(sinksToMake(model, named()).flatMap((sink) => model.makerOf(sink) ?? []))) {
       if (options.dryRun) break;
       const task = await refreshTask(pipeline.task).catch((error: unknown) => {
-        throw placed(error, [], `Pipeline "${pipeline.name}"`);
+        throw addErrorContext({ path: [], subject: `Pipeline "${pipeline.name}"` }, error);
       });
       this.#open.editor.edit(edits.replaceTask(pipeline.name, task));
     }

@@ -1,5 +1,4 @@
 export type { ChoiceChange } from "./choices/choose.ts";
-export { mapConcurrently } from "./concurrency.ts";
 export type { Column } from "./definition/columns.ts";
 export { axesSchema, type Choice, SALIENCES, type Salience, sinkSchema, sourceSchema } from "./definition/schema.ts";
 export { type FrameSetSpec, specSchema } from "./definition/spec.ts";
@@ -25,7 +24,6 @@ export type {
 } from "./export/options.ts";
 export { FrameSet } from "./frameset.ts";
 export { installLicence, machineLicence } from "./licences.ts";
-export { remembered } from "./memo.ts";
 export type { DefineOptions, LoadOptions } from "./opening.ts";
 export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
 export type { Provenance } from "./plan/record.ts";
@@ -37,13 +35,10 @@ export { runQueuedJob } from "./queue/job.ts";
 export type { CancelOptions } from "./queue/settle.ts";
 export type { JobArray, QueuedJob } from "./queue/submission.ts";
 export { Detachment } from "./queue/wait.ts";
-export { looksLikeRegex } from "./regex.ts";
 export { Row } from "./row.ts";
-export { withScratch } from "./scratch-folder.ts";
 export { DEFAULT_STORE, openStore, parseAddress, registerStore, type StoreOpener } from "./store/address.ts";
 export { amended } from "./store/amended.ts";
 export { describeEntries, gatherBeside, ownedPath } from "./store/entries.ts";
-export { writeAtomically } from "./store/local/atomic.ts";
 export { FIELDS_FILE, readFields } from "./store/local/fields-file.ts";
 export {
   type FolderChild,
@@ -55,8 +50,6 @@ export {
   rowFolderName,
 } from "./store/local/folder-listing.ts";
 export { LocalStore } from "./store/local/local-store.ts";
-export { whileClaimed } from "./store/local/locks.ts";
-export { readOwnFile } from "./store/local/own-file.ts";
 export type { StoreCacheUsage } from "./store/remote/cache.ts";
 export {
   type DownloadOptions,

@@ -1,11 +1,9 @@
-import { randomUUID } from "node:crypto";
-import { chmodSync, copyFileSync, existsSync, mkdirSync, renameSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { checksumOfFile, checksumsOf, File, UsageError } from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+import { frametreeHome, hexOfChecksum, remembered, UsageError, writeAtomically } from "@frametree/base";
+import { checksumOfFile, checksumsOf, File } from "@frametree/formats";
 import type { Pipeline } from "./definition/pipeline.ts";
 import { exactSelector } from "./definition/selector.ts";
-import { remembered } from "./memo.ts";
 import { findMatches } from "./plan/match.ts";
 import type { CallOptions } from "./progress.ts";
 import { DEFAULT_STORE, isNoDataset, isRegisteredStore, openStore, parseAddress } from "./store/address.ts";
@@ -88,12 +86,8 @@ async function fetchFrom(store: Store, name: string): Promise<string | undefined
   const [stored] = await licencesIn(store, name);
   if (!stored) return undefined;
   const { path } = await store.getFileset(stored);
-  const folder = join(frametreeHome(), "cache", "licences", (await checksumOfFile(path)).slice(4));
-  const [temporary, copy] = [join(folder, randomUUID()), join(folder, basename(path))];
-  mkdirSync(folder, { recursive: true });
-  copyFileSync(path, temporary);
-  chmodSync(temporary, 0o600);
-  renameSync(temporary, copy);
+  const copy = join(frametreeHome(), "cache", "licences", hexOfChecksum(await checksumOfFile(path)), basename(path));
+  writeAtomically(copy, readFileSync(path), { mode: 0o600, isUnlocked: true });
   return copy;
 }
 

@@ -1,8 +1,7 @@
-import { warn } from "@frametree/formats";
+import { own, warn } from "@frametree/base";
 import type { Definition } from "./definition/definition.ts";
 import { type Edit, Editor } from "./definition/editor.ts";
 import type { Model } from "./definition/model.ts";
-import { own } from "./dictionary.ts";
 import { checkTables } from "./plan/table-sources.ts";
 import type { CallOptions } from "./progress.ts";
 import type { Dataset } from "./store/dataset.ts";

@@ -1,4 +1,4 @@
-import { listed, UsageError } from "@frametree/formats";
+import { listed, UsageError } from "@frametree/base";
 import { originEdit } from "./definition/origin.ts";
 import { editFromSpec, type FrameSetSpec, readSpec, specFrom } from "./definition/spec.ts";
 import { OpenStudy } from "./open-study.ts";

@@ -1,4 +1,5 @@
-import { type Datatype, type FieldType, type FileSet, UsageError, type Value, type ValueOf } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import type { Datatype, FieldType, FileSet, Value, ValueOf } from "@frametree/formats";
 import type { Column, Sink, Source } from "./definition/columns.ts";
 import { type PutOptions, put } from "./derive/hand-work.ts";
 import type { OpenStudy } from "./open-study.ts";

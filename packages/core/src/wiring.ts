@@ -1,10 +1,11 @@
+import type { JsonValue } from "@frametree/base";
+import { mapValues } from "@frametree/base";
 import {
   type Datatype,
   datatypeNamed,
   declarationsOf,
   type FieldType,
   type Format,
-  type JsonValue,
   registerFormats,
 } from "@frametree/formats";
 import type {
@@ -18,7 +19,6 @@ import type {
 } from "@frametree/tasks";
 import type { Column } from "./definition/columns.ts";
 import type { SinkSpec, SourceSpec } from "./definition/schema.ts";
-import { mapValues } from "./dictionary.ts";
 
 /** A column, or its name. */
 export type ColumnRef = Column | string;

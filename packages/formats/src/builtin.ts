@@ -1,10 +1,10 @@
 import { constants } from "node:buffer";
 import { writeFile } from "node:fs/promises";
+import type { JsonValue } from "@frametree/base";
+import { couldNot } from "@frametree/base";
 import * as z from "zod";
-import { couldNot } from "./errors.ts";
 import type { FileSet } from "./fileset.ts";
 import { defineFormat, type Format } from "./format.ts";
-import type { JsonValue } from "./json.ts";
 import {
   emptiness,
   hdf5Problem,

@@ -1,17 +1,13 @@
 import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
+import { canonicalJson, checksumFromHex, checksumOfText } from "@frametree/base";
 import { type FieldValue, fieldToJson } from "./fields.ts";
 import type { FileSetMembers } from "./fileset.ts";
 import { entriesUnder } from "./folders.ts";
-import { canonicalJson } from "./json.ts";
 
 /** The checksum of each file of a set, by role. A file in a folder has the role `/` + its path in the folder. */
 export type Checksums = Readonly<Record<string, string>>;
-
-export function checksumOfText(text: string): string {
-  return `md5:${createHash("md5").update(text).digest("hex")}`;
-}
 
 const chunk = Buffer.allocUnsafe(1 << 20);
 
@@ -30,7 +26,7 @@ export async function checksumOfFile(path: string, options?: { signal?: AbortSig
   } finally {
     closeSync(file);
   }
-  return `md5:${hash.digest("hex")}`;
+  return checksumFromHex(hash.digest("hex"));
 }
 
 function filesUnder(folder: string): [string, string][] {

@@ -1,5 +1,5 @@
+import { UsageError } from "@frametree/base";
 import { Directory, Gzip, Tar, TarGzip, Zip } from "./builtin.ts";
-import { UsageError } from "./errors.ts";
 import { Format } from "./format.ts";
 
 /** The formats that can hold another, by the suffix that names them, as in `text/csv+zip`. */

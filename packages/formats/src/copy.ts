@@ -13,8 +13,8 @@ import {
 } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { basename, join, resolve, sep } from "node:path";
+import { FrameTreeError, hasCode, messageOf, StoreError, UsageError, unlessAbsent } from "@frametree/base";
 import type { RewrittenMembers } from "./declaration.ts";
-import { FrameTreeError, hasCode, messageOf, StoreError, UsageError, unlessAbsent } from "./errors.ts";
 import type { FileSet } from "./fileset.ts";
 import { entriesUnder } from "./folders.ts";
 

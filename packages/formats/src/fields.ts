@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { FormatError } from "./errors.ts";
+import { FormatError } from "@frametree/base";
 
 /** One text, number or boolean. */
 export type Scalar = string | number | boolean;

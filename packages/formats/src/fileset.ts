@@ -1,5 +1,5 @@
+import type { JsonValue } from "@frametree/base";
 import type { Format } from "./format.ts";
-import type { JsonValue } from "./json.ts";
 
 /**
  * The paths of a file set's members by role, main member first. A role is the extension that follows the stem

@@ -1,6 +1,5 @@
 import { readdirSync, realpathSync, type Stats, statSync } from "node:fs";
-import { FormatError, hasCode } from "./errors.ts";
-import { LIMITS } from "./limits.ts";
+import { FormatError, hasCode, LIMITS } from "@frametree/base";
 
 export interface FolderEntry {
   /** The path from the folder that was listed, with a leading `/`. */

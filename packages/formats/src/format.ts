@@ -1,13 +1,11 @@
 import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { couldNot, FormatError, isRecord, listed, UsageError, unlessAbsent } from "@frametree/base";
 import { type FormatDeclaration, flawIn } from "./declaration.ts";
-import { couldNot, FormatError, UsageError, unlessAbsent } from "./errors.ts";
 import { FileSet, type FileSetMembers, type Metadata } from "./fileset.ts";
 import { targetOf } from "./folders.ts";
-import { isRecord } from "./json.ts";
 import { magicProblem } from "./magic.ts";
 import { Mismatch, orRefusal, problemOf } from "./mismatch.ts";
-import { listed } from "./names.ts";
 import { readUserJson } from "./text/json-text.ts";
 
 /** How a name fits a format. */

@@ -1,13 +1,12 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { listed, naturalOrder, UsageError } from "@frametree/base";
 import { File, PlainText } from "./builtin.ts";
-import { UsageError } from "./errors.ts";
 import type { FileSet } from "./fileset.ts";
 import { targetOf } from "./folders.ts";
 import { extensionOf, type Format, membersOf } from "./format.ts";
 import { standardNames } from "./mime.ts";
 import { orRefusal, problemOf } from "./mismatch.ts";
-import { listed, naturalOrder } from "./names.ts";
 import { formatNamed, registeredFormats } from "./registry.ts";
 
 /** A format that a file nearly has, and the check that it fails. */

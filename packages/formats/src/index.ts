@@ -7,16 +7,12 @@ export * from "./converters/convert.ts";
 export * from "./converters/converter.ts";
 export * from "./copy.ts";
 export type { FormatDeclaration, RewrittenMembers } from "./declaration.ts";
-export * from "./errors.ts";
 export * from "./fields.ts";
 export * from "./fileset.ts";
 export { targetOf } from "./folders.ts";
 export * from "./format.ts";
 export * from "./identify.ts";
-export * from "./json.ts";
-export { LIMITS } from "./limits.ts";
 export { type MagicNumber, readBytes } from "./magic.ts";
-export * from "./names.ts";
 export {
   type Datatype,
   datatypeNamed,
@@ -36,8 +32,7 @@ export type { UserTableRow } from "./tables/records.ts";
 export { readUserTable, type UserTable, type UserTableOptions } from "./tables/table.ts";
 export * from "./tables/write.ts";
 export { parseUserJson, readUserJson } from "./text/json-text.ts";
-export { readUserText, tooLarge } from "./text/read.ts";
+export { readUserText } from "./text/read.ts";
 export { parseWith } from "./text/schema.ts";
 export { parseUserYaml, readUserYaml, type UserYaml } from "./text/yaml.ts";
 export * from "./union.ts";
-export { warn } from "./warn.ts";

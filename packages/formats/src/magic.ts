@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { listed } from "./names.ts";
+import { listed } from "@frametree/base";
 
 /** Bytes that every file of a format has, in hexadecimal or as ASCII text, `offset` bytes from its start. */
 export type MagicNumber = ({ readonly hex: string } | { readonly text: string }) & {

@@ -1,4 +1,4 @@
-import { FormatError } from "./errors.ts";
+import { FormatError } from "@frametree/base";
 import type { Format } from "./format.ts";
 
 /** The error for a file set that is not of a format. */

@@ -1,11 +1,10 @@
+import { editDistance, nearest, suggestion, UsageError } from "@frametree/base";
 import * as builtin from "./builtin.ts";
 import { CONTAINERS, containerOf } from "./containers.ts";
-import { UsageError } from "./errors.ts";
 import { arrayOf, Bool, Decimal, type FieldType, Integer, type Scalar, Text } from "./fields.ts";
 import type { FileSet } from "./fileset.ts";
 import type { Format } from "./format.ts";
 import { isStandard, standardFormat, standardNames } from "./mime.ts";
-import { nearest, slips, suggestion } from "./names.ts";
 import { unionOf } from "./union.ts";
 
 /** What a column holds or a task takes: a field or a file set. */
@@ -96,8 +95,11 @@ function unknown(name: string): UsageError {
   const short = name.replace(/^.*\/|^\./, "");
   const namesake =
     FIELD_WORDS.get(short) ?? own.find((known) => known.endsWith(`/${short}`)) ?? standardNames(`.${short}`)[0];
-  const fewest = Math.min(...own.map((known) => slips(name, known)));
-  const guess = suggestion(name, [...own, ...standardNames().filter((standard) => slips(name, standard) < fewest)]);
+  const fewest = Math.min(...own.map((known) => editDistance(name, known)));
+  const guess = suggestion(name, [
+    ...own,
+    ...standardNames().filter((standard) => editDistance(name, standard) < fewest),
+  ]);
   const fallback = `use one such as ${nearest(name, own, 2).join(" or ")}, a MIME type, or a format that you declare.`;
   const remedy =
     guess.startsWith("did you") && !FIELD_WORDS.has(short)

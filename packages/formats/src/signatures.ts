@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
+import { LIMITS } from "@frametree/base";
 import type { FileSet } from "./fileset.ts";
-import { LIMITS } from "./limits.ts";
 import { readBytes } from "./magic.ts";
 import { SyntaxFault, TooManyParts } from "./text/document.ts";
 import { lineAt, looksLikeText } from "./text/encoding.ts";

@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { FormatError } from "./errors.ts";
+import { FormatError } from "@frametree/base";
 import { FileSet, type FileSetMembers } from "./fileset.ts";
 import { Format, type NameMatch } from "./format.ts";
 import { Mismatch, orRefusal, problemOf } from "./mismatch.ts";

@@ -1,7 +1,8 @@
 import { createReadStream, statSync } from "node:fs";
 import { pipeline } from "node:stream";
 import { constants, createGunzip, gunzipSync } from "node:zlib";
-import { hasCode, messageOf, readBytes } from "@frametree/formats";
+import { hasCode, messageOf } from "@frametree/base";
+import { readBytes } from "@frametree/formats";
 import { cutOff, Defect } from "./defect.ts";
 
 const CHUNK = 1 << 18;

@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { copyFileSet, FrameTreeError } from "@frametree/formats";
+import { FrameTreeError } from "@frametree/base";
+import { copyFileSet } from "@frametree/formats";
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { folder, write } from "../../../test/support/files.ts";

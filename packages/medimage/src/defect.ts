@@ -1,4 +1,4 @@
-import { couldNot, FormatError } from "@frametree/formats";
+import { couldNot, FormatError } from "@frametree/base";
 
 /** What a parser found wrong, as a clause. Whoever knows the path and the format makes a sentence of it. */
 export class Defect extends Error {}

@@ -1,10 +1,7 @@
-import { randomUUID } from "node:crypto";
 import { createWriteStream } from "node:fs";
-import { rename, rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { couldNot } from "@frametree/formats";
+import { createAtomically } from "@frametree/base";
 import { hasGzipName } from "./content.ts";
 
 /**
@@ -16,16 +13,9 @@ export async function replaceFile(
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   signal?: AbortSignal,
 ): Promise<void> {
-  const partial = join(dirname(path), `.${randomUUID()}.partial`);
-  try {
-    const file = createWriteStream(partial);
-    await (hasGzipName(path)
-      ? pipeline(chunks, createGzip({ chunkSize: 1 << 18 }), file, { signal })
-      : pipeline(chunks, file, { signal }));
-    await rename(partial, path);
-  } catch (error) {
-    throw couldNot(`write ${path}`, error);
-  } finally {
-    await rm(partial, { force: true });
-  }
+  await createAtomically(path, (temporary) => {
+    const file = createWriteStream(temporary);
+    if (!hasGzipName(path)) return pipeline(chunks, file, { signal });
+    return pipeline(chunks, createGzip({ chunkSize: 1 << 18 }), file, { signal });
+  });
 }

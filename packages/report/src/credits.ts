@@ -1,5 +1,5 @@
+import { listed } from "@frametree/base";
 import { type PipelineDescription, VERSION } from "@frametree/core";
-import { listed } from "@frametree/formats";
 import type { Credits } from "./data.ts";
 import { factsOf } from "./records.ts";
 import type { Redactor } from "./redact.ts";

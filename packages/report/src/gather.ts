@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { warn } from "@frametree/base";
 import {
   type Axes,
   type Column,
@@ -9,7 +10,7 @@ import {
   type PipelineDescription,
   VERSION,
 } from "@frametree/core";
-import { Decimal, type FieldValue, fieldToJson, warn } from "@frametree/formats";
+import { Decimal, type FieldValue, fieldToJson } from "@frametree/formats";
 import { creditsOf } from "./credits.ts";
 import type { CellData, ColumnData, ItemData, Picture, ReportData } from "./data.ts";
 import { diagramOf } from "./diagram.ts";

@@ -1,5 +1,5 @@
+import { counted, messageOf, UsageError, unknownName } from "@frametree/base";
 import type { Column, Grid, GridItem, GridRow } from "@frametree/core";
-import { counted, messageOf, UsageError, unknownName } from "@frametree/formats";
 import { Analyze, Nifti, NiftiGz } from "@frametree/medimage";
 import type { Picture } from "./data.ts";
 import type { ReportOptions } from "./options.ts";

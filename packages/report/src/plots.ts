@@ -1,4 +1,4 @@
-import { naturalOrder } from "@frametree/formats";
+import { naturalOrder } from "@frametree/base";
 import type { Box, ColumnData, Plot, Point, ReportData } from "./data.ts";
 
 type Rows = Pick<ReportData, "idColumns" | "rows">;

@@ -1,5 +1,5 @@
+import { checksumFromHex, hexOfChecksum, naturalOrder } from "@frametree/base";
 import { describeKeys, type GridItem } from "@frametree/core";
-import { naturalOrder } from "@frametree/formats";
 import { join } from "shlex";
 import type { Credits, Facts, Making } from "./data.ts";
 import type { Redactor } from "./redact.ts";
@@ -9,7 +9,7 @@ type Provenance = NonNullable<GridItem["provenance"]>;
 const MOST_INPUTS = 50;
 
 /** Enough of a checksum to compare by eye. */
-const short = (digest: string): string => digest.slice(0, "md5:".length + 8);
+const short = (digest: string): string => checksumFromHex(hexOfChecksum(digest, 8));
 
 export const factsOf = (facts: Readonly<Record<string, string | undefined>>): Facts =>
   Object.entries(facts).flatMap(([name, value]) => (value ? [[name, value] as const] : []));

@@ -1,4 +1,4 @@
-import { FormatError } from "@frametree/formats";
+import { FormatError } from "@frametree/base";
 import type { Affine, StoredNifti } from "@frametree/medimage";
 
 type Vector = readonly [number, number, number];

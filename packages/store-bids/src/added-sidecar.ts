@@ -1,7 +1,8 @@
 import { existsSync, rmSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { listFolder, readOwnFile, writeAtomically } from "@frametree/core";
-import { FormatError, type Metadata } from "@frametree/formats";
+import { FormatError, readSmallFile, writeAtomically } from "@frametree/base";
+import { listFolder } from "@frametree/core";
+import type { Metadata } from "@frametree/formats";
 import { GENERATOR } from "./derivative-dataset.ts";
 import { FileName } from "./names.ts";
 import { jsonText, readSidecar } from "./sidecars.ts";
@@ -19,7 +20,7 @@ export function sidecarBeside(path: string): string {
 /** The keys of a sidecar that we added, with any that the user has added since. */
 async function readAdded(path: string): Promise<Metadata | undefined> {
   try {
-    if (!readOwnFile(path)?.includes(Description)) return undefined;
+    if (!readSmallFile(path)?.includes(Description)) return undefined;
     const keys = await readSidecar(path);
     return keys.Description === Description ? keys : undefined;
   } catch (error) {

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { checksumOfText, FormatError, type JsonValue, UsageError, warn } from "@frametree/base";
 import {
   type Entry,
   FIELDS_FILE,
@@ -15,18 +16,7 @@ import {
   type TreeQuery,
   type TreeRow,
 } from "@frametree/core";
-import {
-  type Checksums,
-  checksumOfText,
-  type Datatype,
-  type FileSet,
-  type Format,
-  FormatError,
-  type JsonValue,
-  type Metadata,
-  UsageError,
-  warn,
-} from "@frametree/formats";
+import type { Checksums, Datatype, FileSet, Format, Metadata } from "@frametree/formats";
 import { DEFINITION, DESCRIPTION } from "./derivative-dataset.ts";
 import { BidsEntry, entriesAt, entriesIn } from "./entries.ts";
 import { type Listed, TopFolder } from "./folder.ts";

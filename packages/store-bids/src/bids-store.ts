@@ -1,26 +1,14 @@
 import { existsSync } from "node:fs";
 import { relative } from "node:path";
-import {
-  type Derivative,
-  type Leaf,
-  type Naming,
-  type Owner,
-  type Stored,
-  type StoredField,
-  type StoredFileSet,
-  type TreeRow,
-  whileClaimed,
-  writeAtomically,
-} from "@frametree/core";
+import { canonicalJson, UsageError, whileClaimed, writeAtomically } from "@frametree/base";
+import type { Derivative, Leaf, Naming, Owner, Stored, StoredField, StoredFileSet, TreeRow } from "@frametree/core";
 import {
   type Checksums,
-  canonicalJson,
   type FieldValue,
   type FileSet,
   type Format,
   fieldToJson,
   type Metadata,
-  UsageError,
 } from "@frametree/formats";
 import { addSidecar, isAddedSidecar, removeAddedSidecar, sidecarBeside, unmarked } from "./added-sidecar.ts";
 import { BidsReader, UNNAMED } from "./bids-reader.ts";

@@ -1,4 +1,4 @@
-import { type Claims, readOwnFile, whileClaimed, writeAtomically } from "@frametree/core";
+import { type Claims, readSmallFile, whileClaimed, writeAtomically } from "@frametree/base";
 import { OWN_FOLDER } from "./layout.ts";
 import { FileName } from "./names.ts";
 import {
@@ -61,7 +61,7 @@ export function patternsFor([main = "", ...others]: readonly string[]): string[]
 export async function ignore(dataset: string, patterns: readonly string[], claims: Claims): Promise<void> {
   const path = `${dataset}/.bidsignore`;
   const read = (): { text: string; lacking: string[] } => {
-    const text = readOwnFile(path) ?? "";
+    const text = readSmallFile(path) ?? "";
     const lines = new Set(text.split(/\r?\n/));
     return { text, lacking: patterns.filter((pattern) => !lines.has(pattern)) };
   };

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
-import { type Claims, FIELDS_FILE, PROVENANCE_FOLDER, VERSION, whileClaimed, writeAtomically } from "@frametree/core";
-import { isRecord, type Metadata, UsageError } from "@frametree/formats";
+import { type Claims, isRecord, UsageError, whileClaimed, writeAtomically } from "@frametree/base";
+import { FIELDS_FILE, PROVENANCE_FOLDER, VERSION } from "@frametree/core";
+import type { Metadata } from "@frametree/formats";
 import { ignore } from "./bidsignore.ts";
 import { OWN_FOLDER } from "./layout.ts";
 import { jsonText, readSidecar } from "./sidecars.ts";

@@ -1,6 +1,7 @@
 import { extname, resolve } from "node:path";
-import { type Column, type FrameSet, type RowOptions, writeAtomically } from "@frametree/core";
-import { formatTable, type TableCell, UsageError } from "@frametree/formats";
+import { UsageError, writeAtomically } from "@frametree/base";
+import type { Column, FrameSet, RowOptions } from "@frametree/core";
+import { formatTable, type TableCell } from "@frametree/formats";
 import { bareId, toLabel } from "./names.ts";
 import { jsonText } from "./sidecars.ts";
 

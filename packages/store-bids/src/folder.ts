@@ -1,7 +1,8 @@
 import { readdirSync, statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
+import { unlessAbsent } from "@frametree/base";
 import { type FolderChild, isReservedName, listFolder } from "@frametree/core";
-import { extensionOf, unlessAbsent } from "@frametree/formats";
+import { extensionOf } from "@frametree/formats";
 import { FileName } from "./names.ts";
 
 /** A file or folder, with its name taken apart. */

@@ -1,5 +1,5 @@
-import { writeAtomically } from "@frametree/core";
-import { FormatError, formatTable, listed, readUserTable, type UserTable, type UserTableRow } from "@frametree/formats";
+import { FormatError, listed, writeAtomically } from "@frametree/base";
+import { formatTable, readUserTable, type UserTable, type UserTableRow } from "@frametree/formats";
 import { bareId } from "./names.ts";
 import { readingData } from "./sidecars.ts";
 

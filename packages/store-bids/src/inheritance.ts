@@ -1,4 +1,4 @@
-import { listed, naturalOrder } from "@frametree/formats";
+import { listed, naturalOrder } from "@frametree/base";
 import type { Folder, Listed } from "./folder.ts";
 import { hasEntities } from "./names.ts";
 import type { Warnings } from "./warnings.ts";

@@ -1,5 +1,5 @@
+import { UsageError } from "@frametree/base";
 import { rowFolderName, type TreeRow } from "@frametree/core";
-import { UsageError } from "@frametree/formats";
 
 /** Holds what has no place in BIDS, such as the data of groups. */
 export const OWN_FOLDER = "__frametree__";

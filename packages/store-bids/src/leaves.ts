@@ -1,5 +1,6 @@
+import { FormatError } from "@frametree/base";
 import type { Leaf, TreeQuery } from "@frametree/core";
-import { FormatError, unmatchedIds } from "@frametree/formats";
+import { unmatchedIds } from "@frametree/formats";
 import type { TopFolder } from "./folder.ts";
 import { type IdTable, PARTICIPANTS, SESSIONS } from "./id-table.ts";
 import { layoutOf } from "./layout.ts";

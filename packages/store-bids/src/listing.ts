@@ -1,5 +1,6 @@
+import { FormatError, naturalOrder } from "@frametree/base";
 import { describeEntries, type Entry, type ListedEntry, ownedPath } from "@frametree/core";
-import { FormatError, type Metadata, naturalOrder } from "@frametree/formats";
+import type { Metadata } from "@frametree/formats";
 import { BidsEntry } from "./entries.ts";
 import type { Listed } from "./folder.ts";
 import { conflictOf } from "./gather.ts";

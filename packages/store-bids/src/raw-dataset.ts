@@ -1,7 +1,8 @@
 import { lstatSync, mkdirSync } from "node:fs";
 import { basename } from "node:path";
-import { type Leaf, VERSION, writeAtomically } from "@frametree/core";
-import { type Metadata, UsageError } from "@frametree/formats";
+import { UsageError, writeAtomically } from "@frametree/base";
+import { type Leaf, VERSION } from "@frametree/core";
+import type { Metadata } from "@frametree/formats";
 import { DESCRIPTION, GENERATOR } from "./derivative-dataset.ts";
 import { TopFolder } from "./folder.ts";
 import { type Changes, fitsCell, type IdTable, PARTICIPANTS, SESSIONS, type Subject } from "./id-table.ts";

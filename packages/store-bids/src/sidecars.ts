@@ -1,27 +1,16 @@
 import { randomUUID } from "node:crypto";
-import {
-  closeSync,
-  constants,
-  existsSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  readSync,
-  renameSync,
-  writeFileSync,
-} from "node:fs";
+import { closeSync, constants, existsSync, openSync, readFileSync, readSync } from "node:fs";
 import { join } from "node:path";
 import {
-  checksumOfText,
   FormatError,
+  frametreeHome,
+  hashText,
   isRecord,
   type JsonValue,
-  type Metadata,
-  parseUserJson,
-  readUserJson,
   UsageError,
-} from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+  writeAtomically,
+} from "@frametree/base";
+import { type Metadata, parseUserJson, readUserJson } from "@frametree/formats";
 
 const isObject = (value: JsonValue): value is Metadata => isRecord(value);
 
@@ -77,13 +66,9 @@ export function jsonText(value: unknown): string {
 
 /** Keeps a merged sidecar outside the dataset, under a name that follows from its content, and gives its path. */
 export function cacheSidecar(name: string, text: string): string {
-  const folder = join(frametreeHome(), "cache", "sidecars", checksumOfText(text).slice("md5:".length));
+  const folder = join(frametreeHome(), "cache", "sidecars", hashText(text));
   const path = join(folder, name);
   if (existsSync(path) && readFileSync(path, "utf8") === text) return path;
-  mkdirSync(folder, { recursive: true });
-  // No lock is held, and other processes may be writing the same.
-  const temporary = join(folder, `.${randomUUID()}`);
-  writeFileSync(temporary, text, { mode: 0o444 });
-  renameSync(temporary, path);
+  writeAtomically(path, text, { mode: 0o444, isUnlocked: true });
   return path;
 }

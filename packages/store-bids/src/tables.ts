@@ -1,5 +1,6 @@
 import { lstatSync, statSync } from "node:fs";
-import { type Claims, type Entry, whileClaimed } from "@frametree/core";
+import { type Claims, whileClaimed } from "@frametree/base";
+import type { Entry } from "@frametree/core";
 import { type Changes, IdTable, PARTICIPANTS, SESSIONS, type Subject, writeIdTable } from "./id-table.ts";
 import type { Place } from "./layout.ts";
 

@@ -1,4 +1,4 @@
-import { warn } from "@frametree/formats";
+import { warn } from "@frametree/base";
 
 const MOST = 5;
 

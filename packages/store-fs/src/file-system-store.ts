@@ -1,4 +1,5 @@
 import { mkdirSync } from "node:fs";
+import { UsageError } from "@frametree/base";
 import {
   type Entry,
   FIELDS_FILE,
@@ -12,7 +13,7 @@ import {
   type TreeQuery,
   type TreeRow,
 } from "@frametree/core";
-import { type Datatype, UsageError } from "@frametree/formats";
+import type { Datatype } from "@frametree/formats";
 
 const OURS = "__frametree__";
 

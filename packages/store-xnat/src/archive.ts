@@ -1,5 +1,5 @@
+import { StoreError, UsageError } from "@frametree/base";
 import type { RemoteEntry, RemoteListing, StoredFileSet } from "@frametree/core";
-import { StoreError, UsageError } from "@frametree/formats";
 import type { Bulk } from "./batch.ts";
 import type { Client } from "./client.ts";
 import { parseUri } from "./entries.ts";

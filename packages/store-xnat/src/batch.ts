@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers/promises";
-import { LastingFault, remembered } from "@frametree/core";
+import { remembered } from "@frametree/base";
+import { LastingFault } from "@frametree/core";
 import { Refusal } from "./client.ts";
 
 /** The most IDs that go into one URL. */

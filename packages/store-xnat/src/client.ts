@@ -1,5 +1,5 @@
+import { StoreError, UsageError } from "@frametree/base";
 import { PassingFault, type Traffic } from "@frametree/core";
-import { StoreError, UsageError } from "@frametree/formats";
 import * as z from "zod";
 import { describe, Http, type Reply, type Request } from "./http.ts";
 import type { XnatSettings } from "./settings.ts";

@@ -1,5 +1,5 @@
-import { type Leaf, mapConcurrently } from "@frametree/core";
-import { StoreError, UsageError } from "@frametree/formats";
+import { mapConcurrently, StoreError, UsageError } from "@frametree/base";
+import type { Leaf } from "@frametree/core";
 import { groupBy } from "./batch.ts";
 import type { Client } from "./client.ts";
 import { fieldKey } from "./fields.ts";

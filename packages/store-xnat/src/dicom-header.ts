@@ -1,4 +1,5 @@
-import type { JsonValue, Metadata } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
+import type { Metadata } from "@frametree/formats";
 import { loadDicomDictionary } from "@frametree/medimage";
 import type { Client } from "./client.ts";
 import { unescaped } from "./values.ts";

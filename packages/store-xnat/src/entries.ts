@@ -1,5 +1,6 @@
+import { naturalOrder } from "@frametree/base";
 import { type Entry, type ListedEntry, type Owner, ownedPath } from "@frametree/core";
-import { extensionOf, File, type Metadata, naturalOrder } from "@frametree/formats";
+import { extensionOf, File, type Metadata } from "@frametree/formats";
 import { groupBy } from "./batch.ts";
 import { DEFINITIONS, isLabel, labelOf, PROVENANCE, pathOf } from "./labels.ts";
 import { scanLabelFor } from "./resource-kinds.ts";

@@ -1,5 +1,6 @@
 import { Readable } from "node:stream";
-import { type FieldValue, type JsonValue, StoreError } from "@frametree/formats";
+import { type JsonValue, StoreError } from "@frametree/base";
+import type { FieldValue } from "@frametree/formats";
 import * as z from "zod";
 import { Bulk, groupBy, Shortcut } from "./batch.ts";
 import type { Client } from "./client.ts";

@@ -1,5 +1,5 @@
+import { checksumFromHex, StoreError } from "@frametree/base";
 import type { RemoteFile, RemoteListing } from "@frametree/core";
-import { StoreError } from "@frametree/formats";
 import { batched, chunks, groupBy, Shortcut } from "./batch.ts";
 import type { Client, TableRow } from "./client.ts";
 import { isPlainResource } from "./labels.ts";
@@ -21,7 +21,7 @@ function fileOf({ URI = "", cat_ID, Size = "", digest = "" }: TableRow): RemoteF
   const marker = `/resources/${cat_ID}/files/`;
   if (!URI.includes(marker) || !/^\d+$/.test(Size))
     throw new StoreError(`The server lists ${URI || "a file"} with no place or size; refresh its resource's catalog.`);
-  const checksum = /^[0-9a-f]{32}$/i.test(digest) ? `md5:${digest.toLowerCase()}` : undefined;
+  const checksum = /^[0-9a-f]{32}$/i.test(digest) ? checksumFromHex(digest.toLowerCase()) : undefined;
   return { path: URI.slice(URI.indexOf(marker) + marker.length), size: Number(Size), checksum };
 }
 

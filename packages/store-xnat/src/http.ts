@@ -4,8 +4,8 @@ import { Agent as SecureAgent } from "node:https";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { rootCertificates } from "node:tls";
+import { hasCode, kindOf, messageOf, StoreError, UsageError, unlessAbsent, warn } from "@frametree/base";
 import { type OnBytes, PassingFault, VERSION } from "@frametree/core";
-import { hasCode, kindOf, messageOf, StoreError, UsageError, unlessAbsent, warn } from "@frametree/formats";
 import axios from "axios";
 import type { XnatSettings } from "./settings.ts";
 

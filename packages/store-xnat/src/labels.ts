@@ -1,5 +1,5 @@
+import { UsageError } from "@frametree/base";
 import type { Owner } from "@frametree/core";
-import { UsageError } from "@frametree/formats";
 
 /** How Python FrameTree spells characters in labels, misspelling and all. */
 const WORDS = new Map(

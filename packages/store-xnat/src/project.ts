@@ -1,5 +1,5 @@
-import { type Leaf, remembered, type TreeRow } from "@frametree/core";
-import { naturalOrder, StoreError, UsageError, warn } from "@frametree/formats";
+import { naturalOrder, remembered, StoreError, UsageError, warn } from "@frametree/base";
+import type { Leaf, TreeRow } from "@frametree/core";
 import { groupBy } from "./batch.ts";
 import { type Client, Refusal, type TableRow } from "./client.ts";
 import { checkedLabel, isLabel, labelOf } from "./labels.ts";

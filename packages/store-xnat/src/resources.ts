@@ -1,4 +1,4 @@
-import { remembered } from "@frametree/core";
+import { remembered } from "@frametree/base";
 import { Bulk, batched, chunks, groupBy, Shortcut } from "./batch.ts";
 import type { Client, TableRow } from "./client.ts";
 import { type Item, type Project, SESSION_TYPE } from "./project.ts";

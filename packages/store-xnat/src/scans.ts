@@ -1,5 +1,5 @@
+import { StoreError } from "@frametree/base";
 import { QUALITIES, type Quality } from "@frametree/core";
-import { StoreError } from "@frametree/formats";
 import { Bulk, groupBy } from "./batch.ts";
 import type { Client, TableRow } from "./client.ts";
 import { type Project, SESSION_TYPE } from "./project.ts";

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
-import { Bool, readUserText, UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import { Bool, readUserText } from "@frametree/formats";
 import { megabytesOf } from "@frametree/tasks";
 import * as z from "zod";
 

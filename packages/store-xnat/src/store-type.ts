@@ -1,5 +1,6 @@
+import { UsageError } from "@frametree/base";
 import { type SavedStore, type StoreType, Traffic } from "@frametree/core";
-import { parseWith, UsageError } from "@frametree/formats";
+import { parseWith } from "@frametree/formats";
 import * as z from "zod";
 import { Client } from "./client.ts";
 import { type Credentials, findCredentials, optionsSchema, siteOf, type XnatSettings } from "./settings.ts";

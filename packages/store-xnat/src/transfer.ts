@@ -10,8 +10,9 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { LastingFault, type LocalFile, mapConcurrently, type OnBytes, type RemoteFile } from "@frametree/core";
-import { FormatError, UsageError, unpackArchive, Zip } from "@frametree/formats";
+import { FormatError, mapConcurrently, UsageError } from "@frametree/base";
+import { LastingFault, type LocalFile, type OnBytes, type RemoteFile } from "@frametree/core";
+import { unpackArchive, Zip } from "@frametree/formats";
 import type { Client } from "./client.ts";
 
 /** What a transfer to or from one resource needs. */

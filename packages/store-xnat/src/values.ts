@@ -1,4 +1,5 @@
-import { type FieldValue, fieldToJson, type JsonValue } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
+import { type FieldValue, fieldToJson } from "@frametree/formats";
 
 const XML = new Map(Object.entries({ "&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'" }));
 

@@ -1,3 +1,4 @@
+import { isRecord, type JsonValue } from "@frametree/base";
 import {
   type DownloadOptions,
   type Entry,
@@ -23,8 +24,6 @@ import {
   type FieldValue,
   type FileSet,
   type Format,
-  isRecord,
-  type JsonValue,
   type Metadata,
   parseUserJson,
 } from "@frametree/formats";

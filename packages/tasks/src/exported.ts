@@ -1,4 +1,4 @@
-import { checksumOfText } from "@frametree/formats";
+import { checksumOfText, isFile } from "@frametree/base";
 import type { Action, Job, Outcome } from "./action.ts";
 import type { TaskDeclaration } from "./declaration.ts";
 import type { TaskDetails } from "./details.ts";
@@ -7,7 +7,6 @@ import { fingerprintOfExport, fingerprintOfFrames } from "./fingerprint/reach.ts
 import { describeLocation, exportedAction, type Location, type Snapshot, savedLocation } from "./function/exports.ts";
 import { DefinedFunction, ExportedFunction } from "./function/function.ts";
 import { sourceChecksum } from "./function/modules.ts";
-import { isFile } from "./paths.ts";
 import type { Signature } from "./ports.ts";
 import { WorkflowAction } from "./workflow/workflow.ts";
 

@@ -14,14 +14,11 @@ export {
   runsCommands,
   withImagePath,
 } from "./environments/environment.ts";
-export { ask, complaintOf } from "./environments/tools.ts";
-export { placed, within } from "./errors.ts";
 export type { TaskContext } from "./function/call.ts";
 export { defineTask, type TaskDefinition } from "./function/define.ts";
 export { configureThreads } from "./function/modules.ts";
 export { serveTasks } from "./function/serve.ts";
 export { type Graph, type GraphFormat, printGraph } from "./graph.ts";
-export { frametreeHome } from "./home.ts";
 export { type Blueprint, type HarnessedRun, registerTaskKind, type TaskKind, taskOfKind } from "./kinds.ts";
 export { importUserModule, loadTask } from "./load.ts";
 export {
@@ -34,11 +31,8 @@ export {
   portOf,
   type Signature,
 } from "./ports.ts";
-export { findExecutable } from "./processes/executables.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
 export { megabytesHere, Runner, type RunResult } from "./run/runner.ts";
-export { newOwnedFolder, sweepWork, tailOf } from "./run/scratch.ts";
-export { Scheduler } from "./scheduler.ts";
 export {
   type Range,
   type Sweep,

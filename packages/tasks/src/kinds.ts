@@ -1,4 +1,4 @@
-import { canonicalJson, checksumOfText, type JsonValue, suggestion, UsageError } from "@frametree/formats";
+import { canonicalJson, checksumOfText, type JsonValue, suggestion, UsageError } from "@frametree/base";
 import type { Action, Job, Outcome } from "./action.ts";
 import { commandOf } from "./command/shell.ts";
 import type { CommandSpec } from "./command/spec.ts";

@@ -1,18 +1,16 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { datatypeNamed, isRecord, parseWith, readUserYaml, UsageError } from "@frametree/formats";
+import { addErrorContext, isExecutable, isFile, isRecord, UsageError, withErrorContext } from "@frametree/base";
+import { datatypeNamed, parseWith, readUserYaml } from "@frametree/formats";
 import * as z from "zod";
 import type { Action } from "./action.ts";
 import { commandOf, commandOfTemplate } from "./command/shell.ts";
 import { commandSchema } from "./command/spec.ts";
-import { placed, within } from "./errors.ts";
 import { loadExport } from "./exported.ts";
 import type { Location } from "./function/exports.ts";
 import { loadModule, resolveModule, sourceChecksum } from "./function/modules.ts";
 import { HarnessedAction, kindNamed } from "./kinds.ts";
-import { isFile } from "./paths.ts";
 import { mapValues, portOf, savedPortsSchema } from "./ports.ts";
-import { isExecutable } from "./processes/executables.ts";
 import { Task } from "./task.ts";
 import { canonicalWiring } from "./workflow/parameters.ts";
 import type { PlaceOf } from "./workflow/plan.ts";
@@ -101,14 +99,14 @@ async function workflowOf(
   for (const [name, { task, ...wiring }] of Object.entries(written)) {
     const place = placeOf(["steps", name]);
     const loading = loadAction(task, holding("steps", name, "task").folder, [...open, ...filesOf(sheets)]);
-    const action = await loading.catch((error: unknown) => Promise.reject(placed(place, error)));
+    const action = await loading.catch((error: unknown) => Promise.reject(addErrorContext(place, error)));
     steps[name] = {
-      ...within(place, () => canonicalWiring(wiring, action, (path) => folderOf(path, top, sheets))),
+      ...withErrorContext(place, () => canonicalWiring(wiring, action, (path) => folderOf(path, top, sheets))),
       action,
     };
   }
   const ports = mapValues(inputs, (port, name) =>
-    within(holding("inputs", name).placeOf(["inputs", name]), () =>
+    withErrorContext(holding("inputs", name).placeOf(["inputs", name]), () =>
       portOf(name, port, holding("inputs", name, "default").folder),
     ),
   );
@@ -132,7 +130,7 @@ async function actionOf(top: Sheet, open: readonly string[]): Promise<Action> {
   if (isWorkflow) return workflowOf(whole, top, sheets, open);
   if (top.layer.kind !== undefined) {
     const { command, harness } = (await kindNamed(top.layer.kind)).read(whole, top.placeOf());
-    return within(
+    return withErrorContext(
       top.placeOf(),
       () =>
         new HarnessedAction(
@@ -144,7 +142,7 @@ async function actionOf(top: Sheet, open: readonly string[]): Promise<Action> {
   if (!sheets.some(({ layer }) => layer.command !== undefined))
     throw new UsageError(`${top.placeOf()} has neither "command" nor "steps"; add one.`);
   const spec = parseWith(commandSchema, whole, top.placeOf());
-  return within(top.placeOf(), () => commandOf(spec, (path) => folderOf(path, top, sheets)));
+  return withErrorContext(top.placeOf(), () => commandOf(spec, (path) => folderOf(path, top, sheets)));
 }
 
 async function loadAction(spec: TaskSpec, folder: string, open: readonly string[]): Promise<Action> {

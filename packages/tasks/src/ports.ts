@@ -1,19 +1,15 @@
 import { basename, resolve } from "node:path";
+import { addErrorContext, FormatError, type JsonValue, UsageError, unknownName } from "@frametree/base";
 import {
   type Datatype,
   datatypeNamed,
   type FieldType,
   type FileSet,
   type Format,
-  FormatError,
-  type JsonValue,
   type Scalar,
-  UsageError,
-  unknownName,
   type ValueOf,
 } from "@frametree/formats";
 import * as z from "zod";
-import { placed } from "./errors.ts";
 import { restoredPath, savedPath } from "./paths.ts";
 import { fieldJson, type PortValue } from "./values.ts";
 
@@ -170,7 +166,7 @@ export function portOf(name: string, spec: PortSpec, baseDir: string, lookup: Lo
   } catch (error) {
     const remedy = (cause: Error): UsageError =>
       new UsageError(`${cause.message}; correct its default or allowed values.`);
-    throw placed(`The field "${name}"`, error instanceof FormatError ? remedy(error) : error);
+    throw addErrorContext(`The field "${name}"`, error instanceof FormatError ? remedy(error) : error);
   }
 }
 

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
-import { extensionOf, type JsonValue, jsonSchema, listed, UsageError, unknownName } from "@frametree/formats";
+import { type JsonValue, jsonSchema, listed, UsageError, unknownName, withErrorContext } from "@frametree/base";
+import { extensionOf } from "@frametree/formats";
 import * as z from "zod";
-import { within } from "./errors.ts";
 import { mapValues, type Port, type Signature } from "./ports.ts";
 import { checkParameter, portNamed } from "./values.ts";
 
@@ -79,7 +79,7 @@ export function sweptValues(
 ): Record<string, JsonValue[]> {
   return mapValues(sweep ?? {}, (given, field) => {
     const port = portNamed(task.signature, "inputs", field);
-    const written = Array.isArray(given) ? given : within(`The sweep of "${field}"`, () => numbersIn(given));
+    const written = Array.isArray(given) ? given : withErrorContext(`The sweep of "${field}"`, () => numbersIn(given));
     const values = written.map((value) => checkParameter(task, field, value, baseDir));
     const seen = new Set<string>();
     const repeated = values.map((value) => keyOfValue(value, port)).find((key) => seen.has(key) || !seen.add(key));

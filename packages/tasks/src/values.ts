@@ -1,20 +1,14 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { FormatError, type JsonValue, listed, messageOf, UsageError, unknownName, unlessAbsent } from "@frametree/base";
 import {
   arrayOf,
   type FieldType,
   type FieldValue,
   FileSet,
   type Format,
-  FormatError,
   fieldToJson,
-  type JsonValue,
-  listed,
-  messageOf,
   Text,
-  UsageError,
-  unknownName,
-  unlessAbsent,
   type Value,
 } from "@frametree/formats";
 import type { Port, Signature } from "./ports.ts";

@@ -1,3 +1,4 @@
+import { UsageError } from "@frametree/base";
 import {
   type ConverterOptions,
   checkConverterOptions,
@@ -6,7 +7,6 @@ import {
   type Format,
   findConversion,
   PlainText,
-  UsageError,
 } from "@frametree/formats";
 import type { Signature } from "./ports.ts";
 import { portNamed } from "./values.ts";

@@ -1,4 +1,4 @@
-import { isRecord } from "@frametree/formats";
+import { isRecord } from "@frametree/base";
 import * as z from "zod";
 import { commandShape, inputSchema, outputSchema } from "./command/spec.ts";
 import { type Wiring, wiringShape } from "./workflow/spec.ts";

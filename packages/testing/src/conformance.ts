@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { withScratch } from "@frametree/base";
 import {
   FrameSet,
   FrameTree,
@@ -10,7 +11,6 @@ import {
   parseAddress,
   type Store,
   type TreeRow,
-  withScratch,
 } from "@frametree/core";
 import { arrayOf, Bool, Decimal, Directory, defineFormat, FileSet, Integer, Text, TextFile } from "@frametree/formats";
 import { buildDataset, type DatasetBlueprint, write } from "./dataset.ts";

@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { withScratch } from "@frametree/base";
 import {
   type Axes,
   FrameTree,
@@ -9,7 +10,6 @@ import {
   parseAddress,
   type Store,
   type TreeRow,
-  withScratch,
 } from "@frametree/core";
 import { checksumsOf, Directory, extensionOf, type FieldValue, File } from "@frametree/formats";
 

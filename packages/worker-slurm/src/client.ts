@@ -1,6 +1,5 @@
-import { execFile } from "node:child_process";
 import { setTimeout } from "node:timers/promises";
-import { hasCode, StoreError, UsageError } from "@frametree/formats";
+import { runProgram, StoreError, UsageError } from "@frametree/base";
 
 const TIMEOUT_MS = 120_000;
 /** The pauses before a command that found the controller busy is tried again. */
@@ -22,34 +21,25 @@ export class Refusal extends UsageError {
   }
 }
 
-/** Variables such as SQUEUE_PARTITION would hide jobs from a query or a cancellation. */
-const variables = (): NodeJS.ProcessEnv =>
-  Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(SQUEUE|SACCT|SCANCEL)_|^SBATCH_WAIT$/.test(name)),
-  );
+/** Variables such as SQUEUE_PARTITION would hide jobs from a query or a cancellation, so they are unset. */
+function unsetFilters(): Record<string, undefined> {
+  const names = Object.keys(process.env).filter((name) => /^(SQUEUE|SACCT|SCANCEL)_|^SBATCH_WAIT$/.test(name));
+  return Object.fromEntries(names.map((name) => [name, undefined]));
+}
 
 /** Runs one of Slurm's commands once, and gives what it prints. */
-export function slurm(command: string, args: readonly string[]): Promise<string> {
-  return new Promise((resolve, reject) => {
-    const options = { env: variables(), timeout: TIMEOUT_MS, maxBuffer: 1 << 30 };
-    const child = execFile(command, args, options, (error, stdout, stderr) => {
-      if (!error) return resolve(stdout);
-      if (hasCode(error, "ENOENT")) {
-        const remedy = "run this on the cluster's login node, or load the module that has Slurm";
-        return reject(new UsageError(`The command "${command}" is not on the PATH; ${remedy}.`));
-      }
-      const lines = stderr.split("\n").map((line) => line.replace(/^\w+: (error: |fatal: )?/, "").trim());
-      const said = lines.filter(Boolean).join(": ").replace(/\.$/, "") || "no answer";
-      const isBusy = error.signal || BUSY.test(stderr);
-      reject(
-        isBusy
-          ? new BusyError(`Slurm's controller does not answer ${command} (${said}); try again later.`, {
-              kind: "unreachable",
-            })
-          : new Refusal(command, said),
-      );
-    });
-    child.stdin?.end();
+export async function slurm(command: string, args: readonly string[]): Promise<string> {
+  const result = await runProgram([command, ...args], { env: unsetFilters(), timeoutMs: TIMEOUT_MS });
+  if (result.isOk) return result.stdout;
+  if (result.isMissing) {
+    const remedy = "run this on the cluster's login node, or load the module that has Slurm";
+    throw new UsageError(`The command "${command}" is not on the PATH; ${remedy}.`);
+  }
+  const lines = result.stderr.split("\n").map((line) => line.replace(/^\w+: (error: |fatal: )?/, "").trim());
+  const said = lines.filter(Boolean).join(": ").replace(/\.$/, "") || "no answer";
+  if (!result.wasKilled && !BUSY.test(result.stderr)) throw new Refusal(command, said);
+  throw new BusyError(`Slurm's controller does not answer ${command} (${said}); try again later.`, {
+    kind: "unreachable",
   });
 }
 

@@ -1,7 +1,6 @@
 import { accessSync, constants } from "node:fs";
+import { hasCode, readTail } from "@frametree/base";
 import type { Mishap, QueuedJob } from "@frametree/core";
-import { hasCode } from "@frametree/formats";
-import { tailOf } from "@frametree/tasks";
 
 /** How much of the end of a log is read. */
 const LOG_BYTES = 64 * 1024;
@@ -37,7 +36,7 @@ function logOf({ array, index }: QueuedJob): string | undefined {
     throw error;
   }
   // What came before a requeue is of an earlier try.
-  return tailOf(path, LOG_BYTES)
+  return readTail(path, LOG_BYTES)
     .split(/DUE TO JOB REQUEUE.*/)
     .at(-1);
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { parseWith, readUserYaml, suggestion, UsageError, unlessAbsent } from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+import { frametreeHome, suggestion, UsageError, unlessAbsent } from "@frametree/base";
+import { parseWith, readUserYaml } from "@frametree/formats";
 import * as z from "zod";
 
 /** The options on which the finding, ordering and running of our jobs rest, with their short forms. */

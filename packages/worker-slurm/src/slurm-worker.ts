@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { UsageError } from "@frametree/base";
 import type { Booking, Worker } from "@frametree/core";
-import { UsageError } from "@frametree/formats";
 import { patiently, Refusal, slurm } from "./client.ts";
 import { jobScript, laneOf, sbatchOptions } from "./sbatch.ts";
 import { type Settings, settingsFrom } from "./settings.ts";

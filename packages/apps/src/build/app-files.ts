@@ -1,6 +1,7 @@
 import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
-import { counted, extensionOf, isRecord, listed, UsageError, warn } from "@frametree/formats";
+import { counted, isRecord, listed, UsageError, warn } from "@frametree/base";
+import { extensionOf } from "@frametree/formats";
 import { declareTask } from "@frametree/tasks";
 import { type App, type AppCommand, ownLicences } from "../app.ts";
 import { isBuildContext, isFolder, isTest, namesIn } from "../locate.ts";

@@ -10,7 +10,8 @@ import {
   writeFileSync,
 } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { couldNot, isRecord, messageOf, readUserJson, UsageError } from "@frametree/formats";
+import { couldNot, isRecord, messageOf, UsageError } from "@frametree/base";
+import { readUserJson } from "@frametree/formats";
 import { type App, loadApp } from "../app.ts";
 import { CONTEXT_MARK, inNodeModules, isBuildContext, isFolder } from "../locate.ts";
 import { copyApp } from "./app-files.ts";

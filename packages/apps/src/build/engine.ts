@@ -1,10 +1,6 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { withScratch } from "@frametree/core";
-import { checksumOfText, TaskError, UsageError, warn } from "@frametree/formats";
-import { ask, findExecutable } from "@frametree/tasks";
+import { checksumOfText, findExecutable, runProgram, TaskError, UsageError, warn, withScratch } from "@frametree/base";
 import type { App } from "../app.ts";
 import type { AppEnvironment } from "../spec.ts";
 import { dockerfileOf } from "./dockerfile.ts";
@@ -17,7 +13,7 @@ type Builder = (typeof BUILDERS)[number];
 export async function findBuilder(preferred = process.env.FRAMETREE_CONTAINER_ENGINE): Promise<Builder | undefined> {
   const stated = BUILDERS.filter((name) => name === preferred);
   for (const name of stated.length > 0 ? stated : BUILDERS)
-    if (findExecutable(name) && (await ask([name, "info"])).isOk) return name;
+    if (findExecutable(name) && (await runProgram([name, "info"])).isOk) return name;
   return undefined;
 }
 
@@ -28,9 +24,8 @@ export async function buildImage(
   image: string,
   signal?: AbortSignal,
 ): Promise<void> {
-  const child = spawn(builder, ["build", "--tag", image, resolve(context)], { stdio: ["ignore", 2, 2], signal });
-  const [status] = await once(child, "close").finally(() => signal?.throwIfAborted());
-  if (status !== 0) throw new TaskError(`${builder} could not build ${image}; see what it printed above.`);
+  const { isOk } = await runProgram([builder, "build", "--tag", image, resolve(context)], { signal, showOutput: true });
+  if (!isOk) throw new TaskError(`${builder} could not build ${image}; see what it printed above.`);
 }
 
 /** An image of the tools that an environment describes. It is named by its content, and so is built only once. */
@@ -46,7 +41,7 @@ export async function buildTools(
     );
   const dockerfile = await dockerfileOf({ ...recipeOf(environment), variables: {} });
   const image = `${spec.name}-tools:${checksumOfText(dockerfile).slice(-12)}`;
-  if ((await ask([engine, "image", "inspect", image])).isOk) return { image, engine };
+  if ((await runProgram([engine, "image", "inspect", image])).isOk) return { image, engine };
   warn(`The image ${image} is not here yet, so it is being built.`);
   await withScratch(async (newFolder) => {
     const context = newFolder();

@@ -1,5 +1,5 @@
-import { UsageError } from "@frametree/formats";
-import { ask, complaintOf, findExecutable, isImagePath } from "@frametree/tasks";
+import { errorSummary, findExecutable, runProgram, UsageError } from "@frametree/base";
+import { isImagePath } from "@frametree/tasks";
 import type { AppEnvironment } from "../spec.ts";
 
 /** Where a context's `files` folder lies in the image. */
@@ -99,7 +99,7 @@ export async function suitesOf({ base, suites }: Recipe, kind: "docker" | "singu
     );
   }
   const options = Object.entries(suites).flatMap(([name, version]) => [`--${name}`, `version=${version}`]);
-  const reply = await ask([
+  const reply = await runProgram([
     program,
     "generate",
     kind,
@@ -111,5 +111,5 @@ export async function suitesOf({ base, suites }: Recipe, kind: "docker" | "singu
     ...options,
   ]);
   if (reply.isOk) return reply.stdout.trim();
-  throw new UsageError(`Neurodocker refuses the suites (${complaintOf(reply)}); correct their names and versions.`);
+  throw new UsageError(`Neurodocker refuses the suites (${errorSummary(reply)}); correct their names and versions.`);
 }

@@ -1,8 +1,8 @@
 import { cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { withScratch } from "@frametree/core";
-import { convert, Directory, TarGzip, UsageError } from "@frametree/formats";
+import { UsageError, withScratch } from "@frametree/base";
+import { convert, Directory, TarGzip } from "@frametree/formats";
 import * as z from "zod";
 import { inNodeModules } from "../locate.ts";
 

@@ -1,13 +1,5 @@
-import {
-  counted,
-  Decimal,
-  FormatError,
-  isRecord,
-  readUserTable,
-  readUserText,
-  type UserTable,
-  type UserTableRow,
-} from "@frametree/formats";
+import { counted, FormatError, isRecord } from "@frametree/base";
+import { Decimal, readUserTable, readUserText, type UserTable, type UserTableRow } from "@frametree/formats";
 import { inside, type Verdict } from "./verdict.ts";
 
 function shown(value: unknown): string {

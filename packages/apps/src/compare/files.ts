@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { basename, join } from "node:path";
-import { checksumOfFile, FrameTreeError, filesOf, readBytes, readUserJson, Yaml } from "@frametree/formats";
+import { FrameTreeError } from "@frametree/base";
+import { checksumOfFile, filesOf, readBytes, readUserJson, Yaml } from "@frametree/formats";
 import { isFolder } from "../locate.ts";
 import { compareTables, compareValues } from "./data.ts";
 import { compareImages } from "./images.ts";

@@ -1,4 +1,4 @@
-import { counted } from "@frametree/formats";
+import { counted } from "@frametree/base";
 import { Nifti, NiftiGz, type NiftiImage } from "@frametree/medimage";
 import { figures, gapBetween, inside, spellGap, type Verdict } from "./verdict.ts";
 

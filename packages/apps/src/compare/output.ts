@@ -1,5 +1,6 @@
 import { basename, join } from "node:path";
-import { counted, extensionOf, fieldToJson } from "@frametree/formats";
+import { counted } from "@frametree/base";
+import { extensionOf, fieldToJson } from "@frametree/formats";
 import { loadTask, type Runner, type Task } from "@frametree/tasks";
 import type { AppCommand, Field } from "../app.ts";
 import { isFolder, namesIn } from "../locate.ts";

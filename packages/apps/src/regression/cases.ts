@@ -1,16 +1,8 @@
 import { existsSync } from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
-import {
-  type FileSet,
-  type Format,
-  listed,
-  readUserYaml,
-  sortIntoFileSets,
-  suggestion,
-  UsageError,
-  warn,
-} from "@frametree/formats";
-import { checkInputs, within } from "@frametree/tasks";
+import { listed, suggestion, UsageError, warn, withErrorContext } from "@frametree/base";
+import { type FileSet, type Format, readUserYaml, sortIntoFileSets } from "@frametree/formats";
+import { checkInputs } from "@frametree/tasks";
 import * as z from "zod";
 import { type App, type AppCommand, checkedParameters, type Field } from "../app.ts";
 import { isFolder, isTest, namesIn } from "../locate.ts";
@@ -136,11 +128,11 @@ async function casesIn(
     const own = Object.fromEntries(Object.entries(stated).filter(([key]) => !isAnothers(key)));
     const inputs: Record<string, unknown> = {
       ...command.defaults,
-      ...within(file, () => checkedParameters(command, own, folder)),
+      ...withErrorContext(file, () => checkedParameters(command, own, folder)),
     };
     for (const field of command.inputs) inputs[field.name] = await inputOf(sample, field);
     const licences = Object.fromEntries(Object.values(command.licences).map((field) => [field, true]));
-    within(`The test ${folder}`, () => checkInputs(command.task, { ...inputs, ...licences }));
+    withErrorContext(`The test ${folder}`, () => checkInputs(command.task, { ...inputs, ...licences }));
     cases.push({ name, folder, command, inputs, references });
   }
   return cases;

@@ -1,16 +1,16 @@
 import { readFileSync, rmSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { VERSION, writeAtomically } from "@frametree/core";
 import {
   canonicalJson,
-  checksumOfFile,
   checksumOfText,
-  checksumsOf,
-  FileSet,
-  targetOf,
+  frametreeHome,
+  hexOfChecksum,
   unlessAbsent,
-} from "@frametree/formats";
-import { type Environment, environmentRecipeOf, fingerprintOf, frametreeHome, softwareOf } from "@frametree/tasks";
+  writeAtomically,
+} from "@frametree/base";
+import { VERSION } from "@frametree/core";
+import { checksumOfFile, checksumsOf, FileSet, targetOf } from "@frametree/formats";
+import { type Environment, environmentRecipeOf, fingerprintOf, softwareOf } from "@frametree/tasks";
 import * as z from "zod";
 import type { App, AppCommand } from "../app.ts";
 import type { Yardstick } from "../compare/output.ts";
@@ -75,7 +75,7 @@ export class Memory {
 
   constructor(app: App, { folder, command }: Case, variant: Variant) {
     const key = checksumOfText(canonicalJson([resolve(app.file), resolve(folder), command.name, variant.name]));
-    this.results = join(frametreeHome(), "cache", "app-tests", key.slice("md5:".length, 20));
+    this.results = join(frametreeHome(), "cache", "app-tests", hexOfChecksum(key, 16));
     this.#note = `${this.results}.json`;
   }
 

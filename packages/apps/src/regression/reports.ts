@@ -1,5 +1,5 @@
 import { extname } from "node:path";
-import { counted, UsageError } from "@frametree/formats";
+import { counted, UsageError } from "@frametree/base";
 import { type AppTestRun, findingsOf, isBad, tableOfResults, titleOf } from "./result.ts";
 
 /** Text for XML or HTML. XML cannot hold most control characters even as references, so those are spelt out. */

@@ -1,19 +1,8 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
-import { writeAtomically } from "@frametree/core";
-import {
-  copyFileSet,
-  type FieldValue,
-  FileSet,
-  FormatError,
-  fieldToJson,
-  isRecord,
-  messageOf,
-  readUserJson,
-  UsageError,
-  type Value,
-} from "@frametree/formats";
+import { FormatError, isRecord, messageOf, UsageError, writeAtomically } from "@frametree/base";
+import { copyFileSet, type FieldValue, FileSet, fieldToJson, readUserJson, type Value } from "@frametree/formats";
 import type { Field } from "../app.ts";
 import { namesIn } from "../locate.ts";
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
-import { machineLicence, mapConcurrently, writeAtomically } from "@frametree/core";
-import { UsageError, unknownName } from "@frametree/formats";
+import { mapConcurrently, UsageError, unknownName, writeAtomically } from "@frametree/base";
+import { machineLicence } from "@frametree/core";
 import { checkRunnable, Runner, runsCommands } from "@frametree/tasks";
 import { type App, type AppCommand, loadApp, ownLicences } from "../app.ts";
 import { buildTools } from "../build/engine.ts";

@@ -1,4 +1,4 @@
-import { FrameTreeError, TaskError } from "@frametree/formats";
+import { FrameTreeError, TaskError } from "@frametree/base";
 import type { Environment, Runner } from "@frametree/tasks";
 import type { App } from "../app.ts";
 import { compareOutput, type Yardstick } from "../compare/output.ts";

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
-import { looksLikeRegex } from "@frametree/core";
-import { type JsonValue, parseUserJson, readIdList, UsageError } from "@frametree/formats";
+import { type JsonValue, looksLikeRegex, UsageError } from "@frametree/base";
+import { parseUserJson, readIdList } from "@frametree/formats";
 import { type Tuple, tupleOption } from "./tuples.ts";
 
 export const ADDRESS_HELP = "[STORE//]ID[@NAME]";

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 
 /** Asks at the terminal, showing nothing of a password. Off a terminal, a password is the first line of the input. */
 export function ask(what: "user" | "password"): Promise<string> {

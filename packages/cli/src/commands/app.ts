@@ -9,7 +9,7 @@ import {
   testApp,
   titleOf,
 } from "@frametree/apps";
-import { counted, UsageError } from "@frametree/formats";
+import { counted, UsageError } from "@frametree/base";
 import {
   ADDRESS_HELP,
   commaList,

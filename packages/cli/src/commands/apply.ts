@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { Option } from "@commander-js/extra-typings";
+import { listed, UsageError, unknownName } from "@frametree/base";
 import type { FrameSet } from "@frametree/core";
-import { listed, UsageError, unknownName } from "@frametree/formats";
 import { ENGINES, loadTask, type Port, type Range, type Task } from "@frametree/tasks";
 import {
   ADDRESS_HELP,

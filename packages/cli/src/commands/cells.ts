@@ -1,5 +1,6 @@
+import { UsageError } from "@frametree/base";
 import { describeKeys, type FrameSet, type Keyed, type Row } from "@frametree/core";
-import { copyFileSet, type FieldValue, FileSet, fieldToJson, UsageError, type Value } from "@frametree/formats";
+import { copyFileSet, type FieldValue, FileSet, fieldToJson, type Value } from "@frametree/formats";
 import { ADDRESS_HELP, examples, jsonOption, keyOption, pairsFrom, ROW_HELP } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
 import { linesOf, print, printJson, say } from "../display/terminal.ts";

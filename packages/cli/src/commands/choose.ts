@@ -1,5 +1,5 @@
+import { counted, UsageError } from "@frametree/base";
 import type { ChoiceChange, FrameSet } from "@frametree/core";
-import { counted, UsageError } from "@frametree/formats";
 import { ADDRESS_HELP, examples, jsonOption } from "../arguments/options.ts";
 import { listOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";

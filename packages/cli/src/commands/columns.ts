@@ -1,6 +1,6 @@
 import { Option } from "@commander-js/extra-typings";
-import { type FrameSet, looksLikeRegex, QUALITIES, SALIENCES } from "@frametree/core";
-import { counted, UsageError } from "@frametree/formats";
+import { counted, looksLikeRegex, UsageError } from "@frametree/base";
+import { type FrameSet, QUALITIES, SALIENCES } from "@frametree/core";
 import { ADDRESS_HELP, examples, pairsFrom, wholeNumber } from "../arguments/options.ts";
 import { listOption, tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";

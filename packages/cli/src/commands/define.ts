@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
+import { counted, UsageError } from "@frametree/base";
 import { axesSchema, FrameSet } from "@frametree/core";
-import { counted, readUserYaml, UsageError } from "@frametree/formats";
+import { readUserYaml } from "@frametree/formats";
 import { ADDRESS_HELP, criteriaFrom, examples, excludeOption, includeOption, pairsFrom } from "../arguments/options.ts";
 import { listOption, tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "@commander-js/extra-typings";
+import { counted } from "@frametree/base";
 import { type CellState, type DeriveOptions, type DeriveResult, describeKeys } from "@frametree/core";
-import { counted } from "@frametree/formats";
 import {
   ADDRESS_HELP,
   criteriaFrom,

@@ -1,5 +1,5 @@
+import { counted, listed, UsageError } from "@frametree/base";
 import type { CommonExportOptions, ExportResult } from "@frametree/core";
-import { counted, listed, UsageError } from "@frametree/formats";
 import {
   ADDRESS_HELP,
   commaList,

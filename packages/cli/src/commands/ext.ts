@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import { examples } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
 import { extensions } from "../extensions.ts";

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { withScratch } from "@frametree/core";
+import { UsageError, withScratch } from "@frametree/base";
 import {
   checkConverterOptions,
   convert as convertFileSet,
@@ -9,7 +9,6 @@ import {
   findConversion,
   formatNamed,
   identify as identifyPath,
-  UsageError,
 } from "@frametree/formats";
 import { examples, jsonOption, optionValue } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";

@@ -1,6 +1,6 @@
 import { Option } from "@commander-js/extra-typings";
+import { counted } from "@frametree/base";
 import { type ListedEntry, SALIENCES } from "@frametree/core";
-import { counted } from "@frametree/formats";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
 import { jobName } from "../display/progress.ts";

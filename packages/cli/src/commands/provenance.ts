@@ -1,5 +1,5 @@
+import { counted, suggestion, UsageError } from "@frametree/base";
 import { type Finding, type FrameSet, provOf } from "@frametree/core";
-import { counted, suggestion, UsageError } from "@frametree/formats";
 import {
   ADDRESS_HELP,
   criteriaFrom,

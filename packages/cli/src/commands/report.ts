@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import { renderReport } from "@frametree/report";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, pairsFrom, wholeNumber } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";

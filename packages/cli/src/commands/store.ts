@@ -1,6 +1,6 @@
 import type { Command } from "@commander-js/extra-typings";
+import { counted } from "@frametree/base";
 import { addStore, listStores, refreshStore, removeStore, renameStore, storeCaches } from "@frametree/core";
-import { counted } from "@frametree/formats";
 import { examples, jsonOption, pairsFrom } from "../arguments/options.ts";
 import { ask } from "../arguments/prompt.ts";
 import { tupleOption } from "../arguments/tuples.ts";

@@ -1,16 +1,8 @@
 import { extname } from "node:path";
 import { Option } from "@commander-js/extra-typings";
+import { counted, listed, UsageError } from "@frametree/base";
 import { type DataFrame, describeKeys, type Keyed, type TableValue } from "@frametree/core";
-import {
-  counted,
-  type FieldValue,
-  fieldToJson,
-  formatParquet,
-  formatTable,
-  listed,
-  type Scalar,
-  UsageError,
-} from "@frametree/formats";
+import { type FieldValue, fieldToJson, formatParquet, formatTable, type Scalar } from "@frametree/formats";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
 import type { Declare } from "../catalogue.ts";
 import { outputFile } from "../display/output-file.ts";

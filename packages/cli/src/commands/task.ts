@@ -1,6 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
-import { counted, FileSet, fieldToJson, TaskError, type Value } from "@frametree/formats";
+import { counted, TaskError } from "@frametree/base";
+import { FileSet, fieldToJson, type Value } from "@frametree/formats";
 import { loadTask, megabytesOf, type Port, printGraph, pruneCache, type Task } from "@frametree/tasks";
 import { examples, jobsOption, TASK_HELP, wholeNumber, workOption } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";

@@ -1,5 +1,6 @@
+import { FrameTreeError, isRecord } from "@frametree/base";
 import { DEFAULT_STORE, listStores, MedImage, openStore, parseAddress, Samples } from "@frametree/core";
-import { FrameTreeError, isRecord, parseUserYaml, registeredFormats } from "@frametree/formats";
+import { parseUserYaml, registeredFormats } from "@frametree/formats";
 import * as z from "zod";
 import type { Candidate } from "./candidates.ts";
 

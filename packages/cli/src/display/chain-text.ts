@@ -1,5 +1,5 @@
+import { counted, listed } from "@frametree/base";
 import { type ChainLink, type ChainStep, describeKeys, type Explanation } from "@frametree/core";
-import { counted, listed } from "@frametree/formats";
 import { typed } from "./terminal.ts";
 
 /** How many items of one list input are followed, before the rest are summed up. */

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { type FrameSet, writeAtomically } from "@frametree/core";
-import { hasCode, UsageError, unlessAbsent } from "@frametree/formats";
+import { hasCode, UsageError, unlessAbsent, writeAtomically } from "@frametree/base";
+import type { FrameSet } from "@frametree/core";
 
 /** Checks the place of `--output` before any work is done, and gives the function that writes there atomically. */
 export function outputFile(path: string, frameset: FrameSet<string>): (content: string | Uint8Array) => void {

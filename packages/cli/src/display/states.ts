@@ -1,5 +1,5 @@
+import { counted, listed } from "@frametree/base";
 import { type CellState, type CellStatus, STATES } from "@frametree/core";
-import { counted, listed } from "@frametree/formats";
 import { typed } from "./terminal.ts";
 
 /** How many cells have each state, in the order of the states' table but with the good ones first. */

@@ -1,15 +1,5 @@
-import {
-  FormatError,
-  listed,
-  readUserTable,
-  Text,
-  UsageError,
-  type UserTableRow,
-  unguarded,
-  unmatchedIds,
-} from "@frametree/formats";
-import { groupBy } from "../dictionary.ts";
-import { at } from "../faults.ts";
+import { FormatError, groupBy, listed, UsageError, withErrorContext } from "@frametree/base";
+import { readUserTable, Text, type UserTableRow, unguarded, unmatchedIds } from "@frametree/formats";
 import type { Study } from "../study.ts";
 import { withoutPrefix } from "../tree/criteria.ts";
 import { findIdColumns, type IdColumn, idHeaders, idIn, idReader } from "../tree/id-columns.ts";
@@ -98,7 +88,7 @@ export async function readChoiceTable(path: string, study: Study, names: RowName
       axes.bits(names.frequencyOf({ ...decided, rowFrequency }));
       return { ...decided, rowFrequency, reason: text(line, "reason") };
     };
-    const decided = at([], decide, place);
+    const decided = withErrorContext({ path: [], subject: place }, decide);
     const found = labels === undefined ? byIds(line, decided) : byLabel(line, labels, decided);
     for (const { row, rowFrequency, column, use, exclude } of found) {
       const subject = JSON.stringify([row, rowFrequency, column, use ?? exclude]);

@@ -1,10 +1,9 @@
-import { FormatError, parseWith, suggestion, UsageError } from "@frametree/formats";
+import { FormatError, groupBy, suggestion, UsageError, yieldIfDue } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import * as z from "zod";
-import { pauseIfDue } from "../concurrency.ts";
 import type { Edit } from "../definition/editor.ts";
 import { Model } from "../definition/model.ts";
 import { type Choice, choiceSchema } from "../definition/schema.ts";
-import { groupBy } from "../dictionary.ts";
 import { BAD_CHOICE } from "../plan/source-cells.ts";
 import { Sources } from "../plan/sources.ts";
 import { survey } from "../plan/survey.ts";
@@ -69,7 +68,7 @@ async function checkEntries(
 ): Promise<void> {
   const sources = new Sources({ ...study, warn: () => undefined }, tree);
   for (const change of changes) {
-    await pauseIfDue();
+    await yieldIfDue();
     signal?.throwIfAborted();
     if (change.clear || change.column === undefined || entryOf(change) === undefined) continue;
     const source = study.model.column(change.column);

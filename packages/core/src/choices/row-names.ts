@@ -1,4 +1,4 @@
-import { listed } from "@frametree/formats";
+import { listed } from "@frametree/base";
 import type { Model } from "../definition/model.ts";
 import type { Choice } from "../definition/schema.ts";
 import { withoutPrefix } from "../tree/criteria.ts";

@@ -1,5 +1,5 @@
-import { type Datatype, datatypeNamed, listed, suggestion, UsageError } from "@frametree/formats";
-import { at } from "../faults.ts";
+import { listed, suggestion, UsageError, withErrorContext } from "@frametree/base";
+import { type Datatype, datatypeNamed } from "@frametree/formats";
 import type { Store } from "../store/store.ts";
 import { type Axes, isWithin } from "../tree/axes.ts";
 import { PathTemplate, PLAIN_PLACEHOLDERS, pathProblem } from "./path-template.ts";
@@ -57,8 +57,10 @@ function column(name: string, spec: SourceSpec | SinkSpec, axes: Axes): Omit<Col
   if (name === "param") throw new UsageError('"param" stands for parameters in paths; choose another name.');
   return {
     name,
-    datatype: at(["datatype"], () => datatypeNamed(spec.datatype)),
-    rowFrequency: at(["rowFrequency"], () => axes.named(axes.bits(spec.rowFrequency ?? axes.leaf))),
+    datatype: withErrorContext({ path: ["datatype"] }, () => datatypeNamed(spec.datatype)),
+    rowFrequency: withErrorContext({ path: ["rowFrequency"] }, () =>
+      axes.named(axes.bits(spec.rowFrequency ?? axes.leaf)),
+    ),
     many: spec.many ?? false,
   };
 }
@@ -96,10 +98,12 @@ export function compileSource(name: string, spec: SourceSpec, axes: Axes, settin
   const { regex, glob, paths, path = name } = spec;
   if (paths) return { ...common, kind: "source", spec, selector: listSelector(paths) };
   const selector = regex
-    ? at(["regex"], () => regexSelector(regex))
+    ? withErrorContext({ path: ["regex"] }, () => regexSelector(regex))
     : glob
-      ? at(["glob"], () => globSelector(glob))
-      : at(["path"], () => (spec.matching ? pythonSelector : plainSelector)(path, setting.store));
+      ? withErrorContext({ path: ["glob"] }, () => globSelector(glob))
+      : withErrorContext({ path: ["path"] }, () =>
+          (spec.matching ? pythonSelector : plainSelector)(path, setting.store),
+        );
   return { ...common, kind: "source", spec, selector };
 }
 
@@ -110,7 +114,9 @@ export function compileSink(name: string, spec: SinkSpec, axes: Axes, setting: S
   const common = column(name, spec, axes);
   const { path } = spec;
   const template =
-    path === undefined ? undefined : at(["path"], () => sinkTemplate(path, axes, common.rowFrequency, setting));
+    path === undefined
+      ? undefined
+      : withErrorContext({ path: ["path"] }, () => sinkTemplate(path, axes, common.rowFrequency, setting));
   return { ...common, kind: "sink", spec, salience: spec.salience ?? "supplementary", template };
 }
 

@@ -1,7 +1,5 @@
-import { UsageError } from "@frametree/formats";
-import { placed } from "../faults.ts";
+import { addErrorContext, UsageError, whileClaimed } from "@frametree/base";
 import { formatAddress } from "../store/address.ts";
-import { whileClaimed } from "../store/local/locks.ts";
 import type { SavedDefinition, Store } from "../store/store.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
 import { Model } from "./model.ts";
@@ -106,7 +104,7 @@ export class Editor {
     try {
       if (definition.hierarchy.length > 0) model = this.#compile(definition);
     } catch (error) {
-      throw placed(error, [], saved?.location);
+      throw addErrorContext({ path: [], subject: saved?.location }, error);
     }
     for (const edit of edits) {
       definition = edit(definition, model);

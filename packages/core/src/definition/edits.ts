@@ -1,6 +1,5 @@
-import { canonicalJson, listed, UsageError, unknownName } from "@frametree/formats";
+import { canonicalJson, listed, mapValues, own, UsageError, unknownName, without } from "@frametree/base";
 import type { Task } from "@frametree/tasks";
-import { mapValues, own, without } from "../dictionary.ts";
 import type { PipelineSpec } from "./definition.ts";
 import type { Edit } from "./editor.ts";
 import { columnsOf } from "./pipeline.ts";

@@ -1,5 +1,12 @@
-import { LIMITS, listed, suggestion, UsageError, unknownName } from "@frametree/formats";
-import { at, DefinitionError } from "../faults.ts";
+import {
+  DefinitionError,
+  LIMITS,
+  listed,
+  suggestion,
+  UsageError,
+  unknownName,
+  withErrorContext,
+} from "@frametree/base";
 import type { Axes } from "../tree/axes.ts";
 import { Hierarchy } from "../tree/hierarchy.ts";
 import { compileSink, compileSource, type Setting, type Sink, type Source } from "./columns.ts";
@@ -28,16 +35,20 @@ export class Model {
     this.hierarchy = new Hierarchy(axes, definition);
     this.#hasKeys = setting.store.hasKeys;
     for (const [name, spec] of Object.entries(definition.sources)) {
-      at(["sources", name], () => this.#add(compileSource(name, spec, axes, setting)), `Source "${name}"`);
+      withErrorContext({ path: ["sources", name], subject: `Source "${name}"` }, () =>
+        this.#add(compileSource(name, spec, axes, setting)),
+      );
     }
     for (const [name, spec] of Object.entries(definition.sinks)) {
-      at(["sinks", name], () => this.#add(compileSink(name, spec, axes, setting)), `Sink "${name}"`);
+      withErrorContext({ path: ["sinks", name], subject: `Sink "${name}"` }, () =>
+        this.#add(compileSink(name, spec, axes, setting)),
+      );
     }
     for (const [name, spec] of inDependencyOrder(definition)) {
-      at(["pipelines", name], () => this.#apply(name, spec), `Pipeline "${name}"`);
+      withErrorContext({ path: ["pipelines", name], subject: `Pipeline "${name}"` }, () => this.#apply(name, spec));
     }
     for (const [index, { column, rowFrequency, use, exclude }] of definition.choices.entries()) {
-      at(["choices", index], () => {
+      withErrorContext({ path: ["choices", index] }, () => {
         if (rowFrequency !== undefined) axes.bits(rowFrequency);
         if (column === undefined ? (use ?? exclude) !== undefined : this.column(column).kind !== "source") {
           throw new UsageError("A choice among entries is about a source; name one as its column.");
@@ -125,7 +136,9 @@ export class Model {
         "per",
       ]);
     for (const wire of outputs) {
-      at(["outputs", wire.field], () => this.#checkPath(pipeline, wire), `The path of "${wire.column.name}"`);
+      withErrorContext({ path: ["outputs", wire.field], subject: `The path of "${wire.column.name}"` }, () =>
+        this.#checkPath(pipeline, wire),
+      );
       this.#columns.set(wire.column.name, wire.column);
       this.#makers.set(wire.column.name, pipeline);
     }

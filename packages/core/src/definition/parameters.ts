@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
-import { isRecord, type JsonValue, parseWith, UsageError } from "@frametree/formats";
+import { isRecord, type JsonValue, mapValues, orNothing, UsageError, withErrorContext, without } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import {
   checkInputs,
   checkParameter,
@@ -12,8 +13,6 @@ import {
   type Task,
   withImagePath,
 } from "@frametree/tasks";
-import { mapValues, orNothing, without } from "../dictionary.ts";
-import { at } from "../faults.ts";
 import type { Keys } from "../store/store.ts";
 import type { WiringSpec } from "./schema.ts";
 
@@ -40,7 +39,9 @@ export function checkedSettings(
 ): Settings {
   const stated = Object.entries(given.parameters ?? {}).filter(([, value]) => value !== undefined);
   const isSweep = ([field, value]: [string, unknown]): boolean => {
-    const { list, type } = at(["parameters", field], () => portNamed(task.signature, "inputs", field));
+    const { list, type } = withErrorContext({ path: ["parameters", field] }, () =>
+      portNamed(task.signature, "inputs", field),
+    );
     return (
       (isRecord(value) && "from" in value) ||
       (Array.isArray(value) && !list && !(type.kind === "field" && type.element))
@@ -48,12 +49,14 @@ export function checkedSettings(
   };
   const swept = { ...Object.fromEntries(stated.filter(isSweep)), ...given.sweep };
   const { sweep = {} } = parseWith(sweepSchema, { sweep: swept }, "Its parameters");
-  const lists = at(["sweep"], () => sweptValues(task, sweep, baseDir));
+  const lists = withErrorContext({ path: ["sweep"] }, () => sweptValues(task, sweep, baseDir));
   const fixed = Object.fromEntries(stated.filter((entry) => !isSweep(entry)));
   return {
     environment: given.environment && withImagePath(given.environment, (path) => resolve(baseDir, path)),
     parameters: orNothing(
-      mapValues(fixed, (value, field) => at(["parameters", field], () => checkParameter(task, field, value, baseDir))),
+      mapValues(fixed, (value, field) =>
+        withErrorContext({ path: ["parameters", field] }, () => checkParameter(task, field, value, baseDir)),
+      ),
     ),
     sweep: orNothing(mapValues(sweep, (values, field) => (Array.isArray(values) ? (lists[field] ?? []) : values))),
   };
@@ -67,13 +70,15 @@ export function variantsOf(task: Task, { inputs = {}, parameters = {}, sweep = {
 
   // A file was checked when it was given, and need not be on every machine that opens the study.
   const fixed = mapValues(parameters, (value, field) =>
-    takesFiles(task, field) ? value : at(["parameters", field], () => checkParameter(task, field, value, "")),
+    takesFiles(task, field)
+      ? value
+      : withErrorContext({ path: ["parameters", field] }, () => checkParameter(task, field, value, "")),
   );
   const listOf = (values: NonNullable<Sweep["sweep"]>[string], field: string): readonly JsonValue[] =>
     takesFiles(task, field) && Array.isArray(values)
       ? values
       : (sweptValues(task, { [field]: values }, "")[field] ?? []);
-  const points = at(["sweep"], () => sweepPoints(task, mapValues(sweep, listOf), pairs));
+  const points = withErrorContext({ path: ["sweep"] }, () => sweepPoints(task, mapValues(sweep, listOf), pairs));
 
   const defaults: Record<string, JsonValue> = {};
   const licensed = Object.values(task.details.licences ?? {});

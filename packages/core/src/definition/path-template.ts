@@ -1,4 +1,5 @@
-import { extensionOf, UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import { extensionOf } from "@frametree/formats";
 import { isReservedName } from "../store/local/folder-listing.ts";
 
 /** Placeholders that need no context, with the other names of some. */

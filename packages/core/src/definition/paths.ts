@@ -1,7 +1,7 @@
 import { isAbsolute, relative, resolve } from "node:path";
-import type { JsonValue } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
+import { mapValues } from "@frametree/base";
 import { withImagePath } from "@frametree/tasks";
-import { mapValues } from "../dictionary.ts";
 import type { Definition } from "./definition.ts";
 import { takesFiles } from "./parameters.ts";
 

@@ -1,4 +1,5 @@
-import { type Datatype, Directory, datatypeNamed, listed, UsageError, unknownName } from "@frametree/formats";
+import { listed, UsageError, unknownName, withErrorContext, without } from "@frametree/base";
+import { type Datatype, Directory, datatypeNamed } from "@frametree/formats";
 import {
   checkEnvironment,
   connect,
@@ -10,8 +11,6 @@ import {
   type Resources,
   type Task,
 } from "@frametree/tasks";
-import { without } from "../dictionary.ts";
-import { at } from "../faults.ts";
 import { isWithin } from "../tree/axes.ts";
 import type { Hierarchy } from "../tree/hierarchy.ts";
 import { checkName, type Sink, type Source } from "./columns.ts";
@@ -96,7 +95,14 @@ function outputWire(task: Task, field: string, spec: WireSpec, context: Pipeline
     ...connectOutput(task, field, via ?? column.datatype, via ? undefined : options).converters,
     ...(via ? connect(via, column.datatype, options).converters : []),
   ];
-  return { field, port, column, via, options, converters: at([], connected, `${field} cannot fill "${column.name}"`) };
+  return {
+    field,
+    port,
+    column,
+    via,
+    options,
+    converters: withErrorContext({ path: [], subject: `${field} cannot fill "${column.name}"` }, connected),
+  };
 }
 
 /**
@@ -142,7 +148,7 @@ function inputWires(
       ...connect(column.datatype, via ?? port.type, options).converters,
       ...(via ? connect(via, port.type).converters : []),
     ];
-    const converters = at([], connected, `"${name}" cannot go into ${field}`);
+    const converters = withErrorContext({ path: [], subject: `"${name}" cannot go into ${field}` }, connected);
     return { field, port, column, via, options, converters, gathers, splits: column.many && !port.list };
   });
 }
@@ -193,14 +199,14 @@ function rowInputOf(
 export function compilePipeline(name: string, spec: PipelineSpec, context: PipelineContext): Pipeline {
   checkName("pipeline", name);
   const { task } = spec;
-  at(["environment"], () => checkEnvironment(task, spec.environment));
+  withErrorContext({ path: ["environment"] }, () => checkEnvironment(task, spec.environment));
   const outputs = Object.entries(spec.outputs).map(([field, wire]) =>
-    at(["outputs", field], () => outputWire(task, field, wire, context)),
+    withErrorContext({ path: ["outputs", field] }, () => outputWire(task, field, wire, context)),
   );
   const rowFrequency = frequencyOf(outputs, spec.rowFrequency, context);
-  const rowInput = at(["inputs"], () => rowInputOf(spec, rowFrequency, context));
+  const rowInput = withErrorContext({ path: ["inputs"] }, () => rowInputOf(spec, rowFrequency, context));
   const inputs = Object.entries(without(spec.inputs ?? {}, rowInput ?? "")).flatMap(([field, wire]) =>
-    at(["inputs", field], () => inputWires(task, field, wire, rowFrequency, context)),
+    withErrorContext({ path: ["inputs", field] }, () => inputWires(task, field, wire, rowFrequency, context)),
   );
   const pipeline = {
     name,

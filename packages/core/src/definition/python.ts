@@ -1,6 +1,6 @@
-import { datatypeNamed, FrameTreeError, jsonSchema, parseUserYaml, UsageError } from "@frametree/formats";
+import { FrameTreeError, jsonSchema, mapValues, UsageError } from "@frametree/base";
+import { datatypeNamed, parseUserYaml } from "@frametree/formats";
 import * as z from "zod";
-import { mapValues } from "../dictionary.ts";
 import { QUALITIES, type SavedDefinition } from "../store/store.ts";
 import { type Axes, axesNamed } from "../tree/axes.ts";
 import type { Criteria } from "../tree/criteria.ts";

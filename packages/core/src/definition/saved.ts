@@ -1,17 +1,13 @@
+import { canonicalJson, LIMITS, mapValues, tooLarge, UsageError } from "@frametree/base";
 import {
-  canonicalJson,
   datatypeNamed,
   declarationsOf,
   type FormatData,
-  LIMITS,
   parseUserYaml,
   registerDeclarations,
-  tooLarge,
-  UsageError,
 } from "@frametree/formats";
 import { declareTask, restoreTask, type Task, type TaskDeclaration, taskDeclarationSchema } from "@frametree/tasks";
 import * as z from "zod";
-import { mapValues } from "../dictionary.ts";
 import type { SavedDefinition } from "../store/store.ts";
 import { type Axes, axesNamed, defineAxes, MedImage, Samples } from "../tree/axes.ts";
 import type { Definition } from "./definition.ts";

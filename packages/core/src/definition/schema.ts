@@ -1,4 +1,5 @@
-import { formatDeclarationSchema, jsonSchema } from "@frametree/formats";
+import { jsonSchema } from "@frametree/base";
+import { formatDeclarationSchema } from "@frametree/formats";
 import { environmentSchema, resourcesSchema, sweepShape } from "@frametree/tasks";
 import * as z from "zod";
 import { QUALITIES } from "../store/store.ts";

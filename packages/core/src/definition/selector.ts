@@ -1,8 +1,6 @@
-import { listed } from "@frametree/formats";
+import { compileRegex, groupsOf, listed, timeLimited } from "@frametree/base";
 import picomatch from "picomatch";
-import { compileRegex, groupsOf } from "../regex.ts";
 import type { Entry, Keys, Owner, Store } from "../store/store.ts";
-import { timeLimited } from "../time-limit.ts";
 
 /** Picks entries by name. */
 export interface Selector {

@@ -1,10 +1,18 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { listed, parseWith, readUserYaml, registerDeclarations, UsageError } from "@frametree/formats";
+import {
+  addErrorContext,
+  DefinitionError,
+  listed,
+  mapValues,
+  own,
+  UsageError,
+  withErrorContext,
+  without,
+} from "@frametree/base";
+import { parseWith, readUserYaml, registerDeclarations } from "@frametree/formats";
 import { keepsTaskText, loadTask, taskSpecSchema } from "@frametree/tasks";
 import * as z from "zod";
-import { mapValues, own, without } from "../dictionary.ts";
-import { at, DefinitionError, placed } from "../faults.ts";
 import type { Axes } from "../tree/axes.ts";
 import type { Definition, PipelineSpec } from "./definition.ts";
 import { checkedSettings } from "./parameters.ts";
@@ -87,22 +95,26 @@ export async function editFromSpec(
   context: { axes?: Axes; root: string | undefined; warn(message: string): void },
 ): Promise<(definition: Definition) => Definition> {
   const { axes: axesSpec, sinks = {} } = spec;
-  at(["formats"], () => registerDeclarations(spec.formats ?? []));
-  const axes = context.axes ?? (axesSpec === undefined ? undefined : at(["axes"], () => axesFrom(axesSpec)));
+  withErrorContext({ path: ["formats"] }, () => registerDeclarations(spec.formats ?? []));
+  const axes =
+    context.axes ??
+    (axesSpec === undefined ? undefined : withErrorContext({ path: ["axes"] }, () => axesFrom(axesSpec)));
   const sources = mapValues(spec.sources ?? {}, (source, name) =>
-    at(["sources", name, "table"], () => withTablePath(source, baseDir, context.root), `Source "${name}"`),
+    withErrorContext({ path: ["sources", name, "table"], subject: `Source "${name}"` }, () =>
+      withTablePath(source, baseDir, context.root),
+    ),
   );
   const pipelines: Record<string, PipelineSpec> = {};
   for (const [name, { task, ...wiring }] of Object.entries(spec.pipelines ?? {})) {
     const subject = `Pipeline "${name}"`;
     const loaded = await loadTask(task, baseDir).catch((error: unknown) => {
-      throw placed(error, ["pipelines", name, "task"], subject);
+      throw addErrorContext({ path: ["pipelines", name, "task"], subject }, error);
     });
-    pipelines[name] = at(
-      ["pipelines", name],
-      () => ({ ...wiring, task: loaded, ...checkedSettings(loaded, wiring, baseDir) }),
-      subject,
-    );
+    pipelines[name] = withErrorContext({ path: ["pipelines", name], subject }, () => ({
+      ...wiring,
+      task: loaded,
+      ...checkedSettings(loaded, wiring, baseDir),
+    }));
   }
   const filled = Object.values(pipelines).flatMap(({ outputs }) => columnsOf(outputs));
 

@@ -1,5 +1,7 @@
 import { hostname, userInfo } from "node:os";
-import { checksumsOf, copyFileSet, type Datatype, File, FileSet, listed, type Value } from "@frametree/formats";
+import type { NewFolder } from "@frametree/base";
+import { listed } from "@frametree/base";
+import { checksumsOf, copyFileSet, type Datatype, File, FileSet, type Value } from "@frametree/formats";
 import { type Content, fieldContent, filesContent, observe } from "../plan/cell.ts";
 import { destinationOf, keysInList, type Run, stemOf, storedInputs, type Target } from "../plan/destination.ts";
 import { otherOwnerOf } from "../plan/outcome.ts";
@@ -16,7 +18,6 @@ import {
   urisOf,
   writeSlot,
 } from "../plan/slot.ts";
-import type { NewFolder } from "../scratch-folder.ts";
 import { amended } from "../store/amended.ts";
 import type { Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";

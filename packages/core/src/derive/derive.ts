@@ -1,5 +1,6 @@
-import { parseWith, UsageError } from "@frametree/formats";
-import { type Resources, resourcesSchema, sweepWork } from "@frametree/tasks";
+import { sweepWork, UsageError } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
+import { type Resources, resourcesSchema } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
 import type { CellState } from "../plan/cell.ts";
 import type { PlannedJob } from "../plan/planner.ts";

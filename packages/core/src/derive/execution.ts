@@ -1,9 +1,7 @@
 import { setTimeout } from "node:timers/promises";
-import { listed, StoreError } from "@frametree/formats";
-import { megabytesHere, megabytesOf, type Resources, type Runner, Scheduler } from "@frametree/tasks";
-import { pauseIfDue } from "../concurrency.ts";
+import { listed, Memo, Semaphore, StoreError, yieldIfDue } from "@frametree/base";
+import { megabytesHere, megabytesOf, type Resources, type Runner } from "@frametree/tasks";
 import type { Pipeline } from "../definition/pipeline.ts";
-import { Memo } from "../memo.ts";
 import type { Job } from "../plan/jobs.ts";
 import type { Outcome } from "../plan/outcome.ts";
 import { claimName, type PlannedJob } from "../plan/planner.ts";
@@ -39,11 +37,11 @@ export class Execution {
   readonly #runner: Runner;
   readonly #options: ExecutionOptions;
   /** Steps begin only a little before their turn, as each takes memory while it waits. */
-  readonly #ahead: Scheduler;
+  readonly #ahead: Semaphore;
   /** Admits twice as many jobs as there are cores, so that some can fetch and store while the others compute. */
-  readonly #admission: Scheduler;
+  readonly #admission: Semaphore;
   /** A job is claimed only when there is room to run it, so that no process sits on work that another could do. */
-  readonly #room: Scheduler;
+  readonly #room: Semaphore;
   /** For each pipeline, under how many of its jobs primary data have changed. */
   readonly #harm = new Map<Pipeline, number>();
   readonly #steps = new Memo<Pipeline, TreeRow, Promise<boolean>>();
@@ -55,11 +53,11 @@ export class Execution {
     this.#goal = goal;
     this.#runner = runner;
     this.#options = options;
-    this.#ahead = new Scheduler({ cores: 4 * options.jobs });
-    this.#admission = new Scheduler({ cores: 2 * options.jobs });
+    this.#ahead = new Semaphore({ cores: 4 * options.jobs });
+    this.#admission = new Semaphore({ cores: 2 * options.jobs });
     // Where a store is slow enough to be read many rows at a time, the next jobs fetch their inputs ahead.
     const ahead = goal.planner.study.store.concurrency > 1 ? 2 : 1;
-    this.#room = new Scheduler({ cores: ahead * options.jobs, memory: ahead * megabytesHere() });
+    this.#room = new Semaphore({ cores: ahead * options.jobs, memory: ahead * megabytesHere() });
   }
 
   /** Settles only when no job is under way any more. `onError` should abort the signal. */
@@ -93,7 +91,7 @@ export class Execution {
       if (aborted || hasBegun()) leave();
       if (aborted) break;
       made.push(this.#steps.get(pipeline, row, () => this.#make(step, leave, onError).catch(fail).finally(leave)));
-      await pauseIfDue();
+      await yieldIfDue();
     }
     return (await Promise.all(made)).includes(true);
   }

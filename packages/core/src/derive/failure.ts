@@ -1,5 +1,5 @@
 import { statfsSync } from "node:fs";
-import { FrameTreeError, kindOf, messageOf, StoreError, TaskError, unlessAbsent } from "@frametree/formats";
+import { FrameTreeError, kindOf, messageOf, StoreError, TaskError, unlessAbsent } from "@frametree/base";
 import { describeKeys } from "../plan/cell.ts";
 import { basisOf } from "../plan/inputs.ts";
 import type { Job } from "../plan/jobs.ts";

@@ -1,9 +1,7 @@
-import { UsageError } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { Memo, mapConcurrently, UsageError } from "@frametree/base";
 import type { Sink } from "../definition/columns.ts";
 import type { Model } from "../definition/model.ts";
 import type { Pipeline } from "../definition/pipeline.ts";
-import { Memo } from "../memo.ts";
 import type { Policy } from "../plan/judge.ts";
 import type { Outcome } from "../plan/outcome.ts";
 import { type PlannedJob, Planner } from "../plan/planner.ts";

@@ -1,14 +1,14 @@
 import { basename } from "node:path";
 import {
   canonicalJson,
-  convert,
-  FileSet,
   FormatError,
   listed,
   messageOf,
+  type NewFolder,
   UsageError,
-  type Value,
-} from "@frametree/formats";
+  withScratch,
+} from "@frametree/base";
+import { convert, FileSet, type Value } from "@frametree/formats";
 import type { Sink } from "../definition/columns.ts";
 import { describeKeys, observe } from "../plan/cell.ts";
 import type { Target } from "../plan/destination.ts";
@@ -19,7 +19,6 @@ import { claimName, type Planner } from "../plan/planner.ts";
 import type { Decision, InputRecord, Provenance } from "../plan/record.ts";
 import { type Holding, logName, outputRecord, readSlot, type Slot, writeSlot } from "../plan/slot.ts";
 import type { CallOptions } from "../progress.ts";
-import { type NewFolder, withScratch } from "../scratch-folder.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";

@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import type { Sink } from "../definition/columns.ts";
 import type { Study } from "../study.ts";
 import { type DeriveOptions, type DeriveResult, derive } from "./derive.ts";

@@ -1,7 +1,6 @@
 import { availableParallelism } from "node:os";
-import { listed, UsageError } from "@frametree/formats";
+import { addErrorContext, listed, UsageError } from "@frametree/base";
 import { checkRunnable, Runner } from "@frametree/tasks";
-import { placed } from "../faults.ts";
 import { licencesFor } from "../licences.ts";
 import type { PlannedJob } from "../plan/planner.ts";
 import type { Worker } from "../queue/contract.ts";
@@ -13,7 +12,7 @@ import type { Tally, Work } from "./worker.ts";
 export async function checkPipelines(study: Study, due: readonly PlannedJob[]): Promise<void> {
   for (const pipeline of new Set(due.map(({ job }) => job.pipeline))) {
     await checkRunnable(pipeline.task, pipeline.environment).catch((error: unknown) => {
-      throw placed(error, [], `Pipeline "${pipeline.name}"`);
+      throw addErrorContext({ path: [], subject: `Pipeline "${pipeline.name}"` }, error);
     });
     await licencesFor(study, pipeline);
   }

@@ -1,4 +1,4 @@
-import { mapConcurrently } from "../concurrency.ts";
+import { mapConcurrently } from "@frametree/base";
 import { claimName, Planner } from "../plan/planner.ts";
 import { isHandWork, recordName } from "../plan/record.ts";
 import {

@@ -1,8 +1,9 @@
-import { canonicalJson } from "@frametree/formats";
+import type { Claims } from "@frametree/base";
+import { canonicalJson } from "@frametree/base";
 import { claimName, type Planner } from "../plan/planner.ts";
 import { inspect, logName, outputsOf, placeOf, readSlot, readSlots, type Slot, writeSlot } from "../plan/slot.ts";
 import type { Survey } from "../plan/survey.ts";
-import type { Claims, Keys } from "../store/store.ts";
+import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { removeOutputs } from "./commit.ts";

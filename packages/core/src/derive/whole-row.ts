@@ -1,8 +1,8 @@
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { canonicalJson, FormatError, type JsonValue, listed, StoreError } from "@frametree/base";
 import {
   type Checksums,
-  canonicalJson,
   checksumsOf,
   copyFileSet,
   Directory,
@@ -11,11 +11,7 @@ import {
   type FieldValue,
   File,
   type FileSet,
-  FormatError,
   filesOf,
-  type JsonValue,
-  listed,
-  StoreError,
 } from "@frametree/formats";
 import { pathProblem } from "../definition/path-template.ts";
 import { FIELDS_FILE, formatFields, readFields } from "../store/local/fields-file.ts";

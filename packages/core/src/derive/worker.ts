@@ -1,4 +1,4 @@
-import { unknownName } from "@frametree/formats";
+import { unknownName } from "@frametree/base";
 import type { PlannedJob } from "../plan/planner.ts";
 import type { Worker } from "../queue/contract.ts";
 import type { DeriveOptions } from "./derive.ts";

@@ -1,5 +1,4 @@
-import { FormatError, UsageError } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { FormatError, mapConcurrently, UsageError } from "@frametree/base";
 import type { Sink } from "../definition/columns.ts";
 import { adopt, ignoreDiff } from "../derive/hand-work.ts";
 import { Planner } from "../plan/planner.ts";

@@ -1,7 +1,5 @@
-import { canonicalJson } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { canonicalJson, Memo, mapConcurrently } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
-import { Memo } from "../memo.ts";
 import type { InputRecord, OutputRecord, Provenance } from "../plan/record.ts";
 import { placeOf, readSlot, readSlots, type Slot } from "../plan/slot.ts";
 import type { Keys } from "../store/store.ts";

@@ -1,4 +1,4 @@
-import { canonicalJson, checksumOfText, type JsonValue } from "@frametree/formats";
+import { canonicalJson, hashText, type JsonValue } from "@frametree/base";
 import { describeKeys } from "../plan/cell.ts";
 import type { ChainLink, ChainStep } from "./chain.ts";
 import type { Explanation } from "./why.ts";
@@ -11,8 +11,7 @@ export type ProvDocument = Record<string, Record<string, JsonValue>>;
 const qualified = (name: string): JsonValue => ({ $: name, type: "prov:QUALIFIED_NAME" });
 
 /** Names come from content, so that the documents of several cells can be merged. */
-const nameOf = (kind: string, identity: unknown): string =>
-  `ft:${kind}-${checksumOfText(canonicalJson(identity)).slice(4, 24)}`;
+const nameOf = (kind: string, identity: unknown): string => `ft:${kind}-${hashText(canonicalJson(identity), 20)}`;
 
 const entityName = ({ column, row, key, digest }: ChainLink): string => nameOf("item", [column, row, key, digest]);
 

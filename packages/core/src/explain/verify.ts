@@ -1,5 +1,4 @@
-import { canonicalJson, listed, messageOf } from "@frametree/formats";
-import { pauseIfDue } from "../concurrency.ts";
+import { canonicalJson, listed, messageOf, yieldIfDue } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
 import { type Content, describeKeys, type Item, isUnreadable, observe } from "../plan/cell.ts";
 import { describeChange } from "../plan/inputs.ts";
@@ -107,7 +106,7 @@ export async function verify(
     const isWhole = columns.includes(sink);
     const results: [Keys, Result][] = [];
     const attempt = async (key: Keys, check: () => Promise<Result>): Promise<void> => {
-      await pauseIfDue();
+      await yieldIfDue();
       options.signal?.throwIfAborted();
       try {
         results.push([key, await check()]);

@@ -1,4 +1,4 @@
-import { canonicalJson, listed, UsageError } from "@frametree/formats";
+import { canonicalJson, listed, UsageError } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
 import { describeKeys, type Item } from "../plan/cell.ts";

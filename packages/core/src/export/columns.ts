@@ -1,8 +1,7 @@
-import { canonicalJson, UsageError } from "@frametree/formats";
+import { canonicalJson, own, UsageError } from "@frametree/base";
 import type { Definition } from "../definition/definition.ts";
 import { columnsOf } from "../definition/pipeline.ts";
 import type { SinkSpec, SourceSpec } from "../definition/schema.ts";
-import { own } from "../dictionary.ts";
 import type { Keys } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { Delivery, Exported } from "./places.ts";

@@ -1,6 +1,5 @@
 import { availableParallelism } from "node:os";
-import { messageOf, UsageError } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { mapConcurrently, messageOf, UsageError } from "@frametree/base";
 import type { CommonExportOptions, ExportedItem, ExportResult } from "./options.ts";
 import type { Cargo } from "./parcels.ts";
 import type { Delivery } from "./places.ts";

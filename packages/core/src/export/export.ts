@@ -1,16 +1,22 @@
 import { statSync } from "node:fs";
-import { FormatError, listed, registeredFormats, UsageError, unlessAbsent } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import {
+  FormatError,
+  listed,
+  mapConcurrently,
+  own,
+  resolvesInto,
+  UsageError,
+  unlessAbsent,
+  whileClaimed,
+} from "@frametree/base";
+import { registeredFormats } from "@frametree/formats";
 import type { Sink, Source } from "../definition/columns.ts";
 import { type Definition, emptyDefinition } from "../definition/definition.ts";
 import { Editor } from "../definition/editor.ts";
 import { Model } from "../definition/model.ts";
-import { own } from "../dictionary.ts";
 import { Planner } from "../plan/planner.ts";
 import { survey } from "../plan/survey.ts";
 import { formatAddress, isNoDataset, openStore, parseAddress } from "../store/address.ts";
-import { liesIn } from "../store/local/bounds.ts";
-import { whileClaimed } from "../store/local/locks.ts";
 import type { Store } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import { nameOf } from "../wiring.ts";
@@ -24,7 +30,7 @@ import { layOut, type Site } from "./rows.ts";
 async function siteOf(store: Store, name: string, from: Study): Promise<Site> {
   const address = formatAddress(store, name);
   const { root } = store;
-  if (store.address === from.store.address || (root !== undefined && liesIn(root, from.store.root))) {
+  if (store.address === from.store.address || (root !== undefined && resolvesInto(root, from.store.root))) {
     throw new UsageError(`${address} is, or lies in, the study that is exported; choose a place outside it.`);
   }
   const isFile = root !== undefined && unlessAbsent(() => statSync(root))?.isFile();

@@ -1,4 +1,4 @@
-import { listed, UsageError } from "@frametree/formats";
+import { listed, UsageError } from "@frametree/base";
 import type { Leaf } from "../store/store.ts";
 import { type IdentifiedLeaf, labelOfLeaf } from "../tree/hierarchy.ts";
 import type { Site } from "./rows.ts";

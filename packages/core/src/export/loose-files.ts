@@ -1,23 +1,24 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import type { Claims } from "@frametree/base";
 import {
-  checksumOfText,
-  type FieldValue,
-  fieldToJson,
+  frametreeHome,
+  hashText,
   type JsonValue,
+  LockFolder,
+  resolvesInto,
   UsageError,
   unlessAbsent,
-} from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+  whileClaimed,
+  writeAtomically,
+} from "@frametree/base";
+import { type FieldValue, fieldToJson } from "@frametree/formats";
 import type { Sink, Source } from "../definition/columns.ts";
 import { Planner } from "../plan/planner.ts";
 import { urisOf } from "../plan/slot.ts";
 import { survey } from "../plan/survey.ts";
-import { writeAtomically } from "../store/local/atomic.ts";
-import { liesIn } from "../store/local/bounds.ts";
 import { LocalStore } from "../store/local/local-store.ts";
-import { LockFolder, whileClaimed } from "../store/local/locks.ts";
-import type { Claims, Owner, StoredField } from "../store/store.ts";
+import type { Owner, StoredField } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { checkedJobs, resultOf, sendAll } from "./convoy.ts";
@@ -27,7 +28,7 @@ import { exportedAs, route } from "./places.ts";
 
 /** A folder with no rows, where a path is a file's whole place. It gets the files alone: its book-keeping is a cache. */
 class LooseFiles extends LocalStore {
-  readonly #cache = join(frametreeHome(), "cache", "exports", checksumOfText(this.root).slice(4));
+  readonly #cache = join(frametreeHome(), "cache", "exports", hashText(this.root));
 
   createDataTree = async () => {};
   populateTree = async () => [];
@@ -38,7 +39,7 @@ class LooseFiles extends LocalStore {
   protected framesetUri = () => "";
 
   override provenanceLocation({ label }: TreeRow, _frameset: string, name: string): string {
-    return join(this.#cache, `${checksumOfText(label).slice(4)}.${name}`);
+    return join(this.#cache, `${hashText(label)}.${name}`);
   }
 
   override claims(): Claims {
@@ -88,7 +89,7 @@ export async function exportFiles(
   const deliveries = route(cargo.parcels, [exported], routing);
   const inside = deliveries
     .flatMap(({ place }) => urisOf(place))
-    .find((uri) => liesIn(join(store.root, uri), from.store.root));
+    .find((uri) => resolvesInto(join(store.root, uri), from.store.root));
   if (inside !== undefined) {
     throw new UsageError(`${join(store.root, inside)} lies in the study, among its data; choose a folder outside it.`);
   }

@@ -1,4 +1,5 @@
-import type { Datatype, JsonValue } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
+import type { Datatype } from "@frametree/formats";
 import type { CellState } from "../plan/cell.ts";
 import type { RowOptions } from "../plan/survey.ts";
 import type { Keys } from "../store/store.ts";

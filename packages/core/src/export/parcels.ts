@@ -1,5 +1,5 @@
-import { checkConverterOptions, type Datatype, findConversion, listed, UsageError } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { listed, mapConcurrently, UsageError } from "@frametree/base";
+import { checkConverterOptions, type Datatype, findConversion } from "@frametree/formats";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Cell, Item } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";

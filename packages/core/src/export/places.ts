@@ -1,8 +1,7 @@
-import { type Datatype, suggestion, UsageError } from "@frametree/formats";
+import { own, suggestion, UsageError, withErrorContext } from "@frametree/base";
+import type { Datatype } from "@frametree/formats";
 import { compileSink, type Sink, type Source } from "../definition/columns.ts";
 import { PathTemplate } from "../definition/path-template.ts";
-import { own } from "../dictionary.ts";
-import { at } from "../faults.ts";
 import { destinationOf, type Run, stemOf, type Target } from "../plan/destination.ts";
 import { describeSlot } from "../plan/outcome.ts";
 import { urisOf } from "../plan/slot.ts";
@@ -49,7 +48,7 @@ export function exportedAs(to: Study, column: Source | Sink, { path, options, ..
     }
     return sink;
   };
-  return { column, sink: at([], compile, `The path of "${name}"`), options };
+  return { column, sink: withErrorContext({ path: [], subject: `The path of "${name}"` }, compile), options };
 }
 
 /** The value of `{COLUMN.KEY}`, `{COLUMN.stem}`, `{pipeline}` or `{param.NAME}`, from an item and its record. */

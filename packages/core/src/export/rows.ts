@@ -1,6 +1,5 @@
-import { listed, UsageError } from "@frametree/formats";
+import { listed, own, UsageError } from "@frametree/base";
 import type { Definition } from "../definition/definition.ts";
-import { own } from "../dictionary.ts";
 import type { Leaf, Store } from "../store/store.ts";
 import { bitsOf, isWithin } from "../tree/axes.ts";
 import { Hierarchy, type HierarchySpec, type IdentifiedLeaf, labelOfLeaf } from "../tree/hierarchy.ts";

@@ -1,11 +1,10 @@
-import { StoreError } from "@frametree/formats";
+import { StoreError, whileClaimed } from "@frametree/base";
 import { circumstances, commit } from "../derive/commit.ts";
 import { type Content, observe } from "../plan/cell.ts";
 import { claimName } from "../plan/planner.ts";
 import { isHandWork, type Provenance } from "../plan/record.ts";
 import { inspect, readSlot } from "../plan/slot.ts";
 import { formatAddress } from "../store/address.ts";
-import { whileClaimed } from "../store/local/locks.ts";
 import type { Delivery } from "./places.ts";
 import {
   contentOf,

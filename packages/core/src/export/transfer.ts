@@ -1,15 +1,8 @@
-import {
-  type ConvertResult,
-  canonicalJson,
-  convertLeniently,
-  FormatError,
-  StoreError,
-  type Value,
-} from "@frametree/formats";
+import { canonicalJson, FormatError, StoreError, withScratch } from "@frametree/base";
+import { type ConvertResult, convertLeniently, type Value } from "@frametree/formats";
 import { type Output, prepareOutput } from "../derive/commit.ts";
 import { type Content, observe } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";
-import { withScratch } from "../scratch-folder.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { ExportedItem } from "./options.ts";

@@ -1,13 +1,5 @@
-import {
-  type Checksums,
-  canonicalJson,
-  checksumOfText,
-  type Datatype,
-  digestOfField,
-  digestOfFiles,
-  type FieldValue,
-  FormatError,
-} from "@frametree/formats";
+import { canonicalJson, checksumOfText, FormatError } from "@frametree/base";
+import { type Checksums, type Datatype, digestOfField, digestOfFiles, type FieldValue } from "@frametree/formats";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Keys, Store, Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";

@@ -1,8 +1,8 @@
 import { basename } from "node:path";
-import { extensionOf, type FileSet, UsageError } from "@frametree/formats";
+import { own, UsageError } from "@frametree/base";
+import { extensionOf, type FileSet } from "@frametree/formats";
 import type { Sink } from "../definition/columns.ts";
 import { pathProblem } from "../definition/path-template.ts";
-import { own } from "../dictionary.ts";
 import type { Keys, Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";

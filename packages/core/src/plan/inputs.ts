@@ -1,5 +1,4 @@
-import { canonicalJson, checksumOfText, counted, listed } from "@frametree/formats";
-import { orNothing } from "../dictionary.ts";
+import { canonicalJson, checksumOfText, counted, listed, orNothing } from "@frametree/base";
 import { type Content, describeKeys, exists, keysAgree } from "./cell.ts";
 import type { Job, Use } from "./jobs.ts";
 import type { InputRecord, Recipe } from "./record.ts";

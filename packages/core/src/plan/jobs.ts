@@ -1,4 +1,4 @@
-import { canonicalJson } from "@frametree/formats";
+import { canonicalJson } from "@frametree/base";
 import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, Pipeline } from "../definition/pipeline.ts";
 import type { Keys } from "../store/store.ts";

@@ -1,4 +1,4 @@
-import { listed } from "@frametree/formats";
+import { listed } from "@frametree/base";
 import type { QueuedJob } from "../queue/submission.ts";
 import type { Verdict } from "./cell.ts";
 import type { Comparison, Readiness } from "./inputs.ts";

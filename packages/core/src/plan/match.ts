@@ -1,4 +1,5 @@
-import { canonicalJson, type Datatype, type JsonValue, type Metadata, naturalOrder } from "@frametree/formats";
+import { canonicalJson, type JsonValue, naturalOrder } from "@frametree/base";
+import type { Datatype, Metadata } from "@frametree/formats";
 import type { Selector } from "../definition/selector.ts";
 import type { Entry, Keys, Store, Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";

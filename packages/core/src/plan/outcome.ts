@@ -1,4 +1,4 @@
-import { FormatError, listed, UsageError } from "@frametree/formats";
+import { FormatError, listed, UsageError } from "@frametree/base";
 import type { Sink } from "../definition/columns.ts";
 import type { OutputWire } from "../definition/pipeline.ts";
 import { exactSelector } from "../definition/selector.ts";

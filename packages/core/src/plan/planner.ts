@@ -1,10 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { canonicalJson, checksumOfText, messageOf, naturalOrder, UsageError } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { canonicalJson, hashText, Memo, mapConcurrently, messageOf, naturalOrder, UsageError } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, OutputWire, Pipeline } from "../definition/pipeline.ts";
-import { Memo } from "../memo.ts";
 import type { CallOptions } from "../progress.ts";
 import { QueueView } from "../queue/view.ts";
 import type { Keys } from "../store/store.ts";
@@ -31,7 +29,7 @@ export interface PlannedJob {
 
 /** The name of the claim on making a sink's item: that of its pipeline's job, or its own if it has none. */
 export function claimName(maker: Pipeline | Pick<Sink, "name">, row: TreeRow, keys: Keys): string {
-  return checksumOfText(canonicalJson([maker.name, "task" in maker, row.frequency, row.label, keys])).slice(4);
+  return hashText(canonicalJson([maker.name, "task" in maker, row.frequency, row.label, keys]));
 }
 
 interface PlannerOptions {

@@ -1,11 +1,11 @@
 import { statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { canonicalJson, digestOfFiles, type Format, filesOf, type JsonValue } from "@frametree/formats";
+import { canonicalJson, type JsonValue, orNothing } from "@frametree/base";
+import { digestOfFiles, type Format, filesOf } from "@frametree/formats";
 import { environmentRecipeOf, fingerprintOf } from "@frametree/tasks";
 import type { Variant } from "../definition/parameters.ts";
 import { portable } from "../definition/paths.ts";
 import type { OutputWire, Pipeline } from "../definition/pipeline.ts";
-import { orNothing } from "../dictionary.ts";
 import { ChecksumCache } from "../store/local/checksum-cache.ts";
 import type { Recipe } from "./record.ts";
 

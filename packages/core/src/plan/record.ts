@@ -1,13 +1,5 @@
-import {
-  canonicalJson,
-  checksumOfText,
-  FormatError,
-  isRecord,
-  jsonSchema,
-  LIMITS,
-  parseUserJson,
-  UsageError,
-} from "@frametree/formats";
+import { canonicalJson, FormatError, hashText, isRecord, jsonSchema, LIMITS, UsageError } from "@frametree/base";
+import { parseUserJson } from "@frametree/formats";
 import * as z from "zod";
 import { pathProblem } from "../definition/path-template.ts";
 import type { Keys } from "../store/store.ts";
@@ -144,7 +136,7 @@ export function isHandWork(made: Provenance | undefined): boolean {
 
 /** The name of an item's documents, without extension: the column's, then a digest of any keys. */
 export function recordName(column: string, keys: Keys): string {
-  return Object.keys(keys).length === 0 ? column : `${column}.${checksumOfText(canonicalJson(keys)).slice(4, 20)}`;
+  return Object.keys(keys).length === 0 ? column : `${column}.${hashText(canonicalJson(keys), 16)}`;
 }
 
 function parseWithinLimits(text: string): unknown {

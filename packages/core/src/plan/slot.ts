@@ -1,15 +1,5 @@
-import {
-  type Datatype,
-  Directory,
-  datatypeNamed,
-  File,
-  FormatError,
-  fieldToJson,
-  listed,
-  Text,
-} from "@frametree/formats";
-import { orNothing, own } from "../dictionary.ts";
-import { isTemporary } from "../store/local/atomic.ts";
+import { FormatError, isTemporary, listed, orNothing, own } from "@frametree/base";
+import { type Datatype, Directory, datatypeNamed, File, fieldToJson, Text } from "@frametree/formats";
 import { NOT_A_FILE } from "../store/local/checksum-cache.ts";
 import type { Keys, Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";

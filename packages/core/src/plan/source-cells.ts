@@ -1,4 +1,4 @@
-import { canonicalJson, counted, FormatError, FrameTreeError, listed, messageOf, nearest } from "@frametree/formats";
+import { canonicalJson, counted, FormatError, FrameTreeError, listed, messageOf, nearest } from "@frametree/base";
 import type { Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
 import { NO_KEYS } from "../definition/selector.ts";

@@ -1,7 +1,6 @@
-import { FormatError, naturalOrder } from "@frametree/formats";
+import { FormatError, Memo, naturalOrder, remembered } from "@frametree/base";
 import { fallbackAxis, type Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
-import { Memo, remembered } from "../memo.ts";
 import type { Entry, Stored } from "../store/store.ts";
 import type { Study } from "../study.ts";
 import { withoutPrefix } from "../tree/criteria.ts";

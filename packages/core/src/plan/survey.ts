@@ -1,6 +1,5 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError, yieldIfDue } from "@frametree/base";
 import { RowNames } from "../choices/row-names.ts";
-import { pauseIfDue } from "../concurrency.ts";
 import { fallbackAxis, type Sink, type Source } from "../definition/columns.ts";
 import type { CallOptions } from "../progress.ts";
 import type { Study } from "../study.ts";
@@ -47,7 +46,7 @@ export async function survey(
     model.hierarchy,
     criteria.filter((criterion) => isSelfContained(study, columns, criterion)),
   );
-  await pauseIfDue();
+  await yieldIfDue();
   signal?.throwIfAborted();
   const strays = tree.isPartial ? undefined : new RowNames(model, tree).describeStrays();
   if (strays !== undefined) study.warn(strays);

@@ -1,17 +1,9 @@
 import { statSync } from "node:fs";
-import {
-  FormatError,
-  FrameTreeError,
-  readUserTable,
-  type UserTable,
-  type UserTableRow,
-  unmatchedIds,
-} from "@frametree/formats";
+import { addErrorContext, FormatError, FrameTreeError, Memo } from "@frametree/base";
+import { readUserTable, type UserTable, type UserTableRow, unmatchedIds } from "@frametree/formats";
 import type { Source } from "../definition/columns.ts";
 import { portable } from "../definition/paths.ts";
 import { NO_KEYS } from "../definition/selector.ts";
-import { placed } from "../faults.ts";
-import { Memo } from "../memo.ts";
 import type { Study } from "../study.ts";
 import { findIdColumns, type IdColumn, idHeaders, idIn, idReader } from "../tree/id-columns.ts";
 import type { TreeRow } from "../tree/row.ts";
@@ -125,7 +117,7 @@ export async function checkTables(study: Study, names: ReadonlySet<string>): Pro
   const reader = new TableSources(study, (await survey(study, [])).tree);
   for (const source of sources) {
     await reader.join(source).catch((error: unknown) => {
-      throw placed(error, ["sources", source.name], `Source "${source.name}"`);
+      throw addErrorContext({ path: ["sources", source.name], subject: `Source "${source.name}"` }, error);
     });
   }
 }

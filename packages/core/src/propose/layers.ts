@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { identify, naturalOrder } from "@frametree/formats";
+import { naturalOrder } from "@frametree/base";
+import { identify } from "@frametree/formats";
 import { isItemFolder, isReservedName, listFolder } from "../store/local/folder-listing.ts";
 import type { HierarchySpec } from "../tree/hierarchy.ts";
 

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { counted, listed, UsageError } from "@frametree/formats";
+import { counted, listed, UsageError } from "@frametree/base";
 import { listFolder } from "../store/local/folder-listing.ts";
 import type { Store } from "../store/store.ts";
 import { MedImage } from "../tree/axes.ts";

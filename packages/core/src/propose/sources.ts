@@ -1,13 +1,6 @@
 import { join } from "node:path";
-import {
-  Directory,
-  extensionOf,
-  File,
-  type Format,
-  identify,
-  naturalOrder,
-  registeredFormats,
-} from "@frametree/formats";
+import { naturalOrder } from "@frametree/base";
+import { Directory, extensionOf, File, type Format, identify, registeredFormats } from "@frametree/formats";
 import type { SourceSpec } from "../definition/schema.ts";
 import { exactSelector, regexSelector } from "../definition/selector.ts";
 import { findMatches } from "../plan/match.ts";

@@ -1,4 +1,4 @@
-import { messageOf } from "@frametree/formats";
+import { messageOf } from "@frametree/base";
 import { runLocally } from "../derive/local-worker.ts";
 import type { Tally, Work } from "../derive/worker.ts";
 import type { Assignment, Worker } from "./contract.ts";

@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import type { DeriveOptions } from "../derive/derive.ts";
 import type { JobFailure } from "../derive/failure.ts";
 import type { Tally } from "../derive/worker.ts";

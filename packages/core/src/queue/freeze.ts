@@ -1,12 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { messageOf, UsageError } from "@frametree/formats";
+import { groupBy, messageOf, UsageError } from "@frametree/base";
 import { declareTask, secondsOf, type TaskDeclaration } from "@frametree/tasks";
 import type { Pipeline } from "../definition/pipeline.ts";
 import { checkPipelines } from "../derive/local-worker.ts";
 import { DEFAULT_WORKER, type Work } from "../derive/worker.ts";
-import { groupBy } from "../dictionary.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { Booking, JobLayout } from "./contract.ts";
 import { jobCommand } from "./entry.ts";

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { UsageError, unlessAbsent } from "@frametree/formats";
+import { UsageError, unlessAbsent } from "@frametree/base";
 import { importUserModule } from "@frametree/tasks";
 import { Editor } from "../definition/editor.ts";
 import { Goal } from "../derive/goal.ts";

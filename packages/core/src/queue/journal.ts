@@ -1,7 +1,6 @@
 import { appendFileSync } from "node:fs";
-import { canonicalJson } from "@frametree/formats";
+import { canonicalJson, readSmallFile } from "@frametree/base";
 import * as z from "zod";
-import { readOwnFile } from "../store/local/own-file.ts";
 import type { Keys } from "../store/store.ts";
 import type { QueuedJob } from "./submission.ts";
 
@@ -41,7 +40,7 @@ function parseLine(text: string): Line | undefined {
 }
 
 export function readJournal({ array, index }: QueuedJob): Journal {
-  const text = readOwnFile(array.pathOf(index, "journal")) ?? "";
+  const text = readSmallFile(array.pathOf(index, "journal")) ?? "";
   const lines = text.split("\n").flatMap((line) => (line && parseLine(line)) || []);
   // A job that is requeued starts again, and retries what had failed.
   const start = lines.lastIndexOf("start");

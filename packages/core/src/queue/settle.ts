@@ -1,14 +1,10 @@
-import { TaskError } from "@frametree/formats";
-import { tailOf } from "@frametree/tasks";
+import { groupBy, readTail, TaskError, whileClaimed, writeAtomically } from "@frametree/base";
 import { type JobFailure, noteFailure } from "../derive/failure.ts";
-import { groupBy } from "../dictionary.ts";
 import { inputRecord, readyUses } from "../plan/inputs.ts";
 import { claimName, type PlannedJob, Planner } from "../plan/planner.ts";
 import type { InputRecord } from "../plan/record.ts";
 import { logName } from "../plan/slot.ts";
 import { survey } from "../plan/survey.ts";
-import { writeAtomically } from "../store/local/atomic.ts";
-import { whileClaimed } from "../store/local/locks.ts";
 import type { Study } from "../study.ts";
 import { faultsIn, isLive, lookUp, mishapOf, queueOf, type Standing } from "./standing.ts";
 import { type QueuedJob, Submission } from "./submission.ts";
@@ -46,7 +42,7 @@ async function noteLoss(planner: Planner, { job, outcomes }: PlannedJob): Promis
     const log = [
       isOwnLog && (await store.getProvenance(job.row, name, logName(first.slot))),
       `${message}.`,
-      tailOf(array.logOf(index), LOG_BYTES),
+      readTail(array.logOf(index), LOG_BYTES),
     ];
     const error = new TaskError(message, { log: log.filter(Boolean).join("\n") });
     return await noteFailure(planner, job, lost, inputs, error);

@@ -1,8 +1,7 @@
 import { readdirSync } from "node:fs";
 import { basename } from "node:path";
-import { messageOf, unlessAbsent } from "@frametree/formats";
+import { groupBy, messageOf, unlessAbsent } from "@frametree/base";
 import { workerNamed } from "../derive/worker.ts";
-import { groupBy } from "../dictionary.ts";
 import type { Mishap, Queue, Sighting } from "./contract.ts";
 import { type Journal, NO_JOURNAL, readJournal } from "./journal.ts";
 import type { QueuedJob } from "./submission.ts";

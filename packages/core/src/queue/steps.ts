@@ -1,6 +1,6 @@
+import { Memo } from "@frametree/base";
 import type { Pipeline } from "../definition/pipeline.ts";
 import type { Goal, Step } from "../derive/goal.ts";
-import { Memo } from "../memo.ts";
 import type { PlannedJob } from "../plan/planner.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { QueuedJob } from "./submission.ts";

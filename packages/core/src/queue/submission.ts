@@ -1,10 +1,16 @@
 import { appendFileSync, existsSync, mkdirSync, readdirSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { checksumOfText, StoreError, unlessAbsent } from "@frametree/formats";
-import { frametreeHome, resourcesSchema } from "@frametree/tasks";
+import {
+  frametreeHome,
+  hashText,
+  readSmallFile,
+  StoreError,
+  unlessAbsent,
+  withFolder,
+  writeAtomically,
+} from "@frametree/base";
+import { resourcesSchema } from "@frametree/tasks";
 import * as z from "zod";
-import { withFolder, writeAtomically } from "../store/local/atomic.ts";
-import { readOwnFile } from "../store/local/own-file.ts";
 import type { Study } from "../study.ts";
 
 const HEADER = "submission.json";
@@ -47,7 +53,7 @@ export type Share = z.infer<typeof shareSchema>;
 export type FrozenArray = z.infer<typeof arraySchema>;
 
 function readJson<T>(path: string, schema: z.ZodType<T>): T | undefined {
-  const text = readOwnFile(path);
+  const text = readSmallFile(path);
   if (text === undefined) return undefined;
   try {
     return schema.parse(JSON.parse(text));
@@ -100,7 +106,7 @@ export class JobArray {
 
   /** The scheduler's ID of the array, once it has been noted. */
   get id(): string | undefined {
-    this.#id ??= readOwnFile(join(this.folder, "id"));
+    this.#id ??= readSmallFile(join(this.folder, "id"));
     return this.#id;
   }
 
@@ -121,9 +127,7 @@ export class JobArray {
 }
 
 export function queueFolder({ store, name }: Study): string {
-  return (
-    store.queueFolder?.(name) ?? join(frametreeHome(), "jobs", checksumOfText(`${store.address}@${name}`).slice(4))
-  );
+  return store.queueFolder?.(name) ?? join(frametreeHome(), "jobs", hashText(`${store.address}@${name}`));
 }
 
 /** The frozen steps of one `derive`, in a folder that lasts until its jobs have ended and been accounted for. */

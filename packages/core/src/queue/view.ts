@@ -1,4 +1,4 @@
-import { Memo } from "../memo.ts";
+import { Memo } from "@frametree/base";
 import type { Job } from "../plan/jobs.ts";
 import { type Facts, isToBeMade, judge } from "../plan/judge.ts";
 import type { Study } from "../study.ts";

@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { mapConcurrently } from "../concurrency.ts";
+import { mapConcurrently } from "@frametree/base";
 import type { CellState } from "../plan/cell.ts";
 import type { Entry } from "../store/store.ts";
 import type { Study } from "../study.ts";

@@ -1,5 +1,4 @@
-import { counted, UsageError } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { counted, mapConcurrently, UsageError } from "@frametree/base";
 import type { Goal } from "../derive/goal.ts";
 import type { Tally, Work } from "../derive/worker.ts";
 import { assign } from "./assign.ts";

@@ -1,6 +1,6 @@
 import { homedir } from "node:os";
 import { resolve } from "node:path";
-import { suggestion, UsageError } from "@frametree/formats";
+import { suggestion, UsageError } from "@frametree/base";
 import type { LocalStore } from "./local/local-store.ts";
 import type { RemoteStore } from "./remote/remote-store.ts";
 import { savedStores, storeType } from "./saved-stores.ts";

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import type { NewFolder } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
-import type { NewFolder } from "../scratch-folder.ts";
 import type { Derivative, Store } from "./store.ts";
 
 /** A file set as the store wants to hold it, which is what must be hashed and put. The given files are not changed. */

@@ -1,4 +1,5 @@
-import { parseUserYaml, UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import { parseUserYaml } from "@frametree/formats";
 import * as z from "zod";
 import { formatAddress, openStore, parseAddress } from "./address.ts";
 import { OverlayStore } from "./overlay-store.ts";

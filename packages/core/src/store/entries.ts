@@ -1,4 +1,5 @@
-import { extensionOf, type Format, naturalOrder } from "@frametree/formats";
+import { naturalOrder } from "@frametree/base";
+import { extensionOf, type Format } from "@frametree/formats";
 import type { TreeRow } from "../tree/row.ts";
 import type { Entry, ListedEntry, Owner, StoredFileSet } from "./store.ts";
 

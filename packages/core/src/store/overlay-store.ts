@@ -1,9 +1,8 @@
 import { dirname, relative } from "node:path";
-import { type Datatype, type FieldValue, type FileSet, type Format, StoreError, UsageError } from "@frametree/formats";
-import { mapValues } from "../dictionary.ts";
+import { mapValues, resolvesInto, StoreError, UsageError } from "@frametree/base";
+import type { Datatype, FieldValue, FileSet, Format } from "@frametree/formats";
 import type { TreeRow } from "../tree/row.ts";
 import { describeEntries } from "./entries.ts";
-import { liesIn } from "./local/bounds.ts";
 import type {
   Derivative,
   Entry,
@@ -52,7 +51,7 @@ export class OverlayStore implements Store, Forwarded {
 
   constructor(origin: Store, home: Store, root: string) {
     this.#readRoots = [origin.root, ...(origin instanceof OverlayStore ? origin.#readRoots : [])];
-    const around = this.#readRoots.find((read) => liesIn(root, read));
+    const around = this.#readRoots.find((read) => resolvesInto(root, read));
     if (around)
       throw new UsageError(`${root} lies in ${around}, which is only to be read; choose a folder outside it.`);
     this.address = home.address;
@@ -230,7 +229,7 @@ export class OverlayStore implements Store, Forwarded {
 
   /** A row's folder is named by the origin's IDs, and may be a link, so neither is trusted to stay inside. */
   #checkInside(folder: string): void {
-    if (liesIn(folder, this.root) && !this.#readRoots.some((read) => liesIn(folder, read))) return;
+    if (resolvesInto(folder, this.root) && !this.#readRoots.some((read) => resolvesInto(folder, read))) return;
     throw new StoreError(
       `${folder} leads out of ${this.root} or into the dataset that it reads, so nothing is written there; make it a folder of its own.`,
     );

@@ -1,10 +1,16 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { messageOf, readUserYaml, UsageError, unknownName } from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+import {
+  frametreeHome,
+  LockFolder,
+  messageOf,
+  UsageError,
+  unknownName,
+  whileClaimed,
+  writeAtomically,
+} from "@frametree/base";
+import { readUserYaml } from "@frametree/formats";
 import * as z from "zod";
-import { writeAtomically } from "./local/atomic.ts";
-import { LockFolder, whileClaimed } from "./local/locks.ts";
 import type { RemoteStore } from "./remote/remote-store.ts";
 
 const VERSION = 1;

@@ -1,4 +1,4 @@
-import { FrameTreeError, UsageError, unknownName, warn } from "@frametree/formats";
+import { FrameTreeError, UsageError, unknownName, warn } from "@frametree/base";
 import { isRegisteredStore } from "./address.ts";
 import { RemoteCache, type StoreCacheUsage } from "./remote/cache.ts";
 import { editStores, ownStores, type SavedStore, type SignInOptions, savedStores, storeType } from "./saved-stores.ts";

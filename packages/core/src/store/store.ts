@@ -1,13 +1,5 @@
-import type {
-  Checksums,
-  Datatype,
-  FieldValue,
-  FileSet,
-  FileSetMembers,
-  Format,
-  JsonValue,
-  Metadata,
-} from "@frametree/formats";
+import type { Claims, JsonValue } from "@frametree/base";
+import type { Checksums, Datatype, FieldValue, FileSet, FileSetMembers, Format, Metadata } from "@frametree/formats";
 import type { TreeRow } from "../tree/row.ts";
 
 /** What tells an item from the others of its cell: BIDS entities, a regex's named groups, or swept values. */
@@ -132,25 +124,6 @@ export interface Naming {
 export interface Derivative {
   readonly item: Stored;
   readonly inputs: readonly Stored[];
-}
-
-/** The right to make one cell, held until it is released or its holder dies. */
-export interface Claim {
-  /** False once another process has taken it over, believing the holder dead. */
-  isHeld(): boolean;
-  release(): void;
-}
-
-/** Claims on the cells of one frameset, by name. */
-export interface Claims {
-  /** Who holds each claim that is held now, in words. */
-  holders(): Map<string, string>;
-  /** Takes a claim, unless somebody alive holds it. */
-  tryClaim(name: string): Claim | undefined;
-  /** The claims whose holders died, perhaps in the middle of a write. */
-  abandoned?(): string[];
-  /** Removes the claims of dead holders. */
-  sweep(): void;
 }
 
 /** One dataset in one storage system. Every store extends `LocalStore` or `RemoteStore`, which implement most of it. */

@@ -1,4 +1,4 @@
-import { listed, UsageError, unknownName } from "@frametree/formats";
+import { listed, UsageError, unknownName } from "@frametree/base";
 
 const MOST_AXES = 8;
 

@@ -1,5 +1,5 @@
+import { compileRegex } from "@frametree/base";
 import * as z from "zod";
-import { compileRegex } from "../regex.ts";
 import type { Axes } from "./axes.ts";
 
 const termSchema = z.union([

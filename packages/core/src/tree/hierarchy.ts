@@ -1,6 +1,4 @@
-import { naturalOrder, UsageError } from "@frametree/formats";
-import { groupBy, mapValues } from "../dictionary.ts";
-import { at } from "../faults.ts";
+import { groupBy, mapValues, naturalOrder, UsageError, withErrorContext } from "@frametree/base";
 import type { Leaf } from "../store/store.ts";
 import { type Axes, bitsOf, isWithin } from "./axes.ts";
 import { type Criteria, type Criterion, compileCriteria } from "./criteria.ts";
@@ -63,9 +61,9 @@ export class Hierarchy {
     this.axes = axes;
     this.layerNames = spec.hierarchy;
     this.readsMetadata = Object.values(spec.idPatterns ?? {}).some(readsField);
-    this.layers = at(["hierarchy"], () => checkedLayers(axes, spec.hierarchy));
+    this.layers = withErrorContext({ path: ["hierarchy"] }, () => checkedLayers(axes, spec.hierarchy));
     for (const [frequency, pattern] of Object.entries(spec.idPatterns ?? {})) {
-      at(["idPatterns", frequency], () => {
+      withErrorContext({ path: ["idPatterns", frequency] }, () => {
         if (spec.hierarchy.includes(frequency)) {
           throw new UsageError(`${frequency} is a layer, so its ID is its label; remove the ID pattern for it.`);
         }
@@ -74,15 +72,17 @@ export class Hierarchy {
     }
     this.#listed = new Map(Object.entries(spec.ids ?? {}));
     const listed = [...this.#listed.values()].flatMap((ids) => Object.keys(ids).filter((name) => ids[name] !== null));
-    const listedBits = at(["ids"], () => [...new Set(listed)].map((frequency) => axes.bits(frequency)));
+    const listedBits = withErrorContext({ path: ["ids"] }, () =>
+      [...new Set(listed)].map((frequency) => axes.bits(frequency)),
+    );
     this.#listedAxes = union(listedBits.filter((bits) => bitsOf(bits).length === 1));
     this.covered = union([...this.layers, ...this.#patterns.keys(), ...listedBits]);
     this.#inferences = inferences(this.layers, [...this.#patterns.keys()]);
-    this.include = at(["include"], () => compileCriteria(axes, spec.include));
+    this.include = withErrorContext({ path: ["include"] }, () => compileCriteria(axes, spec.include));
     const leftOut = rowsLeftOut(axes, spec);
-    const excluded = at(["exclude"], () => compileCriteria(axes, spec.exclude));
+    const excluded = withErrorContext({ path: ["exclude"] }, () => compileCriteria(axes, spec.exclude));
     this.#countingOrder = spec.numbering === "python" ? pythonOrder(this.layers, excluded) : usualOrder;
-    this.exclude = [...excluded, ...at(["choices"], () => compileCriteria(axes, leftOut))];
+    this.exclude = [...excluded, ...withErrorContext({ path: ["choices"] }, () => compileCriteria(axes, leftOut))];
   }
 
   /** The frequencies whose IDs name a row of `bits`: its layers, then its other axes in the order of their layers. */

@@ -1,4 +1,5 @@
-import { USUAL_ID_HEADERS, UsageError, type UserTable } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import { USUAL_ID_HEADERS, type UserTable } from "@frametree/formats";
 import { isWithin } from "./axes.ts";
 import { withoutPrefix } from "./criteria.ts";
 import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";

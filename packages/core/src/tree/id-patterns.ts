@@ -1,5 +1,4 @@
-import { listed, suggestion, UsageError } from "@frametree/formats";
-import { compileRegex, groupsOf } from "../regex.ts";
+import { compileRegex, groupsOf, listed, suggestion, UsageError } from "@frametree/base";
 import type { Leaf } from "../store/store.ts";
 
 /** Reads one ID from a leaf, or throws a `UsageError` that says why it cannot. */

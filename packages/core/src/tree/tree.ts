@@ -1,4 +1,4 @@
-import { listed, naturalOrder, suggestion, UsageError } from "@frametree/formats";
+import { listed, naturalOrder, suggestion, UsageError } from "@frametree/base";
 import type { Leaf, Store } from "../store/store.ts";
 import { bitsOf, isWithin } from "./axes.ts";
 import { type Criterion, withoutPrefix } from "./criteria.ts";

@@ -1,4 +1,4 @@
-import type { JsonValue } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
 import { creditsOf } from "@frametree/tasks";
 import type { Model } from "../definition/model.ts";
 import type { Salience } from "../definition/schema.ts";

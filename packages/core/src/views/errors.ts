@@ -1,4 +1,4 @@
-import { mapConcurrently } from "../concurrency.ts";
+import { mapConcurrently } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { JobFailure } from "../derive/failure.ts";
 import type { Step } from "../derive/goal.ts";

@@ -1,5 +1,5 @@
+import { mapConcurrently } from "@frametree/base";
 import type { FieldValue, FileSet } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
 import type { Column, Sink, Source } from "../definition/columns.ts";
 import { type CellState, type Item, verdictOf } from "../plan/cell.ts";
 import { Planner } from "../plan/planner.ts";

@@ -1,4 +1,4 @@
-import { mapConcurrently } from "../concurrency.ts";
+import { mapConcurrently } from "@frametree/base";
 import { type RowOptions, survey } from "../plan/survey.ts";
 import type { ListedEntry } from "../store/store.ts";
 import type { Study } from "../study.ts";

@@ -1,4 +1,4 @@
-import { mapConcurrently } from "../concurrency.ts";
+import { mapConcurrently } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
 import { type Cell, type CellState, verdictOf } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";

@@ -1,7 +1,6 @@
-import { counted, type FieldType, type FieldValue, listed, Text } from "@frametree/formats";
-import { mapConcurrently } from "../concurrency.ts";
+import { counted, listed, Memo, mapConcurrently } from "@frametree/base";
+import { type FieldType, type FieldValue, Text } from "@frametree/formats";
 import { type Column, fallbackAxis, type Sink, type Source } from "../definition/columns.ts";
-import { Memo } from "../memo.ts";
 import { type Cell, exists, type Item } from "../plan/cell.ts";
 import { Planner } from "../plan/planner.ts";
 import { type RowOptions, survey } from "../plan/survey.ts";

@@ -1,4 +1,4 @@
-import { naturalOrder, suggestion, UsageError } from "@frametree/formats";
+import { naturalOrder, suggestion, UsageError } from "@frametree/base";
 import type { Axes } from "../tree/axes.ts";
 import type { DataFrame, TableHeading, TableValue } from "./table.ts";
 

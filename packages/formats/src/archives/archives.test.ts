@@ -11,6 +11,7 @@ import {
 } from "node:fs";
 import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
+import { FormatError, LIMITS } from "@frametree/base";
 import fc from "fast-check";
 import { Header } from "tar";
 import { expect, test } from "vitest";
@@ -22,11 +23,9 @@ import {
   Directory,
   defineFormat,
   File,
-  FormatError,
   findConversion,
   formatNamed,
   Gzip,
-  LIMITS,
   registerFormats,
   Tar,
   TarGzip,

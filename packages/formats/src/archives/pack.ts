@@ -2,7 +2,7 @@ import { createReadStream, createWriteStream, statSync } from "node:fs";
 import { PassThrough, type Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { FormatError } from "../errors.ts";
+import { FormatError } from "@frametree/base";
 import type { FileSet } from "../fileset.ts";
 import { entriesUnder } from "../folders.ts";
 

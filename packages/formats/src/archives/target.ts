@@ -1,8 +1,7 @@
 import { closeSync, mkdirSync, openSync, realpathSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
-import { FormatError, hasCode } from "../errors.ts";
+import { FormatError, hasCode, inMegabytes, LIMITS } from "@frametree/base";
 import { entriesUnder, targetOf } from "../folders.ts";
-import { inMegabytes, LIMITS } from "../limits.ts";
 import type { UnpackOptions } from "./index.ts";
 
 /** The folder that an archive is unpacked into. Every write goes through here, and none can land outside it. */

@@ -1,15 +1,14 @@
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { FormatError, listed } from "@frametree/base";
 import * as z from "zod";
 import { unpackArchive } from "../archives/index.ts";
 import { Directory, File, Gzip, Tar, TarGzip, Zip } from "../builtin.ts";
 import { containerOf, isOneFile } from "../containers.ts";
-import { FormatError } from "../errors.ts";
 import type { FileSet } from "../fileset.ts";
 import { entriesUnder, isLitter, targetOf } from "../folders.ts";
 import type { Format } from "../format.ts";
 import { orRefusal, problemOf } from "../mismatch.ts";
-import { listed } from "../names.ts";
 import { type Converter, defineConverter } from "./converter.ts";
 
 interface Kind {

@@ -1,5 +1,5 @@
+import { naturalOrder } from "@frametree/base";
 import type { Format } from "../format.ts";
-import { naturalOrder } from "../names.ts";
 import { archiveSteps } from "./archives.ts";
 import type { Converter } from "./converter.ts";
 import { TEXT_CONVERTERS } from "./text.ts";

@@ -1,10 +1,9 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
+import { couldNot, ERROR_CLASSES, FrameTreeError, listed, messageOf, suggestion, UsageError } from "@frametree/base";
 import { copyFileSet } from "../copy.ts";
-import { couldNot, ERROR_CLASSES, FrameTreeError, messageOf, UsageError } from "../errors.ts";
 import type { FileSet } from "../fileset.ts";
 import type { Format } from "../format.ts";
-import { listed, suggestion } from "../names.ts";
 import { parseWith } from "../text/schema.ts";
 import { findConversion } from "./chain.ts";
 import type { Converter } from "./converter.ts";

@@ -1,17 +1,16 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { JsonValue } from "@frametree/base";
+import { FormatError, warn } from "@frametree/base";
 import * as z from "zod";
 import { Csv, Json, Tsv, Yaml } from "../builtin.ts";
-import { FormatError } from "../errors.ts";
 import type { Format } from "../format.ts";
-import type { JsonValue } from "../json.ts";
 import { readRecords } from "../tables/records.ts";
 import { formatTable } from "../tables/write.ts";
 import { JsonParser, parseUserJson } from "../text/json-text.ts";
 import { readUserText } from "../text/read.ts";
 import { formatJson, formatYaml } from "../text/write.ts";
 import { parseUserYaml } from "../text/yaml.ts";
-import { warn } from "../warn.ts";
 import { type Converter, defineConverter } from "./converter.ts";
 
 const encoding = z.string().optional();

@@ -1,6 +1,4 @@
-import { FormatError } from "../errors.ts";
-import { counted, listed, naturalOrder } from "../names.ts";
-import { warn } from "../warn.ts";
+import { counted, FormatError, listed, naturalOrder, warn } from "@frametree/base";
 import { headerIndex, isComment, namesId, tidied, USUAL_ID_HEADERS } from "./header.ts";
 import { type RecordOptions, readRecords, tableError } from "./records.ts";
 import { UserTable } from "./table.ts";

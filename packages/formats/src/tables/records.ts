@@ -1,5 +1,4 @@
-import { FormatError, UsageError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
+import { FormatError, LIMITS, UsageError } from "@frametree/base";
 import { lineAt } from "../text/encoding.ts";
 import { readDecoded } from "../text/read.ts";
 

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { FrameTreeError, LIMITS } from "@frametree/base";
 import { parse } from "csv-parse/sync";
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
@@ -7,10 +8,8 @@ import {
   arrayOf,
   Bool,
   Decimal,
-  FrameTreeError,
   formatTable,
   Integer,
-  LIMITS,
   readIdList,
   readUserTable,
   Text,

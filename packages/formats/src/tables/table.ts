@@ -1,7 +1,5 @@
-import { FormatError, messageOf, UsageError } from "../errors.ts";
+import { counted, FormatError, LIMITS, listed, messageOf, suggestion, UsageError } from "@frametree/base";
 import { Decimal, type FieldType, type FieldValue, Integer, Text } from "../fields.ts";
-import { LIMITS } from "../limits.ts";
-import { counted, listed, suggestion } from "../names.ts";
 import { extentOf, headerIndex, isIdHeader, plainHeader, tidied, USUAL_ID_HEADERS } from "./header.ts";
 import { type DecimalMark, type Evidence, evidenceIn, markFor, respelt } from "./numbers.ts";
 import { overLimit, type RecordOptions, type Records, readRecords, tableError, type UserTableRow } from "./records.ts";

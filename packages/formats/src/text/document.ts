@@ -1,4 +1,4 @@
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "@frametree/base";
 import { lineAt } from "./encoding.ts";
 
 /** Says whether the scalar at a path keeps its source text, so that an ID `001` stays "001". */

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { FormatError, UsageError } from "../errors.ts";
+import { FormatError, UsageError } from "@frametree/base";
 
 export interface Decoded {
   readonly text: string;

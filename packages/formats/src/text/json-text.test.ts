@@ -1,8 +1,9 @@
 import { join } from "node:path";
+import { FormatError, LIMITS } from "@frametree/base";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { folder } from "../../../../test/support/files.ts";
-import { FormatError, LIMITS, parseUserJson, readUserJson } from "../index.ts";
+import { parseUserJson, readUserJson } from "../index.ts";
 import { JsonParser } from "./json-text.ts";
 
 test.for([

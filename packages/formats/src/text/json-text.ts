@@ -1,8 +1,7 @@
-import { FormatError } from "../errors.ts";
-import type { JsonValue } from "../json.ts";
-import { LIMITS } from "../limits.ts";
+import type { JsonValue } from "@frametree/base";
+import { FormatError, LIMITS, tooLarge } from "@frametree/base";
 import { type KeepAsText, type Places, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./document.ts";
-import { readUserText, type TextOptions, tooLarge } from "./read.ts";
+import { readUserText, type TextOptions } from "./read.ts";
 
 const SPACE = /[ \t\r\n]*/y;
 const BARE = /(true|false|null|NaN|-?Infinity|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?)(?![\w.])/y;

@@ -1,20 +1,11 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
-import { FormatError, hasCode, messageOf, UsageError } from "../errors.ts";
-import { inMegabytes, LIMITS } from "../limits.ts";
-import { warn } from "../warn.ts";
+import { hasCode, LIMITS, messageOf, tooLarge, UsageError, warn } from "@frametree/base";
 import { type Decoded, decodeText } from "./encoding.ts";
 
 export interface TextOptions {
   /** A name such as `windows-1250`, for a file that has no byte-order mark. By default it is detected. */
   readonly encoding?: string | undefined;
   readonly maxBytes?: number | undefined;
-}
-
-/** The error for a file that is larger than its kind may be. */
-export function tooLarge(name: string, maxBytes: number): FormatError {
-  return new FormatError(
-    `${name} is larger than the limit of ${inMegabytes(maxBytes)}; check that it is the right file, or split it.`,
-  );
 }
 
 /** Reads to the end, as a pipe or a device does not tell its size. */

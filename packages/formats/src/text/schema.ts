@@ -1,7 +1,5 @@
+import { counted, isRecord, listed, suggestion, UsageError } from "@frametree/base";
 import * as z from "zod";
-import { UsageError } from "../errors.ts";
-import { isRecord } from "../json.ts";
-import { counted, listed, suggestion } from "../names.ts";
 
 type Path = readonly PropertyKey[];
 type Issue = z.core.$ZodIssue;

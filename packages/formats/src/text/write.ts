@@ -1,5 +1,5 @@
-import { FormatError } from "../errors.ts";
-import type { JsonValue } from "../json.ts";
+import type { JsonValue } from "@frametree/base";
+import { FormatError } from "@frametree/base";
 
 /** Indented JSON. A number that JSON cannot hold is a `FormatError`, where `JSON.stringify` would write null. */
 export function formatJson(data: JsonValue): string {

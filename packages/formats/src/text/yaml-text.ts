@@ -1,3 +1,4 @@
+import { inMegabytes, isRecord, type JsonValue, LIMITS } from "@frametree/base";
 import {
   type Alias,
   Composer,
@@ -16,8 +17,6 @@ import {
   visit,
   type YAMLMap,
 } from "yaml";
-import { isRecord, type JsonValue } from "../json.ts";
-import { inMegabytes, LIMITS } from "../limits.ts";
 import { type KeepAsText, type Places, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./document.ts";
 
 const CORE_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;

@@ -1,10 +1,11 @@
 import { join } from "node:path";
+import { FrameTreeError, LIMITS } from "@frametree/base";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
 import * as z from "zod";
 import { folder } from "../../../../test/support/files.ts";
-import { FrameTreeError, LIMITS, parseUserYaml, parseWith, readUserYaml } from "../index.ts";
+import { parseUserYaml, parseWith, readUserYaml } from "../index.ts";
 
 const source = z.strictObject({
   datatype: z.string(),

@@ -1,11 +1,10 @@
+import type { JsonValue } from "@frametree/base";
+import { LIMITS, tooLarge, UsageError } from "@frametree/base";
 import type * as z from "zod";
-import { UsageError } from "../errors.ts";
-import type { JsonValue } from "../json.ts";
-import { LIMITS } from "../limits.ts";
 import { type KeepAsText, Places, SyntaxFault } from "./document.ts";
 import { lineAt } from "./encoding.ts";
 import { JsonParser } from "./json-text.ts";
-import { readUserText, tooLarge } from "./read.ts";
+import { readUserText } from "./read.ts";
 import { parseAt } from "./schema.ts";
 
 export interface YamlOptions {

@@ -1,22 +1,12 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import {
-  type ConverterContext,
-  copyFileSet,
-  File,
-  type FileSet,
-  type Format,
-  listed,
-  naturalOrder,
-  TaskError,
-  UsageError,
-  warn,
-} from "@frametree/formats";
+import { listed, naturalOrder, runProgram, TaskError, UsageError, warn } from "@frametree/base";
+import { type ConverterContext, copyFileSet, File, type FileSet, type Format } from "@frametree/formats";
 import { chooseSeries, numberedName } from "../dicom/split.ts";
 import { Nifti, NiftiBvec } from "../nifti/formats.ts";
 import { recompress } from "./gzip.ts";
 import type { Dcm2niixOptions } from "./options.ts";
-import { inWebAssembly, lastWords, onPath, type Program, run, versionOf } from "./program.ts";
+import { inWebAssembly, lastWords, onPath, type Program, versionOf } from "./program.ts";
 import { editSidecar } from "./sidecar.ts";
 import { reshape } from "./volumes.ts";
 
@@ -76,7 +66,7 @@ export async function toNifti(input: FileSet, to: Format, context: ConverterCont
   const { files } = await chooseSeries(input.path, options.series);
   await stage(files, join(outputDir, "in"));
   mkdirSync(out);
-  const outcome = await run(program(), ARGUMENTS, { cwd: outputDir, signal });
+  const outcome = await runProgram([...program(), ...ARGUMENTS], { cwd: outputDir, signal });
   const images = readdirSync(out).filter((name) => name.endsWith(".nii"));
   if (outcome.failure || images.length === 0)
     throw new TaskError(`it ${outcome.failure ?? "made no image"}, saying ${lastWords(outcome)}`);

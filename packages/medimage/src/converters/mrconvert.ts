@@ -1,6 +1,7 @@
 import { join } from "node:path";
-import { type ConverterContext, copyFileSet, type FileSet, type Format, TaskError } from "@frametree/formats";
-import { lastWords, onPath, type Program, run, versionOf } from "./program.ts";
+import { runProgram, TaskError } from "@frametree/base";
+import { type ConverterContext, copyFileSet, type FileSet, type Format } from "@frametree/formats";
+import { lastWords, onPath, type Program, versionOf } from "./program.ts";
 
 function program(): Program {
   const found = onPath("mrconvert");
@@ -25,7 +26,7 @@ export async function mrconvert(
     `in${input.extension}`,
     `out${to.extension}`,
   ];
-  const outcome = await run(found, args, { cwd: outputDir, signal });
+  const outcome = await runProgram([...found, ...args], { cwd: outputDir, signal });
   if (outcome.failure) throw new TaskError(`it ${outcome.failure}, saying ${lastWords(outcome)}`);
   return join(outputDir, `out${to.extension}`);
 }

@@ -1,20 +1,11 @@
-import { spawn } from "node:child_process";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { findExecutable } from "@frametree/tasks";
+import type { ProgramResult } from "@frametree/base";
+import { findExecutable, runProgram } from "@frametree/base";
 
 /** An executable and the arguments that always come first. */
 export type Program = readonly [executable: string, ...leading: string[]];
-
-export interface Outcome {
-  /** How it went wrong, such as "exited with status 2"; `undefined` on success. */
-  readonly failure: string | undefined;
-  /** The end of what it printed, on either stream. */
-  readonly printed: string;
-}
-
-const LONGEST_PRINT = 1 << 16;
 
 export function onPath(name: string): Program | undefined {
   const found = findExecutable(name);
@@ -31,37 +22,8 @@ export function inWebAssembly(tool: "dcm2niix" | "jq"): Program {
   return [process.execPath, "--import", loader, join(dirname(here), "wasm.ts"), tool];
 }
 
-/** Runs a program with no shell. If `signal` aborts, it is killed, and this rejects once it has gone. */
-export async function run(
-  [executable, ...leading]: Program,
-  args: readonly string[],
-  { cwd, signal }: { cwd?: string; signal?: AbortSignal | undefined } = {},
-): Promise<Outcome> {
-  const child = spawn(executable, [...leading, ...args], {
-    cwd,
-    signal,
-    killSignal: "SIGKILL",
-    stdio: ["ignore", "pipe", "pipe"],
-  });
-  let printed = "";
-  for (const stream of [child.stdout, child.stderr]) {
-    stream.setEncoding("utf8").on("data", (text: string) => {
-      printed = (printed + text).slice(-LONGEST_PRINT);
-    });
-  }
-  let failure: string | undefined;
-  child.on("error", (error) => {
-    failure = `could not be run (${error.message})`;
-  });
-  await new Promise((closed) => child.on("close", closed));
-  signal?.throwIfAborted();
-  if (child.exitCode !== 0)
-    failure ??= child.signalCode ? `was killed by ${child.signalCode}` : `exited with status ${child.exitCode}`;
-  return { failure, printed };
-}
-
 /** The last lines that a program printed, as one line for a message. */
-export function lastWords({ printed }: Outcome, count = 3): string {
+export function lastWords({ printed }: ProgramResult, count = 3): string {
   const lines = printed.split("\n").map((line) => line.trim());
   return JSON.stringify(
     lines
@@ -78,7 +40,7 @@ const versions = new Map<string, Promise<string>>();
 export function versionOf(program: Program, flag: string, pattern: RegExp): Promise<string> {
   const key = program.join("\0");
   const version =
-    versions.get(key) ?? run(program, [flag]).then(({ printed }) => pattern.exec(printed)?.[0] ?? "unknown");
+    versions.get(key) ?? runProgram([...program, flag]).then(({ printed }) => pattern.exec(printed)?.[0] ?? "unknown");
   versions.set(key, version);
   return version;
 }

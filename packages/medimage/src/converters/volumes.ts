@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { counted, UsageError } from "@frametree/formats";
+import { counted, UsageError } from "@frametree/base";
 import { Content } from "../content.ts";
 import { fieldsOf, parseHeader, voxelCount } from "../nifti/header.ts";
 import { bytesPerVoxel, HEADER_SIZES } from "../nifti/layout.ts";

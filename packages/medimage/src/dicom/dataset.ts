@@ -1,4 +1,4 @@
-import { FormatError, isRecord, type JsonValue, UsageError } from "@frametree/formats";
+import { FormatError, isRecord, type JsonValue, UsageError } from "@frametree/base";
 import { Defect } from "../defect.ts";
 import { type DicomTagKey, entryOf, groupOf, isPrivate, nameOf, tagOf } from "./dictionary.ts";
 import { type Encoding, VRS } from "./encoding.ts";

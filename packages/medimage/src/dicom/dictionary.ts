@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { unknownName } from "@frametree/formats";
+import { unknownName } from "@frametree/base";
 import type * as Standard from "@iwharris/dicom-data-dictionary";
 
 // `import` would first scan all 1.2 MB of this CommonJS file for the names it exports, which takes longer than loading it.

@@ -1,4 +1,5 @@
-import type { JsonValue, Metadata } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
+import type { Metadata } from "@frametree/formats";
 import type { DicomDataset } from "./dataset.ts";
 import { findTag, isPrivate, nameOf, tagOf } from "./dictionary.ts";
 

@@ -1,5 +1,5 @@
 import { inflateRawSync } from "node:zlib";
-import { hasCode, LIMITS } from "@frametree/formats";
+import { hasCode, LIMITS } from "@frametree/base";
 import { compressionDefect } from "../content.ts";
 import { Defect } from "../defect.ts";
 import { DicomDataset, type Element } from "./dataset.ts";

@@ -1,7 +1,8 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, relative } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import { counted, filesOf, listed, naturalOrder, warn } from "@frametree/formats";
+import { counted, listed, naturalOrder, warn } from "@frametree/base";
+import { filesOf } from "@frametree/formats";
 import { Defect } from "../defect.ts";
 import type { DicomDataset } from "./dataset.ts";
 import { parseIfDicom } from "./parse.ts";

@@ -1,7 +1,7 @@
 import { constants, existsSync } from "node:fs";
 import { copyFile, mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { basename, dirname, join, resolve, sep } from "node:path";
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import { type DicomSeriesInfo, listedSeries, seriesIn } from "./series.ts";
 
 /** A name that keeps the files in order, and that any tool can take. */

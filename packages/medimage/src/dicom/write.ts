@@ -1,5 +1,5 @@
 import { deflateRawSync } from "node:zlib";
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import { replaceFile } from "../replace.ts";
 import { DicomDataset, type Element } from "./dataset.ts";
 import { groupOf, nameOf, tagOf } from "./dictionary.ts";

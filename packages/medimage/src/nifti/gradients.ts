@@ -1,5 +1,6 @@
 import { basename } from "node:path";
-import { counted, type FileSet, readUserText } from "@frametree/formats";
+import { counted } from "@frametree/base";
+import { type FileSet, readUserText } from "@frametree/formats";
 import { Defect } from "../defect.ts";
 import { voxelCount } from "./header.ts";
 import { readHeader } from "./read.ts";

@@ -1,4 +1,5 @@
-import { type FileSet, UsageError, warn } from "@frametree/formats";
+import { UsageError, warn } from "@frametree/base";
+import type { FileSet } from "@frametree/formats";
 import { Content } from "../content.ts";
 import { Defect } from "../defect.ts";
 import { type ImageGeometry, type NiftiHeader, parseHeader, voxelCount } from "./header.ts";

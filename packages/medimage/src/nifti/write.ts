@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { UsageError, unknownName } from "@frametree/formats";
+import { UsageError, unknownName } from "@frametree/base";
 import { replaceFile } from "../replace.ts";
 import { type Affine, affineOf, defaultAffine, entryOf, isSameAffine, toQform, zoomsOf } from "./affine.ts";
 import { type ImageGeometry, voxelCount } from "./header.ts";

@@ -1,4 +1,5 @@
-import { defineFormat, File, type FileSet, type Format, type FormatDeclaration, UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import { defineFormat, File, type FileSet, type Format, type FormatDeclaration } from "@frametree/formats";
 import { defectOf, parsing } from "../defect.ts";
 import type * as Headers from "./headers.ts";
 

@@ -1,7 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { type FileSet, LIMITS, type RewrittenMembers, UsageError } from "@frametree/formats";
+import { LIMITS, UsageError } from "@frametree/base";
+import type { FileSet, RewrittenMembers } from "@frametree/formats";
 import { Defect } from "../defect.ts";
 
 /** How the text members of a set name the other members. */

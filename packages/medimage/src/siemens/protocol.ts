@@ -1,4 +1,4 @@
-import { counted, LIMITS } from "@frametree/formats";
+import { counted, LIMITS } from "@frametree/base";
 import { Defect } from "../defect.ts";
 
 /** A value of a Siemens protocol. The scanner leaves out zeros and defaults, which are null in an array. */

@@ -1,7 +1,8 @@
 import { cpSync, mkdirSync, mkdtempSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { TaskError } from "@frametree/base";
 import { amended, FrameTree, Hierarchy, type Leaf, MedImage } from "@frametree/core";
-import { copyFileSet, FileSet, TaskError } from "@frametree/formats";
+import { copyFileSet, FileSet } from "@frametree/formats";
 import { BidsStore } from "../bids-store.ts";
 import type { Piece } from "./pieces.ts";
 

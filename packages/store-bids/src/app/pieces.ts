@@ -1,5 +1,6 @@
+import { listed, TaskError } from "@frametree/base";
 import { type Keys, type Leaf, MedImage } from "@frametree/core";
-import { listed, TaskError, type Value } from "@frametree/formats";
+import type { Value } from "@frametree/formats";
 import type { HarnessedRun, Ids } from "@frametree/tasks";
 import { bareId, formatEntryPath, parseItemPath, toLabel } from "../names.ts";
 import { ENTITIES } from "../vocabulary.ts";

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { isRecord, listed, naturalOrder, suggestion, TaskError } from "@frametree/base";
 import type { Keys } from "@frametree/core";
-import { isRecord, listed, naturalOrder, readUserJson, readUserText, suggestion, TaskError } from "@frametree/formats";
+import { readUserJson, readUserText } from "@frametree/formats";
 import type { Port } from "@frametree/tasks";
 import picomatch from "picomatch";
 import { FileName, parseItemPath } from "../names.ts";

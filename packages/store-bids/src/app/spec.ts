@@ -1,4 +1,5 @@
-import { listed, parseWith, UsageError } from "@frametree/formats";
+import { listed, UsageError } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import { type Blueprint, commandSchema, portOf } from "@frametree/tasks";
 import * as z from "zod";
 import { parseItemPath } from "../names.ts";

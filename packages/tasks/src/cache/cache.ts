@@ -2,21 +2,17 @@ import { existsSync, rmSync, statSync, utimesSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import {
   checksumOfText,
-  copyFileSet,
-  type Datatype,
-  FileSet,
-  fieldToJson,
-  filesOf,
+  isInFolder,
   messageOf,
+  ownedName,
   StoreError,
   unlessAbsent,
-  type Value,
-} from "@frametree/formats";
-import { isWithin, writeWhole } from "../paths.ts";
+  writeAtomically,
+} from "@frametree/base";
+import { copyFileSet, type Datatype, FileSet, fieldToJson, filesOf, type Value } from "@frametree/formats";
 import { mapValues } from "../ports.ts";
 import type { Product } from "../run/attempt.ts";
 import { fileSetsIn, type Want } from "../run/outputs.ts";
-import { ownedName } from "../run/scratch.ts";
 import type { PortValue } from "../values.ts";
 import { claimFiles, createFiles, filesPath, recordPath, releaseFiles, removeFiles } from "./folders.ts";
 import { Keys } from "./key.ts";
@@ -51,7 +47,7 @@ export class Cache {
   constructor(folder: string, readOnly: readonly string[], isScratch: (path: string) => boolean, signal: AbortSignal) {
     this.#folder = resolve(folder);
     this.#readOnly = readOnly.map((other) => resolve(other));
-    const isCached = (path: string): boolean => [this.#folder, ...this.#readOnly].some((one) => isWithin(one, path));
+    const isCached = (path: string): boolean => [this.#folder, ...this.#readOnly].some((one) => isInFolder(one, path));
     this.keys = new Keys((path) => isScratch(path) || isCached(path), signal);
   }
 
@@ -105,7 +101,7 @@ export class Cache {
         converters,
         usage,
       };
-      this.#writing(() => writeWhole(recordPath(this.#folder, key), JSON.stringify(record)));
+      this.#writing(() => writeAtomically(recordPath(this.#folder, key), JSON.stringify(record), { isUnlocked: true }));
     }
     return { ...product, outputs };
   }

@@ -1,8 +1,6 @@
 import { closeSync, mkdirSync, openSync, readdirSync, rmdirSync, statSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
-import { hasCode, unlessAbsent } from "@frametree/formats";
-import { frametreeHome } from "../home.ts";
-import { isAbandoned, removeFolder } from "../run/scratch.ts";
+import { frametreeHome, hasCode, isAbandoned, removeFolder, unlessAbsent } from "@frametree/base";
 
 // A cache holds records/AB/KEY.json for each result, and files/NAME/ for each result that has files. A process that is
 // using those leaves its name in files/NAME/users/. Removal starts with that folder, which fails unless it is empty,

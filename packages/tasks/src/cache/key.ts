@@ -1,20 +1,12 @@
 import { basename, dirname } from "node:path";
-import {
-  canonicalJson,
-  checksumOfText,
-  checksumsOf,
-  digestOfFiles,
-  FileSet,
-  fieldToJson,
-  type Value,
-} from "@frametree/formats";
+import { canonicalJson, checksumOfText, hashText, Semaphore } from "@frametree/base";
+import { checksumsOf, digestOfFiles, FileSet, fieldToJson, type Value } from "@frametree/formats";
 import type { Action } from "../action.ts";
 import { environmentRecipeOf } from "../environments/environment.ts";
 import { mapValues } from "../ports.ts";
 import type { Order } from "../run/attempt.ts";
 import { stampOf } from "../run/conversions.ts";
 import { formatsAmong, openInput } from "../run/inputs.ts";
-import { Scheduler } from "../scheduler.ts";
 
 /** Names the method of keys and the form of records. A change only makes old results unreachable. */
 const CACHE_FORMAT = 1;
@@ -25,7 +17,7 @@ const READERS = 4;
 export class Keys {
   readonly #digests = new Map<string, Promise<string>>();
   readonly #recipes = new WeakMap<Action, Promise<unknown>>();
-  readonly #readers = new Scheduler({ cores: READERS });
+  readonly #readers = new Semaphore({ cores: READERS });
   readonly #isOurs: (path: string) => boolean;
   readonly #signal: AbortSignal;
 
@@ -63,7 +55,7 @@ export class Keys {
     const wants = mapValues(order.wants, ({ type, via, ...rest }) => [type.name, via?.name, rest]);
     const environment = [environmentRecipeOf(order, order.environment), await action.software?.(order.environment)];
     const all = [CACHE_FORMAT, recipe, environment, inputs, route.options, wants, ids, inputIds, isTemporary];
-    return checksumOfText(canonicalJson(all)).slice("md5:".length);
+    return hashText(canonicalJson(all));
   }
 
   #recipeOf(action: Action): Promise<unknown> {

@@ -1,7 +1,6 @@
 import { lstatSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { unlessAbsent } from "@frametree/formats";
-import { OWNED_NAME } from "../run/scratch.ts";
+import { OWNED_NAME, unlessAbsent } from "@frametree/base";
 import { cacheFolder, DAY_MS, filesPath, recordPath, removeFiles } from "./folders.ts";
 import { readRecord } from "./record.ts";
 

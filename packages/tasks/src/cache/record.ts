@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
+import { OWNED_NAME } from "@frametree/base";
 import * as z from "zod";
-import { OWNED_NAME } from "../run/scratch.ts";
 
 const recordSchema = z.lazy(() => {
   const scalar = z.union([z.string(), z.number(), z.boolean()]);

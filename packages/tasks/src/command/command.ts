@@ -1,12 +1,13 @@
 import { basename } from "node:path";
-import { canonicalJson, checksumOfFile, checksumOfText, listed, UsageError } from "@frametree/formats";
+import { canonicalJson, checksumOfText, isFile, listed, UsageError } from "@frametree/base";
+import { checksumOfFile } from "@frametree/formats";
 import type { Action, Job, Outcome } from "../action.ts";
 import type { TaskDeclaration } from "../declaration.ts";
 import { detailsSchema, type TaskDetails } from "../details.ts";
 import { combined, type Environment, withImagePath } from "../environments/environment.ts";
 import { type Launcher, openEnvironment } from "../environments/launcher.ts";
 import { Mounts } from "../environments/mounts.ts";
-import { isFile, savedPath } from "../paths.ts";
+import { savedPath } from "../paths.ts";
 import { type Lookup, mapValues, recipeOfPorts, type Signature } from "../ports.ts";
 import { printedVersion } from "../processes/executables.ts";
 import { CORES, type Command, compile } from "./compile.ts";

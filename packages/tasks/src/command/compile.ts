@@ -1,4 +1,5 @@
-import { Bool, Integer, messageOf, Text, UsageError, unknownName } from "@frametree/formats";
+import { messageOf, UsageError, unknownName } from "@frametree/base";
+import { Bool, Integer, Text } from "@frametree/formats";
 import { type Lookup, mapValues, type Port, portOf, type Signature } from "../ports.ts";
 import { portNamed } from "../values.ts";
 import { type CommandSpec, type InputSpec, longForm, type OutputSpec } from "./spec.ts";

@@ -1,16 +1,16 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { copyFileSet, FileSet, messageOf, TaskError } from "@frametree/formats";
+import { clause, lowered, messageOf, readTail, TaskError } from "@frametree/base";
+import { copyFileSet, FileSet } from "@frametree/formats";
 import { join as quoted } from "shlex";
 import type { Job, Outcome } from "../action.ts";
 import type { Launcher } from "../environments/launcher.ts";
 import { Mounts } from "../environments/mounts.ts";
-import { clause, lowered } from "../errors.ts";
 import type { Exit } from "../processes/processes.ts";
 import { KILL_NOTICE } from "../processes/starter.ts";
 import { mapItems } from "../run/inputs.ts";
 import { blamed } from "../run/outputs.ts";
-import { type Scratch, tailOf } from "../run/scratch.ts";
+import type { Scratch } from "../run/scratch.ts";
 import type { PortValue } from "../values.ts";
 import { CORES, type Command } from "./compile.ts";
 import { findOutput, placeOutputs } from "./places.ts";
@@ -46,7 +46,7 @@ function stdinFile(field: string | undefined, values: Values, seen: Values, scra
 /** A command that a signal has ended has failed, even if the status that stands for that signal is accepted. */
 function judge({ code, signal }: Exit, accepted: readonly number[], name: string, scratch: Scratch): void {
   const isAccepted = code !== undefined && accepted.includes(code);
-  const printed = isAccepted && !signal ? "" : tailOf(scratch.pathOf("stderr"), 4096);
+  const printed = isAccepted && !signal ? "" : readTail(scratch.pathOf("stderr"), 4096);
   const lines = printed.trim().split(/[\r\n]/);
   const hasNotice = signal !== undefined && KILL_NOTICE.test(lines.at(-1) ?? "");
   const ending = hasNotice || code === undefined ? `was killed by ${signal}` : `exited with status ${code}`;

@@ -1,17 +1,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
-import {
-  type Datatype,
-  extensionOf,
-  File,
-  FileSet,
-  type Format,
-  listed,
-  naturalOrder,
-  TaskError,
-  unlessAbsent,
-} from "@frametree/formats";
-import { isWithin } from "../paths.ts";
+import { isInFolder, listed, naturalOrder, TaskError, unlessAbsent } from "@frametree/base";
+import { type Datatype, extensionOf, File, FileSet, type Format } from "@frametree/formats";
 import type { Port } from "../ports.ts";
 import { isSet } from "../run/inputs.ts";
 import { readOutputText } from "../run/outputs.ts";
@@ -43,7 +33,7 @@ export function isExpected(rule: OutputRule, values: Values): boolean {
 /** A name gains the format's extension, or for a file of any kind that has none, that of the input it is named from. */
 function placeOf(name: Word, port: Port, format: Format, values: Values, cwd: string): FileSet {
   const path = join(cwd, fillName(name, values));
-  if (path === cwd ? !port.list && !format.folder : !isWithin(cwd, path))
+  if (path === cwd ? !port.list && !format.folder : !isInFolder(cwd, path))
     throw new TaskError(`The output name "${relative(cwd, path)}" is not inside the work folder.`);
   if (port.list) return File.wrap({ "": path });
   const last = name.at(-1);

@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
+import { isFile, withErrorContext } from "@frametree/base";
 import { type Datatype, datatypeNamed, type FieldType, parseWith } from "@frametree/formats";
-import { within } from "../errors.ts";
 import { originOf } from "../function/origin.ts";
-import { isFile } from "../paths.ts";
 import { type ListOf, type Lookup, mapValues, type PortOptions, type PortSpec } from "../ports.ts";
 import { Task } from "../task.ts";
 import { CommandAction } from "./command.ts";
@@ -41,7 +40,7 @@ export function commandOf(
 }
 
 export function commandOfTemplate(command: string, baseDir: string): CommandAction {
-  return within(`The template \`${command}\``, () => commandOf({ command }, () => baseDir));
+  return withErrorContext(`The template \`${command}\``, () => commandOf({ command }, () => baseDir));
 }
 
 /** A field with its datatype spelt as a name. The datatype is noted in `known`, as it may not be registered. */
@@ -75,5 +74,5 @@ export function shell(definition: string | ShellDefinition): Task {
   const what = `The shell task \`${definition.command}\``;
   const spec = parseWith(commandSchema, named, what);
   const lookup: Lookup = (name) => known.get(name) ?? datatypeNamed(name);
-  return new Task(within(what, () => commandOf(spec, () => folder, lookup)));
+  return new Task(withErrorContext(what, () => commandOf(spec, () => folder, lookup)));
 }

@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import { isShortName } from "../ports.ts";
 import { type Argument, literalOf, type Reference, referencesIn, splitWords, type Word } from "./words.ts";
 

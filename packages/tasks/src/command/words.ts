@@ -1,5 +1,6 @@
 import { basename, dirname } from "node:path";
-import { FileSet, type Scalar, UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
+import { FileSet, type Scalar } from "@frametree/formats";
 import { split } from "shlex";
 import { isSet } from "../run/inputs.ts";
 import type { PortValue } from "../values.ts";

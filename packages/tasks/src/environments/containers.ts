@@ -1,12 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
-import { listed, UsageError, unknownName } from "@frametree/formats";
-import { findExecutable } from "../processes/executables.ts";
+import { tmpdir } from "node:os";
+import { errorSummary, findExecutable, listed, runProgram, UsageError, unknownName } from "@frametree/base";
 import type { Variables } from "../processes/starter.ts";
 import { ENGINES, type EngineName, type Environment, isImagePath } from "./environment.ts";
 import { type Image, imageFile, storedImage } from "./images.ts";
 import { INNER_WORK, type Mount } from "./mounts.ts";
-import { ask, complaintOf } from "./tools.ts";
 
 /** A command, as it is to run inside. */
 export interface Inner {
@@ -83,9 +82,9 @@ async function apptainer({ engine, tool, image: name, mounts, host }: Setting): 
 async function userOptions({ engine, tool, host }: Setting): Promise<string[]> {
   const [user, group] = [process.getuid?.() ?? 0, process.getgid?.() ?? 0];
   if (engine === "podman") return [...(user === 0 ? [] : ["--userns=keep-id"]), `--user=${user}:${group}`];
-  const reply = await ask([tool, "info", "--format", "{{.SecurityOptions}}"], host);
+  const reply = await runProgram([tool, "info", "--format", "{{.SecurityOptions}}"], { cwd: tmpdir(), env: host });
   if (!reply.isOk)
-    throw new UsageError(`Docker does not answer (${complaintOf(reply)}); start it, or choose another engine.`);
+    throw new UsageError(`Docker does not answer (${errorSummary(reply)}); start it, or choose another engine.`);
   // Under a rootless daemon, the container's root is the user.
   if (reply.stdout.includes("rootless")) return ["--user=0:0"];
   const others = process.getgroups?.().filter((other) => other !== group) ?? [];
@@ -115,7 +114,7 @@ async function docker(setting: Setting): Promise<Container> {
         ...args,
       ],
       env: host,
-      stop: () => ask([tool, "rm", "--force", name], host),
+      stop: () => runProgram([tool, "rm", "--force", name], { cwd: tmpdir(), env: host }),
     };
   };
   return { image, wrap };

@@ -1,5 +1,5 @@
 import { isAbsolute } from "node:path";
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import * as z from "zod";
 import type { Action } from "../action.ts";
 

@@ -1,13 +1,22 @@
 import { createHash, randomUUID } from "node:crypto";
 import { createReadStream, mkdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { checksumOfText, UsageError, unlessAbsent, warn } from "@frametree/formats";
-import { frametreeHome } from "../home.ts";
-import { isFile, writeWhole } from "../paths.ts";
+import type { ProgramResult } from "@frametree/base";
+import {
+  errorSummary,
+  frametreeHome,
+  hashText,
+  isFile,
+  runProgram,
+  UsageError,
+  unlessAbsent,
+  warn,
+  writeAtomically,
+} from "@frametree/base";
 import type { Variables } from "../processes/starter.ts";
 import { isImagePath } from "./environment.ts";
-import { ask, complaintOf, type Reply } from "./tools.ts";
 
 /** An image that is on this machine. */
 export interface Image {
@@ -17,17 +26,17 @@ export interface Image {
 }
 
 const cached = (key: string, extension: string): string =>
-  join(frametreeHome(), "cache", "images", checksumOfText(key).slice("md5:".length) + extension);
+  join(frametreeHome(), "cache", "images", hashText(key) + extension);
 
 async function pull(image: string, argv: readonly string[], variables: Variables): Promise<void> {
   warn(`The image ${image} is not here yet, so it is being pulled.`);
-  const reply = await ask(argv, variables);
+  const reply = await runProgram(argv, { cwd: tmpdir(), env: variables });
   if (!reply.isOk) throw unavailable(image, reply);
 }
 
-function unavailable(image: string, reply: Reply): UsageError {
+function unavailable(image: string, reply: ProgramResult): UsageError {
   return new UsageError(
-    `The image ${image} cannot be had (${complaintOf(reply)}); check its name and tag, and your access.`,
+    `The image ${image} cannot be had (${errorSummary(reply)}); check its name and tag, and your access.`,
   );
 }
 
@@ -42,7 +51,7 @@ async function digestOfFile(path: string): Promise<string> {
   await pipeline(createReadStream(path, { highWaterMark: 1 << 20 }), hash);
   const digest = `sha256:${hash.digest("hex")}`;
   try {
-    writeWhole(note, digest);
+    writeAtomically(note, digest, { isUnlocked: true });
   } catch {
     // With a read-only home, the image is only read again.
   }
@@ -75,7 +84,10 @@ export async function imageFile(tool: string, image: string, variables: Variable
 export async function storedImage(tool: string, image: string, variables: Variables): Promise<Image> {
   const name = image.replace(/^docker:\/\//, "");
   const inspect = () =>
-    ask([tool, "image", "inspect", "--format", "{{range .RepoDigests}}{{.}} {{end}}{{.Id}}", name], variables);
+    runProgram([tool, "image", "inspect", "--format", "{{range .RepoDigests}}{{.}} {{end}}{{.Id}}", name], {
+      cwd: tmpdir(),
+      env: variables,
+    });
   let reply = await inspect();
   if (!reply.isOk) {
     await pull(image, [tool, "pull", name], variables);

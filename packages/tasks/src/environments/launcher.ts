@@ -1,5 +1,6 @@
-import { canonicalJson, checksumOfFile, checksumOfText } from "@frametree/formats";
-import { findExecutable, locateExecutable } from "../processes/executables.ts";
+import { canonicalJson, checksumOfText, findExecutable } from "@frametree/base";
+import { checksumOfFile } from "@frametree/formats";
+import { locateExecutable } from "../processes/executables.ts";
 import { type Inner, type Outer, openContainer } from "./containers.ts";
 import type { Environment } from "./environment.ts";
 import { loadedIn, loadModules } from "./modules.ts";

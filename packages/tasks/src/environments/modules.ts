@@ -1,8 +1,7 @@
-import { UsageError } from "@frametree/formats";
-import { findExecutable, isExecutable } from "../processes/executables.ts";
+import { tmpdir } from "node:os";
+import { errorSummary, findExecutable, isExecutable, runProgram, UsageError } from "@frametree/base";
 import type { Variables } from "../processes/starter.ts";
 import { SHELL_NAME } from "../processes/starter.ts";
-import { ask, complaintOf } from "./tools.ts";
 
 /** `module` is a shell function that evaluates what the system's command prints, and so is this. */
 const SCRIPT = 'code=$("$0" sh "$@") && eval "$code" >&2 && exec /usr/bin/env -0';
@@ -25,11 +24,14 @@ function moduleCommand(wanted: string): string {
 }
 
 async function change(before: Variables, verb: "load" | "unload", module: string): Promise<Variables> {
-  const reply = await ask(["/bin/sh", "-c", SCRIPT, moduleCommand(module), verb, module], before);
+  const reply = await runProgram(["/bin/sh", "-c", SCRIPT, moduleCommand(module), verb, module], {
+    cwd: tmpdir(),
+    env: before,
+  });
   // Version 3 of the Tcl modules ends well whatever happens.
   if (!reply.isOk || /:ERROR:\d+:/.test(reply.stderr)) {
     throw new UsageError(
-      `The module "${module}" cannot be ${verb}ed (${complaintOf(reply)}); name one that "module avail" lists.`,
+      `The module "${module}" cannot be ${verb}ed (${errorSummary(reply)}); name one that "module avail" lists.`,
     );
   }
   const after = new Map(

@@ -1,7 +1,7 @@
 import { readdirSync, realpathSync } from "node:fs";
 import { basename, posix } from "node:path";
+import { isInFolder } from "@frametree/base";
 import { copyFileSet, FileSet, type Value } from "@frametree/formats";
-import { isWithin } from "../paths.ts";
 import { mapValues } from "../ports.ts";
 import type { PortValue } from "../values.ts";
 
@@ -41,7 +41,7 @@ export class Mounts {
     const item = async (given: Value): Promise<Value> => {
       if (!(given instanceof FileSet)) return given;
       const work = this.#work;
-      if (work !== undefined && isWithin(work, given.path))
+      if (work !== undefined && isInFolder(work, given.path))
         return given.format.wrap(mapValues(given.members, (path) => INNER_WORK + path.slice(work.length)));
       const place = this.#newPlace();
       if (isWritable) {

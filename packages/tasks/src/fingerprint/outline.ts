@@ -1,9 +1,7 @@
 import { readFileSync } from "node:fs";
 import { extname, join } from "node:path";
-import { canonicalJson, checksumOfText, isRecord } from "@frametree/formats";
+import { canonicalJson, checksumOfText, frametreeHome, hashText, isRecord, writeAtomically } from "@frametree/base";
 import * as z from "zod";
-import { frametreeHome } from "../home.ts";
-import { writeWhole } from "../paths.ts";
 import { spellingOf, statedVersion } from "./spelling.ts";
 import {
   childrenOf,
@@ -180,7 +178,7 @@ export async function outlineOf(path: string, text: string, spot?: Spot): Promis
   const source = text.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n");
   if (extname(path) === ".json") return outlineOfJson(source);
   const isTypeScript = /\.[cm]?tsx?$/.test(path);
-  const key = checksumOfText(JSON.stringify([isTypeScript, spot, source])).slice("md5:".length);
+  const key = hashText(JSON.stringify([isTypeScript, spot, source]));
   const file = join(frametreeHome(), "cache", `outlines-${OUTLINE_FORMAT}`, `${key}.json`);
   const saved = savedOutline(file);
   if (saved) return saved;
@@ -188,7 +186,7 @@ export async function outlineOf(path: string, text: string, spot?: Spot): Promis
   if (!program) return opaque(source);
   const outline = outlineOfTree(program, source, spot);
   try {
-    writeWhole(file, JSON.stringify(outline));
+    writeAtomically(file, JSON.stringify(outline), { isUnlocked: true });
   } catch {
     // A home that is read-only or full only costs time.
   }

@@ -1,8 +1,8 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { frametreeHome } from "@frametree/base";
 import { expect, test } from "vitest";
 import { folder } from "../../../../test/support/files.ts";
-import { frametreeHome } from "../home.ts";
 import { fingerprintOfExport, fingerprintOfFrames } from "./reach.ts";
 
 const FILES = {

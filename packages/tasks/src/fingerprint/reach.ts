@@ -1,8 +1,7 @@
 import { readFileSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, resolve } from "node:path";
-import { checksumOfText, type JsonValue } from "@frametree/formats";
-import { isFile } from "../paths.ts";
+import { checksumOfText, isFile, type JsonValue } from "@frametree/base";
 import { type Outline, outlineOf, SPOT, type Spot, type Unit } from "./outline.ts";
 
 interface Module {

@@ -1,4 +1,4 @@
-import { checksumOfText, isRecord, type JsonValue } from "@frametree/formats";
+import { checksumOfText, isRecord, type JsonValue } from "@frametree/base";
 import {
   isInert,
   isNode,

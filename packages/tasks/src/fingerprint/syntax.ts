@@ -1,4 +1,4 @@
-import { isRecord } from "@frametree/formats";
+import { isRecord } from "@frametree/base";
 
 /** A node of an ESTree syntax tree, with TypeScript's additions. */
 export interface SyntaxNode {

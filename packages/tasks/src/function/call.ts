@@ -1,8 +1,8 @@
 import { appendFileSync, mkdirSync } from "node:fs";
 import { format } from "node:util";
-import { FileSet, isRecord, messageOf, suggestion, TaskError } from "@frametree/formats";
+import { clause, isRecord, messageOf, suggestion, TaskError } from "@frametree/base";
+import { FileSet } from "@frametree/formats";
 import type { Ids, Job } from "../action.ts";
-import { clause } from "../errors.ts";
 import type { Signature } from "../ports.ts";
 
 /** What a function task is given besides its inputs. */

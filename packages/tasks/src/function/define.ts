@@ -1,4 +1,5 @@
-import { isRecord, parseWith, UsageError } from "@frametree/formats";
+import { isRecord, UsageError } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import * as z from "zod";
 import { detailsShape, type TaskDetails } from "../details.ts";
 import { type Given, type Ports, portsOf, type Received } from "../ports.ts";

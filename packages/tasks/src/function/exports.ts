@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { suggestion, UsageError } from "@frametree/formats";
+import { suggestion, UsageError } from "@frametree/base";
 import type { Action } from "../action.ts";
 import { savedPath } from "../paths.ts";
 import { Task } from "../task.ts";

@@ -1,10 +1,9 @@
 import { basename } from "node:path";
-import { canonicalJson, checksumOfText, UsageError } from "@frametree/formats";
+import { canonicalJson, checksumOfText, isFile, UsageError } from "@frametree/base";
 import type { Action, Job, Outcome } from "../action.ts";
 import type { TaskDeclaration } from "../declaration.ts";
 import type { TaskDetails } from "../details.ts";
 import { fingerprintOfExport, fingerprintOfFrames, type InlinePrint } from "../fingerprint/reach.ts";
-import { isFile } from "../paths.ts";
 import { recipeOfPorts, type Signature, savePorts } from "../ports.ts";
 import { Task } from "../task.ts";
 import { callFunction, type TaskFunction } from "./call.ts";

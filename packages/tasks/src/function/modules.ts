@@ -2,12 +2,9 @@ import { readFileSync } from "node:fs";
 import { createRequire, register } from "node:module";
 import { dirname, extname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { checksumOfText, isRecord, messageOf, UsageError } from "@frametree/formats";
+import { checksumOfText, clause, frametreeHome, isInFolder, isRecord, messageOf, UsageError } from "@frametree/base";
 import type { Jiti } from "jiti";
-import { clause } from "../errors.ts";
 import { sourcesOf } from "../fingerprint/reach.ts";
-import { frametreeHome } from "../home.ts";
-import { isWithin } from "../paths.ts";
 
 export interface ThreadSetup {
   /** The script of a thread, which calls `serveTasks`. */
@@ -49,7 +46,7 @@ const dataUrl = (code: string): string => `data:text/javascript,${encodeURICompo
 function redirectCopies(path: string, provided: Record<string, unknown>, entry: URL): void {
   for (const [name, module] of Object.entries(provided)) {
     const found = redirected.has(name) ? undefined : resolveModule(name, dirname(path));
-    if (found === undefined || isWithin(dirname(fileURLToPath(entry)), found) || !isRecord(module)) continue;
+    if (found === undefined || isInFolder(dirname(fileURLToPath(entry)), found) || !isRecord(module)) continue;
     redirected.add(name);
     const key = `provided:${name}`;
     Reflect.set(globalThis, Symbol.for(key), module);

@@ -2,9 +2,8 @@ import { realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
-import { isRecord } from "@frametree/formats";
+import { isFile, isRecord } from "@frametree/base";
 import { type Frame, sourcesOf } from "../fingerprint/reach.ts";
-import { isFile } from "../paths.ts";
 
 /** Where a task was defined. */
 export interface Origin {

@@ -4,17 +4,8 @@ import { resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { format } from "node:util";
 import { type MessagePort, parentPort } from "node:worker_threads";
-import {
-  datatypeNamed,
-  declarationsOf,
-  File,
-  type Format,
-  messageOf,
-  TaskError,
-  UsageError,
-  unlessAbsent,
-  type Value,
-} from "@frametree/formats";
+import { messageOf, TaskError, UsageError, unlessAbsent } from "@frametree/base";
+import { datatypeNamed, declarationsOf, File, type Format, type Value } from "@frametree/formats";
 import type { Outcome } from "../action.ts";
 import { mapValues, type Port, type Signature } from "../ports.ts";
 import { cpuSecondsOf, MOMENT_MS } from "../processes/tree.ts";

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { Worker } from "node:worker_threads";
-import { type FieldValue, FileSet, type FileSetMembers, messageOf, TaskError, type Value } from "@frametree/formats";
+import { clause, messageOf, TaskError } from "@frametree/base";
+import { type FieldValue, FileSet, type FileSetMembers, type Value } from "@frametree/formats";
 import type { Job, Outcome } from "../action.ts";
-import { clause } from "../errors.ts";
 import { mapValues } from "../ports.ts";
 import { GRACE_MS } from "../processes/processes.ts";
 import { descendantsOfThread, signalAll } from "../processes/tree.ts";

@@ -1,25 +1,7 @@
-import { execFile } from "node:child_process";
-import { accessSync, constants } from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, isAbsolute, join } from "node:path";
-import { UsageError } from "@frametree/formats";
+import { isAbsolute } from "node:path";
+import { findExecutable, isExecutable, isFile, runProgram, UsageError } from "@frametree/base";
 import type { Outer } from "../environments/containers.ts";
-import { isFile } from "../paths.ts";
-
-export function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return isFile(path);
-  } catch {
-    return false;
-  }
-}
-
-/** The path of a command on a search path, by default the user's. */
-export function findExecutable(name: string, searchPath = process.env.PATH ?? ""): string | undefined {
-  const paths = searchPath.split(delimiter).flatMap((folder) => (isAbsolute(folder) ? join(folder, name) : []));
-  return paths.find(isExecutable);
-}
 
 /** The file that `name` starts from an empty folder. It throws a `UsageError` if there is none. */
 export function locateExecutable(name: string, searchPath?: string): string {
@@ -39,12 +21,7 @@ export function locateExecutable(name: string, searchPath?: string): string {
 const VERSION_TIMEOUT_MS = 30_000;
 
 /** The first line with a number in it that a command prints. Many tools do that and then exit with an error. */
-export function printedVersion({ argv: [file = "", ...args], env }: Outer): Promise<string> {
-  return new Promise((resolve) => {
-    const options = { cwd: tmpdir(), env: { ...process.env, ...env }, timeout: VERSION_TIMEOUT_MS };
-    const child = execFile(file, args, options, (_error, stdout, stderr) => {
-      resolve(/^.*\d.*$/m.exec(`${stdout}\n${stderr}`)?.[0].trim().slice(0, 200) ?? "unknown");
-    });
-    child.stdin?.end();
-  });
+export async function printedVersion({ argv, env }: Outer): Promise<string> {
+  const { stdout, stderr } = await runProgram(argv, { cwd: tmpdir(), env, timeoutMs: VERSION_TIMEOUT_MS });
+  return /^.*\d.*$/m.exec(`${stdout}\n${stderr}`)?.[0].trim().slice(0, 200) ?? "unknown";
 }

@@ -1,7 +1,8 @@
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { Socket } from "node:net";
 import type { Readable, Writable } from "node:stream";
-import { findExecutable, locateExecutable } from "./executables.ts";
+import { findExecutable } from "@frametree/base";
+import { locateExecutable } from "./executables.ts";
 
 /** Variables by name. One that is undefined is unset. */
 export type Variables = Readonly<Record<string, string | undefined>>;

@@ -1,16 +1,17 @@
 import { join } from "node:path";
-import { type ConvertResult, convertLeniently, type Datatype, FrameTreeError, TaskError } from "@frametree/formats";
+import type { Semaphore } from "@frametree/base";
+import { FrameTreeError, readTail, TaskError } from "@frametree/base";
+import { type ConvertResult, convertLeniently, type Datatype } from "@frametree/formats";
 import type { Action, Ids, Step, Usage } from "../action.ts";
 import { type Resources, secondsOf } from "../details.ts";
 import type { Environment } from "../environments/environment.ts";
 import type { Threads } from "../function/threads.ts";
 import type { Processes } from "../processes/processes.ts";
-import type { Scheduler } from "../scheduler.ts";
 import type { PortValue } from "../values.ts";
 import type { Conversions } from "./conversions.ts";
 import { stageInputs } from "./inputs.ts";
 import { deliverOutputs, type Want } from "./outputs.ts";
-import { type Scratch, tailOf, type WorkArea } from "./scratch.ts";
+import type { Scratch, WorkArea } from "./scratch.ts";
 
 /** What the runs of one runner share. */
 export interface Services {
@@ -19,7 +20,7 @@ export interface Services {
   readonly processes: Processes;
   readonly threads: Threads;
   readonly signal: AbortSignal;
-  readonly scheduler: Scheduler;
+  readonly scheduler: Semaphore;
 }
 
 /** A request that has been checked. */
@@ -122,7 +123,7 @@ export class Attempt {
     }
     const { scratch } = this;
     const printed = (["stdout", "stderr"] as const).flatMap((stream) => {
-      const text = tailOf(scratch.pathOf(stream), LOG_BYTES).trimEnd();
+      const text = readTail(scratch.pathOf(stream), LOG_BYTES).trimEnd();
       return text === "" ? [] : [`--- ${stream}\n${text}`];
     });
     const workDir = await this.end(true);

@@ -1,13 +1,12 @@
 import { statSync } from "node:fs";
+import { canonicalJson, unlessAbsent } from "@frametree/base";
 import {
   type ConverterOptions,
   type ConvertResult,
-  canonicalJson,
   convertLeniently,
   type FileSet,
   type Format,
   filesOf,
-  unlessAbsent,
 } from "@frametree/formats";
 import type { Scratch, WorkArea } from "./scratch.ts";
 

@@ -1,12 +1,12 @@
+import type { Semaphore } from "@frametree/base";
+import { TaskError } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
-import { TaskError } from "@frametree/formats";
 import type { Step } from "../action.ts";
 import { Cache, type Held } from "../cache/cache.ts";
 import { cacheFolder } from "../cache/folders.ts";
 import { megabytesOf } from "../details.ts";
 import { Threads } from "../function/threads.ts";
 import { Processes } from "../processes/processes.ts";
-import type { Scheduler } from "../scheduler.ts";
 import { Attempt, type Order, type Product, type Services } from "./attempt.ts";
 import { Conversions } from "./conversions.ts";
 import { parseInputs } from "./inputs.ts";
@@ -30,7 +30,7 @@ export class Engine {
   readonly #progress = { finished: 0, total: 0, running: 0, failed: 0 };
   #cache: Cache | undefined;
 
-  constructor(options: RunnerOptions, scheduler: Scheduler, signal: AbortSignal) {
+  constructor(options: RunnerOptions, scheduler: Semaphore, signal: AbortSignal) {
     const area = new WorkArea(options.workDir);
     const conversions = new Conversions(area, signal);
     this.#options = options;

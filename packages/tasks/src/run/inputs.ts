@@ -1,20 +1,17 @@
 import { existsSync } from "node:fs";
 import { basename, resolve } from "node:path";
+import { FormatError, isFile, listed, UsageError } from "@frametree/base";
 import {
   type ConverterOptions,
   copyFileSet,
   type Datatype,
   FileSet,
   type Format,
-  FormatError,
   findConversion,
   identify,
-  listed,
-  UsageError,
   type Value,
 } from "@frametree/formats";
 import type { Action } from "../action.ts";
-import { isFile } from "../paths.ts";
 import type { Port } from "../ports.ts";
 import { fieldValue, itemsOf, type PortValue, portNamed, wrongValue } from "../values.ts";
 import { connect, narrowing } from "../wiring.ts";

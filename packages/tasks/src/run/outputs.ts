@@ -10,6 +10,7 @@ import {
 } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { clause, FormatError, isInFolder, readTail, TaskError, unlessAbsent } from "@frametree/base";
 import {
   type ConverterOptions,
   copyFileSet,
@@ -18,18 +19,13 @@ import {
   type FieldValue,
   FileSet,
   type Format,
-  FormatError,
-  TaskError,
-  unlessAbsent,
   type Value,
 } from "@frametree/formats";
-import { clause } from "../errors.ts";
-import { isWithin } from "../paths.ts";
 import type { Port, Signature } from "../ports.ts";
 import { fieldValue, type PortValue } from "../values.ts";
 import { narrowing, printedAs } from "../wiring.ts";
 import { adapt, formatsAmong, mapItems, type Stage } from "./inputs.ts";
-import { type Scratch, tailOf } from "./scratch.ts";
+import type { Scratch } from "./scratch.ts";
 
 /** One form in which an output is wanted. */
 export interface Want {
@@ -101,7 +97,7 @@ async function declaredItem(port: Port, item: unknown, scratch: Scratch): Promis
 async function printedItem(path: string, want: Want, stage: Stage): Promise<Value> {
   const first = want.via ?? want.type;
   if (first.kind === "field")
-    return asField((want.isTail ? tailOf(path, TAIL_BYTES) : readOutputText(path)).trim(), want);
+    return asField((want.isTail ? readTail(path, TAIL_BYTES) : readOutputText(path)).trim(), want);
   return asWanted(await keepPrinted(path, want.field, printedAs(first), stage.scratch), want, stage);
 }
 
@@ -164,7 +160,7 @@ export function movablePaths(
   // In this order a folder is followed at once by all that it holds.
   let outer = "";
   for (const path of real.map((one) => `${one}/`).sort()) {
-    if (outer !== "" && isWithin(outer, path)) shared.add(outer).add(path);
+    if (outer !== "" && isInFolder(outer, path)) shared.add(outer).add(path);
     else outer = path;
   }
   const whole = paths.filter((path, index) => path === real[index] && isScratch(path) && isSelfContained(path));

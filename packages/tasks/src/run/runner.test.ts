@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { linkSync, mkdirSync, readdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { ownedName } from "@frametree/base";
 import {
   Csv,
   Decimal,
@@ -18,7 +19,6 @@ import { describe, expect, test, vi } from "vitest";
 import { folder, read } from "../../../../test/support/files.ts";
 import { failure, isRunning, runOnce } from "../../../../test/support/tasks.ts";
 import { checkParameter, connect, connectOutput, defineTask, listOf, Runner, shell } from "../index.ts";
-import { ownedName } from "./scratch.ts";
 
 const run = (...args) => runOnce(Runner, ...args);
 

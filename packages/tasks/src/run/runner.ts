@@ -1,11 +1,11 @@
 import { setMaxListeners } from "node:events";
 import { availableParallelism, totalmem } from "node:os";
+import { Semaphore } from "@frametree/base";
 import type { ConverterOptions, Datatype } from "@frametree/formats";
 import type { Action, Ids } from "../action.ts";
 import { megabytesOf, type Resources } from "../details.ts";
 import { checkEnvironment, type Environment } from "../environments/environment.ts";
 import { mapValues } from "../ports.ts";
-import { Scheduler } from "../scheduler.ts";
 import { portNamed } from "../values.ts";
 import type { RunOptions } from "./alone.ts";
 import type { Order, Product } from "./attempt.ts";
@@ -94,9 +94,9 @@ export function megabytesHere(): number {
 /** Runs tasks on this machine, without booking more cores or memory than it has. */
 export class Runner {
   readonly #options: RunnerOptions;
-  readonly #scheduler: Scheduler;
+  readonly #scheduler: Semaphore;
   /** Bounds the runs that have scratch on disk, however slowly their outputs are stored. */
-  readonly #admissions: Scheduler;
+  readonly #admissions: Semaphore;
   readonly #stop = new AbortController();
   readonly #onAbort = (): void => this.#stop.abort(this.#options.signal?.reason);
   readonly #running = new Set<Promise<unknown>>();
@@ -105,11 +105,11 @@ export class Runner {
   constructor(options: RunnerOptions = {}) {
     const { jobs = availableParallelism(), memory, signal } = options;
     this.#options = options;
-    this.#scheduler = new Scheduler({
+    this.#scheduler = new Semaphore({
       cores: jobs,
       memory: memory === undefined ? megabytesHere() : megabytesOf(memory),
     });
-    this.#admissions = new Scheduler({ cores: 2 * jobs });
+    this.#admissions = new Semaphore({ cores: 2 * jobs });
     setMaxListeners(0, this.#stop.signal);
     if (signal?.aborted) this.#onAbort();
     else signal?.addEventListener("abort", this.#onAbort, { once: true });

@@ -1,86 +1,15 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
+import { mkdirSync, readdirSync, renameSync, unlinkSync } from "node:fs";
+import { join } from "node:path";
 import {
-  chmodSync,
-  closeSync,
-  fstatSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  readlinkSync,
-  readSync,
-  realpathSync,
-  renameSync,
-  rmdirSync,
-  unlinkSync,
-} from "node:fs";
-import { rm } from "node:fs/promises";
-import { hostname, tmpdir } from "node:os";
-import { join, resolve } from "node:path";
-import { hasCode, messageOf, UsageError, unlessAbsent } from "@frametree/formats";
-
-const shortHash = (text: string): string => createHash("md5").update(text).digest("hex").slice(0, 12);
-
-let hostTag: string | undefined;
-
-/** Tells apart the places in which a process ID means something: hosts, and containers on one host. */
-function thisHost(): string {
-  hostTag ??= shortHash(`${hostname()} ${unlessAbsent(() => readlinkSync("/proc/self/ns/pid"))}`);
-  return hostTag;
-}
-
-export const OWNED_NAME = /^run-([0-9a-f]{12})-(\d+)-[0-9a-f]{8}$/;
-
-/** A new name that shows which process made it. */
-export function ownedName(): string {
-  return `run-${thisHost()}-${process.pid}-${randomBytes(4).toString("hex")}`;
-}
-
-/** Whether the process that made an `ownedName` is known to have ended. */
-export function isAbandoned(name: string): boolean {
-  const [, host, pid] = OWNED_NAME.exec(name) ?? [];
-  if (host !== thisHost()) return false;
-  try {
-    return !process.kill(Number(pid), 0);
-  } catch (error) {
-    return hasCode(error, "ESRCH");
-  }
-}
-
-function makeWritable(folder: string): void {
-  chmodSync(folder, 0o700);
-  for (const entry of readdirSync(folder, { withFileTypes: true })) {
-    if (entry.isDirectory()) makeWritable(join(folder, entry.name));
-  }
-}
-
-/** Removes a folder of ours, even if a task left read-only folders in it. */
-export async function removeFolder(folder: string): Promise<void> {
-  try {
-    return rmdirSync(folder);
-  } catch (error) {
-    if (hasCode(error, "ENOENT")) return;
-  }
-  await rm(folder, { recursive: true, force: true }).catch((error: unknown) => {
-    if (!hasCode(error, "EACCES", "EPERM")) throw error;
-    makeWritable(folder);
-    return rm(folder, { recursive: true, force: true });
-  });
-}
-
-/** The last `bytes` of a file, as text. */
-export function tailOf(path: string, bytes: number): string {
-  const file = unlessAbsent(() => openSync(path, "r"));
-  if (file === undefined) return "";
-  try {
-    const { size } = fstatSync(file);
-    const buffer = Buffer.alloc(Math.min(size, bytes));
-    readSync(file, buffer, 0, buffer.length, size - buffer.length);
-    return (size > bytes ? "…" : "") + buffer.toString();
-  } finally {
-    closeSync(file);
-  }
-}
+  hashText,
+  ownedName,
+  removeFolder,
+  sweepWork,
+  unlessAbsent,
+  unusableWorkFolder,
+  workRoot,
+} from "@frametree/base";
 
 /** The task's own folder, the folder of inputs and conversions that we make for it, and what it prints. */
 export type Part = "work" | "staged" | "stdout" | "stderr";
@@ -137,49 +66,11 @@ export class Scratch {
   }
 }
 
-const defaultRoot = (): string => join(tmpdir(), `frametree-${process.getuid?.() ?? "work"}`);
-
-/** Removes the scratch that killed processes of this host left, in `workDir` and in the default folder. */
-export async function sweepWork(workDir: string | undefined): Promise<void> {
-  const sweep = async (root: string): Promise<unknown> =>
-    Promise.allSettled(
-      readdirSync(root)
-        .filter(isAbandoned)
-        .map((name) => removeFolder(join(root, name))),
-    );
-  await Promise.allSettled([...new Set([resolve(workDir ?? defaultRoot()), defaultRoot()])].map(sweep));
-}
-
-/** A new folder that the caller removes, or else `sweepWork` once the caller has been killed. */
-export function newOwnedFolder(): string {
-  const folder = join(workRoot(undefined), ownedName());
-  mkdirSync(folder);
-  return folder;
-}
-
-/** The folder of work folders. The default one is private, as anyone can take a name in the temporary folder. */
-function workRoot(workDir: string | undefined): string {
-  const user = process.getuid?.();
-  const root = resolve(workDir ?? defaultRoot());
-  try {
-    mkdirSync(root, { recursive: true, mode: workDir === undefined ? 0o700 : 0o777 });
-    if (workDir === undefined && user !== undefined && lstatSync(root).uid !== user)
-      throw new Error("it belongs to another user");
-    return realpathSync(root);
-  } catch (error) {
-    throw unusable(root, error);
-  }
-}
-
-function unusable(root: string, error: unknown): UsageError {
-  return new UsageError(`${root} cannot hold work folders (${messageOf(error)}); choose another.`, { cause: error });
-}
-
 /** A job's name as one folder name, which no other job's shares. */
 function folderName(name: string): string {
   const plain = name.replaceAll("/", "+");
   const isPlain = /^[\w=,@-][\w=,@./-]{0,150}$/.test(name);
-  return isPlain ? plain : `${plain.replace(/[^\w=,@.+-]/g, "_").slice(0, 100)}~${shortHash(name)}`;
+  return isPlain ? plain : `${plain.replace(/[^\w=,@.+-]/g, "_").slice(0, 100)}~${hashText(name, 12)}`;
 }
 
 /** One runner's share of the work folder: a folder of its own, and `kept/`, which outlives it. */
@@ -198,7 +89,7 @@ export class WorkArea {
     try {
       mkdirSync(this.#folder);
     } catch (error) {
-      throw unusable(root, error);
+      throw unusableWorkFolder(root, error);
     }
     this.#kept = new Set(unlessAbsent(() => readdirSync(this.#keptFolder)));
     this.#sweeping = sweepWork(workDir);

@@ -1,16 +1,14 @@
+import { isRecord, UsageError, withErrorContext } from "@frametree/base";
 import {
   type Datatype,
   datatypeNamed,
   type FieldType,
   type FileSet,
   type Format,
-  isRecord,
   parseWith,
-  UsageError,
   type ValueOf,
 } from "@frametree/formats";
 import * as z from "zod";
-import { within } from "../errors.ts";
 import { plain } from "../function/call.ts";
 import { originOf } from "../function/origin.ts";
 import { type DatatypeOf, type ListOf, mapValues, type Omissible, type Ports, portsOf, type Shaped } from "../ports.ts";
@@ -167,7 +165,7 @@ export function defineWorkflow<const I extends Ports, O extends Readonly<Record<
     feeds: Readonly<Record<string, unknown>>,
     stepOptions: StepOptions = {},
   ): object =>
-    within(placeInCode(["steps", name]), () => {
+    withErrorContext(placeInCode(["steps", name]), () => {
       if (Object.hasOwn(steps, name)) throw new UsageError("There are two of that name; rename one.");
       if (!(task instanceof Task))
         throw new UsageError("It has no task; give one made by defineTask, shell or defineWorkflow.");

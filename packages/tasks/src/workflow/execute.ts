@@ -1,6 +1,6 @@
+import { withErrorContext } from "@frametree/base";
 import { FileSet } from "@frametree/formats";
 import type { Ids, Job, Outcome } from "../action.ts";
-import { within } from "../errors.ts";
 import { plain } from "../function/call.ts";
 import { mapValues, type Signature } from "../ports.ts";
 import type { Product } from "../run/attempt.ts";
@@ -63,7 +63,7 @@ class Execution {
 
   async run(): Promise<Outcome> {
     for (const step of this.#plan.steps)
-      within(placeInCode(["steps", step.name]), () => checkLists(step, this.#knownLists(step)));
+      withErrorContext(placeInCode(["steps", step.name]), () => checkLists(step, this.#knownLists(step)));
     for (const step of this.#plan.steps) this.#samples.set(step, this.#watch(this.#expand(step), step, new Map()));
     // The list grows as steps are expanded. All are awaited, so that what can finish does, and is cached.
     for (const promise of this.#started) await promise;

@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { checksumsOf, digestOfFiles, type Format, type JsonValue, membersOf } from "@frametree/formats";
+import type { JsonValue } from "@frametree/base";
+import { isFile } from "@frametree/base";
+import { checksumsOf, digestOfFiles, type Format, membersOf } from "@frametree/formats";
 import type { Action } from "../action.ts";
-import { isFile } from "../paths.ts";
 import { mapValues } from "../ports.ts";
 import { sweptValues } from "../sweep.ts";
 import { checkParameter, portNamed } from "../values.ts";

@@ -1,7 +1,7 @@
-import { type Datatype, type JsonValue, listed, UsageError, unknownName } from "@frametree/formats";
+import { type JsonValue, listed, UsageError, unknownName, withErrorContext } from "@frametree/base";
+import type { Datatype } from "@frametree/formats";
 import type { Action } from "../action.ts";
 import type { Resources } from "../details.ts";
-import { within } from "../errors.ts";
 import { type Lookup, mapValues, type Port, portOf } from "../ports.ts";
 import { checkGiven } from "../run/inputs.ts";
 import { checkSize, groupsOf, lengthOf, sweptValues } from "../sweep.ts";
@@ -157,7 +157,7 @@ class Planner {
     if (unwired !== undefined) throw unknownName("wired input to split", unwired, Object.keys(inputs));
     const sources = mapValues(inputs, (wires, field) => {
       const port = portNamed(action.signature, "inputs", field);
-      return within(`The input "${field}"`, () => this.#wire([wires].flat(), port, split.includes(field)));
+      return withErrorContext(`The input "${field}"`, () => this.#wire([wires].flat(), port, split.includes(field)));
     });
     checkGiven(
       action,
@@ -253,10 +253,10 @@ export function planOf(definition: WorkflowParts, lookup: Lookup, placeOf: Place
   const planner = new Planner(definition);
   for (const name of inOrder(definition.steps, placeOf)) {
     const step = definition.steps[name];
-    if (step) within(placeOf(["steps", name]), () => planner.addStep(name, step));
+    if (step) withErrorContext(placeOf(["steps", name]), () => planner.addStep(name, step));
   }
   const outputs = mapValues(definition.outputs, (output, name) =>
-    within(placeOf(["outputs", name]), () => planner.output(name, output, lookup)),
+    withErrorContext(placeOf(["outputs", name]), () => planner.output(name, output, lookup)),
   );
   return { steps: [...planner.steps.values()], outputs };
 }

@@ -1,4 +1,4 @@
-import { jsonSchema } from "@frametree/formats";
+import { jsonSchema } from "@frametree/base";
 import * as z from "zod";
 import type { Action } from "../action.ts";
 import { detailsShape, resourcesSchema, type TaskDetails } from "../details.ts";

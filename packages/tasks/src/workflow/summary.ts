@@ -1,6 +1,5 @@
-import { counted, FrameTreeError, listed, messageOf, naturalOrder, TaskError } from "@frametree/formats";
+import { counted, FrameTreeError, listed, lowered, messageOf, naturalOrder, TaskError } from "@frametree/base";
 import type { Ids, Outcome, Usage } from "../action.ts";
-import { lowered } from "../errors.ts";
 import type { Product } from "../run/attempt.ts";
 import type { Plan, PlannedStep } from "./plan.ts";
 

@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
-import { canonicalJson, checksumOfText, declarationsOf, type Format, listed, UsageError } from "@frametree/formats";
+import { addErrorContext, canonicalJson, checksumOfText, listed, UsageError } from "@frametree/base";
+import { declarationsOf, type Format } from "@frametree/formats";
 import type { Action, Job, Outcome } from "../action.ts";
 import type { TaskDeclaration, WorkflowDeclaration } from "../declaration.ts";
 import { megabytesOf, type Resources, type TaskDetails } from "../details.ts";
 import type { Environment } from "../environments/environment.ts";
-import { placed } from "../errors.ts";
 import type { Graph } from "../graph.ts";
 import { savedPath } from "../paths.ts";
 import { type Lookup, mapValues, recipeOfPorts, type Signature, savePorts } from "../ports.ts";
@@ -132,7 +132,9 @@ export class WorkflowAction implements Action {
 
   async check(over?: Environment): Promise<void> {
     for (const [name, action] of Object.entries(this.steps)) {
-      await action.check(over).catch((error: unknown) => Promise.reject(placed(placeInCode(["steps", name]), error)));
+      await action
+        .check(over)
+        .catch((error: unknown) => Promise.reject(addErrorContext(placeInCode(["steps", name]), error)));
     }
     const absent = [...this.#files().keys()].find((path) => !existsSync(path));
     if (absent !== undefined)

@@ -1,5 +1,5 @@
 // Tests name an item by labels: `PROJECT[/SUBJECT[/SESSION[/SCAN]]]`.
-import { UsageError, unknownName } from "@frametree/formats";
+import { UsageError, unknownName } from "@frametree/base";
 import { type Item, isIn, labelIn, type Project, type Resource } from "./model.ts";
 import type { Site } from "./site.ts";
 

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { closeSync, mkdirSync, openSync, readdirSync, readSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, relative } from "node:path";
-import { unlessAbsent } from "@frametree/formats";
+import { unlessAbsent } from "@frametree/base";
 import { Refusal } from "./call.ts";
 import { escapeXml } from "./escapes.ts";
 import type { Item, Resource } from "./model.ts";

@@ -3,7 +3,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { PassThrough } from "node:stream";
 import { finished, pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "@frametree/formats";
+import { messageOf } from "@frametree/base";
 import { page, Refusal, type Reply, text } from "./call.ts";
 import type { Fault } from "./faults.ts";
 import type { XnatRequest } from "./log.ts";

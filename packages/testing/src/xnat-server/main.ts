@@ -1,5 +1,5 @@
 // `npm run test-xnat`: serves an empty XNAT until it is interrupted.
-import { hasCode, messageOf } from "@frametree/formats";
+import { hasCode, messageOf } from "@frametree/base";
 import { Command, InvalidArgumentError } from "commander";
 import { startXnatServer } from "./server.ts";
 import { withDefaults } from "./switches.ts";

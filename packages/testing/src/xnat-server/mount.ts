@@ -1,6 +1,6 @@
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "@frametree/base";
 import { type Item, isIn, labelIn, type Project, type Resource } from "./model.ts";
 import type { Site } from "./site.ts";
 

@@ -1,7 +1,8 @@
 // Filling the server without HTTP.
 import { copyFileSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { parseWith, UsageError, unknownName } from "@frametree/formats";
+import { UsageError, unknownName } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import * as z from "zod";
 import { projectNamed, type Reached, reach, splitAddress } from "./address.ts";
 import { filesIn, md5Of } from "./archive.ts";

@@ -1,6 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { extensionOf, hasCode, naturalOrder, parseWith, UsageError, unlessAbsent } from "@frametree/formats";
+import { hasCode, naturalOrder, UsageError, unlessAbsent } from "@frametree/base";
+import { extensionOf, parseWith } from "@frametree/formats";
 import * as z from "zod";
 import type { TestXnat, TestXnatOptions } from "../test-xnat.ts";
 import { filesIn } from "./archive.ts";

@@ -5,7 +5,8 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createSecureServer } from "node:https";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { parseWith, unknownName } from "@frametree/formats";
+import { unknownName } from "@frametree/base";
+import { parseWith } from "@frametree/formats";
 import * as z from "zod";
 import type { User, XnatUser } from "./accounts.ts";
 import { reach, resourceAt, thingAt } from "./address.ts";

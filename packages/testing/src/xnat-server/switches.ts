@@ -1,4 +1,4 @@
-import { listed, UsageError, unknownName } from "@frametree/formats";
+import { listed, UsageError, unknownName } from "@frametree/base";
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;

@@ -1,4 +1,5 @@
 import { readFileSync, readlinkSync, type Stats } from "node:fs";
+import { checksumFromHex } from "@frametree/base";
 
 const POINTER = /^(\/annex\/objects\/|version https:\/\/git-lfs)/;
 const LONGEST_POINTER = 512;
@@ -16,7 +17,7 @@ export function pointerIn(path: string, stats: Stats): string | undefined {
 /** The checksum that git-annex names in a pointer or in a link's target, if it is an MD5. */
 export function checksumInKey(pointer: string): string | undefined {
   const md5 = MD5_KEY.exec(pointer)?.[1];
-  return md5 && `md5:${md5}`;
+  return md5 && checksumFromHex(md5);
 }
 
 export const checksumInLink = (path: string): string | undefined => checksumInKey(readlinkSync(path));

@@ -1,18 +1,16 @@
 import { appendFileSync, lstatSync, readFileSync, type Stats, statSync } from "node:fs";
 import { join } from "node:path";
 import {
-  type Checksums,
-  checksumOfFile,
   checksumOfText,
-  type FileSetMembers,
-  filesOf,
+  frametreeHome,
   hasCode,
-  targetOf,
+  hashText,
   unlessAbsent,
-} from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
+  withFolder,
+  writeAtomically,
+} from "@frametree/base";
+import { type Checksums, checksumOfFile, type FileSetMembers, filesOf, targetOf } from "@frametree/formats";
 import { checksumInKey, checksumInLink, pointerIn } from "./annex.ts";
-import { withFolder, writeAtomically } from "./atomic.ts";
 
 const CHECKSUM_LENGTH = "md5:".length + 32;
 const SAVE_EVERY_MS = 5_000;
@@ -44,7 +42,7 @@ export class ChecksumCache {
 
   /** All paths given to it must lie under `root`. */
   constructor(root: string) {
-    this.#file = join(frametreeHome(), "cache", "checksums", checksumOfText(root).slice(4));
+    this.#file = join(frametreeHome(), "cache", "checksums", hashText(root));
     this.#prefix = root.length + 1;
   }
 

@@ -1,13 +1,5 @@
-import {
-  FormatError,
-  isRecord,
-  type JsonValue,
-  LIMITS,
-  parseUserJson,
-  readUserText,
-  tooLarge,
-} from "@frametree/formats";
-import { readOwnFile } from "./own-file.ts";
+import { FormatError, isRecord, type JsonValue, LIMITS, readSmallFile, tooLarge } from "@frametree/base";
+import { parseUserJson, readUserText } from "@frametree/formats";
 
 export const FIELDS_FILE = "__fields__.json";
 
@@ -26,7 +18,7 @@ function quoteLongIntegers(text: string): string {
 
 /** The values in a fields file: one flat JSON object. An absent file has none. */
 export async function readFields(path: string): Promise<Map<string, JsonValue>> {
-  const raw = readOwnFile(path);
+  const raw = readSmallFile(path);
   if (raw === undefined) return new Map();
   const text = /[\uFEFF\uFFFD\0]/.test(raw) ? await readUserText(path) : raw;
   const fields = parseUserJson(quoteLongIntegers(text), path);

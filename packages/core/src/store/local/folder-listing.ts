@@ -1,8 +1,7 @@
 import { type Dirent, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
-import { FormatError, hasCode, LIMITS, StoreError } from "@frametree/formats";
+import { FormatError, hasCode, LIMITS, StoreError, withoutStack } from "@frametree/base";
 import type { TreeRow } from "../../tree/row.ts";
 import type { Entry, Owner } from "../store.ts";
-import { withoutStack } from "./own-file.ts";
 
 export const PROVENANCE_FOLDER = "__provenance__";
 

@@ -1,7 +1,6 @@
 import { lstatSync, realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { hasCode, StoreError, unlessAbsent } from "@frametree/formats";
-import { readOwnFile } from "./own-file.ts";
+import { hasCode, readSmallFile, StoreError, unlessAbsent } from "@frametree/base";
 
 /** Lists, a path a line, the datasets that may write in its folder. It lies outside them, so none can bring its own. */
 const CONSENT_FILE = ".frametree-datasets";
@@ -18,7 +17,7 @@ function realPathOf(path: string): string | undefined {
 }
 
 function hasConsent(folder: string, dataset: string): boolean {
-  const lines = readOwnFile(join(folder, CONSENT_FILE))?.split("\n") ?? [];
+  const lines = readSmallFile(join(folder, CONSENT_FILE))?.split("\n") ?? [];
   if (lines.some((line) => line.startsWith("/") && realPathOf(line.trimEnd()) === dataset)) return true;
   return dirname(folder) !== folder && hasConsent(dirname(folder), dataset);
 }

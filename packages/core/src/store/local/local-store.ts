@@ -1,30 +1,37 @@
 import { rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import type { Claims } from "@frametree/base";
+import {
+  hashText,
+  isRecord,
+  type JsonValue,
+  LIMITS,
+  LockFolder,
+  readSmallFile,
+  StoreError,
+  suggestion,
+  temporaryBeside,
+  UsageError,
+  unlessAbsent,
+  whileClaimed,
+  writeAtomically,
+} from "@frametree/base";
 import {
   type Checksums,
-  checksumOfText,
   type Datatype,
   type FieldValue,
   type FileSet,
   type FileSetMembers,
   type Format,
   fieldToJson,
-  isRecord,
-  type JsonValue,
-  LIMITS,
   type Metadata,
   readUserJson,
-  StoreError,
-  suggestion,
   targetOf,
-  UsageError,
-  unlessAbsent,
 } from "@frametree/formats";
 import type { TreeRow } from "../../tree/row.ts";
 import { folderOf } from "../address.ts";
 import { describeEntries, gatherBeside, membersAt } from "../entries.ts";
 import type {
-  Claims,
   Entry,
   Leaf,
   ListedEntry,
@@ -37,13 +44,10 @@ import type {
   TreeQuery,
 } from "../store.ts";
 import { pointerIn } from "./annex.ts";
-import { temporaryBeside, writeAtomically } from "./atomic.ts";
 import { ChecksumCache } from "./checksum-cache.ts";
 import { formatFields, readFields } from "./fields-file.ts";
 import { listFolder } from "./folder-listing.ts";
 import { LinkGuard } from "./link-guard.ts";
-import { LockFolder, whileClaimed } from "./locks.ts";
-import { readOwnFile } from "./own-file.ts";
 import { placeFiles, removeEmptyFolders, removeLeftovers, removeWhole } from "./place-files.ts";
 
 /**
@@ -235,7 +239,7 @@ export abstract class LocalStore implements Store {
   }
 
   async getProvenance(row: TreeRow, frameset: string, name: string): Promise<string | undefined> {
-    return readOwnFile(this.provenanceLocation(row, frameset, name), LIMITS.recordBytes);
+    return readSmallFile(this.provenanceLocation(row, frameset, name), LIMITS.recordBytes);
   }
 
   async putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void> {
@@ -275,7 +279,7 @@ export abstract class LocalStore implements Store {
   async loadFramesetDefinition(frameset: string): Promise<SavedDefinition | undefined> {
     const read = (uri: string, isPython: boolean): SavedDefinition | undefined => {
       const location = this.pathOf(uri);
-      const text = readOwnFile(location, LIMITS.yamlBytes);
+      const text = readSmallFile(location, LIMITS.yamlBytes);
       return text === undefined ? undefined : { text, location, isPython };
     };
     return read(this.#definitionUri(frameset), false) ?? read(this.pythonDefinitionUri(frameset), true);
@@ -317,7 +321,7 @@ export abstract class LocalStore implements Store {
   async #withFieldsFile(item: StoredField, change: (path: string) => void | Promise<void>): Promise<void> {
     this.checkWritable(item);
     const uri = this.fieldUri(item.row, item.owner);
-    const lock = `fields-${checksumOfText(uri).slice(4)}`;
+    const lock = `fields-${hashText(uri)}`;
     await whileClaimed(this.claims(item.owner ?? ""), lock, () => change(this.pathOf(uri)));
   }
 

@@ -1,9 +1,8 @@
 import { constants, lstatSync, mkdirSync, renameSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { chmod, copyFile, cp } from "node:fs/promises";
 import { dirname } from "node:path";
-import { filesOf, hasCode, unlessAbsent } from "@frametree/formats";
-import { discard, flush, temporaryBeside, withFolder } from "./atomic.ts";
-import { explainWrite } from "./write-errors.ts";
+import { couldNot, discard, flush, hasCode, temporaryBeside, unlessAbsent, withFolder } from "@frametree/base";
+import { filesOf } from "@frametree/formats";
 
 export interface Placement {
   readonly source: string;
@@ -104,6 +103,6 @@ export async function placeFiles(
     }
   } catch (error) {
     for (const { target } of placements) discard(temporaryBeside(target));
-    throw explainWrite(placements[0]?.target ?? "", error);
+    throw couldNot(`write ${placements[0]?.target}`, error);
   }
 }

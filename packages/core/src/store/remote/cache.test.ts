@@ -1,7 +1,7 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { checksumOfText } from "@frametree/formats";
+import { checksumOfText } from "@frametree/base";
 import { expect, test } from "vitest";
 import { folder } from "../../../../../test/support/files.ts";
 import { RemoteCache } from "./cache.ts";

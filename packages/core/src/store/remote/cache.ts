@@ -1,10 +1,17 @@
 import { randomUUID } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { canonicalJson, checksumOfText, unlessAbsent } from "@frametree/formats";
-import { frametreeHome, megabytesOf } from "@frametree/tasks";
+import {
+  canonicalJson,
+  checksumOfText,
+  frametreeHome,
+  hexOfChecksum,
+  LockFolder,
+  unlessAbsent,
+  whileClaimed,
+} from "@frametree/base";
+import { megabytesOf } from "@frametree/tasks";
 import { ChecksumCache } from "../local/checksum-cache.ts";
-import { LockFolder, whileClaimed } from "../local/locks.ts";
 import type { RemoteFile, RemoteStoreOptions } from "./entry.ts";
 
 /** How full a cache of downloads is. */
@@ -49,7 +56,7 @@ export class RemoteCache {
   async lease(files: readonly Required<RemoteFile>[], fill: (into: string) => Promise<void>): Promise<Lease> {
     const bytes = files.reduce((sum, { size }) => sum + size, 0);
     const hash = checksumOfText(canonicalJson(Object.fromEntries(files.map((file) => [file.path, file.checksum]))));
-    const name = `${hash.slice(4)}-${bytes}`;
+    const name = `${hexOfChecksum(hash)}-${bytes}`;
     const folder = this.#pathOf(name);
     this.#makeRoot();
     return whileClaimed(this.#locks, name, async () => {
@@ -86,14 +93,14 @@ export class RemoteCache {
 
   /** The text that was kept under a checksum and a size. */
   recall(checksum: string, size: number): string | undefined {
-    return unlessAbsent(() => readFileSync(this.#pathOf(`${checksum.slice(4)}-${size}`), "utf8"));
+    return unlessAbsent(() => readFileSync(this.#pathOf(`${hexOfChecksum(checksum)}-${size}`), "utf8"));
   }
 
   keep(checksum: string, size: number, text: string): void {
     this.#makeRoom(size);
     const temporary = join(this.#root, `${randomUUID()}.new`);
     writeFileSync(temporary, text);
-    this.#admit(temporary, this.#pathOf(`${checksum.slice(4)}-${size}`));
+    this.#admit(temporary, this.#pathOf(`${hexOfChecksum(checksum)}-${size}`));
   }
 
   flush(): void {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { canonicalJson, checksumOfText, StoreError } from "@frametree/formats";
+import { canonicalJson, checksumOfText, hashText, StoreError } from "@frametree/base";
 import * as z from "zod";
 import type { TreeRow } from "../../tree/row.ts";
 import type { RemoteCache } from "./cache.ts";
@@ -94,4 +94,4 @@ export class ChecksumNotes {
   }
 }
 
-const nameOf = ({ uri }: RemoteEntry): string => `checksums.${checksumOfText(uri).slice(4)}.json`;
+const nameOf = ({ uri }: RemoteEntry): string => `checksums.${hashText(uri)}.json`;

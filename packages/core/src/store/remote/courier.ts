@@ -1,10 +1,10 @@
 import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { checksumOfFile, checksumOfText, listed, StoreError } from "@frametree/formats";
-import { remembered } from "../../memo.ts";
+import type { Claims } from "@frametree/base";
+import { checksumOfText, hashText, listed, remembered, StoreError, whileClaimed } from "@frametree/base";
+import { checksumOfFile } from "@frametree/formats";
 import type { TreeRow } from "../../tree/row.ts";
-import { whileClaimed } from "../local/locks.ts";
-import type { Claims, StoredFileSet } from "../store.ts";
+import type { StoredFileSet } from "../store.ts";
 import type { RemoteCache } from "./cache.ts";
 import { checkedListing, type LocalFile, type RemoteEntry, type RemoteFile, type RemoteListing } from "./entry.ts";
 import type { RemoteStore } from "./remote-store.ts";
@@ -176,7 +176,7 @@ export class Courier {
   }
 
   #changing<T>(entry: RemoteEntry, work: (tries: number) => Promise<T>): Promise<T> {
-    return whileClaimed(this.#context.locks, checksumOfText(entry.uri).slice(4), () =>
+    return whileClaimed(this.#context.locks, hashText(entry.uri), () =>
       this.insisting(entry, work).catch((error: unknown) => {
         this.#context.server.refresh(entry.row);
         throw error;

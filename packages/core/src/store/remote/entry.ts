@@ -1,4 +1,5 @@
-import { type FileSetMembers, type Format, FormatError, listed, StoreError } from "@frametree/formats";
+import { FormatError, listed, StoreError } from "@frametree/base";
+import type { FileSetMembers, Format } from "@frametree/formats";
 import type { TreeRow } from "../../tree/row.ts";
 import type { StoredFileSet } from "../store.ts";
 

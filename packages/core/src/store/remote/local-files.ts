@@ -1,7 +1,8 @@
 import { constants, lstatSync, mkdirSync, renameSync, statSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { type Checksums, checksumOfFile, type FileSet, filesOf, hasCode } from "@frametree/formats";
+import { hasCode } from "@frametree/base";
+import { type Checksums, checksumOfFile, type FileSet, filesOf } from "@frametree/formats";
 import type { StoredFileSet } from "../store.ts";
 import { isWrapped, type LocalFile, nameOf } from "./entry.ts";
 

@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { checksumOfText, fieldToJson } from "@frametree/formats";
+import { checksumOfText } from "@frametree/base";
+import { fieldToJson } from "@frametree/formats";
 import { storeConformance } from "@frametree/testing";
 import { describe, test } from "vitest";
 import { ownedPath, RemoteStore, registerStore } from "../../index.ts";

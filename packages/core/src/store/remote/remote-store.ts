@@ -1,24 +1,11 @@
 import { mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
-import {
-  type Checksums,
-  checksumOfText,
-  type Datatype,
-  type FieldValue,
-  type FileSet,
-  type Format,
-  type JsonValue,
-  type Metadata,
-  StoreError,
-  warn,
-} from "@frametree/formats";
-import { frametreeHome } from "@frametree/tasks";
-import { mapValues } from "../../dictionary.ts";
+import type { Claims } from "@frametree/base";
+import { frametreeHome, hashText, type JsonValue, LockFolder, mapValues, StoreError, warn } from "@frametree/base";
+import type { Checksums, Datatype, FieldValue, FileSet, Format, Metadata } from "@frametree/formats";
 import type { TreeRow } from "../../tree/row.ts";
 import { describeEntries } from "../entries.ts";
-import { LockFolder } from "../local/locks.ts";
 import type {
-  Claims,
   Entry,
   Leaf,
   ListedEntry,
@@ -84,7 +71,7 @@ export abstract class RemoteStore implements Store {
     this.address = address;
     this.traffic = new Traffic(options);
     this.cache = new RemoteCache(options);
-    this.#claimsFolder = join(frametreeHome(), "cache", "claims", checksumOfText(dataset).slice(4));
+    this.#claimsFolder = join(frametreeHome(), "cache", "claims", hashText(dataset));
     const locks = new LockFolder(join(this.#claimsFolder, ".entries"));
     this.#courier = new Courier({ server: this, cache: this.cache, traffic: this.traffic, locks });
     this.#notes = new ChecksumNotes(this.#courier, this.cache, dataset, (row) => this.#documents(row));

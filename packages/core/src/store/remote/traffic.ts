@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout } from "node:timers/promises";
-import { counted, type ErrorKind, StoreError } from "@frametree/formats";
-import { Scheduler } from "@frametree/tasks";
+import { counted, type ErrorKind, Semaphore, StoreError } from "@frametree/base";
 import type { OnBytes, RemoteStoreOptions } from "./entry.ts";
 
 /** What a `RemoteStore` throws to have a request tried again. Its message is a clause, with no full stop. */
@@ -24,7 +23,7 @@ const LONGEST_ASKED_MS = 15 * 60_000;
 
 /** Bounds the requests under way, tries them again after passing faults, and stops them all on an interruption. */
 export class Traffic {
-  readonly #connections: Scheduler;
+  readonly #connections: Semaphore;
   readonly #retries: number;
   readonly #firstPauseMs: number;
   readonly #watched = new WeakSet<AbortSignal>();
@@ -33,7 +32,7 @@ export class Traffic {
   #quietUntil = 0;
 
   constructor({ connections = 8, retries = 6, retryDelay = 0.5 }: RemoteStoreOptions) {
-    this.#connections = new Scheduler({ cores: connections });
+    this.#connections = new Semaphore({ cores: connections });
     this.#retries = retries;
     this.#firstPauseMs = 1000 * retryDelay;
   }

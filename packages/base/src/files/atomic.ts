@@ -1,8 +1,10 @@
+import { randomUUID } from "node:crypto";
 import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { checksumOfText, hasCode } from "@frametree/formats";
-import { withoutStack } from "./own-file.ts";
-import { explainWrite } from "./write-errors.ts";
+import { hashText } from "../data/checksum.ts";
+import { hasCode } from "../errors/errors.ts";
+import { couldNot } from "../errors/file-errors.ts";
+import { withoutStack } from "./read.ts";
 
 /**
  * A hidden name beside `path`. It is the same on every attempt, so a retry takes over what a killed writer left; the
@@ -10,16 +12,19 @@ import { explainWrite } from "./write-errors.ts";
  */
 export function temporaryBeside(path: string, purpose: "new" | "old" = "new"): string {
   const name = basename(path);
-  return `${dirname(path)}/.${name.length > 60 ? checksumOfText(name).slice(4) : name}.frametree-${purpose}`;
+  return `${dirname(path)}/.${name.length > 60 ? hashText(name) : name}.frametree-${purpose}`;
 }
 
-/** Whether a path is, or lies in, one that `temporaryBeside` gives. */
+/** A hidden name beside `path` that no other process has. */
+const uniqueTemporaryBeside = (path: string): string => `${dirname(path)}/.${randomUUID()}.partial`;
+
+/** Whether a path is, or is inside, one that `temporaryBeside` gives. */
 export const isTemporary = (path: string): boolean => /\/\.[^/]*\.frametree-(new|old)(\/|$)/.test(path);
 
 /** Another process may remove a folder, as empty, between its making and its use. */
 const FOLDER_TRIES = 4;
 
-/** Runs `create`, and again after making the folder of `path` if that is what it lacked. */
+/** Runs `create`. If the folder of `path` is missing, makes it and tries again. */
 export function withFolder<T>(path: string, create: () => T): T {
   for (let tries = 1; ; tries++) {
     try {
@@ -31,7 +36,7 @@ export function withFolder<T>(path: string, create: () => T): T {
   }
 }
 
-/** Removes what a write that has just failed left. The first error is the one to tell, so this raises none. */
+/** Cleans up after a failed write. It never throws, so that the error of the write is the one reported. */
 export function discard(temporary: string): void {
   try {
     rmSync(temporary, { recursive: true, force: true });
@@ -56,11 +61,14 @@ export interface WriteOptions {
   /** Flush to disk before replacing anything, for what cannot be made again. */
   readonly durable?: boolean;
   readonly mode?: number;
+  /** The caller holds no lock on the file, so other processes may be writing it too. The last one wins. */
+  readonly isUnlocked?: boolean;
 }
 
 /** Replaces a file whole or not at all. A link at `path` is replaced, never written through. */
-export function writeAtomically(path: string, text: string | Uint8Array, { durable, mode }: WriteOptions = {}): void {
-  const temporary = temporaryBeside(path);
+export function writeAtomically(path: string, text: string | Uint8Array, options: WriteOptions = {}): void {
+  const { durable, mode, isUnlocked } = options;
+  const temporary = isUnlocked ? uniqueTemporaryBeside(path) : temporaryBeside(path);
   const create = (): void => writeFileSync(temporary, text, { flag: "wx", mode });
   try {
     try {
@@ -75,6 +83,21 @@ export function writeAtomically(path: string, text: string | Uint8Array, { durab
     if (durable) flush(dirname(path));
   } catch (error) {
     discard(temporary);
-    throw explainWrite(path, error);
+    throw couldNot(`write ${path}`, error);
+  }
+}
+
+/**
+ * Replaces a file or makes a folder, whole or not at all, where that takes time. `write` creates it at the temporary
+ * path that it is given. It needs no lock.
+ */
+export async function createAtomically(path: string, write: (temporary: string) => Promise<unknown>): Promise<void> {
+  const temporary = uniqueTemporaryBeside(path);
+  try {
+    await write(temporary);
+    renameSync(temporary, path);
+  } catch (error) {
+    discard(temporary);
+    throw couldNot(`write ${path}`, error);
   }
 }

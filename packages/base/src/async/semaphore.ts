@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/formats";
+import { UsageError } from "../errors/errors.ts";
 
 /** What a job needs. A job that asks for more than the scheduler has is given all of it. */
 export interface Demand {
@@ -58,7 +58,7 @@ class Queue {
  * Shares cores and memory among jobs, by priority and then in order of arrival. Small jobs never overtake a large one
  * that waits, so it cannot starve.
  */
-export class Scheduler {
+export class Semaphore {
   readonly cores: number;
   readonly memory: number;
   readonly #queue = new Queue();

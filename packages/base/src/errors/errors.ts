@@ -76,15 +76,6 @@ export function kindOf(error: unknown): ErrorKind | undefined {
   return error instanceof Error ? kindOf(error.cause) : undefined;
 }
 
-/** A system error as a `StoreError` that starts "Could not `action`". Any other is given back as it is. */
-export function couldNot(action: string, error: unknown): unknown {
-  if (!(error instanceof Error && "syscall" in error)) return error;
-  // The rest names the system call, and often a temporary file.
-  const cause = /^\w+: ([^,]+),/.exec(error.message)?.[1] ?? error.message;
-  const remedy = kindOf(error) === "no-space" ? "make room" : "check the path and its permissions";
-  return new StoreError(`Could not ${action}: ${cause}; ${remedy}.`, { cause: error });
-}
-
 /** The message of anything thrown. */
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
-import { hasCode } from "@frametree/formats";
 import * as z from "zod";
+import { tryParseJson } from "../data/json.ts";
+import { hasCode } from "../errors/errors.ts";
 
 /** Process IDs mean the same only within one `space`: one host, boot and container. `since` is the process's start. */
 const holderSchema = z.object({ host: z.string(), pid: z.int32().positive(), space: z.string(), since: z.string() });
@@ -16,8 +17,11 @@ function readSystem(read: () => string): string {
   }
 }
 
-/** A process's start time, which tells it from a later one with its ID; empty off Linux, nothing once it has ended. */
-function startOf(pid: number): string | undefined {
+/**
+ * A process's start time, which tells it from a later one with the same ID. It is `undefined` once the process has
+ * ended, and empty on systems other than Linux.
+ */
+export function processStart(pid: number): string | undefined {
   try {
     process.kill(pid, 0);
   } catch (error) {
@@ -28,6 +32,9 @@ function startOf(pid: number): string | undefined {
   return fields[0] === "Z" ? undefined : (fields[19] ?? "");
 }
 
+/** Differs between the containers of one host. */
+export const pidNamespace = (): string => readSystem(() => readlinkSync("/proc/self/ns/pid"));
+
 let space: string | undefined;
 let identity: string | undefined;
 
@@ -35,7 +42,7 @@ function thisSpace(): string {
   space ??= [
     hostname(),
     readSystem(() => readFileSync("/proc/sys/kernel/random/boot_id", "utf8")),
-    readSystem(() => readlinkSync("/proc/self/ns/pid")),
+    pidNamespace(),
   ].join(" ");
   return space;
 }
@@ -43,21 +50,21 @@ function thisSpace(): string {
 /** The text of this process's locks. */
 export function thisProcess(): string {
   const { pid } = process;
-  identity ??= JSON.stringify({ host: hostname(), pid, space: thisSpace(), since: startOf(pid), run: randomUUID() });
+  identity ??= JSON.stringify({
+    host: hostname(),
+    pid,
+    space: thisSpace(),
+    since: processStart(pid),
+    run: randomUUID(),
+  });
   return identity;
 }
 
-export function parseHolder(text: string): Holder | undefined {
-  try {
-    return holderSchema.parse(JSON.parse(text));
-  } catch {
-    return undefined;
-  }
-}
+export const parseHolder = (text: string): Holder | undefined => tryParseJson(holderSchema, text);
 
 /** Whether a holder is still running; nothing if it is on another host, where that cannot be seen. */
 export function isRunningHere({ pid, space, since }: Holder): boolean | undefined {
   if (space !== thisSpace()) return undefined;
-  const start = startOf(pid);
+  const start = processStart(pid);
   return start === "" || start === since;
 }

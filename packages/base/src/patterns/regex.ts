@@ -1,4 +1,4 @@
-import { messageOf, UsageError } from "@frametree/formats";
+import { messageOf, UsageError } from "../errors/errors.ts";
 import { timeLimited } from "./time-limit.ts";
 
 /**

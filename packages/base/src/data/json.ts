@@ -20,3 +20,13 @@ export function canonicalJson(value: unknown): string {
 export const jsonSchema: z.ZodType<JsonValue, JsonValue> = z.lazy(() =>
   z.union([z.string(), z.number(), z.boolean(), z.null(), z.array(jsonSchema), z.record(z.string(), jsonSchema)]),
 );
+
+/** Parses JSON that we wrote ourselves. Text that is absent, damaged or of another shape gives `undefined`. */
+export function tryParseJson<T>(schema: z.ZodType<T>, text: string | undefined): T | undefined {
+  if (text === undefined) return undefined;
+  try {
+    return schema.parse(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,6 +1,7 @@
 import { isNativeError } from "node:util/types";
 import { createContext, Script } from "node:vm";
-import { LIMITS, UsageError } from "@frametree/formats";
+import { UsageError } from "../errors/errors.ts";
+import { LIMITS } from "../errors/limits.ts";
 
 /** How many steps back a match may take and still be over in a moment. */
 const FEW_STEPS = 5_000_000;

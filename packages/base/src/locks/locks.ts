@@ -10,13 +10,12 @@ import {
   writeFileSync,
   writeSync,
 } from "node:fs";
-import { setTimeout } from "node:timers/promises";
-import { FormatError, hasCode, unlessAbsent } from "@frametree/formats";
-import type { Claim, Claims } from "../store.ts";
-import { withFolder } from "./atomic.ts";
-import { isRunningHere, parseHolder, thisProcess } from "./lock-holder.ts";
-import { readOwnFile } from "./own-file.ts";
-import { explainWrite } from "./write-errors.ts";
+import { FormatError, hasCode, unlessAbsent } from "../errors/errors.ts";
+import { couldNot } from "../errors/file-errors.ts";
+import { withFolder } from "../files/atomic.ts";
+import { readSmallFile } from "../files/read.ts";
+import type { Claim, Claims } from "./claims.ts";
+import { isRunningHere, parseHolder, thisProcess } from "./process-identity.ts";
 
 const HEARTBEAT_MS = 5_000;
 /** Beyond the minute for which NFS clients cache a file's times by default. */
@@ -28,7 +27,7 @@ const LONGEST_LOCK = 4096;
 /** What is no lock of ours, such as a pipe, names no holder. */
 function readLock(path: string): string | undefined {
   try {
-    return readOwnFile(path, LONGEST_LOCK);
+    return readSmallFile(path, LONGEST_LOCK);
   } catch (error) {
     if (error instanceof FormatError) return "";
     // On NFS, another host has just removed it.
@@ -64,7 +63,7 @@ function create(path: string, text: string): boolean {
   } catch (error) {
     if (hasCode(error, "EEXIST")) return false;
     if (file !== undefined) rmSync(path, { force: true });
-    throw explainWrite(path, error);
+    throw couldNot(`write ${path}`, error);
   }
 }
 
@@ -174,19 +173,5 @@ export class LockFolder implements Claims {
     } finally {
       guard.release();
     }
-  }
-}
-
-/** Waits for a claim, runs `work`, and releases it. */
-export async function whileClaimed<T>(claims: Claims, name: string, work: () => T | Promise<T>): Promise<T> {
-  let claim = claims.tryClaim(name);
-  for (let pause = 1; !claim; pause = Math.min(2 * pause, 200)) {
-    await setTimeout(pause * (0.5 + Math.random()));
-    claim = claims.tryClaim(name);
-  }
-  try {
-    return await work();
-  } finally {
-    claim.release();
   }
 }

@@ -1,13 +1,13 @@
 import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Scheduler } from "./scheduler.ts";
+import { Semaphore } from "./semaphore.ts";
 
 test("jobs start by priority, and then in order of arrival", async () => {
   const property = fc.asyncProperty(
     fc.array(fc.integer({ min: -3, max: 3 }), { maxLength: 60 }),
     async (priorities) => {
-      const scheduler = new Scheduler({ cores: 1 });
+      const scheduler = new Semaphore({ cores: 1 });
       const release = await scheduler.acquire({});
       const order = [];
       const jobs = priorities.map((priority, index) => scheduler.run({ priority }, async () => order.push(index)));
@@ -22,7 +22,7 @@ test("jobs start by priority, and then in order of arrival", async () => {
 test("cores and memory are never overbooked, and a job too large for the machine runs alone", async () => {
   const demand = fc.record({ cores: fc.integer({ min: 1, max: 6 }), memory: fc.integer({ min: 0, max: 120 }) });
   const property = fc.asyncProperty(fc.array(demand, { maxLength: 30 }), async (demands) => {
-    const scheduler = new Scheduler({ cores: 4, memory: 100 });
+    const scheduler = new Semaphore({ cores: 4, memory: 100 });
     const running = new Set();
     const total = (key) => [...running].reduce((sum, job) => sum + job[key], 0);
     const run = (job) =>
@@ -41,7 +41,7 @@ test("cores and memory are never overbooked, and a job too large for the machine
 });
 
 test("a signal withdraws its own waiting jobs, however many, and no others", async () => {
-  const scheduler = new Scheduler({ cores: 1 });
+  const scheduler = new Semaphore({ cores: 1 });
   const release = await scheduler.acquire({});
   const stop = new AbortController();
   const doomed = Array.from({ length: 100_000 }, () => scheduler.acquire({ signal: stop.signal }));
@@ -53,8 +53,8 @@ test("a signal withdraws its own waiting jobs, however many, and no others", asy
 });
 
 test("a job that throws gives its cores back", async () => {
-  const scheduler = new Scheduler({ cores: 1 });
+  const scheduler = new Semaphore({ cores: 1 });
   await expect(scheduler.run({}, () => Promise.reject(new Error("no")))).rejects.toThrow("no");
   expect(await scheduler.run({}, async () => 1)).toBe(1);
-  expect(() => new Scheduler({ cores: 0 })).toThrow("give a whole number from 1");
+  expect(() => new Semaphore({ cores: 0 })).toThrow("give a whole number from 1");
 });

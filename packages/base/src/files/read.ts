@@ -1,5 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
-import { FormatError, hasCode, LIMITS, tooLarge } from "@frametree/formats";
+import { FormatError, hasCode, unlessAbsent } from "../errors/errors.ts";
+import { LIMITS, tooLarge } from "../errors/limits.ts";
 
 const notPlain = (path: string): FormatError =>
   new FormatError(`${path} should be a plain file, but is a folder, a pipe, a device or a loop of links; remove it.`);
@@ -19,7 +20,7 @@ export function withoutStack<T>(call: () => T): T {
  * Reads a small file of a dataset, such as a record, or gives nothing if it is absent. In somebody else's dataset it
  * may be anything, so a pipe is not waited for and a huge file is not read.
  */
-export function readOwnFile(path: string, maxBytes: number = LIMITS.textBytes): string | undefined {
+export function readSmallFile(path: string, maxBytes: number = LIMITS.textBytes): string | undefined {
   let file: number;
   try {
     file = withoutStack(() => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
@@ -36,6 +37,20 @@ export function readOwnFile(path: string, maxBytes: number = LIMITS.textBytes): 
     for (let length = 1; length > 0 && total < bytes.length; total += length)
       length = readSync(file, bytes, total, bytes.length - total, null);
     return bytes.toString("utf8", 0, total);
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** The last `bytes` of a file, as text. */
+export function readTail(path: string, bytes: number): string {
+  const file = unlessAbsent(() => openSync(path, "r"));
+  if (file === undefined) return "";
+  try {
+    const { size } = fstatSync(file);
+    const buffer = Buffer.alloc(Math.min(size, bytes));
+    readSync(file, buffer, 0, buffer.length, size - buffer.length);
+    return (size > bytes ? "…" : "") + buffer.toString();
   } finally {
     closeSync(file);
   }

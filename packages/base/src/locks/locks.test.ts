@@ -2,9 +2,10 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { mkdirSync, readdirSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
-import { folder, read, write } from "../../../../../test/support/files.ts";
-import { thisProcess } from "./lock-holder.ts";
-import { LockFolder, whileClaimed } from "./locks.ts";
+import { folder, read, write } from "../../../../test/support/files.ts";
+import { whileClaimed } from "./claims.ts";
+import { LockFolder } from "./locks.ts";
+import { thisProcess } from "./process-identity.ts";
 
 afterEach(() => vi.useRealTimers());
 

@@ -1,3 +1,5 @@
+import { FormatError } from "./errors.ts";
+
 const MB = 2 ** 20;
 
 /** The most that we accept from a file. Each is far above real use, and keeps a hostile file from taking the machine. */
@@ -41,4 +43,11 @@ export const LIMITS = {
 /** A limit in bytes, for a sentence. */
 export function inMegabytes(bytes: number): string {
   return `${Math.round(bytes / MB)} MB`;
+}
+
+/** The error for a file that is larger than its kind may be. */
+export function tooLarge(name: string, maxBytes: number): FormatError {
+  return new FormatError(
+    `${name} is larger than the limit of ${inMegabytes(maxBytes)}; check that it is the right file, or split it.`,
+  );
 }

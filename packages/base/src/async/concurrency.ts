@@ -1,15 +1,19 @@
 import { setImmediate } from "node:timers/promises";
-import type { CallOptions } from "./progress.ts";
 
 const TURN_MS = 50;
 let turnEnds = 0;
 
-/** Work on local files never waits, so without a pause no abort would be heard and no lock's heartbeat sent. */
-export function pauseIfDue(): Promise<void> | undefined {
+/** Yields to the event loop now and then. File calls are synchronous, and would hold up aborts and locks' heartbeats. */
+export function yieldIfDue(): Promise<void> | undefined {
   if (performance.now() < turnEnds) return undefined;
   return setImmediate().then(() => {
     turnEnds = performance.now() + TURN_MS;
   });
+}
+
+interface MapOptions {
+  readonly signal?: AbortSignal | undefined;
+  readonly onProgress?: (progress: { finished: number; total: number; running: number; failed: number }) => void;
 }
 
 /**
@@ -20,7 +24,7 @@ export async function mapConcurrently<A, B>(
   items: readonly A[],
   limit: number,
   map: (item: A) => Promise<B>,
-  { signal, onProgress }: CallOptions = {},
+  { signal, onProgress }: MapOptions = {},
 ): Promise<B[]> {
   const results: B[] = [];
   const total = items.length;
@@ -37,7 +41,7 @@ export async function mapConcurrently<A, B>(
         results[index] = await map(item);
         finished++;
         if (!hasFailed) onProgress?.({ finished, total, running: started - finished, failed: 0 });
-        const pause = pauseIfDue();
+        const pause = yieldIfDue();
         if (pause) await pause;
       }
     } catch (error) {
