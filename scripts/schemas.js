@@ -9,10 +9,10 @@ const ENTRY = `
 import "./src/built-in.ts";
 import { appSchema } from "@frametree/apps";
 import { specSchema } from "@frametree/core";
-import { layerSchema } from "@frametree/tasks";
+import { taskLayerSchema } from "@frametree/tasks";
 export { registeredFormats } from "@frametree/formats";
 export { toJSONSchema } from "zod";
-export const KINDS = { frameset: specSchema, task: layerSchema, app: appSchema };`;
+export const KINDS = { frameset: specSchema, task: taskLayerSchema, app: appSchema };`;
 
 const FIELDS = ["field/text", "field/integer", "field/decimal", "field/boolean"];
 

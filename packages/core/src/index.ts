@@ -1,17 +1,22 @@
-export type { ChoiceChange } from "./choices/choose.ts";
+export { FrameSet } from "./api/frameset.ts";
+export type { DefineOptions, LoadOptions } from "./api/opening.ts";
+export type { ApplyOptions, ColumnOptions, SinkOptions, SourceOptions } from "./api/options.ts";
+export { Row } from "./api/row.ts";
+export { configureJobs } from "./cluster/entry.ts";
+export type { CancelOptions } from "./cluster/reconcile.ts";
+export { runQueuedJob } from "./cluster/run-queued-job.ts";
+export { Detachment } from "./cluster/wait.ts";
 export type { Column } from "./definition/columns.ts";
+export type { ColumnRef } from "./definition/references.ts";
 export { axesSchema, type Choice, SALIENCES, type Salience, sinkSchema, sourceSchema } from "./definition/schema.ts";
 export { type FrameSetSpec, specSchema } from "./definition/spec.ts";
-export type { DeriveOptions, DeriveResult, DueJob } from "./derive/derive.ts";
-export type { JobFailure } from "./derive/failure.ts";
-export type { PutOptions } from "./derive/hand-work.ts";
-export type { PruneOptions, UnwantedItem } from "./derive/prune.ts";
-export { registerWorker } from "./derive/worker.ts";
-export type { Acceptance, AcceptOptions } from "./explain/accept.ts";
-export type { ChainLink, ChainStep } from "./explain/chain.ts";
-export { type ProvDocument, provOf } from "./explain/prov.ts";
-export type { Finding, Verification } from "./explain/verify.ts";
-export type { Explanation, WhyOptions } from "./explain/why.ts";
+export { installLicence, machineLicence } from "./licences/licences.ts";
+export type { ChoiceChange } from "./operations/choices/choose.ts";
+export type { DeriveOptions, DeriveResult, DueJob } from "./operations/derive/derive.ts";
+export type { ChainLink, ChainStep } from "./operations/explain/chain.ts";
+export { type ProvDocument, provOf } from "./operations/explain/prov.ts";
+export type { Finding, Verification } from "./operations/explain/verify.ts";
+export type { Explanation, WhyOptions } from "./operations/explain/why.ts";
 export type {
   CommonExportOptions,
   ExportedItem,
@@ -21,23 +26,23 @@ export type {
   ExportOutcome,
   ExportResult,
   UnexportedItem,
-} from "./export/options.ts";
-export { FrameSet } from "./frameset.ts";
-export { installLicence, machineLicence } from "./licences.ts";
-export type { DefineOptions, LoadOptions } from "./opening.ts";
+} from "./operations/export/options.ts";
+export type { Acceptance, AcceptOptions } from "./operations/hand-work/accept.ts";
+export type { PutOptions } from "./operations/hand-work/hand-work.ts";
+export type { PruneOptions, UnwantedItem } from "./operations/prune/prune.ts";
+export type { ColumnDescription, FrameSetDescription, PipelineDescription } from "./operations/views/description.ts";
+export type { LoggedFailure } from "./operations/views/errors.ts";
+export type { Grid, GridCell, GridItem, GridRow } from "./operations/views/grid.ts";
+export type { ListedRow, ListOptions } from "./operations/views/listing.ts";
+export type { DataFrame, Keyed, TableHeading, TableOptions, TableRow, TableValue } from "./operations/views/table.ts";
 export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
-export type { Provenance } from "./plan/record.ts";
-export type { RowOptions } from "./plan/survey.ts";
-export type { CallOptions, Progress } from "./progress.ts";
-export type { Assignment, Booking, JobLayout, Mishap, Queue, Sighting, Worker } from "./queue/contract.ts";
-export { configureJobs } from "./queue/entry.ts";
-export { runQueuedJob } from "./queue/job.ts";
-export type { CancelOptions } from "./queue/settle.ts";
-export type { JobArray, QueuedJob } from "./queue/submission.ts";
-export { Detachment } from "./queue/wait.ts";
-export { Row } from "./row.ts";
+export type { CallOptions, JobFailure, Progress } from "./plan/progress.ts";
+export type { RowOptions } from "./plan/select-rows.ts";
+export type { CellStatus } from "./plan/status.ts";
+export type { Provenance } from "./records/schema.ts";
+export { VERSION } from "./records/version.ts";
 export { DEFAULT_STORE, openStore, parseAddress, registerStore, type StoreOpener } from "./store/address.ts";
-export { amended } from "./store/amended.ts";
+export { applyAmendments } from "./store/amended.ts";
 export { describeEntries, gatherBeside, ownedPath } from "./store/entries.ts";
 export { FIELDS_FILE, readFields } from "./store/local/fields-file.ts";
 export {
@@ -62,20 +67,22 @@ export {
   selectFiles,
 } from "./store/remote/entry.ts";
 export { RemoteStore } from "./store/remote/remote-store.ts";
-export { type ActiveTransfer, activeTransfers, LastingFault, PassingFault, Traffic } from "./store/remote/traffic.ts";
+export {
+  type ActiveTransfer,
+  activeTransfers,
+  LastingFault,
+  PassingFault,
+  RequestPool,
+} from "./store/remote/request-pool.ts";
 export { registerStoreType, type SavedStore, type SignInOptions, type StoreType } from "./store/saved-stores.ts";
 export * from "./store/store.ts";
 export * from "./store/store-admin.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";
 export type { Criteria } from "./tree/criteria.ts";
 export { Hierarchy } from "./tree/hierarchy.ts";
+export type { Leaf, TreeQuery } from "./tree/leaf.ts";
 export type { Ids, TreeRow } from "./tree/row.ts";
 export { FrameTree } from "./tree/tree.ts";
-export { VERSION } from "./version.ts";
-export type { ColumnDescription, FrameSetDescription, PipelineDescription } from "./views/description.ts";
-export type { LoggedFailure } from "./views/errors.ts";
-export type { Grid, GridCell, GridItem, GridRow } from "./views/grid.ts";
-export type { ListedRow, ListOptions } from "./views/listing.ts";
-export type { CellStatus } from "./views/status.ts";
-export type { DataFrame, Keyed, TableHeading, TableOptions, TableRow, TableValue } from "./views/table.ts";
-export type { ApplyOptions, ColumnOptions, ColumnRef, SinkOptions, SourceOptions } from "./wiring.ts";
+export type { Assignment, Booking, JobLayout, Mishap, Queue, Sighting, Worker } from "./workers/contract.ts";
+export { registerWorker } from "./workers/registry.ts";
+export type { JobArray, QueuedJob } from "./workers/submission.ts";

@@ -1,5 +1,5 @@
 import { StoreError, UsageError } from "@frametree/base";
-import { PassingFault, type Traffic } from "@frametree/core";
+import { PassingFault, type RequestPool } from "@frametree/core";
 import * as z from "zod";
 import { describe, Http, type Reply, type Request } from "./http.ts";
 import type { XnatSettings } from "./settings.ts";
@@ -51,13 +51,13 @@ export class Client {
   readonly site: string;
   readonly #settings: XnatSettings;
   readonly #http: Http;
-  readonly #traffic: Traffic;
+  readonly #traffic: RequestPool;
   #signIn: Promise<SignIn> | undefined;
   #refusal: UsageError | undefined;
   /** Once a sign-in has worked, a 404 to another is no sign of a wrong address. */
   #isKnownSite = false;
 
-  constructor(settings: XnatSettings, traffic: Traffic) {
+  constructor(settings: XnatSettings, traffic: RequestPool) {
     this.site = settings.server;
     this.#settings = settings;
     this.#http = new Http(settings);

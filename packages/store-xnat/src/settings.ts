@@ -3,7 +3,7 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { UsageError } from "@frametree/base";
 import { Bool, readUserText } from "@frametree/formats";
-import { megabytesOf } from "@frametree/tasks";
+import { parseMegabytes } from "@frametree/tasks";
 import * as z from "zod";
 
 const path = z.string().transform((given) => resolve(given));
@@ -13,7 +13,7 @@ export const optionsSchema = z.strictObject({
   cache: path.optional(),
   cacheLimit: z
     .string()
-    .refine((text) => megabytesOf(text) > 0, "give an amount with its unit, such as 500M or 50G")
+    .refine((text) => parseMegabytes(text) > 0, "give an amount with its unit, such as 500M or 50G")
     .optional(),
   connections: z.coerce.number().int().min(1).max(64).optional(),
   retries: z.coerce.number().int().min(0).optional(),

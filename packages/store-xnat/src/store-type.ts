@@ -1,5 +1,5 @@
 import { UsageError } from "@frametree/base";
-import { type SavedStore, type StoreType, Traffic } from "@frametree/core";
+import { RequestPool, type SavedStore, type StoreType } from "@frametree/core";
 import { parseWith } from "@frametree/formats";
 import * as z from "zod";
 import { Client } from "./client.ts";
@@ -25,7 +25,7 @@ async function signedIn<T>(
   signal: AbortSignal | undefined,
   work: (client: Client) => Promise<T>,
 ): Promise<T> {
-  const traffic = new Traffic(settings);
+  const traffic = new RequestPool(settings);
   signal?.throwIfAborted();
   if (signal) traffic.stopOn(signal);
   const client = new Client(settings, traffic);

@@ -8,12 +8,12 @@ import {
   checkRunnable,
   declareTask,
   defineTask,
-  fingerprintOf,
   loadTask,
   Runner,
   refreshTask,
   restoreTask,
   taskDeclarationSchema,
+  taskFingerprint,
 } from "./index.ts";
 
 // The modules below are outside the project, and the sources are not a package that they could import.
@@ -51,7 +51,7 @@ test("a function task is saved as readable data, and its module is loaded only t
     outputs: { y: "field/decimal" },
   });
   await checkRunnable(task);
-  expect([String(task), await fingerprintOf(task), await refreshTask(task), wasLoaded()]).toEqual([
+  expect([String(task), await taskFingerprint(task), await refreshTask(task), wasLoaded()]).toEqual([
     "tasks.ts:scale",
     declaration.fingerprint,
     task,
@@ -66,7 +66,7 @@ test("an edit shows in the fingerprint without running the module, and refreshin
     "code/helper.ts": "export const FACTOR = 4;",
     "code/tasks.ts": MODULE.replace("default: 2", "default: 5"),
   });
-  const now = await fingerprintOf(task);
+  const now = await taskFingerprint(task);
   expect([now === declaration.fingerprint, wasLoaded()]).toEqual([false, false]);
   expect(await declareTask(task, root)).toEqual(declaration);
   const fresh = await refreshTask(task);
@@ -85,7 +85,7 @@ test("new resources are taken up, though they leave the fingerprint alone", asyn
 test("where the module is absent the saved fingerprint stands, and the task cannot run", async () => {
   const { root, declaration, task } = await moved();
   rmSync(join(root, "code"), { recursive: true });
-  expect(await fingerprintOf(await refreshTask(task))).toBe(declaration.fingerprint);
+  expect(await taskFingerprint(await refreshTask(task))).toBe(declaration.fingerprint);
   await expect(checkRunnable(task)).rejects.toThrow("tasks.ts is not on this machine");
 });
 

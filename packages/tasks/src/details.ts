@@ -6,13 +6,13 @@ const DURATION = /^(\d+(\.\d+)? ?[dhms] ?)+$|^\d+:[0-5]\d:[0-5]\d$/;
 const SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400 };
 
 /** The megabytes in an amount such as `512M` or `4G`. */
-export function megabytesOf(memory: string): number {
+export function parseMegabytes(memory: string): number {
   const [, number, unit = ""] = MEMORY.exec(memory) ?? [];
   return Math.ceil(Number(number) * (MEGABYTES[unit.toUpperCase()] ?? Number.NaN));
 }
 
 /** The seconds in a duration such as `90s`, `1h30m` or `1:30:00`. */
-export function secondsOf(time: string): number {
+export function parseSeconds(time: string): number {
   if (!DURATION.test(time)) return Number.NaN;
   if (time.includes(":")) return time.split(":").reduce((sum, part) => sum * 60 + Number(part), 0);
   const parts = [...time.matchAll(/([\d.]+) ?([dhms])/g)];
@@ -29,9 +29,9 @@ export const resourcesSchema = z.lazy(() =>
     /** How many cores one run uses. */
     cores: z.int().min(1).optional(),
     /** Such as 512M or 4G. */
-    memory: amount(megabytesOf, "512M or 4G").optional(),
+    memory: amount(parseMegabytes, "512M or 4G").optional(),
     /** The time limit of one attempt, such as 45m or 2h. */
-    time: amount(secondsOf, "90s, 45m or 2h").optional(),
+    time: amount(parseSeconds, "90s, 45m or 2h").optional(),
     /** For a cluster to grant. The local runner does not count them. */
     gpus: z.int().min(0).optional(),
   }),

@@ -3,7 +3,7 @@ export { type PruneCacheOptions, type PruneCacheResult, pruneCache } from "./cac
 export { type ShellDefinition, shell } from "./command/shell.ts";
 export { commandSchema } from "./command/spec.ts";
 export { declareTask, restoreTask, type TaskDeclaration, taskDeclarationSchema } from "./declaration.ts";
-export { megabytesOf, type Resources, resourcesSchema, secondsOf, type TaskDetails } from "./details.ts";
+export { parseMegabytes, parseSeconds, type Resources, resourcesSchema, type TaskDetails } from "./details.ts";
 export {
   checkEnvironment,
   ENGINES,
@@ -19,7 +19,7 @@ export { defineTask, type TaskDefinition } from "./function/define.ts";
 export { configureThreads } from "./function/modules.ts";
 export { serveTasks } from "./function/serve.ts";
 export { type Graph, type GraphFormat, printGraph } from "./graph.ts";
-export { type Blueprint, type HarnessedRun, registerTaskKind, type TaskKind, taskOfKind } from "./kinds.ts";
+export { registerTaskKind, type TaskKind, taskOfKind, type WrappedRun, type WrappedSpec } from "./kinds.ts";
 export { importUserModule, loadTask } from "./load.ts";
 export {
   type ListOf,
@@ -32,7 +32,7 @@ export {
   type Signature,
 } from "./ports.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
-export { megabytesHere, Runner, type RunResult } from "./run/runner.ts";
+export { availableMegabytes, Runner, type RunResult } from "./run/runner.ts";
 export {
   type Range,
   type Sweep,
@@ -44,16 +44,16 @@ export {
 export {
   checkInputs,
   checkRunnable,
-  creditsOf,
-  fingerprintOf,
   type InputDatatypes,
   type InputValues,
   type OutputDatatypes,
   refreshTask,
-  softwareOf,
   Task,
+  taskCredits,
+  taskFingerprint,
+  taskSoftware,
 } from "./task.ts";
 export { checkParameter, portNamed } from "./values.ts";
-export { connect, connectOutput, narrowing } from "./wiring.ts";
+export { connectInput, connectOutput, narrowing } from "./wiring.ts";
 export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
-export { keepsTaskText, layerSchema, type TaskSpec, taskSpecSchema } from "./yaml.ts";
+export { keepsTaskText, type TaskSpec, taskLayerSchema, taskSpecSchema } from "./yaml.ts";

@@ -26,13 +26,13 @@ export interface Harness {
 }
 
 /** A task of some kind, taken apart. */
-export interface Blueprint {
+export interface WrappedSpec {
   readonly command: CommandSpec;
   readonly harness: Harness;
 }
 
 /** One run of a task of some kind. */
-export interface HarnessedRun extends Pick<Job, "inputs" | "ids" | "inputIds"> {
+export interface WrappedRun extends Pick<Job, "inputs" | "ids" | "inputIds"> {
   readonly signature: Signature;
   readonly settings: JsonValue;
   /** A new path for scratch files. It is not made. */
@@ -44,9 +44,9 @@ export interface HarnessedRun extends Pick<Job, "inputs" | "ids" | "inputIds"> {
 /** A kind of task that prepares for a command and gathers what it leaves, such as a BIDS App. */
 export interface TaskKind {
   /** Reads a task as it is written. A fault is a `UsageError` that starts with `place`. */
-  read(spec: unknown, place: string): Blueprint;
+  read(spec: unknown, place: string): WrappedSpec;
   /** Gives the values, or for files the paths, of the harness's outputs. */
-  run(run: HarnessedRun): Promise<Pick<Outcome, "outputs" | "keys">>;
+  run(run: WrappedRun): Promise<Pick<Outcome, "outputs" | "keys">>;
 }
 
 const kinds = new Map<string, () => TaskKind | Promise<TaskKind>>();
@@ -135,7 +135,7 @@ export class HarnessedAction implements Action {
 }
 
 /** A task of some kind, for a function that users call. Scripts are found from the module that called `maker`. */
-export function taskOfKind({ command, harness }: Blueprint, maker: (...args: never[]) => unknown): Task {
+export function taskOfKind({ command, harness }: WrappedSpec, maker: (...args: never[]) => unknown): Task {
   const { folder } = originOf(maker);
   return new Task(
     new HarnessedAction(

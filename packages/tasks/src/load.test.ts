@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { folder } from "../../../test/support/files.ts";
 import { failure } from "../../../test/support/tasks.ts";
-import { declareTask, fingerprintOf, loadTask } from "./index.ts";
+import { declareTask, loadTask, taskFingerprint } from "./index.ts";
 
 const LAB = {
   "lab/tool.yaml": `command: sh ./tool.sh
@@ -47,8 +47,8 @@ test("a workflow extends its base, and a spec may give either inline", async () 
   );
   expect(await workflow.run({})).toEqual({ text: "007 010 -s 9 --old" });
   expect(
-    await fingerprintOf(await loadTask({ command: "seq", inputs: { n: { type: "int", position: 1 } } }, root)),
-  ).toBe(await fingerprintOf(await loadTask("seq <n:int>", root)));
+    await taskFingerprint(await loadTask({ command: "seq", inputs: { n: { type: "int", position: 1 } } }, root)),
+  ).toBe(await taskFingerprint(await loadTask("seq <n:int>", root)));
 });
 
 test.each([

@@ -16,7 +16,7 @@ import { canonicalWiring } from "./workflow/parameters.ts";
 import type { PlaceOf } from "./workflow/plan.ts";
 import { creditsShape, type StepDefinition, wiringShape, workflowOutputSchema } from "./workflow/spec.ts";
 import { WorkflowAction } from "./workflow/workflow.ts";
-import { keepsTaskText, type Layer, layerSchema, overlaid, type TaskSpec, taskSpecSchema } from "./yaml.ts";
+import { keepsTaskText, type Layer, overlaid, type TaskSpec, taskLayerSchema, taskSpecSchema } from "./yaml.ts";
 
 const MODULE_FILE = /\.[cm]?[jt]s$/;
 
@@ -56,7 +56,7 @@ async function readSheet(path: string, open: readonly string[]): Promise<Sheet> 
     const circle = [...open.slice(open.indexOf(file)), file].map((one) => basename(one)).join(", which uses ");
     throw new UsageError(`Task files form a cycle: ${circle}; break it.`);
   }
-  const { value, lineOf } = await readUserYaml(path, layerSchema, { keepAsText: keepsTaskText });
+  const { value, lineOf } = await readUserYaml(path, taskLayerSchema, { keepAsText: keepsTaskText });
   return {
     layer: value,
     folder: dirname(path),

@@ -73,23 +73,23 @@ export type OutputDatatypes<T extends Task> = { [K in keyof OutputsOf<T>]: Datat
 export type InputValues<T extends Task> = Given<InputsOf<T>>;
 
 /** What a task says of itself, then what each of its steps does, at any depth. */
-export function creditsOf(task: Task): (TaskDetails & { readonly step?: string })[] {
+export function taskCredits(task: Task): (TaskDetails & { readonly step?: string })[] {
   const { action } = task;
   const ofSteps = Object.entries(action.steps ?? {}).flatMap(([name, step]) =>
-    creditsOf(new Task(step)).map((credit) => ({ ...credit, step: credit.step ? `${name}.${credit.step}` : name })),
+    taskCredits(new Task(step)).map((credit) => ({ ...credit, step: credit.step ? `${name}.${credit.step}` : name })),
   );
   return [action.details, ...ofSteps];
 }
 
 /** A checksum of what the task does now. It runs no code of the user's, and does not depend on where files lie. */
-export function fingerprintOf(task: Task): Promise<string> {
+export function taskFingerprint(task: Task): Promise<string> {
   return task.action.fingerprint();
 }
 
 /** All that is known of the software that a runnable task would use, at any depth, as data to compare. */
-export async function softwareOf(task: Task, environment?: Environment): Promise<unknown> {
+export async function taskSoftware(task: Task, environment?: Environment): Promise<unknown> {
   const { action } = task;
-  const steps = Object.values(action.steps ?? {}).map((step) => softwareOf(new Task(step), environment));
+  const steps = Object.values(action.steps ?? {}).map((step) => taskSoftware(new Task(step), environment));
   return Promise.all([action.software?.(environment), action.installation?.(environment), ...steps]);
 }
 

@@ -24,7 +24,7 @@ export function narrowing(from: Format, to: Format): Format | undefined {
 }
 
 /** Checks that values of one datatype can be given where another is wanted, or throws a `UsageError`. */
-export function connect(from: Datatype, to: Datatype, options?: ConverterOptions): Connection {
+export function connectInput(from: Datatype, to: Datatype, options?: ConverterOptions): Connection {
   let chain: ReturnType<typeof findConversion>;
   if (from.kind === "field" && to.kind === "field") chain = from.is(to) ? [] : undefined;
   else if (from.kind === "fileset" && to.kind === "fileset")
@@ -48,5 +48,5 @@ export function connectOutput(
   options?: ConverterOptions,
 ): Connection {
   const port = portNamed(task.signature, "outputs", field);
-  return connect(port.printed ? (to.kind === "field" ? to : printedAs(to)) : port.type, to, options);
+  return connectInput(port.printed ? (to.kind === "field" ? to : printedAs(to)) : port.type, to, options);
 }

@@ -31,7 +31,7 @@ export type Layer = z.infer<z.ZodObject<ReturnType<typeof layerShape>>> & {
 /** A shell template, a YAML file's path, `MODULE:EXPORT`, or what such a file would hold. */
 export type TaskSpec = string | Layer;
 
-export const layerSchema: z.ZodType<Layer> = z.lazy(() =>
+export const taskLayerSchema: z.ZodType<Layer> = z.lazy(() =>
   z.union([
     z.strictObject({
       ...layerShape(),
@@ -46,7 +46,7 @@ export const layerSchema: z.ZodType<Layer> = z.lazy(() =>
   ]),
 );
 
-export const taskSpecSchema: z.ZodType<TaskSpec> = z.lazy(() => z.union([z.string(), layerSchema]));
+export const taskSpecSchema: z.ZodType<TaskSpec> = z.lazy(() => z.union([z.string(), taskLayerSchema]));
 
 const TEXT_KEYS = ["version", "default", "command", "separator", "help", "licence", "citation"];
 

@@ -1,5 +1,5 @@
 import type { Booking, JobArray } from "@frametree/core";
-import { megabytesOf } from "@frametree/tasks";
+import { parseMegabytes } from "@frametree/tasks";
 import { join } from "shlex";
 import type { Settings } from "./settings.ts";
 
@@ -59,7 +59,7 @@ export function sbatchOptions(booking: Booking, settings: Settings, lane: Lane):
     nodes: 1,
     ntasks: 1,
     "cpus-per-task": resources.cores ?? 1,
-    mem: unless(/^--mem-per-/, resources.memory && `${megabytesOf(resources.memory)}M`),
+    mem: unless(/^--mem-per-/, resources.memory && `${parseMegabytes(resources.memory)}M`),
     time: seconds && Math.ceil((seconds * (1 + SLACK.share) + SLACK.seconds) / 60),
     gres: unless(/^(--gpus|-G)/, resources.gpus ? `gpu:${resources.gpus}` : undefined),
     partition: own?.partition ?? settings.partition,

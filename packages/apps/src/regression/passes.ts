@@ -10,7 +10,7 @@ import {
 } from "@frametree/base";
 import { VERSION } from "@frametree/core";
 import { checksumOfFile, checksumsOf, FileSet, targetOf } from "@frametree/formats";
-import { type Environment, environmentRecipeOf, fingerprintOf, softwareOf } from "@frametree/tasks";
+import { type Environment, environmentRecipeOf, taskFingerprint, taskSoftware } from "@frametree/tasks";
 import * as z from "zod";
 import type { App, AppCommand } from "../app.ts";
 import type { Yardstick } from "../compare/output.ts";
@@ -31,14 +31,14 @@ export async function recipeOf(
 ): Promise<unknown> {
   const judges = yardsticks.map(async ({ rules, script }) => [
     rules,
-    script && [await fingerprintOf(script), await softwareOf(script)],
+    script && [await taskFingerprint(script), await taskSoftware(script)],
   ]);
   const packages = INSTALLED.flatMap((name) => inNodeModules(name, app.folder) ?? []).map((path) =>
     checksumOfFile(path),
   );
   return [
-    [VERSION, process.version, await Promise.all(packages), await softwareOf(task, environment)],
-    [await fingerprintOf(task), environmentRecipeOf(task, environment), variables],
+    [VERSION, process.version, await Promise.all(packages), await taskSoftware(task, environment)],
+    [await taskFingerprint(task), environmentRecipeOf(task, environment), variables],
     [[...inputs, ...outputs].map(({ name, datatype }) => [name, datatype.name]), await Promise.all(judges)],
   ];
 }

@@ -2,7 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
 import { counted, TaskError } from "@frametree/base";
 import { FileSet, fieldToJson, type Value } from "@frametree/formats";
-import { loadTask, megabytesOf, type Port, printGraph, pruneCache, type Task } from "@frametree/tasks";
+import { loadTask, type Port, parseMegabytes, printGraph, pruneCache, type Task } from "@frametree/tasks";
 import { examples, jobsOption, TASK_HELP, wholeNumber, workOption } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";
 import type { Declare } from "../catalogue.ts";
@@ -112,7 +112,7 @@ export const graph: Declare = (command) =>
     });
 
 function megabytes(text: string): number {
-  if (megabytesOf(text) >= 0) return megabytesOf(text);
+  if (parseMegabytes(text) >= 0) return parseMegabytes(text);
   throw new InvalidArgumentError("Give an amount with its unit, such as 500M or 20G.");
 }
 

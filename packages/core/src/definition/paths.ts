@@ -6,7 +6,7 @@ import type { Definition } from "./definition.ts";
 import { takesFiles } from "./parameters.ts";
 
 /** A path as it is saved: relative to the dataset's folder if it lies inside, so that the study can be moved. */
-export function portable(path: string, root: string | undefined): string {
+export function portablePath(path: string, root: string | undefined): string {
   const inside = root === undefined ? ".." : relative(root, path);
   return inside.split("/")[0] === ".." || isAbsolute(inside) ? path : inside;
 }

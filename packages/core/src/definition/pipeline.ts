@@ -2,7 +2,7 @@ import { listed, UsageError, unknownName, withErrorContext, without } from "@fra
 import { type Datatype, Directory, datatypeNamed } from "@frametree/formats";
 import {
   checkEnvironment,
-  connect,
+  connectInput,
   connectOutput,
   type Environment,
   narrowing,
@@ -93,7 +93,7 @@ function outputWire(task: Task, field: string, spec: WireSpec, context: Pipeline
   const via = datatype === undefined ? undefined : datatypeNamed(datatype);
   const connected = (): string[] => [
     ...connectOutput(task, field, via ?? column.datatype, via ? undefined : options).converters,
-    ...(via ? connect(via, column.datatype, options).converters : []),
+    ...(via ? connectInput(via, column.datatype, options).converters : []),
   ];
   return {
     field,
@@ -145,8 +145,8 @@ function inputWires(
       );
     }
     const connected = (): string[] => [
-      ...connect(column.datatype, via ?? port.type, options).converters,
-      ...(via ? connect(via, port.type).converters : []),
+      ...connectInput(column.datatype, via ?? port.type, options).converters,
+      ...(via ? connectInput(via, port.type).converters : []),
     ];
     const converters = withErrorContext({ path: [], subject: `"${name}" cannot go into ${field}` }, connected);
     return { field, port, column, via, options, converters, gathers, splits: column.many && !port.list };

@@ -11,7 +11,7 @@ import * as z from "zod";
 import type { SavedDefinition } from "../store/store.ts";
 import { type Axes, axesNamed, defineAxes, MedImage, Samples } from "../tree/axes.ts";
 import type { Definition } from "./definition.ts";
-import { mapPaths, portable, restored } from "./paths.ts";
+import { mapPaths, portablePath, restored } from "./paths.ts";
 import { type AxesSpec, sharedFields, wiringSchema } from "./schema.ts";
 
 const DEFINITION_VERSION = 1;
@@ -85,7 +85,7 @@ export class DefinitionCodec {
   }
 
   async format(given: Definition): Promise<string> {
-    const definition = mapPaths(given, (path) => portable(path, this.#root));
+    const definition = mapPaths(given, (path) => portablePath(path, this.#root));
     const pipelines: Record<string, unknown> = {};
     for (const [name, { task, ...wiring }] of Object.entries(definition.pipelines)) {
       const declaration = await declareTask(task, this.#root);

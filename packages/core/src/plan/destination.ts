@@ -3,26 +3,26 @@ import { own, UsageError } from "@frametree/base";
 import { extensionOf, type FileSet } from "@frametree/formats";
 import type { Sink } from "../definition/columns.ts";
 import { pathProblem } from "../definition/path-template.ts";
+import type { Study } from "../definition/study.ts";
 import type { Keys, Stored } from "../store/store.ts";
-import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { readyUses } from "./inputs.ts";
+import { readyBindings } from "./inputs.ts";
 import type { Job } from "./jobs.ts";
 
 /** One call of `derive`, or one `put`. */
-export interface Run {
+export interface RunInfo {
   readonly id: string;
   readonly started: string;
 }
 
 /** All that a sink's path may depend on. */
-export interface Target {
+export interface OutputTarget {
   readonly row: TreeRow;
   readonly sink: Sink;
   readonly keys: Keys;
   /** The item's place in its cell or list. */
   readonly cardinality: number;
-  readonly run: Run;
+  readonly run: RunInfo;
   readonly job?: Job;
   /** For an exported item, which no job makes here: the values of the placeholders that would come from one. */
   readonly carried?: (placeholder: string) => string;
@@ -47,7 +47,7 @@ export function stemOf(stored: Stored): string {
 function placeholderValue(
   placeholder: string,
   study: Study,
-  { row, sink, job, cardinality, run, carried }: Target,
+  { row, sink, job, cardinality, run, carried }: OutputTarget,
   extension: string,
 ): string {
   const pipeline = job?.pipeline.name;
@@ -81,14 +81,14 @@ function placeholderValue(
     const values = [job.variant.parameters[key]].flat().map(String);
     return values.map((value) => (isFile ? basename(value, extensionOf(value)) : value)).join("_");
   }
-  const item = job.uses.find(({ wire }) => wire.column.name === owner && !wire.port.list)?.item;
+  const item = job.bindings.find(({ wire }) => wire.column.name === owner && !wire.port.list)?.item;
   const stored = item?.stored ?? item?.planned;
   if (key === "stem") return stored ? stemOf(stored) : "";
   return own(item?.keys, key) ?? own(stored?.keys, key) ?? "";
 }
 
 /** The column's name, then `_key-value` for each key. */
-function defaultPath({ sink, keys }: Target): string {
+function defaultPath({ sink, keys }: OutputTarget): string {
   const parts = Object.entries(keys).map(([key, value]) =>
     key === "stem" || key === "cardinality" ? value : `${key}-${value}`,
   );
@@ -97,16 +97,16 @@ function defaultPath({ sink, keys }: Target): string {
 
 /** The single items that a job's output is made from. */
 function singleInputs(job: Job | undefined): Stored[] {
-  return job?.uses.flatMap(({ wire, item }) => (wire.port.list ? [] : (item.stored ?? item.planned ?? []))) ?? [];
+  return job?.bindings.flatMap(({ wire, item }) => (wire.port.list ? [] : (item.stored ?? item.planned ?? []))) ?? [];
 }
 
 /** All the stored items that a job is given. */
 export function storedInputs(job: Job | undefined): Stored[] {
-  return job ? readyUses(job).flatMap(({ item }) => item.stored ?? []) : [];
+  return job ? readyBindings(job).flatMap(({ item }) => item.stored ?? []) : [];
 }
 
 /** Where an item of a sink goes. Until it is `made`, a file set is expected to have its format's usual members. */
-export function destinationOf(study: Study, target: Target, made?: FileSet): Stored {
+export function destinationOf(study: Study, target: OutputTarget, made?: FileSet): Stored {
   const { store } = study;
   const owner = target.isPrimary ? null : study.name;
   const { row, sink, job } = target;

@@ -1,17 +1,18 @@
 import { canonicalJson, checksumOfText, counted, listed, orNothing } from "@frametree/base";
-import { type Content, describeKeys, exists, keysAgree } from "./cell.ts";
-import type { Job, Use } from "./jobs.ts";
-import type { InputRecord, Recipe } from "./record.ts";
-import { contentRecord } from "./slot.ts";
+import type { Content } from "../records/content.ts";
+import { contentRecord } from "../records/content.ts";
+import type { InputRecord, Recipe } from "../records/schema.ts";
+import { describeKeys, exists, keysAgree } from "./cell.ts";
+import type { InputBinding, Job } from "./jobs.ts";
 
 /** How an input bears on its job. A job runs without one that is `omitted`, and is skipped for one that is `lacking`. */
-export type Standing = "ready" | "coming" | "omitted" | "lacking" | "blocking";
+export type InputStatus = "ready" | "coming" | "omitted" | "lacking" | "blocking";
 
-const isGone = ({ item }: Use): boolean => item.state === "missing" || item.state === "skipped";
+const isGone = ({ item }: InputBinding): boolean => item.state === "missing" || item.state === "skipped";
 
-export function standingOf(use: Use, allowMissing: boolean): Standing {
+export function inputStatus(use: InputBinding, allowMissing: boolean): InputStatus {
   const { wire, item } = use;
-  if (item.isComing) return "coming";
+  if (item.willBeMade) return "coming";
   if (["present", "done", "untracked"].includes(item.state)) return "ready";
   // An edited or outdated input is there and awaits a decision, so it is never quietly left out.
   if (allowMissing && wire.port.list && item.state !== "edited" && item.state !== "outdated") return "omitted";
@@ -20,10 +21,10 @@ export function standingOf(use: Use, allowMissing: boolean): Standing {
 }
 
 /** Under `allowMissing`, a row that a required list goes without is left out of them all, so that they line up. */
-export function withoutPartialRows(uses: readonly Use[]): Use[] {
+export function withoutPartialRows(uses: readonly InputBinding[]): InputBinding[] {
   const gathered = uses.filter(({ wire }) => wire.gathers);
-  const cellOf = ({ wire, row }: Use): string => `${wire.field} ${wire.column.name} ${row.label}`;
-  const given = new Set(gathered.filter((use) => standingOf(use, true) !== "omitted").map(cellOf));
+  const cellOf = ({ wire, row }: InputBinding): string => `${wire.field} ${wire.column.name} ${row.label}`;
+  const given = new Set(gathered.filter((use) => inputStatus(use, true) !== "omitted").map(cellOf));
   const lacking = gathered.filter((use) => !use.wire.port.optional && !given.has(cellOf(use)));
   const partial = new Set(lacking.map(({ row }) => row));
   const item = { keys: {}, state: "missing", reason: "its row lacks another input" } as const;
@@ -31,18 +32,18 @@ export function withoutPartialRows(uses: readonly Use[]): Use[] {
 }
 
 /** The inputs that a job would be given. */
-export function readyUses(job: Job): Use[] {
-  return job.uses.filter((use) => standingOf(use, job.pipeline.allowMissing) === "ready");
+export function readyBindings(job: Job): InputBinding[] {
+  return job.bindings.filter((use) => inputStatus(use, job.pipeline.allowMissing) === "ready");
 }
 
 /** Whether an input's content is worth reading, to compare it with a record. */
-export function isComparable({ item }: Use): boolean {
+export function isComparable({ item }: InputBinding): boolean {
   return (
-    !item.isComing && exists(item) && ["present", "unfetched", "done", "untracked", "outdated"].includes(item.state)
+    !item.willBeMade && exists(item) && ["present", "unfetched", "done", "untracked", "outdated"].includes(item.state)
   );
 }
 
-function describe({ wire, row, item }: Use): string {
+function describe({ wire, row, item }: InputBinding): string {
   const keys = describeKeys(item.keys);
   return wire.column.name + (keys && ` (${keys})`) + (wire.gathers ? ` of ${row}` : "");
 }
@@ -56,7 +57,7 @@ export interface Readiness {
   readonly isWithdrawn?: boolean;
 }
 
-function whyBlocked(uses: readonly Use[]): string | undefined {
+function whyBlocked(uses: readonly InputBinding[]): string | undefined {
   const [first] = uses;
   if (!first) return undefined;
   const { wire, item } = first;
@@ -73,8 +74,8 @@ function whyBlocked(uses: readonly Use[]): string | undefined {
 }
 
 export function readinessOf(job: Job): Readiness {
-  const by: Record<Standing, Use[]> = { ready: [], coming: [], omitted: [], lacking: [], blocking: [] };
-  for (const use of job.uses) by[standingOf(use, job.pipeline.allowMissing)].push(use);
+  const by: Record<InputStatus, InputBinding[]> = { ready: [], coming: [], omitted: [], lacking: [], blocking: [] };
+  for (const use of job.bindings) by[inputStatus(use, job.pipeline.allowMissing)].push(use);
   const fed = new Set([...by.ready, ...by.coming, ...by.blocking].map(({ wire }) => wire.field));
   const emptied = by.omitted.find(({ wire }) => !wire.port.optional && !fed.has(wire.field));
   const [lacking] = by.lacking;
@@ -91,7 +92,7 @@ export function readinessOf(job: Job): Readiness {
   };
 }
 
-export function inputRecord({ wire, row, item }: Use, content: Content): InputRecord {
+export function inputRecord({ wire, row, item }: InputBinding, content: Content): InputRecord {
   return {
     field: wire.field,
     column: wire.column.name,
@@ -104,13 +105,13 @@ export function inputRecord({ wire, row, item }: Use, content: Content): InputRe
 }
 
 /** A digest of all that decides whether a run fails. */
-export function basisOf(inputs: readonly InputRecord[], recipe: Recipe): string {
+export function attemptDigest(inputs: readonly InputRecord[], recipe: Recipe): string {
   return checksumOfText(
     canonicalJson([recipe, inputs.map(({ field, row, keys, digest }) => [field, row, keys, digest])]),
   );
 }
 
-export interface Comparison {
+export interface InputComparison {
   /** How the inputs differ from the record, in words. */
   readonly changes: readonly string[];
   /** The recorded inputs that are no longer there to be checked. */
@@ -120,10 +121,10 @@ export interface Comparison {
 /** Compares a job's inputs with those recorded. Hand work is held only to the inputs that can be read now. */
 export function compareInputs(
   job: Job,
-  contents: ReadonlyMap<Use, Content>,
+  contents: ReadonlyMap<InputBinding, Content>,
   recorded: readonly InputRecord[],
   isHandWork: boolean,
-): Comparison {
+): InputComparison {
   const cellOf = (field: string, column: string, row: string | undefined): string =>
     `${field}\0${column}\0${row ?? ""}`;
   const left = new Map<string, Set<InputRecord>>();
@@ -135,9 +136,9 @@ export function compareInputs(
   const unchecked: string[] = [];
   const inOrder: InputRecord[] = [];
 
-  for (const use of job.uses) {
+  for (const use of job.bindings) {
     const { wire, item } = use;
-    const standing = standingOf(use, job.pipeline.allowMissing);
+    const standing = inputStatus(use, job.pipeline.allowMissing);
     if (standing === "omitted" && job.pipeline.allowMissing && wire.port.list) continue;
     const candidates =
       left.get(cellOf(wire.field, wire.column.name, wire.gathers ? use.row.label : undefined)) ?? new Set();

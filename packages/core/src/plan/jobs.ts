@@ -3,15 +3,15 @@ import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, Pipeline } from "../definition/pipeline.ts";
 import type { Keys } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { type Cell, describeKeys, type Item, keysAgree } from "./cell.ts";
+import { type Cell, type CellItem, describeKeys, keysAgree } from "./cell.ts";
 import { withoutPartialRows } from "./inputs.ts";
 import { pairByKeys } from "./pairing.ts";
 
 /** One item going into a task's input. */
-export interface Use {
+export interface InputBinding {
   readonly wire: InputWire;
   readonly row: TreeRow;
-  readonly item: Item;
+  readonly item: CellItem;
 }
 
 /** One run of a task: a pipeline on a row, for one combination of items and parameters. */
@@ -21,21 +21,23 @@ export interface Job {
   readonly keys: Keys;
   readonly variant: Variant;
   /** In the order of the wires, then of rows, then of items. */
-  readonly uses: readonly Use[];
+  readonly bindings: readonly InputBinding[];
   /** Whether it stands in for runs over items that are not known. */
-  readonly standsIn: boolean;
+  readonly isPlaceholder: boolean;
 }
 
 /** The cells that each wire brings to a row. */
-export type Feeds = ReadonlyMap<InputWire, readonly Cell[]>;
+export type InputCells = ReadonlyMap<InputWire, readonly Cell[]>;
 
 /** One stand-in item for each setting of the `per` keys among the items of the list inputs. */
-function groupsIn(feeds: Feeds, per: readonly string[]): Item[] {
-  const groups = new Map<string, Item>();
+function groupsIn(feeds: InputCells, per: readonly string[]): CellItem[] {
+  const groups = new Map<string, CellItem>();
   for (const [wire, cells] of feeds) {
-    for (const { keys, standsIn } of wire.port.list && wire.column.many ? cells.flatMap((cell) => cell.items) : []) {
+    for (const { keys, isPlaceholder } of wire.port.list && wire.column.many
+      ? cells.flatMap((cell) => cell.items)
+      : []) {
       const group = pick(keys, per);
-      if (!standsIn || Object.keys(group).length > 0)
+      if (!isPlaceholder || Object.keys(group).length > 0)
         groups.set(canonicalJson(group), { keys: group, state: "present" });
     }
   }
@@ -46,9 +48,9 @@ const pick = (keys: Keys, names: readonly string[]): Keys =>
   Object.fromEntries(Object.entries(keys).filter(([name]) => names.includes(name)));
 
 /** The runs of a pipeline on one row: one, or one for each pairing of the items that it takes singly and of its settings. */
-export function expandJobs(pipeline: Pipeline, row: TreeRow, feeds: Feeds): Job[] {
+export function expandJobs(pipeline: Pipeline, row: TreeRow, feeds: InputCells): Job[] {
   const { per, variants } = pipeline;
-  const sides = new Map<InputWire | "per", readonly Item[]>();
+  const sides = new Map<InputWire | "per", readonly CellItem[]>();
   for (const [wire, [cell]] of feeds) if (wire.splits) sides.set(wire, cell?.items ?? []);
   if ([...sides.values()].some((items) => items.length === 0)) return [];
   const groups = per.length > 0 ? groupsIn(feeds, per) : undefined;
@@ -60,7 +62,7 @@ export function expandJobs(pipeline: Pipeline, row: TreeRow, feeds: Feeds): Job[
       const keys = { ...pairing.keys, ...variant.keys };
       const identity = canonicalJson(keys);
       const isRepeat = jobs.has(identity);
-      const itemsOf = (wire: InputWire, { items }: Cell): readonly Item[] => {
+      const itemsOf = (wire: InputWire, { items }: Cell): readonly CellItem[] => {
         if (wire.splits) return [isRepeat ? repeated(keys) : (pairing.items.get(wire) ?? unpaired(pairing.keys))];
         if (!wire.column.many && items.length === 0) return [NOT_GIVEN];
         if (!groups) return items;
@@ -71,24 +73,35 @@ export function expandJobs(pipeline: Pipeline, row: TreeRow, feeds: Feeds): Job[
         cells.flatMap((cell) => itemsOf(wire, cell).map((item) => ({ wire, row: cell.row, item }))),
       );
       const uses = pipeline.allowMissing ? withoutPartialRows(all) : all;
-      const standsIn = groups?.length === 0 || uses.some(({ wire, item }) => wire.splits && item.standsIn);
-      jobs.set(identity, { pipeline, row, keys, variant, uses, standsIn });
+      const standsIn = groups?.length === 0 || uses.some(({ wire, item }) => wire.splits && item.isPlaceholder);
+      jobs.set(identity, { pipeline, row, keys, variant, bindings: uses, isPlaceholder: standsIn });
     }
   }
   return [...jobs.values()];
 }
 
 /** Stands for an optional output that its task did not give, as that cell is `done` and has no item. */
-const NOT_GIVEN: Item = { keys: {}, state: "missing", reason: "its task gave no such output", isWithdrawn: true };
+const NOT_GIVEN: CellItem = { keys: {}, state: "missing", reason: "its task gave no such output", isWithdrawn: true };
 
-const unpaired = (keys: Keys): Item => ({
+const unpaired = (keys: Keys): CellItem => ({
   keys: {},
   state: "missing",
   reason: `none of its items pairs with ${describeKeys(keys)}`,
 });
 
-const repeated = (keys: Keys): Item => ({
+const repeated = (keys: Keys): CellItem => ({
   keys: {},
   state: "ambiguous",
   reason: `several of its items pair with ${describeKeys(keys)}`,
 });
+
+/** A pipeline on one row. */
+export interface Step {
+  readonly pipeline: Pipeline;
+  readonly row: TreeRow;
+}
+
+export function describeJob({ pipeline, row, keys }: Job): string {
+  const described = describeKeys(keys);
+  return `${pipeline.name} on ${row}${described && ` (${described})`}`;
+}

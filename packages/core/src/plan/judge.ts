@@ -1,27 +1,27 @@
 import { listed } from "@frametree/base";
-import type { QueuedJob } from "../queue/submission.ts";
+import type { OutputStatus } from "../records/outputs.ts";
+import type { QueuedJob } from "../workers/submission.ts";
 import type { Verdict } from "./cell.ts";
-import type { Comparison, Readiness } from "./inputs.ts";
-import type { Holding } from "./slot.ts";
+import type { InputComparison, Readiness } from "./inputs.ts";
 
 /** All that decides the state of one item of a sink. */
-export interface Facts {
+export interface OutputFacts {
   /** Who else is making it now. */
   readonly holder?: string;
   /** The cluster job that is its holder, or the one that ended without making it. */
   readonly queued?: QueuedJob;
   readonly lost?: QueuedJob;
-  readonly holding: Holding;
+  readonly outputStatus: OutputStatus;
   readonly isHandWork: boolean;
   readonly readiness: Readiness;
-  readonly inputs: Comparison;
+  readonly inputs: InputComparison;
   readonly recipeChanges: readonly string[];
   /** Why the last attempt failed, if it had these inputs and this recipe. */
   readonly failure?: string;
 }
 
 /** What a run may redo beyond the cells that are pending or stale. */
-export interface Policy {
+export interface RerunPolicy {
   readonly retry?: boolean;
   readonly reprocess?: boolean;
   readonly force?: boolean;
@@ -33,12 +33,13 @@ const inShort = (changes: readonly string[]): string =>
   changes.slice(0, 3).join("; ") + (changes.length > 3 ? `; and ${changes.length - 3} more changes` : "");
 
 /** The first state that fits. */
-export function judge(facts: Facts): Verdict {
-  const { holder, holding, readiness, inputs, recipeChanges, failure } = facts;
+export function judge(facts: OutputFacts): Verdict {
+  const { holder, outputStatus, readiness, inputs, recipeChanges, failure } = facts;
   if (holder !== undefined) return { state: "running", reason: `${holder} is making it` };
-  if (holding.kind === "edited" || holding.kind === "untracked") return { state: holding.kind, reason: holding.reason };
+  if (outputStatus.kind === "edited" || outputStatus.kind === "untracked")
+    return { state: outputStatus.kind, reason: outputStatus.reason };
 
-  const isIntact = holding.kind === "intact";
+  const isIntact = outputStatus.kind === "intact";
   const changes = [...recipeChanges, ...inputs.changes];
   if (isIntact && changes.length === 0) {
     if (inputs.unchecked.length === 0) return { state: "done" };
@@ -53,13 +54,13 @@ export function judge(facts: Facts): Verdict {
   if (readiness.lacking !== undefined) return { state: "skipped", reason: readiness.lacking };
   if (readiness.blocking !== undefined) return { state: "blocked", reason: readiness.blocking };
   if (failure !== undefined) return { state: "failed", reason: failure };
-  if (!isIntact) return { state: "pending", reason: holding.reason ?? "not made yet" };
+  if (!isIntact) return { state: "pending", reason: outputStatus.reason ?? "not made yet" };
   if (recipeChanges.length > 0) return { state: "outdated", reason: inShort(recipeChanges) };
   return { state: "stale", reason: inShort(inputs.changes) };
 }
 
 /** Whether an item in this state is to be made, once its inputs have been. */
-export function isToBeMade({ state }: Verdict, { lacking, blocking }: Readiness, policy: Policy): boolean {
+export function isToBeMade({ state }: Verdict, { lacking, blocking }: Readiness, policy: RerunPolicy): boolean {
   switch (state) {
     case "pending":
     case "stale":

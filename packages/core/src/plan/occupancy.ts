@@ -1,6 +1,6 @@
+import { urisOf } from "../records/outputs.ts";
 import type { Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { urisOf } from "./slot.ts";
 
 /** Who has, or is to have, each place in the store, so that two items never share one. */
 export class Occupancy {

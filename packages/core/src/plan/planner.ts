@@ -1,30 +1,39 @@
 import { randomUUID } from "node:crypto";
 import { canonicalJson, hashText, Memo, mapConcurrently, messageOf, naturalOrder, UsageError } from "@frametree/base";
+import { QueueView } from "../cluster/queue-view.ts";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, OutputWire, Pipeline } from "../definition/pipeline.ts";
-import type { CallOptions } from "../progress.ts";
-import { QueueView } from "../queue/view.ts";
+import type { Study } from "../definition/study.ts";
+import { type Content, isUnreadable } from "../records/content.ts";
+import { urisOf } from "../records/outputs.ts";
+import { type RecordRef, readRecord, readRecords } from "../records/record-ref.ts";
+import { isHandWork, type Recipe } from "../records/schema.ts";
 import type { Keys } from "../store/store.ts";
-import type { Study } from "../study.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
-import { type Cell, type Content, describeKeys, type Item, isUnreadable, keysAgree, type Verdict } from "./cell.ts";
-import type { Run, Target } from "./destination.ts";
-import { basisOf, compareInputs, inputRecord, isComparable, readinessOf, readyUses } from "./inputs.ts";
-import { expandJobs, type Job, type Use } from "./jobs.ts";
-import { type Facts, isToBeMade, judge, type Policy } from "./judge.ts";
+import { type Cell, type CellItem, describeKeys, keysAgree, type Verdict } from "./cell.ts";
+import type { OutputTarget, RunInfo } from "./destination.ts";
+import { attemptDigest, compareInputs, inputRecord, isComparable, readinessOf, readyBindings } from "./inputs.ts";
+import { expandJobs, type InputBinding, type Job } from "./jobs.ts";
+import { isToBeMade, judge, type OutputFacts, type RerunPolicy } from "./judge.ts";
 import { Occupancy } from "./occupancy.ts";
-import { describeSlot, holdingOf, itemsOf, judgeUnfilled, type Outcome, plannedPlace } from "./outcome.ts";
+import {
+  cellItems,
+  describeItem,
+  judgeUnfilled,
+  type PlannedOutput,
+  plannedPlace,
+  readOutputStatus,
+} from "./planned-output.ts";
+import type { CallOptions } from "./progress.ts";
 import { compareRecipes, recipeOf } from "./recipe.ts";
-import { isHandWork, type Recipe } from "./record.ts";
-import { readSlot, readSlots, type Slot, urisOf } from "./slot.ts";
 import { Sources } from "./sources.ts";
 
 export interface PlannedJob {
   readonly job: Job;
   /** One for each of the pipeline's outputs. */
-  readonly outcomes: readonly Outcome[];
+  readonly plannedOutputs: readonly PlannedOutput[];
 }
 
 /** The name of the claim on making a sink's item: that of its pipeline's job, or its own if it has none. */
@@ -33,7 +42,7 @@ export function claimName(maker: Pipeline | Pick<Sink, "name">, row: TreeRow, ke
 }
 
 interface PlannerOptions {
-  readonly policy?: (sink: Sink, row: TreeRow) => Policy;
+  readonly policy?: (sink: Sink, row: TreeRow) => RerunPolicy;
   /** In place of asking the scheduler. */
   readonly queue?: QueueView;
   /** Ends the planning of a step over many rows. */
@@ -42,9 +51,9 @@ interface PlannerOptions {
   readonly keeps?: (jobs: readonly PlannedJob[]) => boolean;
 }
 
-const itemsIn = (jobs: readonly PlannedJob[], sink: Sink): Item[] =>
+const itemsIn = (jobs: readonly PlannedJob[], sink: Sink): CellItem[] =>
   // A copy has no room to grow, which would be most of its size.
-  jobs.flatMap(({ outcomes }) => outcomes.find(({ wire }) => wire.column === sink)?.items ?? []).slice();
+  jobs.flatMap(({ plannedOutputs }) => plannedOutputs.find(({ wire }) => wire.column === sink)?.items ?? []).slice();
 
 const NO_CHANGES = { changes: [], unchecked: [] };
 
@@ -56,13 +65,13 @@ export class Planner {
   readonly study: Study;
   readonly tree: FrameTree;
   readonly sources: Sources;
-  readonly run: Run = { id: randomUUID(), started: new Date().toISOString() };
+  readonly run: RunInfo = { id: randomUUID(), started: new Date().toISOString() };
   /** Destinations that cannot be used, each as a sentence. */
   readonly clashes = new Set<string>();
-  readonly #policy: (sink: Sink, row: TreeRow) => Policy;
+  readonly #policy: (sink: Sink, row: TreeRow) => RerunPolicy;
   readonly #steps = new Memo<Pipeline, TreeRow, Promise<PlannedJob[]>>();
   /** The items of the steps that are not kept, by sink. */
-  readonly #items = new Memo<Sink, TreeRow, readonly Item[]>();
+  readonly #items = new Memo<Sink, TreeRow, readonly CellItem[]>();
   readonly #keeps: PlannerOptions["keeps"];
   readonly #recipes = new Memo<OutputWire, Variant, Promise<Recipe>>();
   readonly #occupancy = new Occupancy();
@@ -79,11 +88,6 @@ export class Planner {
     this.#queue = queue;
     this.#stopping = { signal };
     this.#keeps = keeps;
-  }
-
-  /** For a caller that asks only for cells. */
-  static forCells(study: Study, tree: FrameTree, { signal }: CallOptions): Planner {
-    return new Planner(study, tree, { signal, keeps: () => false });
   }
 
   async cell(column: Source | Sink, row: TreeRow): Promise<Cell> {
@@ -110,12 +114,12 @@ export class Planner {
   }
 
   /** Plans a job afresh, for a caller that has just claimed it. */
-  async replan({ job, outcomes }: PlannedJob): Promise<PlannedJob> {
+  async replan({ job, plannedOutputs }: PlannedJob): Promise<PlannedJob> {
     this.#holders?.delete(claimName(job.pipeline, job.row, job.keys));
     this.study.store.refresh(job.row);
-    const again = async ({ wire, target }: Outcome): Promise<Outcome> =>
-      this.#judge(job, wire, await readSlot(this.study, job.row, wire.column.name, job.keys), target.cardinality);
-    return { job, outcomes: await mapConcurrently(outcomes, 1, again) };
+    const again = async ({ wire, target }: PlannedOutput): Promise<PlannedOutput> =>
+      this.#judge(job, wire, await readRecord(this.study, job.row, wire.column.name, job.keys), target.cardinality);
+    return { job, plannedOutputs: await mapConcurrently(plannedOutputs, 1, again) };
   }
 
   async #planStep(pipeline: Pipeline, row: TreeRow): Promise<PlannedJob[]> {
@@ -135,13 +139,13 @@ export class Planner {
       );
     }
     let jobs = expandJobs(pipeline, row, feeds);
-    if (jobs.some((job) => job.standsIn)) jobs = await this.#asRecorded(jobs, pipeline, row);
+    if (jobs.some((job) => job.isPlaceholder)) jobs = await this.#asRecorded(jobs, pipeline, row);
 
-    const planned = jobs.map((job): { job: Job; outcomes: Outcome[] } => ({ job, outcomes: [] }));
+    const planned = jobs.map((job): { job: Job; plannedOutputs: PlannedOutput[] } => ({ job, plannedOutputs: [] }));
     for (const wire of pipeline.outputs) {
       const places = await this.#cardinalities(wire, row, jobs);
-      for (const [index, { job, outcomes }] of planned.entries()) {
-        const slot = await readSlot(this.study, row, wire.column.name, job.keys);
+      for (const [index, { job, plannedOutputs: outcomes }] of planned.entries()) {
+        const slot = await readRecord(this.study, row, wire.column.name, job.keys);
         outcomes.push(await this.#judge(job, wire, slot, places?.[index] ?? index));
       }
     }
@@ -156,21 +160,21 @@ export class Planner {
   async #asRecorded(jobs: readonly Job[], pipeline: Pipeline, row: TreeRow): Promise<Job[]> {
     const recorded = new Map<string, Keys>();
     for (const { column } of pipeline.outputs) {
-      for (const { keys } of await readSlots(this.study, row, column.name)) recorded.set(describeKeys(keys), keys);
+      for (const { keys } of await readRecords(this.study, row, column.name)) recorded.set(describeKeys(keys), keys);
     }
     const all = [...recorded].sort(([a], [b]) => naturalOrder(a, b)).map(([, keys]) => keys);
     return jobs.flatMap((job) => {
       const covered = all.filter(
         (keys) => Object.keys(job.keys).every((key) => key in keys) && keysAgree(job.keys, keys),
       );
-      return job.standsIn && covered.length > 0 ? covered.map((keys) => ({ ...job, keys, standsIn: false })) : job;
+      return job.isPlaceholder && covered.length > 0 ? covered.map((keys) => ({ ...job, keys, standsIn: false })) : job;
     });
   }
 
   /** An item keeps the place that its path was made with, so that a new item before it does not land on its file. */
   async #cardinalities(wire: OutputWire, row: TreeRow, jobs: readonly Job[]): Promise<number[] | undefined> {
     if (!wire.column.template?.uses("cardinality") || wire.port.list) return undefined;
-    const slots = await readSlots(this.study, row, wire.column.name);
+    const slots = await readRecords(this.study, row, wire.column.name);
     const kept = new Map(slots.map(({ keys, record }) => [canonicalJson(keys), record?.made?.cardinality]));
     const taken = new Set(kept.values());
     return jobs.map(({ keys }, index) => {
@@ -181,19 +185,19 @@ export class Planner {
     });
   }
 
-  async #judge(job: Job, wire: OutputWire, read: Slot, cardinality: number): Promise<Outcome> {
+  async #judge(job: Job, wire: OutputWire, read: RecordRef, cardinality: number): Promise<PlannedOutput> {
     const { study } = this;
     const { row, keys, pipeline } = job;
     const isList = wire.port.list;
-    const target: Target = { row, sink: wire.column, keys, cardinality, run: this.run, job };
+    const target: OutputTarget = { row, sink: wire.column, keys, cardinality, run: this.run, job };
     const recipe = await this.#recipes.get(wire, job.variant, () =>
       recipeOf(pipeline, job.variant, wire, study.store.root),
     );
-    const [slot, holding] = await holdingOf(study, read, target, isList);
+    const [slot, holding] = await readOutputStatus(study, read, target, isList);
     const { made, attempt } = slot.record ?? {};
 
     let readiness = readinessOf(job);
-    const contents = new Map<Use, Content>();
+    const contents = new Map<InputBinding, Content>();
     if (holding.kind === "intact" || attempt?.failure) {
       const problem = await this.#readInputs(job, contents);
       if (problem !== undefined) readiness = { ...readiness, blocking: problem };
@@ -201,14 +205,14 @@ export class Planner {
     const isSameBasis = (basis: string): boolean =>
       readiness.coming === undefined &&
       basis ===
-        basisOf(
-          readyUses(job).map((use) => inputRecord(use, contents.get(use) ?? { digest: "" })),
+        attemptDigest(
+          readyBindings(job).map((use) => inputRecord(use, contents.get(use) ?? { digest: "" })),
           recipe,
         );
     const compared = made && holding.kind === "intact" ? made : undefined;
-    let facts: Facts = {
+    let facts: OutputFacts = {
       holder: this.#holderOf(pipeline, row, keys),
-      holding,
+      outputStatus: holding,
       isHandWork: isHandWork(made),
       readiness,
       inputs: compared ? compareInputs(job, contents, compared.inputs, isHandWork(made)) : NO_CHANGES,
@@ -221,13 +225,13 @@ export class Planner {
     const policy = this.#policy(wire.column, row);
     // What a task did to its row cannot be checked against a record, so it runs whenever it is asked for.
     const isRepeated = pipeline.rowInput !== undefined && policy.retry === true && !facts.isHandWork;
-    const willBeMade = (verdict: Verdict, { readiness }: Facts): boolean =>
+    const willBeMade = (verdict: Verdict, { readiness }: OutputFacts): boolean =>
       isToBeMade(verdict, readiness, policy) || (isRepeated && ["done", "outdated"].includes(verdict.state));
     let verdict = judge(facts);
-    const place = willBeMade(verdict, facts) && !job.standsIn ? plannedPlace(study, target, isList) : undefined;
+    const place = willBeMade(verdict, facts) && !job.isPlaceholder ? plannedPlace(study, target, isList) : undefined;
     const planned = place instanceof UsageError ? undefined : place;
-    const occupant = describeSlot(slot);
-    for (const { stored } of holding.kind === "untracked" ? [] : holding.held) this.#occupancy.take(stored, occupant);
+    const occupant = describeItem(slot);
+    for (const { stored } of holding.kind === "untracked" ? [] : holding.found) this.#occupancy.take(stored, occupant);
     const clash = place instanceof UsageError ? place.message : planned && this.#clashAt(job, planned, occupant);
     if (clash !== undefined) {
       this.clashes.add(clash);
@@ -237,14 +241,14 @@ export class Planner {
     const { state, reason } = verdict;
     const isComing = willBeMade(verdict, facts);
     const isWithdrawn = state === "skipped" && readiness.isWithdrawn;
-    const common = { state, reason, planned, isComing, standsIn: job.standsIn, isWithdrawn };
-    const items = itemsOf(slot, holding, common, isList);
-    return { wire, target, slot, recipe, facts, verdict, isToBeMade: isComing, items };
+    const common = { state, reason, planned, isComing, standsIn: job.isPlaceholder, isWithdrawn };
+    const items = cellItems(slot, holding, common, isList);
+    return { wire, target, ref: slot, recipe, facts, verdict, willBeMade: isComing, items };
   }
 
-  #clashAt(job: Job, planned: NonNullable<Item["planned"]>, occupant: string): string | undefined {
+  #clashAt(job: Job, planned: NonNullable<CellItem["planned"]>, occupant: string): string | undefined {
     const uris = urisOf(planned);
-    const input = job.uses.find(({ item }) => item.stored && urisOf(item.stored).some((uri) => uris.includes(uri)));
+    const input = job.bindings.find(({ item }) => item.stored && urisOf(item.stored).some((uri) => uris.includes(uri)));
     const clash = input
       ? `${occupant} would be stored over its own input, ${input.item.stored?.uri}`
       : this.#occupancy.take(planned, occupant);
@@ -252,9 +256,9 @@ export class Planner {
   }
 
   /** Fills in the contents of a job's inputs, and says why not if one cannot be read. */
-  async #readInputs(job: Job, contents: Map<Use, Content>): Promise<string | undefined> {
+  async #readInputs(job: Job, contents: Map<InputBinding, Content>): Promise<string | undefined> {
     let problem: string | undefined;
-    const read = async (use: Use): Promise<void> => {
+    const read = async (use: InputBinding): Promise<void> => {
       try {
         const content = await this.sources.content(use.item, use.wire.column);
         if (content) contents.set(use, content);
@@ -263,7 +267,7 @@ export class Planner {
         problem ??= `${use.wire.column.name} cannot be read: ${messageOf(error)}`;
       }
     };
-    await mapConcurrently(job.uses.filter(isComparable), this.study.store.concurrency, read, this.#stopping);
+    await mapConcurrently(job.bindings.filter(isComparable), this.study.store.concurrency, read, this.#stopping);
     return problem;
   }
 
@@ -278,19 +282,21 @@ export class Planner {
   }
 
   /** The items of a sink that no pipeline fills: whatever was put there, or made by a pipeline since removed. */
-  async #unfilledItems(sink: Sink, row: TreeRow): Promise<Item[]> {
+  async #unfilledItems(sink: Sink, row: TreeRow): Promise<CellItem[]> {
     const { study } = this;
-    const recorded = sink.many ? await readSlots(study, row, sink.name) : [];
+    const recorded = sink.many ? await readRecords(study, row, sink.name) : [];
     recorded.sort((a, b) => naturalOrder(describeKeys(a.keys), describeKeys(b.keys)));
-    const items: Item[] = [];
-    for (const read of recorded.length > 0 ? recorded : [await readSlot(study, row, sink.name, {})]) {
-      const [slot, holding] = await holdingOf(
+    const items: CellItem[] = [];
+    for (const read of recorded.length > 0 ? recorded : [await readRecord(study, row, sink.name, {})]) {
+      const [slot, holding] = await readOutputStatus(
         study,
         read,
         { row, sink, keys: read.keys, cardinality: 0, run: this.run },
         false,
       );
-      items.push(...itemsOf(slot, holding, { ...judgeUnfilled(study, sink, holding), standsIn: sink.many }, false));
+      items.push(
+        ...cellItems(slot, holding, { ...judgeUnfilled(study, sink, holding), isPlaceholder: sink.many }, false),
+      );
     }
     return items;
   }

@@ -2,12 +2,12 @@ import { statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { canonicalJson, type JsonValue, orNothing } from "@frametree/base";
 import { digestOfFiles, type Format, filesOf } from "@frametree/formats";
-import { environmentRecipeOf, fingerprintOf } from "@frametree/tasks";
+import { environmentRecipeOf, taskFingerprint } from "@frametree/tasks";
 import type { Variant } from "../definition/parameters.ts";
-import { portable } from "../definition/paths.ts";
+import { portablePath } from "../definition/paths.ts";
 import type { OutputWire, Pipeline } from "../definition/pipeline.ts";
+import type { Recipe } from "../records/schema.ts";
 import { ChecksumCache } from "../store/local/checksum-cache.ts";
-import type { Recipe } from "./record.ts";
 
 /** Stands for a file parameter that is not on this machine, and is then taken to be as recorded. */
 const NOT_HERE = "not on this machine";
@@ -49,11 +49,11 @@ export async function recipeOf(
     { converters, ...(options && { options }) },
   ]);
   return {
-    task: await fingerprintOf(pipeline.task),
+    task: await taskFingerprint(pipeline.task),
     output: `${output.field} as ${output.column.datatype.name}`,
     parameters: orNothing(parameters),
     conversions: orNothing(Object.fromEntries(conversions)),
-    environment: environmentRecipeOf(pipeline.task, pipeline.environment, (path) => portable(path, root)),
+    environment: environmentRecipeOf(pipeline.task, pipeline.environment, (path) => portablePath(path, root)),
   };
 }
 

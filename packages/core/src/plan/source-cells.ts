@@ -2,10 +2,11 @@ import { canonicalJson, counted, FormatError, FrameTreeError, listed, messageOf,
 import type { Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
 import { NO_KEYS } from "../definition/selector.ts";
+import { fieldContent } from "../records/content.ts";
 import { ownedPath } from "../store/entries.ts";
 import { type Entry, type Keys, QUALITIES, type Store } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { type CellState, describeKeys, fieldContent, type Item } from "./cell.ts";
+import { type CellItem, type CellState, describeKeys } from "./cell.ts";
 import { findMatches, hasHeader, type Match } from "./match.ts";
 
 export interface SourceQuery {
@@ -30,20 +31,20 @@ function isNamed(match: Match, name: string): boolean {
   return [nameOf(match), entry.path, entry.uri, entry.order, stored.path, entry.uri.split("/").at(-1)].includes(name);
 }
 
-export function noItem(source: Source, state: CellState, reason: string): Item[] {
-  return [{ keys: NO_KEYS, state, reason, standsIn: source.many }];
+export function noItem(source: Source, state: CellState, reason: string): CellItem[] {
+  return [{ keys: NO_KEYS, state, reason, isPlaceholder: source.many }];
 }
 
 /** A cell that the user has emptied, by a choice or in a table. */
-export function withdrawn(source: Source, reason: string): Item[] {
+export function withdrawn(source: Source, reason: string): CellItem[] {
   return noItem(source, "missing", reason).map((item) => ({ ...item, isWithdrawn: true }));
 }
 
-export const invalidItem = (source: Source, error: Error): Item[] =>
+export const invalidItem = (source: Source, error: Error): CellItem[] =>
   noItem(source, "invalid", error.message.replace(/\.$/, ""));
 
 /** The items of a source's cell. A fault in the row's data spoils this cell only. */
-export async function sourceItems(query: SourceQuery): Promise<Item[]> {
+export async function sourceItems(query: SourceQuery): Promise<CellItem[]> {
   const { store, row, source, choices } = query;
   try {
     const entries = await query.entries();
@@ -151,7 +152,11 @@ function tellApart(matches: readonly Match[], store: Store): [Keys, Match[]][] {
   return [...groups.values()];
 }
 
-async function itemOf(matches: readonly Match[], keys: Keys, { store, source, choices }: SourceQuery): Promise<Item> {
+async function itemOf(
+  matches: readonly Match[],
+  keys: Keys,
+  { store, source, choices }: SourceQuery,
+): Promise<CellItem> {
   const [match] = matches;
   if (!match || matches.length > 1) {
     const names = listed(matches.map((one) => nameOf(one) + (one.entry.order ? ` (${one.entry.order})` : "")));

@@ -1,12 +1,13 @@
 import { FormatError, Memo, naturalOrder, remembered } from "@frametree/base";
 import { fallbackAxis, type Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
+import type { Study } from "../definition/study.ts";
+import { type Content, readContent } from "../records/content.ts";
 import type { Entry, Stored } from "../store/store.ts";
-import type { Study } from "../study.ts";
 import { withoutPrefix } from "../tree/criteria.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
-import { type Cell, type Content, type Item, observe } from "./cell.ts";
+import type { Cell, CellItem } from "./cell.ts";
 import { because, sourceItems, withdrawn } from "./source-cells.ts";
 import { TableSources } from "./table-sources.ts";
 
@@ -20,9 +21,9 @@ export class Sources {
   readonly #tables: TableSources;
   readonly #choices = new Memo<string, string, Choice[]>();
   readonly #listings = new Map<TreeRow, Map<string, Promise<readonly Entry[]>>>();
-  readonly #own = new Memo<Source, TreeRow, Promise<Item[]>>();
+  readonly #own = new Memo<Source, TreeRow, Promise<CellItem[]>>();
   readonly #checked = new Memo<Source, TreeRow, Promise<Cell>>();
-  readonly #contents = new Map<Item, Promise<Content | undefined>>();
+  readonly #contents = new Map<CellItem, Promise<Content | undefined>>();
 
   constructor(study: Study, tree: FrameTree) {
     this.#study = study;
@@ -50,7 +51,7 @@ export class Sources {
   }
 
   /** What an item holds, read once however many rows share it. */
-  content(item: Item, column: Cell["column"]): Content | Promise<Content | undefined> | undefined {
+  content(item: CellItem, column: Cell["column"]): Content | Promise<Content | undefined> | undefined {
     if (item.content || !item.stored) return item.content;
     const content = this.#contents.get(item) ?? this.#observe(item, item.stored, column);
     this.#contents.set(item, content);
@@ -58,13 +59,13 @@ export class Sources {
   }
 
   /** Forgets what an item holds, as it has been seen to change. */
-  forget(item: Item): void {
+  forget(item: CellItem): void {
     this.#contents.delete(item);
   }
 
   /** Content that is not here is known only if the store can give the checksum of every member. */
-  async #observe({ state }: Item, stored: Stored, { datatype }: Cell["column"]): Promise<Content | undefined> {
-    const observing = observe(this.#study.store, stored, datatype);
+  async #observe({ state }: CellItem, stored: Stored, { datatype }: Cell["column"]): Promise<Content | undefined> {
+    const observing = readContent(this.#study.store, stored, datatype);
     if (state !== "unfetched" || stored.kind === "field") return observing;
     const content = await observing.catch((error: unknown) =>
       error instanceof FormatError ? undefined : Promise.reject(error),
@@ -72,7 +73,7 @@ export class Sources {
     return Object.keys(stored.members).every((role) => content?.files?.[role]) ? content : undefined;
   }
 
-  async #checkedItem(item: Item): Promise<Item> {
+  async #checkedItem(item: CellItem): Promise<CellItem> {
     try {
       const why = item.stored?.kind === "fileset" ? await this.#study.store.whyUnfetched(item.stored) : undefined;
       if (why === undefined) return item;
@@ -91,7 +92,7 @@ export class Sources {
     return [...names].flatMap((name) => this.#choices.peek(source.name, name) ?? []);
   }
 
-  #ownItems(source: Source, row: TreeRow): Promise<Item[]> {
+  #ownItems(source: Source, row: TreeRow): Promise<CellItem[]> {
     return this.#own.get(source, row, async () => {
       const { store } = this.#study;
       const choices = this.choicesFor(source, row);
@@ -114,7 +115,7 @@ export class Sources {
   }
 
   /** The items of the first or nearest other visit that has a match. Of two equally near, the earlier is taken. */
-  async #borrow(source: Source, row: TreeRow): Promise<Item[] | undefined> {
+  async #borrow(source: Source, row: TreeRow): Promise<CellItem[] | undefined> {
     const { axes } = this.#study.model;
     const parent = axes.named(row.kind.bits & ~axes.bits(fallbackAxis(axes)));
     const visitOf = (other: TreeRow): string => other.idParts(fallbackAxis(axes)).join();

@@ -2,15 +2,16 @@ import { statSync } from "node:fs";
 import { addErrorContext, FormatError, FrameTreeError, Memo } from "@frametree/base";
 import { readUserTable, type UserTable, type UserTableRow, unmatchedIds } from "@frametree/formats";
 import type { Source } from "../definition/columns.ts";
-import { portable } from "../definition/paths.ts";
+import { portablePath } from "../definition/paths.ts";
 import { NO_KEYS } from "../definition/selector.ts";
-import type { Study } from "../study.ts";
+import type { Study } from "../definition/study.ts";
+import { fieldContent } from "../records/content.ts";
 import { findIdColumns, type IdColumn, idHeaders, idIn, idReader } from "../tree/id-columns.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
-import { fieldContent, type Item } from "./cell.ts";
+import type { CellItem } from "./cell.ts";
+import { selectRows } from "./select-rows.ts";
 import { invalidItem, noItem, withdrawn } from "./source-cells.ts";
-import { survey } from "./survey.ts";
 
 /** A source's column of a table, with the table's rows by ID. */
 interface Join {
@@ -36,13 +37,13 @@ export class TableSources {
   }
 
   /** A row's value. A bad value spoils its own cell, and a fault of the whole file spoils the column. */
-  async items(source: Source, row: TreeRow): Promise<Item[]> {
+  async items(source: Source, row: TreeRow): Promise<CellItem[]> {
     const { datatype, spec } = source;
     try {
       const join = await this.join(source);
       if (!join || datatype.kind !== "field") return noItem(source, "missing", `there is no table ${spec.table}`);
       const { table, column, idColumns, rows } = join;
-      const file = portable(table.path, this.#study.store.root);
+      const file = portablePath(table.path, this.#study.store.root);
       const header = table.headers[column];
       const id = idIn(this.#tree, row.leaves[0], idColumns);
       const line = rows.get(id);
@@ -114,7 +115,7 @@ export async function checkTables(study: Study, names: ReadonlySet<string>): Pro
     (column): column is Source => column.kind === "source" && column.spec.table !== undefined && names.has(column.name),
   );
   if (sources.length === 0) return;
-  const reader = new TableSources(study, (await survey(study, [])).tree);
+  const reader = new TableSources(study, (await selectRows(study, [])).tree);
   for (const source of sources) {
     await reader.join(source).catch((error: unknown) => {
       throw addErrorContext({ path: ["sources", source.name], subject: `Source "${source.name}"` }, error);

@@ -5,7 +5,7 @@ import type { FileSet } from "@frametree/formats";
 import type { Derivative, Store } from "./store.ts";
 
 /** A file set as the store wants to hold it, which is what must be hashed and put. The given files are not changed. */
-export async function amended(
+export async function applyAmendments(
   store: Store,
   output: Derivative,
   fileset: FileSet,

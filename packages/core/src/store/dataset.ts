@@ -50,7 +50,7 @@ export async function openDataset(
 }
 
 /** Lays the folder at `address`, which need not exist yet, over the dataset at `from`. It writes nothing. */
-export async function layOver(address: string, from: string): Promise<Dataset> {
+export async function openOverlay(address: string, from: string): Promise<Dataset> {
   const { name, ...place } = parseAddress(address);
   const home = await openStore(place);
   const here = formatAddress(home, name);

@@ -1,6 +1,7 @@
 import { dirname, relative } from "node:path";
 import { mapValues, resolvesInto, StoreError, UsageError } from "@frametree/base";
 import type { Datatype, FieldValue, FileSet, Format } from "@frametree/formats";
+import type { TreeQuery } from "../tree/leaf.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { describeEntries } from "./entries.ts";
 import type {
@@ -14,7 +15,6 @@ import type {
   Stored,
   StoredField,
   StoredFileSet,
-  TreeQuery,
 } from "./store.ts";
 
 /** An optional hook that is added to stores must be forwarded here, or named as one that has no meaning for an overlay. */

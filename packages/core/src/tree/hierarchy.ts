@@ -1,8 +1,8 @@
 import { groupBy, mapValues, naturalOrder, UsageError, withErrorContext } from "@frametree/base";
-import type { Leaf } from "../store/store.ts";
 import { type Axes, bitsOf, isWithin } from "./axes.ts";
 import { type Criteria, type Criterion, compileCriteria } from "./criteria.ts";
 import { compileIdPattern, type IdPattern, readsField } from "./id-patterns.ts";
+import type { Leaf } from "./leaf.ts";
 import type { Ids } from "./row.ts";
 
 export interface HierarchySpec {

@@ -1,5 +1,5 @@
 import { compileRegex, groupsOf, listed, suggestion, UsageError } from "@frametree/base";
-import type { Leaf } from "../store/store.ts";
+import type { Leaf } from "./leaf.ts";
 
 /** Reads one ID from a leaf, or throws a `UsageError` that says why it cannot. */
 export type IdPattern = (leaf: Leaf) => string;

@@ -1,8 +1,9 @@
 import { listed, naturalOrder, suggestion, UsageError } from "@frametree/base";
-import type { Leaf, Store } from "../store/store.ts";
+import type { Store } from "../store/store.ts";
 import { bitsOf, isWithin } from "./axes.ts";
 import { type Criterion, withoutPrefix } from "./criteria.ts";
 import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";
+import type { Leaf } from "./leaf.ts";
 import { idParts, RowKind, TreeRow } from "./row.ts";
 
 interface Level {

@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, mkdtempSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { TaskError } from "@frametree/base";
-import { amended, FrameTree, Hierarchy, type Leaf, MedImage } from "@frametree/core";
+import { applyAmendments, FrameTree, Hierarchy, type Leaf, MedImage } from "@frametree/core";
 import { copyFileSet, FileSet } from "@frametree/formats";
 import { BidsStore } from "../bids-store.ts";
 import type { Piece } from "./pieces.ts";
@@ -40,7 +40,9 @@ export async function stage(pieces: readonly Piece[], folder: string): Promise<S
       if (other)
         throw new TaskError(`The inputs "${other}" and "${field}" would both be ${item.uri}; give each its own path.`);
       taken.set(place, field);
-      const whole = await amended(store, { item, inputs: [] }, value, () => mkdtempSync(join(folder, "amended-")));
+      const whole = await applyAmendments(store, { item, inputs: [] }, value, () =>
+        mkdtempSync(join(folder, "amended-")),
+      );
       await copyFileSet(whole, dirname(place), { stem: basename(place, value.extension) });
     } else {
       await store.putField(store.locateField(row, null, path), value);

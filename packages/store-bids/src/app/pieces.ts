@@ -1,7 +1,7 @@
 import { listed, TaskError } from "@frametree/base";
 import { type Keys, type Leaf, MedImage } from "@frametree/core";
 import type { Value } from "@frametree/formats";
-import type { HarnessedRun, Ids } from "@frametree/tasks";
+import type { Ids, WrappedRun } from "@frametree/tasks";
 import { bareId, formatEntryPath, parseItemPath, toLabel } from "../names.ts";
 import { ENTITIES } from "../vocabulary.ts";
 import type { Settings } from "./spec.ts";
@@ -35,7 +35,7 @@ function subjectOf(ids: Ids): string | undefined {
   return ids.subject ?? (parts.join("") || undefined);
 }
 
-function itemsOf({ inputs, ids: rowIds, inputIds, signature }: HarnessedRun): Item[] {
+function itemsOf({ inputs, ids: rowIds, inputIds, signature }: WrappedRun): Item[] {
   return Object.entries(signature.inputs).flatMap(([field, { list }]) => {
     const given = inputs[field];
     const isList = (value: typeof given): value is Value[] => list && Array.isArray(value);
@@ -76,7 +76,7 @@ function pathsOf(items: readonly Item[], path: string | undefined): (string | un
 }
 
 /** Gives each item of a run's inputs its subject, session and name. */
-export function piecesOf(run: HarnessedRun, settings: Settings): Piece[] {
+export function piecesOf(run: WrappedRun, settings: Settings): Piece[] {
   const [subjectLabel, visitLabel] = [labeller("subjects"), labeller("visits")];
   const together = new Map<string, Item[]>();
   for (const item of itemsOf(run)) {

@@ -1,6 +1,6 @@
 import { listed, UsageError } from "@frametree/base";
 import { parseWith } from "@frametree/formats";
-import { type Blueprint, commandSchema, portOf } from "@frametree/tasks";
+import { commandSchema, portOf, type WrappedSpec } from "@frametree/tasks";
 import * as z from "zod";
 import { parseItemPath } from "../names.ts";
 
@@ -75,7 +75,7 @@ function checkOutput(
 }
 
 /** Takes an app apart: inputs with a place are its data, and the others are arguments of its command. */
-export function readApp(written: unknown, place: string): Blueprint {
+export function readApp(written: unknown, place: string): WrappedSpec {
   const {
     kind: _,
     command,
@@ -89,7 +89,7 @@ export function readApp(written: unknown, place: string): Blueprint {
     if (problem !== undefined) throw new UsageError(`${place}: the ${what} "${name}" ${problem}.`);
   };
   const settings: Settings = { inputs: {}, outputs: {} };
-  const ports: Pick<Blueprint["harness"], "inputs" | "outputs"> = { inputs: {}, outputs: {} };
+  const ports: Pick<WrappedSpec["harness"], "inputs" | "outputs"> = { inputs: {}, outputs: {} };
   const parameters: Record<string, unknown> = {};
   for (const [name, input] of Object.entries(inputs)) {
     if (typeof input === "string" || (input.path ?? input.into) === undefined) {

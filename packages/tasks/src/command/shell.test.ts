@@ -8,12 +8,12 @@ import {
   checkInputs,
   checkRunnable,
   declareTask,
-  fingerprintOf,
   loadTask,
   Runner,
   restoreTask,
   shell,
   taskDeclarationSchema,
+  taskFingerprint,
 } from "../index.ts";
 
 const run = (...args) => runOnce(Runner, ...args);
@@ -251,19 +251,19 @@ describe("scripts and fingerprints", () => {
     const moved = folder();
     cpSync(root, moved, { recursive: true });
     const restored = restoreTask(taskDeclarationSchema.parse(JSON.parse(saved)), moved);
-    const before = await fingerprintOf(task);
+    const before = await taskFingerprint(task);
     rmSync(root, { recursive: true });
-    expect(await fingerprintOf(restored)).toBe(before);
+    expect(await taskFingerprint(restored)).toBe(before);
     expect(await received(restored, {})).toBe("atlas");
     writeFileSync(join(moved, "code/run.sh"), "true");
-    expect(await fingerprintOf(restored)).not.toBe(before);
+    expect(await taskFingerprint(restored)).not.toBe(before);
     rmSync(join(moved, "code/run.sh"));
-    expect(await fingerprintOf(restored)).toBe(before);
+    expect(await taskFingerprint(restored)).toBe(before);
     await expect(checkRunnable(restored)).rejects.toThrow("run.sh is not on this machine");
   });
 
   test("case 36: spacing, help and resources change nothing, but the rule that collects outputs does", async () => {
-    const of = (command, more) => fingerprintOf(shell({ command, ...more }));
+    const of = (command, more) => taskFingerprint(shell({ command, ...more }));
     const base = await of("split <in:file> <out|parts:file+$x*>");
     expect(
       await of("split  \\\n '<in:generic/file>' <out|parts:file+$x*>", { help: "Splits", resources: { cores: 2 } }),
@@ -280,7 +280,7 @@ describe("scripts and fingerprints", () => {
       variables: { A: "{frac}" },
       exitCodes: [0, 1],
     });
-    expect(await fingerprintOf(task)).toMatchInlineSnapshot(`"md5:4fbdc4d894f4da09606ba8f704c76e8c"`);
+    expect(await taskFingerprint(task)).toMatchInlineSnapshot(`"md5:4fbdc4d894f4da09606ba8f704c76e8c"`);
   });
 
   test("a missing executable is named before anything runs", async () => {

@@ -3,7 +3,7 @@ import type { Semaphore } from "@frametree/base";
 import { FrameTreeError, readTail, TaskError } from "@frametree/base";
 import { type ConvertResult, convertLeniently, type Datatype } from "@frametree/formats";
 import type { Action, Ids, Step, Usage } from "../action.ts";
-import { type Resources, secondsOf } from "../details.ts";
+import { parseSeconds, type Resources } from "../details.ts";
 import type { Environment } from "../environments/environment.ts";
 import type { Threads } from "../function/threads.ts";
 import type { Processes } from "../processes/processes.ts";
@@ -179,7 +179,7 @@ export class Attempt {
     const limit = new AbortController();
     const onAbort = (): void => limit.abort(outer.reason);
     const onTime = (): void => limit.abort(new TaskError(`The task was stopped at its time limit of ${time}.`));
-    const timer = setTimeout(onTime, Math.min(secondsOf(time) * 1000, LONGEST_TIMER));
+    const timer = setTimeout(onTime, Math.min(parseSeconds(time) * 1000, LONGEST_TIMER));
     outer.addEventListener("abort", onAbort);
     try {
       return await work(limit.signal);

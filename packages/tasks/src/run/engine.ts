@@ -4,7 +4,7 @@ import type { FileSet } from "@frametree/formats";
 import type { Step } from "../action.ts";
 import { Cache, type Held } from "../cache/cache.ts";
 import { cacheFolder } from "../cache/folders.ts";
-import { megabytesOf } from "../details.ts";
+import { parseMegabytes } from "../details.ts";
 import { Threads } from "../function/threads.ts";
 import { Processes } from "../processes/processes.ts";
 import { Attempt, type Order, type Product, type Services } from "./attempt.ts";
@@ -58,7 +58,7 @@ export class Engine {
     };
     // A workflow holds no cores while it waits for its steps, or they could never start.
     if (action.steps) return tryOften();
-    const memory = resources.memory === undefined ? 0 : megabytesOf(resources.memory);
+    const memory = resources.memory === undefined ? 0 : parseMegabytes(resources.memory);
     return scheduler.run({ cores: resources.cores, memory, priority, signal }, () => {
       this.#count("running", 1);
       return tryOften().finally(() => this.#count("running", -1));

@@ -14,7 +14,7 @@ import {
 import type { Action } from "../action.ts";
 import type { Port } from "../ports.ts";
 import { fieldValue, itemsOf, type PortValue, portNamed, wrongValue } from "../values.ts";
-import { connect, narrowing } from "../wiring.ts";
+import { connectInput, narrowing } from "../wiring.ts";
 import type { Scratch } from "./scratch.ts";
 
 const isAbsent = (value: unknown): boolean => value === undefined || value === null;
@@ -108,7 +108,7 @@ export async function adapt(
   for (const to of formats) {
     if (current.format.is(to)) continue;
     const narrower = narrowing(current.format, to);
-    if (!narrower) connect(current.format, to);
+    if (!narrower) connectInput(current.format, to);
     current = await (narrower ? narrower.open(current.path) : stage.convert(current, to, options));
   }
   return current;

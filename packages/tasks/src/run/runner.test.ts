@@ -18,7 +18,7 @@ import {
 import { describe, expect, test, vi } from "vitest";
 import { folder, read } from "../../../../test/support/files.ts";
 import { failure, isRunning, runOnce } from "../../../../test/support/tasks.ts";
-import { checkParameter, connect, connectOutput, defineTask, listOf, Runner, shell } from "../index.ts";
+import { checkParameter, connectInput, connectOutput, defineTask, listOf, Runner, shell } from "../index.ts";
 
 const run = (...args) => runOnce(Runner, ...args);
 
@@ -53,15 +53,15 @@ describe("wiring", () => {
       [Pair, Lower],
       [File, Csv],
     ])
-      expect(connect(from, to)).toEqual({ converters: [] });
-    expect(connect(Pair, Upper)).toEqual({ converters: ["shout"] });
+      expect(connectInput(from, to)).toEqual({ converters: [] });
+    expect(connectInput(Pair, Upper)).toEqual({ converters: ["shout"] });
     for (const [from, to] of [
       [Decimal, Integer],
       [Decimal, Csv],
       [Upper, Lower],
     ])
-      expect(() => connect(from, to)).toThrow(`${from} cannot be converted to ${to}`);
-    expect(() => connect(Lower, Upper, { level: 1 })).toThrow('"level"');
+      expect(() => connectInput(from, to)).toThrow(`${from} cannot be converted to ${to}`);
+    expect(() => connectInput(Lower, Upper, { level: 1 })).toThrow('"level"');
   });
 
   test("printed text may go to any field or file", () => {

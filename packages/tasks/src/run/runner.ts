@@ -3,7 +3,7 @@ import { availableParallelism, totalmem } from "node:os";
 import { Semaphore } from "@frametree/base";
 import type { ConverterOptions, Datatype } from "@frametree/formats";
 import type { Action, Ids } from "../action.ts";
-import { megabytesOf, type Resources } from "../details.ts";
+import { parseMegabytes, type Resources } from "../details.ts";
 import { checkEnvironment, type Environment } from "../environments/environment.ts";
 import { mapValues } from "../ports.ts";
 import { portNamed } from "../values.ts";
@@ -87,7 +87,7 @@ function orderOf({ action }: Runnable, request: RunRequest): Order {
 }
 
 /** The memory of the machine, or of the container or cluster job that this process is confined to. */
-export function megabytesHere(): number {
+export function availableMegabytes(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY) / 1024 ** 2;
 }
 
@@ -107,7 +107,7 @@ export class Runner {
     this.#options = options;
     this.#scheduler = new Semaphore({
       cores: jobs,
-      memory: memory === undefined ? megabytesHere() : megabytesOf(memory),
+      memory: memory === undefined ? availableMegabytes() : parseMegabytes(memory),
     });
     this.#admissions = new Semaphore({ cores: 2 * jobs });
     setMaxListeners(0, this.#stop.signal);

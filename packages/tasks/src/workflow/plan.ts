@@ -6,7 +6,7 @@ import { type Lookup, mapValues, type Port, portOf } from "../ports.ts";
 import { checkGiven } from "../run/inputs.ts";
 import { checkSize, groupsOf, lengthOf, sweptValues } from "../sweep.ts";
 import { portNamed } from "../values.ts";
-import { connect, connectOutput, narrowing } from "../wiring.ts";
+import { connectInput, connectOutput, narrowing } from "../wiring.ts";
 import type { OutputWiring, StepDefinition, WorkflowParts } from "./spec.ts";
 
 /** Inputs of one step that vary together. Every later step that depends on it varies with them, until they are combined. */
@@ -66,7 +66,7 @@ export function askedAs(source: Source, to: Datatype): Source {
 
 function checkTypes({ step, field, type }: Source, to: Datatype): void {
   if (step) connectOutput(step.action, field, to);
-  else connect(type, to);
+  else connectInput(type, to);
 }
 
 const elementOf = (type: Datatype): Datatype | undefined => (type.kind === "field" ? type.element : undefined);
@@ -76,7 +76,7 @@ function connected(source: Source, port: Port, isSplit: boolean, wire: string): 
   const takesItems = port.list || isSplit;
   const fromItem = takesItems && !source.isList && !elementOf(port.type) ? elementOf(source.type) : undefined;
   if (fromItem) {
-    connect(fromItem, port.type);
+    connectInput(fromItem, port.type);
     return { ...source, isList: true, isOpenedOut: true };
   }
   const to = source.isList && !takesItems ? elementOf(port.type) : port.type;

@@ -11,7 +11,6 @@ import {
   defineTask,
   defineWorkflow,
   each,
-  fingerprintOf,
   keysOf,
   listOf,
   loadTask,
@@ -20,6 +19,7 @@ import {
   restoreTask,
   shell,
   taskDeclarationSchema,
+  taskFingerprint,
 } from "../index.ts";
 
 const add = defineTask({
@@ -319,18 +319,18 @@ describe("saving", () => {
       "b.txt": "b",
     });
     const [workflow, moved] = [await loadTask("flow.yaml", root), folder()];
-    const [restored, before] = [await reread(workflow, root, moved), await fingerprintOf(workflow)];
-    expect(await fingerprintOf(restored)).toBe(before);
+    const [restored, before] = [await reread(workflow, root, moved), await taskFingerprint(workflow)];
+    expect(await taskFingerprint(restored)).toBe(before);
     await expect(checkRunnable(restored)).rejects.toThrow("is not on this machine");
     for (const name of ["a.txt", "b.txt"]) cpSync(join(root, name), join(moved, name));
     rmSync(root, { recursive: true });
-    expect([await restored.run({}), await fingerprintOf(restored), restored.details.resources]).toEqual([
+    expect([await restored.run({}), await taskFingerprint(restored), restored.details.resources]).toEqual([
       { text: ["ab"] },
       before,
       { memory: "1G" },
     ]);
     const after = [before];
-    for (const name of ["a.txt", "b.txt"]) after.push(await fingerprintOf(write(moved, { [name]: "c" }) && restored));
+    for (const name of ["a.txt", "b.txt"]) after.push(await taskFingerprint(write(moved, { [name]: "c" }) && restored));
     expect(new Set(after).size).toBe(3);
     // If this fails, the change outdates every user's results. Undo it, rather than updating the value.
     expect(before).toMatchInlineSnapshot(`"md5:fba4ec471198c098168a02b26455dd05"`);
@@ -355,11 +355,11 @@ describe("saving", () => {
       export const flow = defineWorkflow({ inputs: { x: "int" }, steps: ({ x }, step) => step("scale", scale, { x }) });`;
     const root = folder({ "flow.ts": module(2) });
     const task = await reread(await loadTask("./flow.ts:flow", root), root, root);
-    const before = await fingerprintOf(task);
+    const before = await taskFingerprint(task);
     write(root, { "flow.ts": `// Notes.\n\n${module(2)}` });
-    expect([await fingerprintOf(task), await fingerprintOf(await refreshTask(task))]).toEqual([before, before]);
+    expect([await taskFingerprint(task), await taskFingerprint(await refreshTask(task))]).toEqual([before, before]);
     write(root, { "flow.ts": module(3) });
-    expect([await fingerprintOf(task), await fingerprintOf(await refreshTask(task))]).not.toContain(before);
+    expect([await taskFingerprint(task), await taskFingerprint(await refreshTask(task))]).not.toContain(before);
     expect(await task.run({ x: 2 })).toEqual({ y: 6 });
   });
 });

@@ -4,7 +4,7 @@ import { addErrorContext, canonicalJson, checksumOfText, listed, UsageError } fr
 import { declarationsOf, type Format } from "@frametree/formats";
 import type { Action, Job, Outcome } from "../action.ts";
 import type { TaskDeclaration, WorkflowDeclaration } from "../declaration.ts";
-import { megabytesOf, type Resources, type TaskDetails } from "../details.ts";
+import { parseMegabytes, type Resources, type TaskDetails } from "../details.ts";
 import type { Environment } from "../environments/environment.ts";
 import type { Graph } from "../graph.ts";
 import { savedPath } from "../paths.ts";
@@ -25,7 +25,7 @@ function mostOf(steps: readonly PlannedStep[]): Resources | undefined {
   );
   const memory = highest(
     all.map((one) => one.memory),
-    megabytesOf,
+    parseMegabytes,
   );
   const gpus = highest(
     all.map((one) => one.gpus),

@@ -28,12 +28,12 @@ import {
   readUserJson,
   targetOf,
 } from "@frametree/formats";
+import type { Leaf, TreeQuery } from "../../tree/leaf.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { folderOf } from "../address.ts";
 import { describeEntries, gatherBeside, membersAt } from "../entries.ts";
 import type {
   Entry,
-  Leaf,
   ListedEntry,
   Owner,
   SavedDefinition,
@@ -41,7 +41,6 @@ import type {
   Stored,
   StoredField,
   StoredFileSet,
-  TreeQuery,
 } from "../store.ts";
 import { pointerIn } from "./annex.ts";
 import { ChecksumCache } from "./checksum-cache.ts";

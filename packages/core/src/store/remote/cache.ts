@@ -10,7 +10,7 @@ import {
   unlessAbsent,
   whileClaimed,
 } from "@frametree/base";
-import { megabytesOf } from "@frametree/tasks";
+import { parseMegabytes } from "@frametree/tasks";
 import { ChecksumCache } from "../local/checksum-cache.ts";
 import type { RemoteFile, RemoteStoreOptions } from "./entry.ts";
 
@@ -46,7 +46,7 @@ export class RemoteCache {
 
   constructor({ cache = join(frametreeHome(), "cache"), cacheLimit = "50G" }: RemoteStoreOptions = {}) {
     this.#root = join(cache, "remote");
-    this.#limit = megabytesOf(cacheLimit) * 2 ** 20;
+    this.#limit = parseMegabytes(cacheLimit) * 2 ** 20;
     this.#locks = new LockFolder(join(this.#root, "locks"));
     this.#leases = new LockFolder(join(this.#root, "leases"));
     this.#checksums = new ChecksumCache(this.#root);

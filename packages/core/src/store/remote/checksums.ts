@@ -3,8 +3,8 @@ import { canonicalJson, checksumOfText, hashText, StoreError } from "@frametree/
 import * as z from "zod";
 import type { TreeRow } from "../../tree/row.ts";
 import type { RemoteCache } from "./cache.ts";
-import type { Courier } from "./courier.ts";
 import type { RemoteEntry, RemoteFile, RemoteListing } from "./entry.ts";
+import type { VerifiedTransfers } from "./transfers.ts";
 
 const noteSchema = z.object({
   id: z.string(),
@@ -32,13 +32,18 @@ function parseNote(text: string | undefined): Note | undefined {
  * beside the row's provenance once something is written anyway, so that other machines need not download the files.
  */
 export class ChecksumNotes {
-  readonly #courier: Courier;
+  readonly #courier: VerifiedTransfers;
   readonly #cache: RemoteCache;
   readonly #dataset: string;
   readonly #documentsOf: (row: TreeRow) => RemoteEntry;
   readonly #unsaved = new Map<string, [RowEntry, Note]>();
 
-  constructor(courier: Courier, cache: RemoteCache, dataset: string, documentsOf: (row: TreeRow) => RemoteEntry) {
+  constructor(
+    courier: VerifiedTransfers,
+    cache: RemoteCache,
+    dataset: string,
+    documentsOf: (row: TreeRow) => RemoteEntry,
+  ) {
     this.#courier = courier;
     this.#cache = cache;
     this.#dataset = dataset;

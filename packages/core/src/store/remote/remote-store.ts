@@ -3,11 +3,11 @@ import { basename, join } from "node:path";
 import type { Claims } from "@frametree/base";
 import { frametreeHome, hashText, type JsonValue, LockFolder, mapValues, StoreError, warn } from "@frametree/base";
 import type { Checksums, Datatype, FieldValue, FileSet, Format, Metadata } from "@frametree/formats";
+import type { Leaf, TreeQuery } from "../../tree/leaf.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { describeEntries } from "../entries.ts";
 import type {
   Entry,
-  Leaf,
   ListedEntry,
   Owner,
   SavedDefinition,
@@ -15,11 +15,9 @@ import type {
   Stored,
   StoredField,
   StoredFileSet,
-  TreeQuery,
 } from "../store.ts";
 import { type Lease, RemoteCache } from "./cache.ts";
 import { ChecksumNotes } from "./checksums.ts";
-import { Courier } from "./courier.ts";
 import {
   type DownloadOptions,
   type LocalFile,
@@ -33,7 +31,8 @@ import {
   selectFiles,
 } from "./entry.ts";
 import { bring, filesToSend } from "./local-files.ts";
-import { PassingFault, Traffic } from "./traffic.ts";
+import { PassingFault, RequestPool } from "./request-pool.ts";
+import { VerifiedTransfers } from "./transfers.ts";
 
 /** The unnamed frameset's documents are named `_`. */
 const spelt = (frameset: string): string => frameset || "_";
@@ -57,10 +56,10 @@ export abstract class RemoteStore implements Store {
   /** @internal Far more rows than connections, so that a subclass can ask about many rows in one request. */
   readonly concurrency = 100;
   /** @internal */
-  protected readonly traffic: Traffic;
+  protected readonly traffic: RequestPool;
   /** @internal */
   protected readonly cache: RemoteCache;
-  readonly #courier: Courier;
+  readonly #courier: VerifiedTransfers;
   readonly #notes: ChecksumNotes;
   readonly #claimsFolder: string;
   readonly #claims = new Map<string, LockFolder>();
@@ -69,11 +68,11 @@ export abstract class RemoteStore implements Store {
   /** `dataset` names the server and the dataset, and is the same by whatever address they are reached. */
   constructor(address: string, dataset: string, options: RemoteStoreOptions = {}) {
     this.address = address;
-    this.traffic = new Traffic(options);
+    this.traffic = new RequestPool(options);
     this.cache = new RemoteCache(options);
     this.#claimsFolder = join(frametreeHome(), "cache", "claims", hashText(dataset));
     const locks = new LockFolder(join(this.#claimsFolder, ".entries"));
-    this.#courier = new Courier({ server: this, cache: this.cache, traffic: this.traffic, locks });
+    this.#courier = new VerifiedTransfers({ server: this, cache: this.cache, traffic: this.traffic, locks });
     this.#notes = new ChecksumNotes(this.#courier, this.cache, dataset, (row) => this.#documents(row));
   }
 

@@ -1,0 +1,86 @@
+import { own, warn } from "@frametree/base";
+import type { Definition } from "../definition/definition.ts";
+import { type Edit, Editor } from "../definition/editor.ts";
+import type { Model } from "../definition/model.ts";
+import type { Study } from "../definition/study.ts";
+import type { CallOptions } from "../plan/progress.ts";
+import { checkTables } from "../plan/table-sources.ts";
+import type { Dataset } from "../store/dataset.ts";
+import type { Store } from "../store/store.ts";
+
+type Operation<T> = (study: Study) => Promise<T>;
+
+/** What a `FrameSet` and its rows share: the store, the definition with its unsaved changes, and the running of calls. */
+export class OpenStudy {
+  readonly store: Store;
+  readonly name: string;
+  readonly editor: Editor;
+  /** It gives each warning once. */
+  readonly warn: (message: string) => void;
+  /** The sources stated since the last save, whose tables are yet to be checked. */
+  readonly newSources = new Set<string>();
+  readonly #declared = new Set<string>();
+  #savedSinks: Definition["sinks"];
+
+  private constructor({ store, name }: Dataset, editor: Editor, onWarning: (message: string) => void) {
+    this.store = store;
+    this.name = name;
+    this.editor = editor;
+    this.#savedSinks = editor.definition.sinks;
+    const told = new Set<string>();
+    this.warn = (message) => told.has(message) || (told.add(message) && onWarning(message));
+    editor.notes.forEach(this.warn);
+  }
+
+  static async of(dataset: Dataset, onWarning = warn): Promise<OpenStudy> {
+    return new OpenStudy(dataset, await Editor.open(dataset.store, dataset.name), onWarning);
+  }
+
+  get model(): Model {
+    return this.editor.model;
+  }
+
+  /** Unless `overwrite` says otherwise, a program may restate what is saved, but not what it has itself declared. */
+  declare(what: string, overwrite: boolean | undefined, edit: (replace: boolean) => Edit): void {
+    this.editor.edit(edit(overwrite ?? !this.#declared.has(what)));
+    this.#declared.add(what);
+  }
+
+  async save(): Promise<void> {
+    if (this.newSources.size > 0) await this.run({}, (study) => checkTables(study, this.newSources));
+    this.newSources.clear();
+    await this.editor.save();
+    const { sinks } = this.editor.definition;
+    for (const [name, { path }] of Object.entries(sinks)) {
+      const before = own(this.#savedSinks, name);
+      if (before && before.path !== path)
+        this.warn(`The path of "${name}" has changed; outputs already made stay where they are until they are remade.`);
+    }
+    this.#savedSinks = sinks;
+  }
+
+  /** Runs an operation on the frameset as it now stands, after saving its definition if the operation `writes`. */
+  async run<T>({ signal }: CallOptions, operation: Operation<T>, writes = false): Promise<T> {
+    const { store, name, warn } = this;
+    signal?.throwIfAborted();
+    if (signal) store.stopOn?.(signal);
+    try {
+      if (writes) await this.save();
+      return await operation({ store, name, model: this.model, warn });
+    } catch (error) {
+      // Node's own calls wrap the reason.
+      const isAbort = signal?.aborted && error instanceof Error && error.name === "AbortError";
+      throw isAbort ? signal.reason : error;
+    } finally {
+      store.flush();
+    }
+  }
+
+  /** The same, for an operation that has no parts to count. */
+  async runAsOne<T>(options: CallOptions, operation: Operation<T>, writes = false): Promise<T> {
+    options.onProgress?.({ finished: 0, total: 1, running: 1, failed: 0 });
+    const result = await this.run(options, operation, writes);
+    options.onProgress?.({ finished: 1, total: 1, running: 0, failed: 0 });
+    return result;
+  }
+}

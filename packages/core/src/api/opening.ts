@@ -1,0 +1,108 @@
+import { listed, UsageError } from "@frametree/base";
+import { originEdit } from "../definition/origin.ts";
+import { editFromSpec, type FrameSetSpec, readSpec, specFrom } from "../definition/spec.ts";
+import type { Study } from "../definition/study.ts";
+import type { CallOptions } from "../plan/progress.ts";
+import { selectRows } from "../plan/select-rows.ts";
+import { type Dataset, openDataset, openOverlay } from "../store/dataset.ts";
+import type { Axes } from "../tree/axes.ts";
+import { compileCriteria } from "../tree/criteria.ts";
+import { OpenStudy } from "./open-study.ts";
+
+/** How a frameset is opened. */
+export interface LoadOptions<F extends string = string> extends Pick<CallOptions, "signal"> {
+  /** The frameset's axes, which give its frequencies their type. */
+  readonly axes?: Axes<F>;
+  /** Gets what the user should know but that stops nothing. The default is a process warning. */
+  readonly onWarning?: (message: string) => void;
+}
+
+/** The parts of a spec, and how the frameset is opened. */
+export interface DefineOptions<F extends string = string>
+  extends Omit<FrameSetSpec, "axes" | "hierarchy">,
+    Pick<LoadOptions, "onWarning">,
+    CallOptions {
+  readonly axes?: Axes<F> | FrameSetSpec["axes"];
+  /** The frequency of each level of the store, from the top. */
+  readonly hierarchy?: readonly NoInfer<F>[];
+  /** The path of a spec file. The other options go before what it says. */
+  readonly spec?: string;
+  /** The address of a dataset that is only to be read. The frameset's own address is then a folder for the results. */
+  readonly from?: string;
+}
+
+/** If it fails, the caller gets nothing to close, so the store's sign-in is ended here. */
+async function opening(
+  connect: () => Promise<Dataset>,
+  { signal, onWarning }: LoadOptions,
+  prepare: (open: OpenStudy, dataset: Dataset) => void | Promise<void>,
+): Promise<OpenStudy> {
+  signal?.throwIfAborted();
+  const dataset = await connect();
+  try {
+    signal?.throwIfAborted();
+    if (signal) dataset.store.stopOn?.(signal);
+    const open = await OpenStudy.of(dataset, onWarning);
+    await prepare(open, dataset);
+    return open;
+  } catch (error) {
+    await dataset.store.disconnect().catch(() => undefined);
+    throw error;
+  }
+}
+
+/** Opens a frameset that has been defined, or whose store needs no definition. */
+export function load(address: string, options: LoadOptions): Promise<OpenStudy> {
+  const checkAxes = ({ model: { axes } }: OpenStudy): void => {
+    if (options.axes && options.axes.frequencies.join() !== axes.frequencies.join())
+      throw new UsageError(`${address} has the axes ${axes.name}, not ${options.axes.name}; load it with those.`);
+  };
+  return opening(() => openDataset(address, { signal: options.signal }), options, checkAxes);
+}
+
+/** Opens a frameset, changes its definition as the options say, checks that against the data, and saves it. */
+export function define(address: string, options: DefineOptions): Promise<OpenStudy> {
+  const { spec: file, from, onWarning, signal, onProgress, axes, ...parts } = options;
+  const connect = () => (from === undefined ? openDataset(address, { signal }) : openOverlay(address, from));
+  return opening(connect, { signal, onWarning }, async (open, dataset) => {
+    const located = await originEdit(dataset, parts.hierarchy === undefined);
+    const ownAxes = typeof axes === "object" && "bits" in axes ? axes : undefined;
+    const given = specFrom(ownAxes || axes === undefined ? parts : { ...parts, axes });
+    const loaded = file === undefined ? given : await readSpec(file);
+    const stated = Object.entries(given.spec).filter(([, part]) => part !== undefined);
+    const spec = { ...loaded.spec, ...Object.fromEntries(stated) };
+    const notes = new Set<string>();
+    try {
+      const context = { axes: ownAxes, root: open.store.root, warn: (note: string) => notes.add(note) };
+      const edit = await editFromSpec({ ...loaded, spec }, context);
+      open.editor.edit((definition) => edit(located(definition)));
+    } catch (error) {
+      throw loaded.locate(error);
+    }
+    await open.runAsOne({ signal, onProgress }, (study) => checkTree(study, signal));
+    for (const name of Object.keys(spec.sources ?? {})) open.newSources.add(name);
+    await open.save();
+    const { sources, sinks, pipelines } = open.editor.definition;
+    const kept = [
+      ...Object.keys({ ...sources, ...sinks }).filter((name) => !spec.sources?.[name] && !spec.sinks?.[name]),
+      ...Object.keys(pipelines).filter((name) => !spec.pipelines?.[name]),
+    ];
+    if (file !== undefined && kept.length > 0)
+      notes.add(
+        `The definition keeps ${listed(kept)}, which ${file} does not have; "frametree remove" takes out what is not wanted.`,
+      );
+    for (const note of notes) open.warn(note);
+  });
+}
+
+/** Lists the store under a new definition, so that a wrong hierarchy or pattern is found before it is saved. */
+async function checkTree(study: Study, signal: AbortSignal | undefined): Promise<void> {
+  const { hierarchy, definition } = study.model;
+  const { tree } = await selectRows(study, [], { signal });
+  const unmatched = tree.unmatched([...hierarchy.include, ...compileCriteria(hierarchy.axes, definition.exclude)]);
+  if (tree.rows(hierarchy.axes.leaf).length > 0) return unmatched.forEach(study.warn);
+  if (!tree.isEmpty) throw new UsageError(unmatched[0] ?? "No row meets the include and exclude criteria; widen them.");
+  study.warn(
+    `${study.store.address} has no rows yet: nothing lies as deep as the hierarchy ${hierarchy.layerNames.join("/")}.`,
+  );
+}

@@ -1,0 +1,12 @@
+import type { Store } from "../store/store.ts";
+import type { Model } from "./model.ts";
+
+/** One frameset on one dataset: what every operation works on. */
+export interface Study {
+  readonly store: Store;
+  /** The frameset's name, which is empty for the unnamed one. */
+  readonly name: string;
+  readonly model: Model;
+  /** Tells the user of something that does not stop the work. */
+  warn(message: string): void;
+}

@@ -1,0 +1,78 @@
+import type { JsonValue } from "@frametree/base";
+import { taskCredits } from "@frametree/tasks";
+import type { Model } from "../../definition/model.ts";
+import type { Salience } from "../../definition/schema.ts";
+
+/** A column, as data. */
+export interface ColumnDescription {
+  readonly name: string;
+  readonly kind: "source" | "sink";
+  readonly datatype: string;
+  readonly rowFrequency: string;
+  readonly many: boolean;
+  /** For a source, what it matches; for a sink, its path template. */
+  readonly path: string | null;
+  readonly salience: Salience | null;
+  readonly pipeline: string | null;
+  readonly help: string | null;
+}
+
+/** A pipeline, as data. */
+export interface PipelineDescription {
+  readonly name: string;
+  readonly task: string;
+  /** False for a pipeline of Python FrameTree. */
+  readonly runnable: boolean;
+  readonly inputs: readonly string[];
+  readonly outputs: readonly string[];
+  /** With the values of those that are swept. */
+  readonly parameters: Readonly<Record<string, JsonValue>>;
+  /** The help, version, authors and citation of the task, then of each step of a workflow. */
+  readonly credits: ReturnType<typeof taskCredits>;
+}
+
+/** What a frameset is made of. */
+export interface FrameSetDescription {
+  readonly axes: string;
+  readonly hierarchy: readonly string[];
+  readonly columns: readonly ColumnDescription[];
+  /** Each comes after those that it reads from. */
+  readonly pipelines: readonly PipelineDescription[];
+}
+
+export function describeFrameSet(model: Model): FrameSetDescription {
+  const { definition } = model;
+  const columns = model.columns.map((column) => ({
+    name: column.name,
+    kind: column.kind,
+    datatype: column.datatype.name,
+    rowFrequency: column.rowFrequency,
+    many: column.many,
+    path: column.kind === "sink" ? (column.spec.path ?? null) : (column.spec.table ?? column.selector.pattern),
+    salience: column.kind === "sink" ? column.salience : null,
+    pipeline:
+      model.makerOf(column)?.name ??
+      Object.entries(definition.pythonPipelines).find(([, { sinks }]) => sinks.includes(column.name))?.[0] ??
+      null,
+    help: column.spec.help ?? null,
+  }));
+  const ours = model.pipelines.map(({ name, task, inputs, outputs }) => ({
+    name,
+    task: String(task),
+    runnable: true,
+    inputs: inputs.map(({ column }) => column.name),
+    outputs: outputs.map(({ column }) => column.name),
+    parameters: { ...definition.pipelines[name]?.parameters, ...definition.pipelines[name]?.sweep },
+    credits: taskCredits(task),
+  }));
+  const python = Object.entries(definition.pythonPipelines).map(([name, { task, inputs, sinks }]) => ({
+    name,
+    task,
+    runnable: false,
+    inputs,
+    outputs: sinks,
+    parameters: {},
+    credits: [],
+  }));
+  return { axes: model.axes.name, hierarchy: definition.hierarchy, columns, pipelines: [...ours, ...python] };
+}

@@ -1,0 +1,45 @@
+import { canonicalJson, checksumOfText, FormatError } from "@frametree/base";
+import type { Checksums, Datatype, FieldValue } from "@frametree/formats";
+import { digestOfField, digestOfFiles, fieldToJson } from "@frametree/formats";
+import type { Store, Stored } from "../store/store.ts";
+import type { OutputRecord } from "./schema.ts";
+
+/** What an item holds now. */
+export interface Content {
+  readonly digest: string;
+  readonly files?: Checksums;
+  readonly value?: FieldValue;
+}
+
+export const fieldContent = (value: FieldValue): Content => ({ digest: digestOfField(value), value });
+
+export const filesContent = (files: Checksums): Content => ({ digest: digestOfFiles(files), files });
+
+/** Whether an error of `observe` is a fault of that one item. */
+export const isUnreadable = (error: unknown): boolean =>
+  error instanceof FormatError || (error instanceof Error && "syscall" in error);
+
+/** Reads what is at a place now. A field that is not of `datatype` has a digest but no value. */
+export async function readContent(
+  store: Store,
+  stored: Stored,
+  datatype: Datatype,
+  reread = false,
+): Promise<Content | undefined> {
+  if (stored.kind === "fileset") {
+    const files = await store.checksums(stored, reread);
+    return files && filesContent(files);
+  }
+  const raw = await store.getField(stored);
+  if (raw === undefined) return undefined;
+  try {
+    if (datatype.kind === "field") return fieldContent(datatype.parse(raw));
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error;
+  }
+  return { digest: checksumOfText(canonicalJson({ raw })) };
+}
+
+export function contentRecord({ digest, files, value }: Content): Pick<OutputRecord, "digest" | "files" | "value"> {
+  return { digest, files, value: value === undefined ? undefined : fieldToJson(value) };
+}
