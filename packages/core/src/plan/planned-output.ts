@@ -134,7 +134,7 @@ export function cellItems(
 ): CellItem[] {
   const { state, reason, planned, willBeMade, isWithdrawn, isPlaceholder } = common;
   // Spelt out, as an object that is spread and added to is slow to make and twice the size.
-  const item = (keys: Keys, standsIn: boolean, stored?: Stored, content?: Content): CellItem => ({
+  const item = (keys: Keys, isPlaceholder: boolean, stored?: Stored, content?: Content): CellItem => ({
     keys,
     state,
     reason,
