@@ -241,7 +241,7 @@ export class Planner {
     const { state, reason } = verdict;
     const isComing = willBeMade(verdict, facts);
     const isWithdrawn = state === "skipped" && readiness.isWithdrawn;
-    const common = { state, reason, planned, isComing, standsIn: job.isPlaceholder, isWithdrawn };
+    const common = { state, reason, planned, willBeMade: isComing, isPlaceholder: job.isPlaceholder, isWithdrawn };
     const items = cellItems(slot, holding, common, isList);
     return { wire, target, ref: slot, recipe, facts, verdict, willBeMade: isComing, items };
   }
