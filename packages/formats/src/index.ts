@@ -20,6 +20,7 @@ export {
   registerBuiltInFormats,
   registeredFormats,
   registerFormats,
+  SHORT_FIELD_NAMES,
   type Value,
   type ValueOf,
 } from "./registry.ts";

@@ -80,15 +80,21 @@ function extendedType(name: string): Format | undefined {
   return second ? undefined : only;
 }
 
-/** What programming languages call the fields. */
-const FIELD_WORDS = new Map(
-  Object.entries({
-    integer: ["int"],
-    decimal: ["float", "double", "number"],
-    text: ["str", "string"],
-    boolean: ["bool"],
-  }).flatMap(([field, words]) => words.map((word) => [word, `field/${field}`])),
-);
+/** The short names that a task may use for the field types. */
+export const SHORT_FIELD_NAMES: ReadonlyMap<string, string> = new Map([
+  ["int", "field/integer"],
+  ["float", "field/decimal"],
+  ["str", "field/text"],
+  ["bool", "field/boolean"],
+]);
+
+/** What programming languages call the field types. An error message suggests the full name for each. */
+const FIELD_WORDS = new Map([
+  ...SHORT_FIELD_NAMES,
+  ["double", "field/decimal"],
+  ["number", "field/decimal"],
+  ["string", "field/text"],
+]);
 
 function unknown(name: string): UsageError {
   const own = [...datatypes.keys()];

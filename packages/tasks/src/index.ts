@@ -32,7 +32,7 @@ export {
   type Signature,
 } from "./ports.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
-export { availableMegabytes, Runner, type RunResult } from "./run/runner.ts";
+export { availableMegabytes, type OpenRun, Runner, type RunResult } from "./run/runner.ts";
 export {
   type Range,
   type Sweep,

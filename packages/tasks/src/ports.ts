@@ -7,6 +7,7 @@ import {
   type FileSet,
   type Format,
   type Scalar,
+  SHORT_FIELD_NAMES,
   type ValueOf,
 } from "@frametree/formats";
 import * as z from "zod";
@@ -115,14 +116,7 @@ export type Given<P extends Ports> = string extends keyof P
       readonly [K in Omissible<P>]?: GivenValue<P[K]> | undefined;
     };
 
-const SHORT_NAMES = new Map([
-  ["int", "field/integer"],
-  ["float", "field/decimal"],
-  ["str", "field/text"],
-  ["bool", "field/boolean"],
-  ["file", "generic/file"],
-  ["directory", "generic/directory"],
-]);
+const SHORT_NAMES = new Map([...SHORT_FIELD_NAMES, ["file", "generic/file"], ["directory", "generic/directory"]]);
 
 export const isShortName = (name: string): boolean => SHORT_NAMES.has(name);
 

@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
-import { linkSync, mkdirSync, readdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, linkSync, mkdirSync, readdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { ownedName } from "@frametree/base";
+import { mapConcurrently, ownedName } from "@frametree/base";
 import {
   Csv,
   Decimal,
@@ -242,7 +242,18 @@ describe("work folders", () => {
     expect(readdirSync(workDir).sort()).toEqual([live, elsewhere, "kept", "mine"].sort());
   });
 
-  test("case 45: scratch goes as each run is stored, and slow storing does not let it pile up", async () => {
+  test("a run's outputs stay until it is closed, and the runner waits for that", async () => {
+    const runner = new Runner({ jobs: 1, workDir: folder() });
+    const result = await runner.start(shell("touch <out|o:file>"), { inputs: {} });
+    const closing = runner.close();
+    await setTimeout(20);
+    expect(existsSync(result.outputs.o.path)).toBe(true);
+    await result.close();
+    expect(existsSync(result.outputs.o.path)).toBe(false);
+    await closing;
+  });
+
+  test("case 45: scratch goes as each run is stored, so only the open runs have any", async () => {
     const [workDir, store] = [folder(), folder()];
     const runner = new Runner({ jobs: 1, workDir });
     let most = 0;
@@ -257,8 +268,8 @@ describe("work folders", () => {
         renameSync(outputs.o.path, join(store, String(index)));
       };
     const task = shell("touch intermediate <out|o:file>");
-    await Promise.all(
-      Array.from({ length: 12 }, (_, index) => runner.run(task, { inputs: {}, outputs: { o: File } }, use(index))),
+    await mapConcurrently([...Array(12).keys()], 2, (index) =>
+      runner.run(task, { inputs: {}, outputs: { o: File } }, use(index)),
     );
     expect([most <= 2, readdirSync(store).length, readdirSync(workDir, { recursive: true }).length]).toEqual([
       true,

@@ -8,10 +8,10 @@ import { checkEnvironment, type Environment } from "../environments/environment.
 import { mapValues } from "../ports.ts";
 import { portNamed } from "../values.ts";
 import type { RunOptions } from "./alone.ts";
-import type { Order, Product } from "./attempt.ts";
+import type { Attempt, Order, Product } from "./attempt.ts";
 import { Engine, type Holdings } from "./engine.ts";
 import { parseInputs } from "./inputs.ts";
-import { fileSetsIn, type Want } from "./outputs.ts";
+import type { Want } from "./outputs.ts";
 
 export type RunnerOptions = Omit<RunOptions, "outputDir" | "force" | "environment">;
 
@@ -50,7 +50,14 @@ export interface RunResult extends Product {
   owns(path: string): boolean;
 }
 
-type Use<T> = (result: RunResult) => Promise<T>;
+/** The result of a run whose files are still on disk. The caller must close it. */
+export interface OpenRun extends RunResult {
+  /**
+   * Removes the run's scratch. Pass the error if the outputs could not be stored: the results of a workflow's steps then
+   * stay in the cache for the next try. Later calls do nothing more.
+   */
+  close(error?: unknown): Promise<void>;
+}
 
 /** The part of a task that the runner needs. */
 interface Runnable {
@@ -91,16 +98,22 @@ export function availableMegabytes(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY) / 1024 ** 2;
 }
 
-/** Runs tasks on this machine, without booking more cores or memory than it has. */
+/**
+ * Runs tasks on this machine, without booking more cores or memory than it has.
+ *
+ * One semaphore shares these out. A command or function holds its share while it runs. A workflow holds none while it
+ * waits for its steps. The runner does not limit how many runs are open, so a caller with many must do that, or their
+ * scratch would fill the disk.
+ */
 export class Runner {
   readonly #options: RunnerOptions;
   readonly #scheduler: Semaphore;
-  /** Bounds the runs that have scratch on disk, however slowly their outputs are stored. */
-  readonly #admissions: Semaphore;
   readonly #stop = new AbortController();
   readonly #onAbort = (): void => this.#stop.abort(this.#options.signal?.reason);
-  readonly #running = new Set<Promise<unknown>>();
-  #started: Engine | undefined;
+  /** For each run that is under way or still open, a promise that resolves when it has been closed. */
+  readonly #open = new Set<Promise<void>>();
+  /** Made on first use, as it creates a folder. */
+  #engine: Engine | undefined;
 
   constructor(options: RunnerOptions = {}) {
     const { jobs = availableParallelism(), memory, signal } = options;
@@ -109,68 +122,83 @@ export class Runner {
       cores: jobs,
       memory: memory === undefined ? availableMegabytes() : parseMegabytes(memory),
     });
-    this.#admissions = new Semaphore({ cores: 2 * jobs });
     setMaxListeners(0, this.#stop.signal);
     if (signal?.aborted) this.#onAbort();
     else signal?.addEventListener("abort", this.#onAbort, { once: true });
   }
 
   /**
-   * Runs a task, and hands its outputs to `use`, after which its scratch is removed. The task's own failure is a
+   * Runs a task to its end. The outputs stay on disk until the result is closed. The task's own failure is a
    * `TaskError`, an input file that is not valid a `FormatError`, and a wrong request a `UsageError`.
    */
-  async run<T>(task: Runnable, request: RunRequest, use: (result: RunResult) => Promise<T>): Promise<T> {
-    const leave = await this.#admissions.acquire({ priority: request.priority, signal: this.#stop.signal });
-    const running = this.#admitted(task, request, use, leave);
-    this.#running.add(running);
+  async start(task: Runnable, request: RunRequest): Promise<OpenRun> {
+    this.#stop.signal.throwIfAborted();
+    const order = orderOf(task, request);
+    this.#engine ??= new Engine(this.#options, this.#scheduler, this.#stop.signal);
+    const engine = this.#engine;
+    const { keepWork = false } = this.#options;
+    const holdings: Holdings = { held: [], isTemporary: !request.cache };
+    const markClosed = this.#markOpen();
+    let attempt: Attempt | undefined;
+
+    const cleanUp = async (hasSucceeded: boolean): Promise<void> => {
+      let removesSteps = false;
+      try {
+        await attempt?.end(keepWork);
+        removesSteps = hasSucceeded && holdings.isTemporary && !keepWork;
+      } finally {
+        await engine.release(holdings, removesSteps).finally(markClosed);
+      }
+    };
+    let closing: Promise<void> | undefined;
+    const close = (error?: unknown): Promise<void> => {
+      closing ??= cleanUp(error === undefined);
+      return closing;
+    };
+
     try {
-      return await running;
-    } finally {
-      this.#running.delete(running);
-      leave();
+      if (request.cache) return { ...(await engine.cached(order, holdings)), owns: () => false, close };
+      const performed = await engine.perform(order, holdings);
+      attempt = performed.attempt;
+      const movable = engine.movable(attempt, performed.product);
+      return { ...performed.product, owns: (path) => movable.has(path), close };
+    } catch (error) {
+      await cleanUp(false);
+      throw error;
     }
   }
 
-  /** Ends whatever still runs, and removes the scratch. */
+  /** Runs a task, passes its result to `use`, and then closes it. */
+  async run<T>(task: Runnable, request: RunRequest, use: (result: RunResult) => Promise<T>): Promise<T> {
+    const { close, ...result } = await this.start(task, request);
+    try {
+      return await use(result);
+    } catch (error) {
+      await close(error);
+      throw error;
+    } finally {
+      await close();
+    }
+  }
+
+  /** Stops the tasks that still run, waits until every result has been closed, and removes the scratch. */
   async close(): Promise<void> {
     this.#options.signal?.removeEventListener("abort", this.#onAbort);
     this.#stop.abort();
-    await Promise.allSettled(this.#running);
-    await this.#started?.close();
+    await Promise.all(this.#open);
+    await this.#engine?.close();
   }
 
-  async #admitted<T>(task: Runnable, request: RunRequest, use: Use<T>, leave: () => void): Promise<T> {
-    this.#stop.signal.throwIfAborted();
-    const order = orderOf(task, request);
-    this.#started ??= new Engine(this.#options, this.#scheduler, this.#stop.signal);
-    const engine = this.#started;
-    const holdings: Holdings = { held: [], isTemporary: !request.cache };
-    let isDone = false;
-    try {
-      const cached = request.cache ? await engine.cached(order, holdings) : undefined;
-      const value = await (cached
-        ? use({ ...cached, owns: () => false })
-        : this.#uncached(engine, order, holdings, use, leave));
-      isDone = true;
-      return value;
-    } finally {
-      await engine.release(holdings, isDone && holdings.isTemporary && !this.#options.keepWork);
-    }
-  }
-
-  async #uncached<T>(engine: Engine, order: Order, holdings: Holdings, use: Use<T>, leave: () => void): Promise<T> {
-    const { keepWork = false } = this.#options;
-    const { attempt, product } = await engine.perform(order, holdings);
-    try {
-      if (!keepWork && holdings.held.length === 0 && fileSetsIn(product.outputs).length === 0) {
-        // Nothing is left on disk, so the next run need not wait for this one to be stored.
-        await attempt.end(false);
-        leave();
-      }
-      const movable = engine.movable(attempt, product);
-      return await use({ ...product, owns: (path) => movable.has(path) });
-    } finally {
-      await attempt.end(keepWork);
-    }
+  /** Counts a run as open until the returned function is called. */
+  #markOpen(): () => void {
+    let resolveClosed = (): void => {};
+    const closed = new Promise<void>((resolve) => {
+      resolveClosed = resolve;
+    });
+    this.#open.add(closed);
+    return () => {
+      this.#open.delete(closed);
+      resolveClosed();
+    };
   }
 }
