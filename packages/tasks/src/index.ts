@@ -56,4 +56,5 @@ export {
 export { checkParameter, portNamed } from "./values.ts";
 export { connectInput, connectOutput, narrowing } from "./wiring.ts";
 export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
+export { digestFileParameter } from "./workflow/parameters.ts";
 export { keepsTaskText, type TaskSpec, taskLayerSchema, taskSpecSchema } from "./yaml.ts";

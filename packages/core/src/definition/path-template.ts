@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/base";
+import { splitPlaceholders, type TemplatePiece, UsageError } from "@frametree/base";
 import { extensionOf } from "@frametree/formats";
 import { isReservedName } from "../store/local/folder-listing.ts";
 
@@ -20,29 +20,30 @@ export const PLAIN_PLACEHOLDERS = [
 /** A path with `{placeholders}`, in which `{{` and `}}` are braces. */
 export class PathTemplate {
   readonly text: string;
-  /** Literal text and placeholders' names in turn, starting and ending with text. */
-  readonly #pieces: string[] = [""];
+  readonly #pieces: readonly TemplatePiece[];
 
   constructor(text: string) {
     this.text = text;
-    for (const [token, name] of text.matchAll(/\{\{|\}\}|\{([^{}]*)\}|[{}]|[^{}]+/g)) {
-      if (token === "{" || token === "}") {
-        throw new UsageError(
-          `The path "${text}" has a stray "${token}"; close the placeholder, or write ${token}${token} for a brace.`,
-        );
-      }
-      if (name !== undefined) this.#pieces.push(name, "");
-      else this.#pieces.push(this.#pieces.pop() + (token === "{{" || token === "}}" ? token.slice(1) : token));
+    this.#pieces = splitPlaceholders(text);
+    const brace = this.#pieces.find(({ kind }) => kind === "stray")?.text;
+    if (brace !== undefined) {
+      throw new UsageError(
+        `The path "${text}" has a stray "${brace}"; close the placeholder, or write ${brace}${brace} for a brace.`,
+      );
     }
   }
 
   get placeholders(): string[] {
-    return this.#pieces.filter((_, index) => index % 2 === 1);
+    return this.#pieces.filter((piece) => piece.kind === "placeholder").map(({ name }) => name);
   }
 
   /** The extension that the template itself ends in, if any. */
   get extension(): string {
-    return extensionOf(this.#pieces.length === 1 ? this.text : `x${this.#pieces.at(-1)}`);
+    const lastPlaceholder = this.#pieces.findLastIndex(({ kind }) => kind === "placeholder");
+    if (lastPlaceholder === -1) return extensionOf(this.text);
+    const ending = this.#pieces.slice(lastPlaceholder + 1).map(({ text }) => text);
+    // "x" stands for the placeholder, so that `{column}.nii` is not read as a hidden file.
+    return extensionOf(`x${ending.join("")}`);
   }
 
   uses(...names: string[]): boolean {
@@ -50,11 +51,11 @@ export class PathTemplate {
   }
 
   fill(value: (placeholder: string) => string): string {
-    return this.#pieces.map((piece, index) => (index % 2 === 1 ? value(piece) : piece)).join("");
+    return this.#pieces.map((piece) => (piece.kind === "placeholder" ? value(piece.name) : piece.text)).join("");
   }
 }
 
-/** Why a path cannot be that of a derivative, or nothing if it can. */
+/** Why a path cannot be that of a derivative, or undefined if it can. */
 export function pathProblem(path: string): string | undefined {
   const parts = path.split("/");
   if (path.startsWith("/") || parts.includes("..") || path.includes("\\")) return "leaves its row";

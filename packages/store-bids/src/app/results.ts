@@ -1,44 +1,29 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { isRecord, listed, naturalOrder, suggestion, TaskError } from "@frametree/base";
+import { escapeGlob, findByGlob, type GlobMatch, isRecord, listed, suggestion, TaskError } from "@frametree/base";
 import type { Keys } from "@frametree/core";
 import { readUserJson, readUserText } from "@frametree/formats";
 import type { Port } from "@frametree/tasks";
-import picomatch from "picomatch";
 import { FileName, parseItemPath } from "../names.ts";
 import type { Staged } from "./dataset.ts";
 import type { Settings } from "./spec.ts";
 
 type Finding = Settings["outputs"][string];
 
-/** A file or folder that an app left, by its path in the output folder. */
-interface Result {
-  readonly path: string;
-  readonly isFolder: boolean;
-}
-
-/** All that is in a folder, but for hidden files and what lies behind links. */
-function resultsIn(root: string, folder = ""): Result[] {
-  return readdirSync(join(root, folder), { withFileTypes: true }).flatMap((entry) => {
-    const result = { path: join(folder, entry.name), isFolder: entry.isDirectory() };
-    return entry.name.startsWith(".") ? [] : [result, ...(result.isFolder ? resultsIn(root, result.path) : [])];
-  });
-}
-
 const entitiesOf = (path: string): Keys => new FileName(basename(path)).entities;
 
-function matcher(pattern: string, { subjects, visits }: Staged): (path: string) => boolean {
+/** The files and folders under `root` that an output's path names, as a BIDS name or as a glob. */
+async function findMatches(root: string, pattern: string, { subjects, visits }: Staged): Promise<GlobMatch[]> {
   const wanted = parseItemPath(pattern);
   if (wanted) {
-    return (path) =>
+    const hasWantedName = ({ path }: GlobMatch): boolean =>
       basename(dirname(path)) === wanted.datatype &&
       new FileName(basename(path)).suffix === wanted.suffix &&
       Object.entries(wanted.entities).every(([key, value]) => entitiesOf(path)[key] === value);
+    return (await findByGlob(root, "**")).filter(hasWantedName);
   }
-  const anyOf = (labels: readonly string[]): string => `@(${labels.join("|").replaceAll("+", "\\+")})`;
-  return picomatch(pattern.replaceAll("{subject}", anyOf(subjects)).replaceAll("{visit}", anyOf(visits)), {
-    nobrace: true,
-  });
+  const anyOf = (labels: readonly string[]): string => `@(${labels.map(escapeGlob).join("|")})`;
+  return findByGlob(root, pattern.replaceAll("{subject}", anyOf(subjects)).replaceAll("{visit}", anyOf(visits)));
 }
 
 /** Of several files with a BIDS name, those with no entities beyond what all have: the native image, say, not that in another space. */
@@ -61,7 +46,6 @@ async function valueIn(path: string, key: string | undefined): Promise<unknown> 
 export class Results {
   readonly #root: string;
   readonly #staged: Staged;
-  #all: Result[] | undefined;
 
   constructor(root: string, staged: Staged) {
     this.#root = root;
@@ -71,21 +55,18 @@ export class Results {
   /** An output's path or value, or a list of those. */
   async find(field: string, port: Port, { path: pattern, key }: Finding): Promise<unknown> {
     if (pattern === undefined) return port.list ? [this.#root] : this.#root;
-    this.#all ??= resultsIn(this.#root);
     const { type } = port;
-    const fits = ({ path, isFolder }: Result): boolean => {
+    const fits = ({ path, isFolder }: GlobMatch): boolean => {
       if (type.kind === "field") return !isFolder && (key === undefined || path.endsWith(".json"));
       const isBeside = (name: string): boolean => existsSync(join(this.#root, dirname(path), name));
       return type.matchName(basename(path), isFolder, isBeside) !== undefined;
     };
-    const isNamed = matcher(pattern, this.#staged);
-    let paths = this.#all
-      .filter((result) => isNamed(result.path) && fits(result))
-      .map(({ path }) => path)
-      .sort(naturalOrder);
+    const matches = await findMatches(this.#root, pattern, this.#staged);
+    let paths = matches.filter(fits).map(({ path }) => path);
     if (!port.list && parseItemPath(pattern)) paths = plainest(paths);
     if (paths.length === 0 && !port.optional) {
-      const files = this.#all.flatMap(({ path, isFolder }) => (isFolder ? [] : path)).sort(naturalOrder);
+      const everything = await findByGlob(this.#root, "**");
+      const files = everything.filter(({ isFolder }) => !isFolder).map(({ path }) => path);
       throw new TaskError(
         `The app ended without its output "${field}": no ${type.name} matches ${pattern} among ${listed(files, 8) || "its files, as it left none"}.`,
       );

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
-import { isInFolder, listed, naturalOrder, TaskError, unlessAbsent } from "@frametree/base";
+import { escapeGlob, findByGlob, isInFolder, listed, naturalOrder, TaskError, unlessAbsent } from "@frametree/base";
 import { type Datatype, extensionOf, File, FileSet, type Format } from "@frametree/formats";
 import type { Port } from "../ports.ts";
 import { isSet } from "../run/inputs.ts";
@@ -76,16 +76,19 @@ function itemsAmong(paths: readonly string[], format: Format): string[] {
   return paths.filter(fits).sort(naturalOrder);
 }
 
-async function matchesOf(glob: Word, values: Values, cwd: string): Promise<string[]> {
-  const { default: picomatch } = await import("picomatch");
-  const escaped = (text: string, special: RegExp): string => text.replace(special, "\\$&");
+/** An output's glob with its values filled in. Only `*`, `?` and `[...]` are special there, so groups are escaped. */
+function fillGlob(glob: Word, values: Values): string {
   const parts = glob.map((part) =>
-    typeof part === "string" ? escaped(part, /[()|!]/g) : escaped(fillName([part], values), /[*?[\]()|!+@^$\\]/g),
+    typeof part === "string" ? part.replace(/[()|!]/g, "\\$&") : escapeGlob(fillName([part], values)),
   );
   const pattern = parts.join("");
-  const isMatch = picomatch(pattern, { nobrace: true, noextglob: true });
-  const names = readdirSync(cwd, { recursive: pattern.includes("/"), encoding: "utf8" });
-  return names.filter((name) => isMatch(name)).map((name) => join(cwd, name));
+  // Without a slash, even `**` stays in the work folder itself.
+  return pattern.includes("/") ? pattern : pattern.replace(/(?<!\\)\*{2,}/g, "*");
+}
+
+async function findGlobMatches(glob: Word, values: Values, cwd: string): Promise<string[]> {
+  const matches = await findByGlob(cwd, fillGlob(glob, values), { followLinks: true });
+  return matches.map(({ path }) => join(cwd, path));
 }
 
 function printedValues(text: string, pattern: string | undefined, port: Port): unknown[] {
@@ -116,7 +119,7 @@ async function candidates(
   if (rule.kind === "printed") return printedValues(readOutputText(site[rule.from]), rule.pattern, port);
   const format = formatOf(port, wanted);
   let paths = [site.values[field] ?? []].flat().map(String).filter(existsSync);
-  if (rule.kind === "glob") paths = itemsAmong(await matchesOf(rule.name, site.values, site.cwd), format);
+  if (rule.kind === "glob") paths = itemsAmong(await findGlobMatches(rule.name, site.values, site.cwd), format);
   else if (rule.kind === "path" && port.list) paths = itemsAmong(paths.flatMap(contentOf), format);
   return port.type.kind === "field" ? paths.map((path) => readOutputText(path).trim()) : paths;
 }

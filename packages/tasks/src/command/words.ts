@@ -1,5 +1,5 @@
 import { basename, dirname } from "node:path";
-import { UsageError } from "@frametree/base";
+import { splitPlaceholders, UsageError } from "@frametree/base";
 import { FileSet, type Scalar } from "@frametree/formats";
 import { split } from "shlex";
 import { isSet } from "../run/inputs.ts";
@@ -46,14 +46,13 @@ export function splitWords(text: string): string[] {
 
 /** Reads text such as `--size={size}` or `{image.stem}_mask`, where `{{` is a brace. */
 export function parseFormat(text: string): Word {
-  return (text.match(/\{\{|\}\}|\{[^{}]*\}|[{}]|[^{}]+/g) ?? []).map((token) => {
-    if (token === "{{" || token === "}}") return token.charAt(0);
-    if (!/^[{}]/.test(token)) return token;
-    const [, field, suffix] = /^\{(\w+)(?:\.(\w+))?\}$/.exec(token) ?? [];
+  return splitPlaceholders(text).map((piece) => {
+    if (piece.kind === "text") return piece.text;
+    const [, field, suffix] = /^\{(\w+)(?:\.(\w+))?\}$/.exec(piece.text) ?? [];
     const view = VIEWS.find((name) => name === suffix);
     if (field !== undefined && view === suffix) return view ? { field, view } : { field };
     throw new UsageError(
-      `"${token}" in "${text}" is not a field; write {NAME}, {NAME.stem}, {NAME.name} or {NAME.folder}, or double a brace that is text.`,
+      `"${piece.text}" in "${text}" is not a field; write {NAME}, {NAME.stem}, {NAME.name} or {NAME.folder}, or double a brace that is text.`,
     );
   });
 }

@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { JsonValue } from "@frametree/base";
-import { isFile } from "@frametree/base";
-import { checksumsOf, digestOfFiles, type Format, membersOf } from "@frametree/formats";
+import { checksumOfFile, digestOfFiles, type Format, filesOf, membersOf } from "@frametree/formats";
 import type { Action } from "../action.ts";
 import { mapValues } from "../ports.ts";
 import { sweptValues } from "../sweep.ts";
@@ -52,9 +51,22 @@ export function canonicalWiring(written: Wiring, action: Action, folderOf: (path
   };
 }
 
-/** The digest of a file set that is a parameter, or undefined if it is not on this machine. */
-export async function digestAt(path: string, format: Format): Promise<string | undefined> {
-  const beside = (name: string): boolean => existsSync(join(dirname(path), name));
-  const match = existsSync(path) ? format.matchName(basename(path), !isFile(path), beside) : undefined;
-  return match && digestOfFiles(await checksumsOf(membersOf(match, dirname(path)), match.format.folder));
+/**
+ * The digest of the file set that a parameter names, or undefined if it is not on this machine. `checksumFile` lets the
+ * caller use a cache of checksums.
+ */
+export async function digestFileParameter(
+  path: string,
+  format: Format,
+  checksumFile: (path: string) => string | Promise<string> = checksumOfFile,
+): Promise<string | undefined> {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  const isBeside = (name: string): boolean => existsSync(join(dirname(path), name));
+  const match = stats && format.matchName(basename(path), stats.isDirectory(), isBeside);
+  if (!match) return undefined;
+  const checksums: Record<string, string> = {};
+  for (const [role, file] of filesOf(membersOf(match, dirname(path)), match.format.folder)) {
+    checksums[role] = await checksumFile(file);
+  }
+  return digestOfFiles(checksums);
 }

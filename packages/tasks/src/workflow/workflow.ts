@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { addErrorContext, canonicalJson, checksumOfText, listed, UsageError } from "@frametree/base";
+import { addErrorContext, canonicalJson, checksumOfText, isFile, listed, UsageError } from "@frametree/base";
 import { declarationsOf, type Format } from "@frametree/formats";
 import type { Action, Job, Outcome } from "../action.ts";
 import type { TaskDeclaration, WorkflowDeclaration } from "../declaration.ts";
@@ -10,7 +10,7 @@ import type { Graph } from "../graph.ts";
 import { savedPath } from "../paths.ts";
 import { type Lookup, mapValues, recipeOfPorts, type Signature, savePorts } from "../ports.ts";
 import { executeWorkflow } from "./execute.ts";
-import { digestAt, withPaths } from "./parameters.ts";
+import { digestFileParameter, withPaths } from "./parameters.ts";
 import { type PlaceOf, type Plan, type PlannedStep, placeInCode, planOf, type Source } from "./plan.ts";
 import type { StepDefinition, WorkflowParts } from "./spec.ts";
 
@@ -195,8 +195,12 @@ export class WorkflowAction implements Action {
 
   async #digests(): Promise<Map<string, string>> {
     const digests = new Map<string, string>();
-    for (const [path, format] of this.#files())
-      digests.set(path, (await digestAt(path, format)) ?? this.#saved.get(path) ?? "absent");
+    for (const [path, format] of this.#files()) {
+      // A pipe or a device has no content to compare.
+      const hasContent = isFile(path) || (existsSync(path) && statSync(path).isDirectory());
+      const digest = hasContent ? await digestFileParameter(path, format) : undefined;
+      digests.set(path, digest ?? this.#saved.get(path) ?? "absent");
+    }
     return digests;
   }
 }
