@@ -1,4 +1,5 @@
 export * from "./async/concurrency.ts";
+export * from "./async/retries.ts";
 export * from "./async/semaphore.ts";
 export * from "./data/checksum.ts";
 export * from "./data/json.ts";

@@ -42,8 +42,8 @@ export type { CellStatus } from "./plan/status.ts";
 export type { Provenance } from "./records/schema.ts";
 export { VERSION } from "./records/version.ts";
 export { DEFAULT_STORE, openStore, parseAddress, registerStore, type StoreOpener } from "./store/address.ts";
-export { applyAmendments } from "./store/amended.ts";
-export { describeEntries, gatherBeside, ownedPath } from "./store/entries.ts";
+export { applyAmendments } from "./store/amendments.ts";
+export { describeEntries, gatherBeside, ownedPath } from "./store/contract/entries.ts";
 export { FIELDS_FILE, readFields } from "./store/local/fields-file.ts";
 export {
   type FolderChild,
@@ -55,25 +55,21 @@ export {
   rowFolderName,
 } from "./store/local/folder-listing.ts";
 export { LocalStore } from "./store/local/local-store.ts";
+export { type ActiveTransfer, activeTransfers } from "./store/remote/active-transfers.ts";
 export type { StoreCacheUsage } from "./store/remote/cache.ts";
-export {
-  type DownloadOptions,
-  type LocalFile,
-  type OnBytes,
-  type RemoteEntry,
-  type RemoteFile,
-  type RemoteListing,
-  type RemoteStoreOptions,
-  selectFiles,
-} from "./store/remote/entry.ts";
+export { selectFiles } from "./store/remote/item-files.ts";
 export { RemoteStore } from "./store/remote/remote-store.ts";
-export {
-  type ActiveTransfer,
-  activeTransfers,
-  LastingFault,
-  PassingFault,
-  RequestPool,
-} from "./store/remote/request-pool.ts";
+export { RequestPool } from "./store/remote/request-pool.ts";
+export { LastingFault, PassingFault } from "./store/remote/request-retries.ts";
+export type {
+  DownloadOptions,
+  LocalFile,
+  OnBytes,
+  RemoteEntry,
+  RemoteFile,
+  RemoteListing,
+  RemoteStoreOptions,
+} from "./store/remote/server.ts";
 export { registerStoreType, type SavedStore, type SignInOptions, type StoreType } from "./store/saved-stores.ts";
 export * from "./store/store.ts";
 export * from "./store/store-admin.ts";

@@ -15,27 +15,28 @@ import {
 } from "@frametree/core";
 import type { Datatype } from "@frametree/formats";
 
-const OURS = "__frametree__";
+const OUR_FOLDER = "__frametree__";
 
 /** The unnamed frameset's folder is `_`. */
-const folderOf = (frameset: string): string => frameset || "_";
+const framesetFolderName = (frameset: string): string => frameset || "_";
 
 /** Plain folders, one level for each layer of the hierarchy, laid out as Python FrameTree lays them out. */
 export class FileSystemStore extends LocalStore {
   async createDataTree(_layers: readonly string[], leaves: readonly Leaf[]): Promise<void> {
     const bad = leaves
       .flatMap((leaf) => leaf.labels)
-      .find((label) => label === OURS || !/^[^./][^/]*$/.test(label ?? ""));
+      .find((label) => label === OUR_FOLDER || !/^[^./][^/]*$/.test(label ?? ""));
     if (bad !== undefined)
       throw new UsageError(`The ID "${bad ?? ""}" cannot name a folder; choose another hierarchy or ID.`);
-    for (const { labels } of [{ labels: [] }, ...leaves]) mkdirSync(this.pathOf(labels.join("/")), { recursive: true });
+    mkdirSync(this.pathOf(""), { recursive: true });
+    for (const { labels } of leaves) mkdirSync(this.pathOf(labels.join("/")), { recursive: true });
   }
 
   async populateTree({ layers, wants }: TreeQuery): Promise<Leaf[]> {
     const leaves: Leaf[] = [];
     const descend = (labels: string[]): void => {
       for (const { name, isFolder } of listFolder(this.pathOf(labels.join("/")))) {
-        if (!isFolder || name === OURS || !wants(labels.length, name)) continue;
+        if (!isFolder || name === OUR_FOLDER || !wants(labels.length, name)) continue;
         if (labels.length + 1 === layers.length) leaves.push({ labels: [...labels, name] });
         else descend([...labels, name]);
       }
@@ -50,29 +51,19 @@ export class FileSystemStore extends LocalStore {
     kind: Datatype["kind"],
     only?: string,
   ): Promise<Entry[]> {
-    const read = (folder: string, owner: Owner): Entry[] | Promise<Entry[]> =>
-      kind === "field" ? this.fieldEntries(folder + FIELDS_FILE, owner) : folderEntries(this.root, folder, owner);
-    if (origin === "primary" && row.isLeaf) return read(this.#primaryFolder(row), null);
+    if (origin === "derived") return this.#listDerivatives(row, kind, only);
+    if (row.isLeaf || !row.place) return this.#list(this.#primaryFolder(row), null, kind);
 
-    const entries: Entry[] = [];
-    if (origin === "derived") {
-      const parent = this.#derivativesFolder(row);
-      for (const { name, isFolder } of listFolder(this.pathOf(parent))) {
-        if (!isFolder || name === OURS || (only !== undefined && name !== folderOf(only))) continue;
-        entries.push(...(await read(`${parent}${name}/`, name === "_" ? "" : name)));
-      }
-      return entries;
-    }
-    if (row.place) {
-      // The sub-folders of a subject's folder, or of the root, are other rows.
-      const holdsRows = row.place.length < row.kind.hierarchy.layers.length;
-      entries.push(...(await read(ownFolder(row), null)).filter((entry) => !holdsRows || entry.kind !== "folder"));
-    }
-    return [...entries, ...(await read(this.#primaryFolder(row), null))];
+    const inOwnFolder = await this.#list(ownFolder(row), null, kind);
+    // The sub-folders of a subject's folder, or of the root, are other rows.
+    const holdsRows = row.place.length < row.kind.hierarchy.layers.length;
+    const entries = inOwnFolder.filter((entry) => !holdsRows || entry.kind !== "folder");
+    return [...entries, ...(await this.#list(this.#primaryFolder(row), null, kind))];
   }
 
   protected filesetUri(row: TreeRow, owner: Owner, path: string): string {
-    return (owner === null ? this.#primaryFolder(row) : `${this.#derivativesFolder(row)}${folderOf(owner)}/`) + path;
+    if (owner === null) return this.#primaryFolder(row) + path;
+    return `${this.#derivativesFolder(row)}${framesetFolderName(owner)}/${path}`;
   }
 
   protected fieldUri(row: TreeRow, owner: Owner): string {
@@ -84,15 +75,32 @@ export class FileSystemStore extends LocalStore {
   }
 
   protected framesetUri(frameset: string): string {
-    return `${OURS}/${folderOf(frameset)}`;
+    return `${OUR_FOLDER}/${framesetFolderName(frameset)}`;
+  }
+
+  #list(folder: string, owner: Owner, kind: Datatype["kind"]): Entry[] | Promise<Entry[]> {
+    return kind === "field" ? this.fieldEntries(folder + FIELDS_FILE, owner) : folderEntries(this.root, folder, owner);
+  }
+
+  /** The derivatives of every frameset, or of the frameset `only`. */
+  async #listDerivatives(row: TreeRow, kind: Datatype["kind"], only: string | undefined): Promise<Entry[]> {
+    const parent = this.#derivativesFolder(row);
+    const entries: Entry[] = [];
+    for (const { name, isFolder } of listFolder(this.pathOf(parent))) {
+      if (!isFolder || name === OUR_FOLDER) continue;
+      if (only !== undefined && name !== framesetFolderName(only)) continue;
+      const owner = name === "_" ? "" : name;
+      entries.push(...(await this.#list(`${parent}${name}/`, owner, kind)));
+    }
+    return entries;
   }
 
   #primaryFolder(row: TreeRow): string {
-    return row.isLeaf ? ownFolder(row) : `${this.#derivativesFolder(row)}${OURS}/`;
+    return row.isLeaf ? ownFolder(row) : `${this.#derivativesFolder(row)}${OUR_FOLDER}/`;
   }
 
   #derivativesFolder(row: TreeRow): string {
-    return row.isLeaf ? `${ownFolder(row)}${OURS}/` : `${OURS}/${rowFolderName(row)}/`;
+    return row.isLeaf ? `${ownFolder(row)}${OUR_FOLDER}/` : `${OUR_FOLDER}/${rowFolderName(row)}/`;
   }
 }
 

@@ -20,3 +20,8 @@ export function clause(message: string): string {
 export function lowered(sentence: string): string {
   return sentence.replace(/^[A-Z](?=[a-z ])/, (initial) => initial.toLowerCase());
 }
+
+/** One of our messages without the remedy that follows its semicolon, to quote it in a message with another remedy. */
+export function withoutRemedy(message: string): string {
+  return message.replace(/;.*/s, "");
+}

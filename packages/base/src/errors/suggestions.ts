@@ -20,13 +20,19 @@ export function nearest(name: string, candidates: Iterable<string>, count: numbe
     .map(({ candidate }) => candidate);
 }
 
+/** A question that offers the nearest candidate, if `name` looks like a misspelling of it. */
+export function didYouMean(name: string, candidates: Iterable<string>): string | undefined {
+  const [best] = nearest(name, candidates, 1);
+  if (best === undefined) return undefined;
+  const isClose = editDistance(name, best) <= Math.max(2, name.length / 3);
+  return isClose ? `did you mean "${best}"?` : undefined;
+}
+
 /** The remedy for a wrong name: the nearest one if it looks misspelt, else the choices. */
 export function suggestion(name: string, candidates: Iterable<string>): string {
   const choices = [...candidates];
-  const [best] = nearest(name, choices, 1);
-  if (best === undefined) return "there are none yet.";
-  const isClose = editDistance(name, best) <= Math.max(2, name.length / 3);
-  return isClose ? `did you mean "${best}"?` : `use ${listed(choices, 12, "or")}.`;
+  if (choices.length === 0) return "there are none yet.";
+  return didYouMean(name, choices) ?? `use ${listed(choices, 12, "or")}.`;
 }
 
 /** The error for a name that is not among `candidates`. `kind` is a noun such as "column". */

@@ -9,7 +9,7 @@ import { findMatches } from "../plan/match.ts";
 import type { CallOptions } from "../plan/progress.ts";
 import { DEFAULT_STORE, isNoDataset, isRegisteredStore, openStore, parseAddress } from "../store/address.ts";
 import { openDataset } from "../store/dataset.ts";
-import { savedStores } from "../store/saved-stores.ts";
+import { readSavedStores } from "../store/saved-stores.ts";
 import type { Store, StoredFileSet } from "../store/store.ts";
 import { MedImage } from "../tree/axes.ts";
 import { Hierarchy } from "../tree/hierarchy.ts";
@@ -44,7 +44,7 @@ async function licencesIn(store: Store, name: string): Promise<StoredFileSet[]> 
 async function storeNamed(address: string): Promise<string | undefined> {
   const [, name, slashes] = /^([A-Za-z_][\w-]*)(\/\/)?$/.exec(address) ?? [];
   if (name === undefined || slashes) return name;
-  return !existsSync(name) && (isRegisteredStore(name) || (await savedStores()).has(name)) ? name : undefined;
+  return !existsSync(name) && (isRegisteredStore(name) || (await readSavedStores()).has(name)) ? name : undefined;
 }
 
 /**

@@ -3,7 +3,7 @@ import type { Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
 import { NO_KEYS } from "../definition/selector.ts";
 import { fieldContent } from "../records/content.ts";
-import { ownedPath } from "../store/entries.ts";
+import { ownedPath } from "../store/contract/entries.ts";
 import { type Entry, type Keys, QUALITIES, type Store } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { type CellItem, type CellState, describeKeys } from "./cell.ts";

@@ -25,7 +25,7 @@ import {
 import { logName, type RecordRef, writeRecord } from "../records/record-ref.ts";
 import type { Decision, OutputRecord, Provenance } from "../records/schema.ts";
 import { VERSION } from "../records/version.ts";
-import { applyAmendments } from "../store/amended.ts";
+import { applyAmendments } from "../store/amendments.ts";
 import type { Stored } from "../store/store.ts";
 
 /** A value that is ready to be stored. */

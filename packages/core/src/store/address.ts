@@ -1,12 +1,10 @@
-import { homedir } from "node:os";
-import { resolve } from "node:path";
 import { suggestion, UsageError } from "@frametree/base";
 import type { LocalStore } from "./local/local-store.ts";
 import type { RemoteStore } from "./remote/remote-store.ts";
-import { savedStores, storeType } from "./saved-stores.ts";
-import type { Store } from "./store.ts";
+import { loadStoreType, readSavedStores } from "./saved-stores.ts";
+import type { Store, StoreConnection } from "./store.ts";
 
-/** `[STORE//]ID[@NAME]`, taken apart. */
+/** The parts of `[STORE//]ID[@NAME]`. */
 export interface Address {
   readonly store: string;
   readonly id: string;
@@ -14,7 +12,7 @@ export interface Address {
   readonly name: string;
 }
 
-/** Gives the store of one dataset. It reads nothing yet. */
+/** Returns the store of one dataset. It reads nothing yet. */
 export type StoreOpener = (id: string) => LocalStore | RemoteStore | Promise<LocalStore | RemoteStore>;
 
 export const DEFAULT_STORE = "file_system";
@@ -46,27 +44,29 @@ export function checkedFramesetName(name: string): string {
   return name;
 }
 
-export function formatAddress(store: Store, name: string): string {
+export function formatAddress(store: Pick<StoreConnection, "address">, name: string): string {
   if (name !== "") return `${store.address}@${name}`;
+  // The slash keeps the end of a folder's name, as in `scans@site`, from being read as a frameset's name.
   return /@[A-Za-z_]\w*$/.test(store.address) ? `${store.address}/` : store.address;
-}
-
-/** A folder as typed in an address, where a shell does not expand `~` after `STORE//`. */
-export function folderOf(id: string): string {
-  return resolve(id.replace(/^~(?=$|\/)/, homedir));
 }
 
 export async function openStore({ store, id }: Pick<Address, "store" | "id">): Promise<Store> {
   const open = openers.get(store);
   if (open) return open(id);
-  const stores = await savedStores();
+  const stores = await readSavedStores();
   const saved = stores.get(store);
-  if (saved) return (await storeType(saved.type)).open(store, saved, id);
+  if (saved) {
+    const type = await loadStoreType(saved.type);
+    return type.open(store, saved, id);
+  }
   const hint = suggestion(store, [...stores.keys(), ...openers.keys()]);
   throw new UsageError(`There is no store "${store}", built in, saved by "store add" or from a --plugin; ${hint}`);
 }
 
-/** Whether an error of `connect` says that the dataset is not there, rather than that it could not be reached. */
+/**
+ * Whether an error of `connect` says that the dataset is not there, rather than that it could not be reached. Our
+ * stores set the kind, but a user's store may throw a `UsageError` without one.
+ */
 export function isNoDataset(error: unknown): boolean {
-  return error instanceof UsageError && (error.kind ?? "no-dataset") === "no-dataset";
+  return error instanceof UsageError && (error.kind === "no-dataset" || error.kind === undefined);
 }

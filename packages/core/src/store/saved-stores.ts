@@ -2,10 +2,11 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import {
   frametreeHome,
+  isSystemError,
   LockFolder,
   messageOf,
+  Registry,
   UsageError,
-  unknownName,
   whileClaimed,
   writeAtomically,
 } from "@frametree/base";
@@ -54,34 +55,33 @@ export interface SignInOptions {
 
 /** A kind of server that can be saved. */
 export interface StoreType {
-  /** Gives the store of the address `NAME//ID`. It reads nothing yet. */
+  /** Returns the store of the address `NAME//ID`. It reads nothing yet. */
   open(name: string, store: SavedStore, id: string): RemoteStore;
-  /** Signs in, and gives the store as it is to be saved: with a token, never the password. */
+  /** Signs in, and returns the store as it is to be saved: with a token, never the password. */
   signIn(name: string, store: SavedStore, options: SignInOptions): Promise<SavedStore>;
-  /** Withdraws the token. */
+  /** Revokes the token. */
   signOut(name: string, store: SavedStore, options: { signal?: AbortSignal }): Promise<void>;
 }
 
-const types = new Map<string, () => StoreType | Promise<StoreType>>();
+const types = new Registry<() => StoreType | Promise<StoreType>>("type of store");
 
 /** Makes a kind of server known to `store add`. `load` is called when it is needed. */
 export function registerStoreType(name: string, load: () => StoreType | Promise<StoreType>): void {
   types.set(name, load);
 }
 
-export async function storeType(name: string): Promise<StoreType> {
-  const load = types.get(name);
-  if (load) return load();
-  throw unknownName("type of store", name, types.keys());
+export async function loadStoreType(name: string): Promise<StoreType> {
+  const load = types.named(name);
+  return load();
 }
 
-/** These files hold secrets, which a parser's message might quote. */
+/** Reads a file that holds secrets. The parser's message might quote them, so only its line number is passed on. */
 async function readSecrets<T>(path: string, schema: z.ZodType<T>): Promise<T | undefined> {
   if (!existsSync(path)) return undefined;
   try {
     return (await readUserYaml(path, schema)).value;
   } catch (error) {
-    if (error instanceof Error && "syscall" in error) throw error;
+    if (isSystemError(error)) throw error;
     const line = /line \d+/.exec(messageOf(error))?.[0];
     throw new UsageError(
       `${path} is damaged${line ? ` at ${line}` : ""}; correct it, or remove it and add the stores again.`,
@@ -91,7 +91,7 @@ async function readSecrets<T>(path: string, schema: z.ZodType<T>): Promise<T | u
 
 const ownPath = (): string => join(frametreeHome(), "stores.json");
 
-export async function ownStores(): Promise<Map<string, SavedStore>> {
+export async function readOwnStores(): Promise<Map<string, SavedStore>> {
   const { version = VERSION, stores = {} } = (await readSecrets(ownPath(), fileSchema)) ?? {};
   if (version <= VERSION) return new Map(Object.entries(stores));
   throw new UsageError(
@@ -101,7 +101,7 @@ export async function ownStores(): Promise<Map<string, SavedStore>> {
 }
 
 /** The XNAT stores of Python FrameTree's `stores.yaml`, which is only ever read. */
-async function pythonStores(): Promise<Map<string, SavedStore>> {
+async function readPythonStores(): Promise<Map<string, SavedStore>> {
   const all = await readSecrets(join(frametreeHome(), "stores.yaml"), z.record(z.string(), z.unknown()).nullable());
   const stores = new Map<string, SavedStore>();
   for (const [name, entry] of Object.entries(all ?? {})) {
@@ -118,15 +118,15 @@ async function pythonStores(): Promise<Map<string, SavedStore>> {
   return stores;
 }
 
-/** Ours, and those of Python's that have other names. */
-export async function savedStores(): Promise<Map<string, SavedStore>> {
-  return new Map([...(await pythonStores()), ...(await ownStores())]);
+/** Our saved stores and Python FrameTree's. Ours override those of the same name. */
+export async function readSavedStores(): Promise<Map<string, SavedStore>> {
+  return new Map([...(await readPythonStores()), ...(await readOwnStores())]);
 }
 
 /** Changes our file of stores, which only its owner can read. */
 export function editStores(edit: (stores: Map<string, SavedStore>) => void): Promise<void> {
   return whileClaimed(new LockFolder(join(frametreeHome(), "cache", "claims")), "stores", async () => {
-    const stores = await ownStores();
+    const stores = await readOwnStores();
     edit(stores);
     const text = JSON.stringify({ version: VERSION, stores: Object.fromEntries(stores) }, null, 2);
     writeAtomically(ownPath(), `${text}\n`, { durable: true, mode: 0o600 });

@@ -1,7 +1,14 @@
 import { FrameTreeError, UsageError, unknownName, warn } from "@frametree/base";
 import { isRegisteredStore } from "./address.ts";
 import { RemoteCache, type StoreCacheUsage } from "./remote/cache.ts";
-import { editStores, ownStores, type SavedStore, type SignInOptions, savedStores, storeType } from "./saved-stores.ts";
+import {
+  editStores,
+  loadStoreType,
+  readOwnStores,
+  readSavedStores,
+  type SavedStore,
+  type SignInOptions,
+} from "./saved-stores.ts";
 
 /** How to sign in to a saved store. Without `ask`, what is not given nor in the environment is an error. */
 export interface RefreshStoreOptions extends Partial<SignInOptions>, Pick<SavedStore, "user" | "options"> {}
@@ -14,7 +21,7 @@ export interface AddStoreOptions extends RefreshStoreOptions {
 /** A saved store, without its token. */
 export interface StoreSummary extends Omit<SavedStore, "token"> {
   readonly name: string;
-  /** When its token lapses. */
+  /** When its token expires. */
   readonly expires?: string;
   /** Whether it is one of Python FrameTree's. */
   readonly isPython: boolean;
@@ -24,7 +31,7 @@ function cannotAsk(what: string): never {
   throw new UsageError(`The ${what} is not known; give it.`, { kind: "sign-in" });
 }
 
-function checkFree(name: string, stores: ReadonlyMap<string, SavedStore>): void {
+function checkNewName(name: string, stores: ReadonlyMap<string, SavedStore>): void {
   if (!/^[A-Za-z_][\w-]*$/.test(name))
     throw new UsageError(`A store cannot be named "${name}"; use letters, digits, _ and -, starting with a letter.`);
   if (isRegisteredStore(name)) throw new UsageError(`"${name}" is the name of a built-in store; choose another.`);
@@ -32,16 +39,16 @@ function checkFree(name: string, stores: ReadonlyMap<string, SavedStore>): void 
     throw new UsageError(`There is already a store "${name}"; refresh or remove it, or choose another name.`);
 }
 
-async function saved(name: string): Promise<SavedStore> {
-  const stores = await savedStores();
+async function findSavedStore(name: string): Promise<SavedStore> {
+  const stores = await readSavedStores();
   const store = stores.get(name);
   if (store) return store;
   throw unknownName("saved store", name, stores.keys());
 }
 
-async function own(name: string): Promise<SavedStore> {
-  const store = await saved(name);
-  if ((await ownStores()).has(name)) return store;
+async function findOwnStore(name: string): Promise<SavedStore> {
+  const store = await findSavedStore(name);
+  if ((await readOwnStores()).has(name)) return store;
   throw new UsageError(
     `"${name}" is in Python FrameTree's stores.yaml, which is never changed; edit that file itself.`,
   );
@@ -50,18 +57,19 @@ async function own(name: string): Promise<SavedStore> {
 /** Signs in to a server, and saves a token for it, so that addresses can start with `NAME//`. */
 export async function addStore(type: string, name: string, given: AddStoreOptions): Promise<void> {
   const { server, user, options, password, ask = cannotAsk, signal } = given;
-  checkFree(name, await ownStores());
-  const store = await (await storeType(type)).signIn(name, { type, server, user, options }, { password, ask, signal });
+  checkNewName(name, await readOwnStores());
+  const storeType = await loadStoreType(type);
+  const store = await storeType.signIn(name, { type, server, user, options }, { password, ask, signal });
   await editStores((stores) => {
-    checkFree(name, stores);
+    checkNewName(name, stores);
     stores.set(name, store);
   });
 }
 
 /** The saved stores, with those of Python FrameTree. */
 export async function listStores(): Promise<StoreSummary[]> {
-  const ours = await ownStores();
-  return Array.from(await savedStores(), ([name, { token, ...store }]) => ({
+  const ours = await readOwnStores();
+  return Array.from(await readSavedStores(), ([name, { token, ...store }]) => ({
     name,
     ...store,
     expires: token?.expires,
@@ -69,31 +77,34 @@ export async function listStores(): Promise<StoreSummary[]> {
   }));
 }
 
-/** Gets a new token, and changes any options given. The old token lapses by itself, as jobs may still be using it. */
+/** Gets a new token, and changes any options given. The old token is left to expire, as jobs may still be using it. */
 export async function refreshStore(name: string, given: RefreshStoreOptions = {}): Promise<void> {
-  const old = await saved(name);
+  const old = await findSavedStore(name);
   const { password, ask = cannotAsk, user = old.user, signal } = given;
   const wanted = { ...old, user, options: { ...old.options, ...given.options } };
-  const store = await (await storeType(old.type)).signIn(name, wanted, { password, ask, signal });
+  const storeType = await loadStoreType(old.type);
+  const store = await storeType.signIn(name, wanted, { password, ask, signal });
   await editStores((stores) => stores.set(name, store));
 }
 
 /** Gives a saved store another name. */
 export async function renameStore(name: string, newName: string): Promise<void> {
-  const store = await own(name);
+  const store = await findOwnStore(name);
   await editStores((stores) => {
-    checkFree(newName, stores);
+    checkNewName(newName, stores);
     stores.delete(name);
     stores.set(newName, store);
   });
 }
 
-/** Forgets a store, and withdraws its token if the server can be reached. */
+/** Forgets a store, and revokes its token if the server can be reached. */
 export async function removeStore(name: string, options: { signal?: AbortSignal } = {}): Promise<void> {
-  const store = await own(name);
+  const store = await findOwnStore(name);
   await editStores((stores) => stores.delete(name));
-  if (Date.parse(store.token?.expires ?? "") < Date.now()) return;
-  await (await storeType(store.type)).signOut(name, store, options).catch((error: unknown) => {
+  const hasExpired = Date.parse(store.token?.expires ?? "") < Date.now();
+  if (hasExpired) return;
+  const storeType = await loadStoreType(store.type);
+  await storeType.signOut(name, store, options).catch((error: unknown) => {
     if (!(error instanceof FrameTreeError)) throw error;
     warn(`The token of "${name}" could not be withdrawn from ${store.server}, where it lapses by itself.`);
   });
@@ -107,12 +118,15 @@ export async function storeCaches({
   name?: string;
   clear?: boolean;
 } = {}): Promise<StoreCacheUsage[]> {
-  const stores = name === undefined ? [{ options: {} }, ...(await savedStores()).values()] : [await saved(name)];
-  const text = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);
+  const withDefaultCache = { options: {} };
+  const stores =
+    name === undefined ? [withDefaultCache, ...(await readSavedStores()).values()] : [await findSavedStore(name)];
+  const ifText = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);
   const usages = stores.map(({ options }: Pick<SavedStore, "options">) => {
-    const cache = new RemoteCache({ cache: text(options?.cache), cacheLimit: text(options?.cacheLimit) });
+    const cache = new RemoteCache({ cache: ifText(options?.cache), cacheLimit: ifText(options?.cacheLimit) });
     if (clear) cache.trim();
     return cache.usage();
   });
+  // Several stores may share a cache.
   return [...new Map(usages.map((usage) => [usage.folder, usage])).values()];
 }

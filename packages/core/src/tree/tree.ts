@@ -1,9 +1,8 @@
 import { listed, naturalOrder, suggestion, UsageError } from "@frametree/base";
-import type { Store } from "../store/store.ts";
 import { bitsOf, isWithin } from "./axes.ts";
 import { type Criterion, withoutPrefix } from "./criteria.ts";
 import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";
-import type { Leaf } from "./leaf.ts";
+import type { Leaf, LeafSource } from "./leaf.ts";
 import { idParts, RowKind, TreeRow } from "./row.ts";
 
 interface Level {
@@ -38,7 +37,7 @@ export class FrameTree {
   }
 
   /** Lists a store. Leaves that do not meet `only` may be left unread, where that changes no ID. */
-  static async read(store: Store, hierarchy: Hierarchy, only: readonly Criterion[] = []): Promise<FrameTree> {
+  static async read(store: LeafSource, hierarchy: Hierarchy, only: readonly Criterion[] = []): Promise<FrameTree> {
     const tests = hierarchy.layers.map((layer) =>
       only.filter(
         ({ bits, ids }) => bits === layer && hierarchy.canSkipWithin(layer) && !ids.some((id) => id.includes("/")),

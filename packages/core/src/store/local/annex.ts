@@ -7,8 +7,8 @@ const LONGEST_POINTER = 512;
 /** A key is `BACKEND-FIELDS--NAME`, and the backend `MD5E` adds the file's extension to the hash. */
 const MD5_KEY = /annex\/objects\/(?:[^\n]*\/)?MD5E?(?:-[a-zA-Z]\d+)*--([0-9a-f]{32})(?:\.[^/\n]*)?\s*$/;
 
-/** The text of a file that git-annex or Git LFS keeps in place of the content. */
-export function pointerIn(path: string, stats: Stats): string | undefined {
+/** The text of the file, if it is a pointer that git-annex or Git LFS keeps in place of the content. */
+export function readPointer(path: string, stats: Stats): string | undefined {
   if (!stats.isFile() || stats.size > LONGEST_POINTER) return undefined;
   const text = readFileSync(path, "latin1");
   return POINTER.test(text) ? text : undefined;
@@ -20,4 +20,4 @@ export function checksumInKey(pointer: string): string | undefined {
   return md5 && checksumFromHex(md5);
 }
 
-export const checksumInLink = (path: string): string | undefined => checksumInKey(readlinkSync(path));
+export const readChecksumInLink = (path: string): string | undefined => checksumInKey(readlinkSync(path));

@@ -10,12 +10,13 @@ import {
   writeAtomically,
 } from "@frametree/base";
 import { type Checksums, checksumOfFile, type FileSetMembers, filesOf, targetOf } from "@frametree/formats";
-import { checksumInKey, checksumInLink, pointerIn } from "./annex.ts";
+import { checksumInKey, readChecksumInLink, readPointer } from "./annex.ts";
 
 const CHECKSUM_LENGTH = "md5:".length + 32;
 const SAVE_EVERY_MS = 5_000;
+const MOST_TRIES = 5;
 
-/** Stands for a folder where a file should be: that is somebody's work, and must not pass for an absent output. */
+/** The checksum of a folder where a file should be. It is somebody's work, so it must not count as an absent output. */
 export const NOT_A_FILE = checksumOfText("not a file");
 
 const hasWholeSeconds = (stats: Stats): boolean => stats.ctimeMs % 1000 === 0;
@@ -34,32 +35,32 @@ function isSettled(stats: Stats, when: number): boolean {
  */
 export class ChecksumCache {
   readonly #file: string;
-  readonly #prefix: number;
+  readonly #prefixLength: number;
   #known: Map<string, string> | undefined;
   #lines = 0;
   #unsaved: string[] = [];
   #savedAt = Date.now();
 
-  /** All paths given to it must lie under `root`. */
+  /** All paths given to it must be under `root`. */
   constructor(root: string) {
     this.#file = join(frametreeHome(), "cache", "checksums", hashText(root));
-    this.#prefix = root.length + 1;
+    this.#prefixLength = root.length + 1;
   }
 
-  /** The checksums of those of a set's files that exist; nothing if no member does. `reread` trusts no cache. */
+  /** The checksums of a set's files that exist, or undefined if no member exists. `reread` bypasses the cache. */
   async ofFiles(members: FileSetMembers, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
     for (let tries = 1; ; tries++) {
       try {
         return await this.#ofFiles(members, mayBeFolder, reread);
       } catch (error) {
         // Another process is replacing them.
-        if (!hasCode(error, "ENOENT", "ENOTDIR", "ESTALE") || tries === 5) throw error;
+        if (!hasCode(error, "ENOENT", "ENOTDIR", "ESTALE") || tries === MOST_TRIES) throw error;
       }
     }
   }
 
-  /** Notes the checksums of files that have just been put in place. */
-  placed(members: FileSetMembers, isFolder: boolean, checksums: Checksums): void {
+  /** Remembers the checksums of files that have just been put in place. */
+  rememberPlaced(members: FileSetMembers, isFolder: boolean, checksums: Checksums): void {
     for (const [role, path] of filesOf(members, isFolder)) {
       const checksum = checksums[role];
       const stats = statSync(path);
@@ -69,7 +70,7 @@ export class ChecksumCache {
 
   /** The checksum of a file that has not changed since it was hashed. */
   recall(path: string, stats: Stats): string | undefined {
-    const line = this.#load().get(path.slice(this.#prefix));
+    const line = this.#load().get(path.slice(this.#prefixLength));
     return line?.slice(CHECKSUM_LENGTH) === stampOf(stats) ? line.slice(0, CHECKSUM_LENGTH) : undefined;
   }
 
@@ -96,7 +97,7 @@ export class ChecksumCache {
 
   remember(path: string, stats: Stats, checksum: string): void {
     if (path.includes("\n")) return;
-    const name = path.slice(this.#prefix);
+    const name = path.slice(this.#prefixLength);
     const line = checksum + stampOf(stats);
     this.#load().set(name, line);
     this.#unsaved.push(`${line}\t${name}\n`);
@@ -110,29 +111,30 @@ export class ChecksumCache {
     this.#savedAt = Date.now();
     this.#lines += unsaved.length;
     const known = this.#load();
+    const isMostlyCurrent = this.#lines <= 2 * known.size + 1000;
     try {
-      if (this.#lines <= 2 * known.size + 1000) {
+      if (isMostlyCurrent) {
         withFolder(this.#file, () => appendFileSync(this.#file, unsaved.join("")));
       } else {
         writeAtomically(this.#file, Array.from(known, ([name, line]) => `${line}\t${name}\n`).join(""));
         this.#lines = known.size;
       }
     } catch {
-      // With a full or read-only home, files are only read again.
+      // With a full or read-only home, the only cost is that files are hashed again.
     }
   }
 
-  /** A git-annex key with an MD5 saves reading the content, and stands in for content that is not here. */
+  /** A git-annex key with an MD5 saves reading the content, and works when the content is absent. */
   async #ofFile(path: string, reread: boolean): Promise<string | undefined> {
-    const link = unlessAbsent(() => lstatSync(path, { throwIfNoEntry: false }));
-    const isLink = link?.isSymbolicLink();
-    const keyed = isLink ? checksumInLink(path) : undefined;
-    const stats = isLink ? targetOf(path) : link;
-    if (!stats || (keyed && !reread)) return keyed;
+    const ownStats = unlessAbsent(() => lstatSync(path, { throwIfNoEntry: false }));
+    const isLink = ownStats?.isSymbolicLink();
+    const annexChecksum = isLink ? readChecksumInLink(path) : undefined;
+    const stats = isLink ? targetOf(path) : ownStats;
+    if (!stats || (annexChecksum && !reread)) return annexChecksum;
     if (!stats.isFile()) return NOT_A_FILE;
     const known = reread ? undefined : this.recall(path, stats);
     if (known) return known;
-    const pointer = pointerIn(path, stats);
+    const pointer = readPointer(path, stats);
     return pointer === undefined ? this.hash(path, stats) : checksumInKey(pointer);
   }
 
@@ -143,7 +145,7 @@ export class ChecksumCache {
     try {
       text = readFileSync(this.#file, "utf8");
     } catch {
-      // No cache yet, or none to be had.
+      // No cache yet, or it cannot be read.
     }
     for (const [, line = "", name = ""] of text.matchAll(/^(md5:[0-9a-f]{32}[\d:.-]+)\t(.+)\n/gm)) {
       this.#known.set(name, line);

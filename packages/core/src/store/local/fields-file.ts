@@ -1,5 +1,15 @@
-import { FormatError, isRecord, type JsonValue, LIMITS, readSmallFile, tooLarge } from "@frametree/base";
+import type { WriteOptions } from "@frametree/base";
+import {
+  FormatError,
+  isRecord,
+  type JsonValue,
+  LIMITS,
+  readSmallFile,
+  tooLarge,
+  writeAtomically,
+} from "@frametree/base";
 import { parseUserJson, readUserText } from "@frametree/formats";
+import { removeWhole } from "./place-files.ts";
 
 export const FIELDS_FILE = "__fields__.json";
 
@@ -12,7 +22,8 @@ function quoteLongIntegers(text: string): string {
   let isInString = false;
   return text.replace(TOKEN, (token) => {
     if (token === '"') isInString = !isInString;
-    return isInString || !/^-?\d{16,}$/.test(token) || String(Number(token)) === token ? token : `"${token}"`;
+    const isLongInteger = !isInString && /^-?\d{16,}$/.test(token);
+    return isLongInteger && String(Number(token)) !== token ? `"${token}"` : token;
   });
 }
 
@@ -20,6 +31,7 @@ function quoteLongIntegers(text: string): string {
 export async function readFields(path: string): Promise<Map<string, JsonValue>> {
   const raw = readSmallFile(path);
   if (raw === undefined) return new Map();
+  // These characters show that the file is not plain UTF-8.
   const text = /[\uFEFF\uFFFD\0]/.test(raw) ? await readUserText(path) : raw;
   const fields = parseUserJson(quoteLongIntegers(text), path);
   if (!isRecord(fields)) throw new FormatError(`${path} is not a JSON object of field names and values; correct it.`);
@@ -29,11 +41,27 @@ export async function readFields(path: string): Promise<Map<string, JsonValue>> 
 /** Refuses what could not be read back from `path`, as that would lose the row's other fields too. */
 export function formatFields(fields: ReadonlyMap<string, JsonValue>, path: string): string {
   // Python writes NaN bare, which JSON.stringify would turn into null.
-  const spell = (_: string, value: unknown): unknown =>
+  const nonFiniteAsText = (_: string, value: unknown): unknown =>
     typeof value === "number" && !Number.isFinite(value) ? String(value) : value;
-  const lines = Array.from(fields, ([name, value]) => `  ${JSON.stringify(name)}: ${JSON.stringify(value, spell)}`);
+  const lines = Array.from(
+    fields,
+    ([name, value]) => `  ${JSON.stringify(name)}: ${JSON.stringify(value, nonFiniteAsText)}`,
+  );
   const text = `{\n${lines.join(",\n")}\n}\n`;
   if (Buffer.byteLength(text) > LIMITS.textBytes) throw tooLarge(path, LIMITS.textBytes);
+  // Only a text this long can have too many values, which the parser refuses.
   if (text.length > LIMITS.jsonValues) parseUserJson(text, path);
   return text;
+}
+
+/** Changes a fields file, and removes it if no field is left. The caller holds its lock. */
+export async function editFieldsFile(
+  path: string,
+  edit: (fields: Map<string, JsonValue>) => void,
+  options: WriteOptions,
+): Promise<void> {
+  const fields = await readFields(path);
+  edit(fields);
+  if (fields.size > 0) writeAtomically(path, formatFields(fields, path), options);
+  else removeWhole(path);
 }

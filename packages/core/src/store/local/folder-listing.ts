@@ -1,7 +1,7 @@
 import { type Dirent, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
 import { FormatError, hasCode, LIMITS, StoreError, withoutStack } from "@frametree/base";
 import type { TreeRow } from "../../tree/row.ts";
-import type { Entry, Owner } from "../store.ts";
+import type { Entry, Owner } from "../contract/items.ts";
 
 export const PROVENANCE_FOLDER = "__provenance__";
 
@@ -18,7 +18,7 @@ export interface FolderChild {
   readonly isLink: boolean;
 }
 
-function linked(path: string): Stats | undefined {
+function statTarget(path: string): Stats | undefined {
   try {
     return statSync(path);
   } catch {
@@ -27,7 +27,7 @@ function linked(path: string): Stats | undefined {
 }
 
 /**
- * What a folder holds, with links taken for what they point at. Dot files are left out, and so are pipes and devices,
+ * What a folder holds, with links followed. Dot files are left out, and so are pipes and devices,
  * which a reader would wait on for ever. An absent folder is empty.
  */
 export function listFolder(folder: string): FolderChild[] {
@@ -43,31 +43,31 @@ export function listFolder(folder: string): FolderChild[] {
   for (const entry of entries) {
     if (entry.name.startsWith(".")) continue;
     const isLink = entry.isSymbolicLink();
-    const target = isLink ? linked(`${folder}/${entry.name}`) : entry;
+    const target = isLink ? statTarget(`${folder}/${entry.name}`) : entry;
     const isFolder = target?.isDirectory() ?? false;
     if (!target || isFolder || target.isFile()) children.push({ name: entry.name, isFolder, isLink });
   }
   return children;
 }
 
-/** What one listing has met on its way through links. */
-interface Trail {
+/** The folders that one listing has reached through links. */
+interface FollowedLinks {
   readonly realPaths: Map<string, string>;
-  /** How often each folder has been reached, as links to links multiply without going round. */
+  /** How often each folder has been reached, as links to links can multiply the ways without forming a loop. */
   readonly ways: Map<string, number>;
 }
 
 /** Whether to list a linked folder: not if it is, or holds, one of the folders through which it was reached. */
-function mayEnter(link: string, { realPaths, ways }: Trail): boolean {
-  const realPathOf = (path: string): string => {
+function mayEnter(link: string, { realPaths, ways }: FollowedLinks): boolean {
+  const resolveOnce = (path: string): string => {
     const known = realPaths.get(path) ?? realpathSync.native(path);
     realPaths.set(path, known);
     return known;
   };
-  const real = realPathOf(link);
+  const real = resolveOnce(link);
   const target = `${real}/`.replace("//", "/");
   for (let end = link.lastIndexOf("/"); end > 0; end = link.lastIndexOf("/", end - 1)) {
-    if (`${realPathOf(link.slice(0, end))}/`.startsWith(target)) return false;
+    if (`${resolveOnce(link.slice(0, end))}/`.startsWith(target)) return false;
   }
   const count = (ways.get(real) ?? 0) + 1;
   ways.set(real, count);
@@ -80,10 +80,11 @@ export const isItemFolder = (name: string): boolean => /\.(zarr|ds|mefd)$/.test(
 
 /** The entries of `folder`, a URI under `root` that is empty or ends in `/`. Sub-folders are read only when asked. */
 export function folderEntries(root: string, folder: string, owner: Owner, prefix = ""): Entry[] {
-  return entriesOf(root, folder, owner, prefix, { realPaths: new Map(), ways: new Map() });
+  return listOneLevel(root, folder, owner, prefix, { realPaths: new Map(), ways: new Map() });
 }
 
-function entriesOf(root: string, folder: string, owner: Owner, prefix: string, trail: Trail): Entry[] {
+/** Unlike `entriesUnder`, which walks all of a file set's folder at once, this is lazy and skips our own files. */
+function listOneLevel(root: string, folder: string, owner: Owner, prefix: string, links: FollowedLinks): Entry[] {
   const entries: Entry[] = [];
   for (const { name, isFolder, isLink } of listFolder(`${root}/${folder}`)) {
     if (isReservedName(name)) continue;
@@ -95,8 +96,9 @@ function entriesOf(root: string, folder: string, owner: Owner, prefix: string, t
     }
     let listed: Entry[] | undefined;
     const children = (): Entry[] => {
-      listed ??=
-        isLink && !mayEnter(`${root}/${uri}`, trail) ? [] : entriesOf(root, `${uri}/`, owner, `${path}/`, trail);
+      if (listed) return listed;
+      const isLoop = isLink && !mayEnter(`${root}/${uri}`, links);
+      listed = isLoop ? [] : listOneLevel(root, `${uri}/`, owner, `${path}/`, links);
       return listed;
     };
     entries.push({ kind: "folder", path, owner, uri, children });

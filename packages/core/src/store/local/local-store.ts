@@ -1,4 +1,4 @@
-import { rmSync, statSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Claims } from "@frametree/base";
 import {
@@ -6,13 +6,8 @@ import {
   isRecord,
   type JsonValue,
   LIMITS,
-  LockFolder,
   readSmallFile,
-  StoreError,
-  suggestion,
   temporaryBeside,
-  UsageError,
-  unlessAbsent,
   whileClaimed,
   writeAtomically,
 } from "@frametree/base";
@@ -30,28 +25,29 @@ import {
 } from "@frametree/formats";
 import type { Leaf, TreeQuery } from "../../tree/leaf.ts";
 import type { TreeRow } from "../../tree/row.ts";
-import { folderOf } from "../address.ts";
-import { describeEntries, gatherBeside, membersAt } from "../entries.ts";
+import { checkRemovable, describeRowEntries, gatherBeside, membersAt } from "../contract/entries.ts";
 import type {
   Entry,
   ListedEntry,
   Owner,
   SavedDefinition,
-  Store,
   Stored,
   StoredField,
   StoredFileSet,
-} from "../store.ts";
-import { pointerIn } from "./annex.ts";
+} from "../contract/items.ts";
+import type { Store } from "../contract/roles.ts";
+import { readPointer } from "./annex.ts";
 import { ChecksumCache } from "./checksum-cache.ts";
-import { formatFields, readFields } from "./fields-file.ts";
+import { checkDatasetFolder, resolveDatasetFolder } from "./dataset-folder.ts";
+import { editFieldsFile, readFields } from "./fields-file.ts";
 import { listFolder } from "./folder-listing.ts";
+import { FramesetFolder } from "./frameset-folder.ts";
 import { LinkGuard } from "./link-guard.ts";
 import { placeFiles, removeEmptyFolders, removeLeftovers, removeWhole } from "./place-files.ts";
 
 /**
- * A dataset in a folder of this machine. It owns atomic writes, locks and checksums, so that a subclass only maps its
- * layout. Every URI is a path relative to the root, with `/` between its parts.
+ * A dataset in a folder of this machine. It provides atomic writes, locks and checksums, so that a subclass only
+ * describes its layout. Every URI is a path relative to the root, with `/` between its parts.
  */
 export abstract class LocalStore implements Store {
   readonly address: string;
@@ -62,12 +58,13 @@ export abstract class LocalStore implements Store {
   /** @internal */
   readonly concurrency = 1;
   readonly #checksums: ChecksumCache;
-  readonly #locks = new Map<string, LockFolder>();
+  /** By URI. */
+  readonly #framesets = new Map<string, FramesetFolder>();
   #guard: LinkGuard | undefined;
 
   /** `name` is the one that the store is registered under, if its addresses need one. */
   constructor(folder: string, name?: string) {
-    this.root = folderOf(folder);
+    this.root = resolveDatasetFolder(folder);
     this.address = name === undefined ? this.root : `${name}//${this.root}`;
     this.#checksums = new ChecksumCache(this.root);
   }
@@ -106,18 +103,7 @@ export abstract class LocalStore implements Store {
   }
 
   async connect(): Promise<void> {
-    const stats = unlessAbsent(() => statSync(this.root));
-    if (stats?.isDirectory()) return;
-    if (stats) throw new UsageError(`${this.root} is a file; give the folder that holds the study.`);
-    const parent = dirname(this.root);
-    const beside = listFolder(parent).filter((child) => child.isFolder);
-    const hint = suggestion(
-      this.root.slice(parent.length + 1),
-      beside.map((child) => child.name),
-    );
-    throw new UsageError(`There is no folder ${this.root}; ${hint.endsWith("?") ? hint : "check the address."}`, {
-      kind: "no-dataset",
-    });
+    checkDatasetFolder(this.root);
   }
 
   /** @internal */
@@ -130,23 +116,14 @@ export abstract class LocalStore implements Store {
   }
 
   refresh(row?: TreeRow): void {
-    // Listings are not remembered: the folders are read each time.
+    // Listings are not cached: the folders are read each time.
     if (!row) this.#guard?.forget();
   }
 
   async describeRow(row: TreeRow, withMetadata: boolean): Promise<ListedEntry[]> {
-    const listed: ListedEntry[] = [];
-    for (const origin of ["primary", "derived"] as const) {
-      const files = await this.populateRow(row, origin, "fileset");
-      listed.push(...describeEntries([...files, ...(await this.populateRow(row, origin, "field"))]));
-    }
-    if (!withMetadata) return listed;
-    const withSidecar = async (entry: ListedEntry): Promise<ListedEntry> => {
-      const sidecar = entry.files.slice(1).find((uri) => uri.endsWith(".json"));
-      const metadata = sidecar === undefined ? {} : await readUserJson(this.pathOf(sidecar));
-      return { ...entry, metadata: isRecord(metadata) ? metadata : {} };
-    };
-    return Promise.all(listed.map(withSidecar));
+    const primary = await describeRowEntries(this, row, "primary");
+    const listed = [...primary, ...(await describeRowEntries(this, row, "derived"))];
+    return withMetadata ? Promise.all(listed.map((entry) => this.#withSidecarMetadata(entry))) : listed;
   }
 
   /** @internal */
@@ -169,7 +146,7 @@ export abstract class LocalStore implements Store {
       const path = this.pathOf(uri);
       const stats = targetOf(path);
       if (!stats) return `${uri} is a link to content that is not here`;
-      if (!this.#checksums.recall(path, stats) && pointerIn(path, stats))
+      if (!this.#checksums.recall(path, stats) && readPointer(path, stats))
         return `${uri} is only a pointer to its content`;
     }
     return undefined;
@@ -180,11 +157,11 @@ export abstract class LocalStore implements Store {
   }
 
   checksums(item: StoredFileSet, reread = false): Promise<Checksums | undefined> {
-    return this.#checksums.ofFiles(this.#local(item.members), item.format.folder, reread);
+    return this.#checksums.ofFiles(this.#pathsOf(item.members), item.format.folder, reread);
   }
 
   async getFileset(item: StoredFileSet): Promise<FileSet> {
-    return item.format.wrap(this.#local(item.members));
+    return item.format.wrap(this.#pathsOf(item.members));
   }
 
   async putFileset(
@@ -193,14 +170,14 @@ export abstract class LocalStore implements Store {
     options: { checksums: Checksums; move?: boolean },
   ): Promise<void> {
     this.checkWritable(item);
-    const targets = this.#local(item.members);
+    const targets = this.#pathsOf(item.members);
     const placements = Object.values(targets).map((target, index) => ({
       source: fileset.paths[index] ?? "",
       target,
       isFolder: index === 0 && item.format.folder,
     }));
     await placeFiles(placements, { move: options.move ?? false, durable: item.owner === null });
-    this.#checksums.placed(targets, item.format.folder, options.checksums);
+    this.#checksums.rememberPlaced(targets, item.format.folder, options.checksums);
   }
 
   async getField(item: StoredField): Promise<JsonValue | undefined> {
@@ -213,7 +190,7 @@ export abstract class LocalStore implements Store {
   }
 
   async remove(item: Stored, { primary = false } = {}): Promise<void> {
-    if (item.owner === null && !primary) throw new StoreError(`${item.uri} is primary data, which is never deleted.`);
+    checkRemovable(item, primary);
     if (item.kind === "field") return this.#editFields(item, (fields) => fields.delete(item.path));
     this.checkWritable(item);
     for (const uri of Object.values(item.members)) removeWhole(this.pathOf(uri));
@@ -244,8 +221,9 @@ export abstract class LocalStore implements Store {
   async putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void> {
     this.#checkFolder(this.provenanceUri(row, frameset));
     const path = this.provenanceLocation(row, frameset, name);
-    if (text !== undefined) writeAtomically(path, text);
-    else for (const file of [temporaryBeside(path), path]) rmSync(file, { force: true });
+    if (text !== undefined) return writeAtomically(path, text);
+    rmSync(temporaryBeside(path), { force: true });
+    rmSync(path, { force: true });
   }
 
   /** @internal */
@@ -255,65 +233,53 @@ export abstract class LocalStore implements Store {
 
   /** @internal */
   claims(frameset: string): Claims {
-    const uri = this.#locksUri(frameset);
-    const check = (): void => {
-      // The queue's folder is changed only under a claim too.
-      for (const folder of [uri, this.#queueUri(frameset)]) this.#checkFolder(folder);
-    };
-    const locks = this.#locks.get(frameset) ?? new LockFolder(this.pathOf(uri), check);
-    this.#locks.set(frameset, locks);
-    return locks;
+    return this.#frameset(frameset).claims;
   }
 
   /** @internal */
   queueFolder(frameset: string): string {
-    return this.pathOf(this.#queueUri(frameset));
+    return this.#frameset(frameset).queueFolder;
   }
 
   /** @internal */
   ownFolders(frameset: string): string[] {
-    return [this.pathOf(this.framesetUri(frameset)), this.pathOf(this.#locksUri(frameset)), this.queueFolder(frameset)];
+    return this.#frameset(frameset).folders;
   }
 
   async loadFramesetDefinition(frameset: string): Promise<SavedDefinition | undefined> {
-    const read = (uri: string, isPython: boolean): SavedDefinition | undefined => {
-      const location = this.pathOf(uri);
-      const text = readSmallFile(location, LIMITS.yamlBytes);
-      return text === undefined ? undefined : { text, location, isPython };
-    };
-    return read(this.#definitionUri(frameset), false) ?? read(this.pythonDefinitionUri(frameset), true);
+    return this.#frameset(frameset).loadDefinition(this.pythonDefinitionUri(frameset));
   }
 
   async saveFramesetDefinition(frameset: string, text: string): Promise<void> {
-    this.#checkFolder(this.framesetUri(frameset));
-    writeAtomically(this.pathOf(this.#definitionUri(frameset)), text, { durable: true });
+    this.#frameset(frameset).saveDefinition(text);
   }
 
-  #queueUri(frameset: string): string {
-    return `${this.framesetUri(frameset)}/.jobs`;
+  #frameset(name: string): FramesetFolder {
+    const uri = this.framesetUri(name);
+    const known = this.#framesets.get(uri);
+    if (known) return known;
+    const folder = new FramesetFolder(uri, {
+      pathOf: (inner) => this.pathOf(inner),
+      checkFolder: (inner) => this.#checkFolder(inner),
+    });
+    this.#framesets.set(uri, folder);
+    return folder;
   }
 
-  #locksUri(frameset: string): string {
-    return `${this.framesetUri(frameset)}/.locks`;
-  }
-
-  #definitionUri(frameset: string): string {
-    return `${this.framesetUri(frameset)}/frameset.json`;
-  }
-
-  #local(members: FileSetMembers): FileSetMembers {
+  #pathsOf(members: FileSetMembers): FileSetMembers {
     const paths: Record<string, string> = {};
     for (const [role, uri] of Object.entries(members)) paths[role] = this.pathOf(uri);
     return paths;
   }
 
+  async #withSidecarMetadata(entry: ListedEntry): Promise<ListedEntry> {
+    const sidecar = entry.files.slice(1).find((uri) => uri.endsWith(".json"));
+    const metadata = sidecar === undefined ? {} : await readUserJson(this.pathOf(sidecar));
+    return { ...entry, metadata: isRecord(metadata) ? metadata : {} };
+  }
+
   #editFields(item: StoredField, edit: (fields: Map<string, JsonValue>) => void): Promise<void> {
-    return this.#withFieldsFile(item, async (path) => {
-      const fields = await readFields(path);
-      edit(fields);
-      if (fields.size > 0) writeAtomically(path, formatFields(fields, path), { durable: item.owner === null });
-      else removeWhole(path);
-    });
+    return this.#withFieldsFile(item, (path) => editFieldsFile(path, edit, { durable: item.owner === null }));
   }
 
   /** Several columns share a row's fields file, so it is changed under a lock. */

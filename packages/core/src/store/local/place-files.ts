@@ -15,8 +15,10 @@ const filesIn = (path: string, isFolder: boolean): string[] => filesOf({ "": pat
 /** A link would dangle or alias something else once stored, so only plain files and folders are moved. */
 function tryMove({ source, isFolder }: Placement, staged: string): boolean {
   const paths = new Set([source]);
-  for (const file of filesIn(source, isFolder))
+  for (const file of filesIn(source, isFolder)) {
+    // Add the file, and the folders between it and the source.
     for (let path = file; !paths.has(path); path = dirname(path)) paths.add(path);
+  }
   const isAlias = (path: string): boolean => {
     const stats = lstatSync(path);
     return stats.isSymbolicLink() || (stats.isFile() && stats.nlink > 1);
@@ -53,9 +55,9 @@ export function removeWhole(path: string): void {
   removeLeftovers(path);
   const stats = unlessAbsent(() => lstatSync(path));
   if (!stats) return;
-  const doomed = stats.isDirectory() ? temporaryBeside(path, "old") : path;
-  if (doomed !== path) renameSync(path, doomed);
-  rmSync(doomed, { recursive: true, force: true });
+  const toDelete = stats.isDirectory() ? temporaryBeside(path, "old") : path;
+  if (toDelete !== path) renameSync(path, toDelete);
+  rmSync(toDelete, { recursive: true, force: true });
 }
 
 /** Removes the folders between `path` and `base` that are empty. */
@@ -69,38 +71,51 @@ export function removeEmptyFolders(path: string, base: string): void {
   }
 }
 
+interface PlaceOptions {
+  /** Whether the sources may be moved, rather than copied. */
+  readonly move: boolean;
+  /** Whether to flush to disk before replacing anything. */
+  readonly durable: boolean;
+}
+
+async function copyWithRetry(placement: Placement, staged: string): Promise<void> {
+  try {
+    await copy(placement, staged);
+  } catch (error) {
+    // Another process may have removed the target's folder, which was still empty.
+    if (!hasCode(error, "ENOENT")) throw error;
+    await copy(placement, staged);
+  }
+}
+
+function renameIntoPlace({ target, isFolder }: Placement, { durable }: PlaceOptions): void {
+  const existing = lstatSync(target, { throwIfNoEntry: false });
+  const old = temporaryBeside(target, "old");
+  // A rename can only replace a file with a file.
+  const isObstacle = existing !== undefined && (isFolder || existing.isDirectory());
+  if (isObstacle) {
+    rmSync(old, { recursive: true, force: true });
+    renameSync(target, old);
+  }
+  renameSync(temporaryBeside(target), target);
+  if (durable) flush(dirname(target));
+  if (isFolder || isObstacle) rmSync(old, { recursive: true, force: true });
+}
+
 /**
- * Brings every source beside its target under a hidden name, and only then renames them into place, the first (a
- * set's main member) last. Each target is at all times whole or absent.
+ * Stages every source beside its target under a hidden name, and only then renames them into place. The first, a set's
+ * main member, is renamed last. Each target is at all times whole or absent.
  */
-export async function placeFiles(
-  placements: readonly Placement[],
-  options: { move: boolean; durable: boolean },
-): Promise<void> {
+export async function placeFiles(placements: readonly Placement[], options: PlaceOptions): Promise<void> {
   try {
     for (const placement of placements) {
       const staged = temporaryBeside(placement.target);
       rmSync(staged, { recursive: true, force: true });
-      if (!(options.move && tryMove(placement, staged))) {
-        // Its folder may be removed, as empty, while the copy waits its turn.
-        await copy(placement, staged).catch((error: unknown) =>
-          hasCode(error, "ENOENT") ? copy(placement, staged) : Promise.reject(error),
-        );
-      }
+      const wasMoved = options.move && tryMove(placement, staged);
+      if (!wasMoved) await copyWithRetry(placement, staged);
       if (options.durable) for (const file of filesIn(staged, placement.isFolder)) flush(file);
     }
-    for (const { target, isFolder } of placements.toReversed()) {
-      const existing = lstatSync(target, { throwIfNoEntry: false });
-      const old = temporaryBeside(target, "old");
-      const isObstacle = existing !== undefined && (isFolder || existing.isDirectory());
-      if (isObstacle) {
-        rmSync(old, { recursive: true, force: true });
-        renameSync(target, old);
-      }
-      renameSync(temporaryBeside(target), target);
-      if (options.durable) flush(dirname(target));
-      if (isFolder || isObstacle) rmSync(old, { recursive: true, force: true });
-    }
+    for (const placement of placements.toReversed()) renameIntoPlace(placement, options);
   } catch (error) {
     for (const { target } of placements) discard(temporaryBeside(target));
     throw couldNot(`write ${placements[0]?.target}`, error);

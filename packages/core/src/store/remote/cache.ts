@@ -12,7 +12,7 @@ import {
 } from "@frametree/base";
 import { parseMegabytes } from "@frametree/tasks";
 import { ChecksumCache } from "../local/checksum-cache.ts";
-import type { RemoteFile, RemoteStoreOptions } from "./entry.ts";
+import type { RemoteFile, RemoteStoreOptions } from "./server.ts";
 
 /** How full a cache of downloads is. */
 export interface StoreCacheUsage {
@@ -30,7 +30,7 @@ export interface Lease {
 
 /** A hash, then the size in bytes, so that one listing of the cache gives its size. */
 const ITEM_NAME = /^[0-9a-f]{32}-(\d+)$/;
-const sizeOf = (name: string): number => Number(ITEM_NAME.exec(name)?.[1]);
+const itemSize = (name: string): number => Number(ITEM_NAME.exec(name)?.[1]);
 
 /**
  * Downloaded files, in folders named after their names and checksums, so that nothing in it can be out of date. Any
@@ -65,7 +65,7 @@ export class RemoteCache {
         await this.scratch(async (into) => {
           await fill(into);
           rmSync(folder, { recursive: true, force: true });
-          this.#admit(into, folder);
+          this.#moveIn(into, folder);
         });
         for (const { path, checksum } of files)
           this.#checksums.remember(join(folder, path), statSync(join(folder, path)), checksum);
@@ -76,7 +76,7 @@ export class RemoteCache {
     });
   }
 
-  /** Gives `work` an empty folder on the cache's file system, and removes it afterwards. */
+  /** Passes `work` an empty folder on the cache's file system, and removes it afterwards. */
   scratch<T>(work: (folder: string) => Promise<T>): Promise<T> {
     const name = randomUUID();
     const folder = join(this.#root, "scratch", name);
@@ -100,7 +100,7 @@ export class RemoteCache {
     this.#makeRoom(size);
     const temporary = join(this.#root, `${randomUUID()}.new`);
     writeFileSync(temporary, text);
-    this.#admit(temporary, this.#pathOf(`${hexOfChecksum(checksum)}-${size}`));
+    this.#moveIn(temporary, this.#pathOf(`${hexOfChecksum(checksum)}-${size}`));
   }
 
   flush(): void {
@@ -108,8 +108,8 @@ export class RemoteCache {
   }
 
   usage(): StoreCacheUsage {
-    const names = this.#names();
-    const bytes = names.reduce((sum, name) => sum + sizeOf(name), 0);
+    const names = this.#itemNames();
+    const bytes = names.reduce((sum, name) => sum + itemSize(name), 0);
     return { folder: this.#root, items: names.length, bytes, limitBytes: this.#limit };
   }
 
@@ -117,18 +117,21 @@ export class RemoteCache {
   trim(bytes = 0): void {
     this.#dropAbandoned();
     let total = this.usage().bytes;
-    if (bytes > 0 && total <= bytes) return;
+    // With a target of 0, empty items are dropped too.
+    const isSmallEnough = (): boolean => bytes > 0 && total <= bytes;
+    if (isSmallEnough()) return;
     const usedAt = (name: string): number => statSync(this.#pathOf(name), { throwIfNoEntry: false })?.mtimeMs ?? 0;
-    const items = this.#names().map((name) => ({ name, at: usedAt(name) }));
+    const items = this.#itemNames().map((name) => ({ name, at: usedAt(name) }));
     for (const { name } of items.sort((a, b) => a.at - b.at)) {
-      if (bytes > 0 && total <= bytes) return;
-      // A lease is taken under this lock, so none can appear between the look and the removal.
+      if (isSmallEnough()) return;
+      // A lease is taken under this lock, so none can appear between the check and the removal.
       const lock = this.#locks.tryClaim(name);
       if (!lock) continue;
       try {
-        if ([...this.#leases.holders().keys()].some((lease) => lease.startsWith(`${name}.`))) continue;
+        const leases = [...this.#leases.holders().keys()];
+        if (leases.some((lease) => lease.startsWith(`${name}.`))) continue;
         rmSync(this.#pathOf(name), { recursive: true, force: true });
-        total -= sizeOf(name);
+        total -= itemSize(name);
       } finally {
         lock.release();
       }
@@ -158,7 +161,7 @@ export class RemoteCache {
     mkdirSync(join(this.#root, "items"), { recursive: true, mode: 0o700 });
   }
 
-  #admit(from: string, to: string): void {
+  #moveIn(from: string, to: string): void {
     this.#makeRoot();
     renameSync(from, to);
   }
@@ -170,12 +173,13 @@ export class RemoteCache {
       const file = join(folder, path);
       const stats = unlessAbsent(() => statSync(file));
       if (!stats?.isFile()) return false;
-      if ((this.#checksums.recall(file, stats) ?? (await this.#checksums.hash(file, stats))) !== checksum) return false;
+      const actual = this.#checksums.recall(file, stats) ?? (await this.#checksums.hash(file, stats));
+      if (actual !== checksum) return false;
     }
     return true;
   }
 
-  #names(): string[] {
+  #itemNames(): string[] {
     return (unlessAbsent(() => readdirSync(join(this.#root, "items"))) ?? []).filter((name) => ITEM_NAME.test(name));
   }
 

@@ -1,51 +1,49 @@
-import { mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import type { Claims } from "@frametree/base";
-import { frametreeHome, hashText, type JsonValue, LockFolder, mapValues, StoreError, warn } from "@frametree/base";
+import { frametreeHome, hashText, type JsonValue, LockFolder, StoreError } from "@frametree/base";
 import type { Checksums, Datatype, FieldValue, FileSet, Format, Metadata } from "@frametree/formats";
 import type { Leaf, TreeQuery } from "../../tree/leaf.ts";
 import type { TreeRow } from "../../tree/row.ts";
-import { describeEntries } from "../entries.ts";
+import { checkRemovable, describeEntries } from "../contract/entries.ts";
 import type {
   Entry,
   ListedEntry,
   Owner,
   SavedDefinition,
-  Store,
   Stored,
   StoredField,
   StoredFileSet,
-} from "../store.ts";
-import { type Lease, RemoteCache } from "./cache.ts";
-import { ChecksumNotes } from "./checksums.ts";
-import {
-  type DownloadOptions,
-  type LocalFile,
-  nameOf,
-  type OnBytes,
-  type RemoteEntry,
-  type RemoteFile,
-  type RemoteListing,
-  type RemoteStoreOptions,
-  type Selection,
-  selectFiles,
-} from "./entry.ts";
-import { bring, filesToSend } from "./local-files.ts";
-import { PassingFault, RequestPool } from "./request-pool.ts";
-import { VerifiedTransfers } from "./transfers.ts";
+} from "../contract/items.ts";
+import type { Store } from "../contract/roles.ts";
+import { RemoteCache } from "./cache.ts";
+import { ChecksumNotes } from "./checksum-notes.ts";
+import { RemoteFileSets } from "./file-sets.ts";
+import { itemBasename } from "./item-files.ts";
+import { RequestPool } from "./request-pool.ts";
+import { PassingFault } from "./request-retries.ts";
+import type {
+  DownloadOptions,
+  LocalFile,
+  OnBytes,
+  RemoteEntry,
+  RemoteFile,
+  RemoteListing,
+  RemoteStoreOptions,
+} from "./server.ts";
+import { remotePaths } from "./server.ts";
+import { VerifiedTransfers } from "./verified-transfers.ts";
 
-/** The unnamed frameset's documents are named `_`. */
-const spelt = (frameset: string): string => frameset || "_";
-/** Python FrameTree's documents have one dot in their names, so these never meet them. */
-const prefixOf = (frameset: string): string => `ts.${spelt(frameset)}.`;
-/** An item's path is the server's text, which may be no name for a folder. */
-const folderName = (item: StoredFileSet, role: string): string => nameOf(item).replace(/^\.{0,2}$|\0/g, "_") + role;
-const isKnown = <F extends RemoteFile>(file: F): file is F & { checksum: string } => file.checksum !== undefined;
+/** A frameset's name as documents and folders spell it. */
+const storedName = (frameset: string): string => frameset || "_";
+/** Python FrameTree's documents have only one dot in their names, so ours never clash with them. */
+const documentPrefix = (frameset: string): string => `ts.${storedName(frameset)}.`;
+const definitionName = (frameset: string): string => `${storedName(frameset)}.frameset.json`;
+const pythonDefinitionName = (frameset: string): string => `${storedName(frameset)}.json`;
 
 /**
- * A dataset on a server that keeps files in entries. It owns the cache, the checks of every transfer, retries and
- * locks, so that a subclass only maps its layout and makes single requests, through `request`. No transfer is trusted
- * until it agrees with `getChecksums`.
+ * A dataset on a server that keeps files in entries. It provides the cache, the checks of every transfer, retries and
+ * locks, so that a subclass only describes its layout and makes single requests, through `request`. No transfer is
+ * trusted until it agrees with `getChecksums`.
  */
 export abstract class RemoteStore implements Store {
   readonly address: string;
@@ -59,11 +57,11 @@ export abstract class RemoteStore implements Store {
   protected readonly traffic: RequestPool;
   /** @internal */
   protected readonly cache: RemoteCache;
-  readonly #courier: VerifiedTransfers;
+  readonly #transfers: VerifiedTransfers;
   readonly #notes: ChecksumNotes;
+  readonly #filesets: RemoteFileSets;
   readonly #claimsFolder: string;
   readonly #claims = new Map<string, LockFolder>();
-  readonly #leases = new Map<FileSet, Lease>();
 
   /** `dataset` names the server and the dataset, and is the same by whatever address they are reached. */
   constructor(address: string, dataset: string, options: RemoteStoreOptions = {}) {
@@ -72,8 +70,15 @@ export abstract class RemoteStore implements Store {
     this.cache = new RemoteCache(options);
     this.#claimsFolder = join(frametreeHome(), "cache", "claims", hashText(dataset));
     const locks = new LockFolder(join(this.#claimsFolder, ".entries"));
-    this.#courier = new VerifiedTransfers({ server: this, cache: this.cache, traffic: this.traffic, locks });
-    this.#notes = new ChecksumNotes(this.#courier, this.cache, dataset, (row) => this.#documents(row));
+    this.#transfers = new VerifiedTransfers({ server: this, cache: this.cache, pool: this.traffic, locks });
+    this.#notes = new ChecksumNotes(this.#transfers, this.cache, dataset, (row) => this.#documents(row));
+    this.#filesets = new RemoteFileSets({
+      address,
+      transfers: this.#transfers,
+      cache: this.cache,
+      notes: this.#notes,
+      checkDeletable: this.checkDeletable?.bind(this),
+    });
   }
 
   abstract connect(): Promise<void>;
@@ -86,40 +91,40 @@ export abstract class RemoteStore implements Store {
     owner?: string,
   ): Promise<readonly Entry[]>;
   abstract locateField(row: TreeRow, owner: Owner, path: string): StoredField;
-  /** Lists an entry's files as they are now, with sizes and any checksums; nothing if there is no such entry. */
+  /** Lists an entry's files as they are now, with sizes and any checksums; undefined if there is no such entry. */
   abstract getChecksums(entry: RemoteEntry): Promise<RemoteListing | undefined>;
-  /** Fetches files of an entry. One that has gone from the server is left out. */
+  /** Fetches files of an entry. One that was deleted from the server is left out. */
   abstract downloadFiles(entry: RemoteEntry, files: readonly RemoteFile[], options: DownloadOptions): Promise<void>;
-  /** Makes an empty entry, for an item or else for documents. It is no error if it exists. */
+  /** Makes an empty entry, for an item or else for documents. It is not an error if it exists. */
   abstract createFilesetEntry(entry: RemoteEntry, item?: StoredFileSet): Promise<void>;
-  /** Adds files to an entry, over any of the same names. */
+  /** Adds files to an entry, replacing any of the same names. */
   abstract uploadFiles(entry: RemoteEntry, files: readonly LocalFile[], onBytes: OnBytes): Promise<void>;
-  /** Deletes some files, or with no `paths` the entry. Gives false if the user has no right to. */
+  /** Deletes some files, or with no `paths` the entry. Returns false if the user lacks permission. */
   abstract deleteFiles(entry: RemoteEntry, paths?: readonly string[]): Promise<boolean>;
   /** A field's value, or its text for the column's datatype to parse. */
   protected abstract downloadValue(item: StoredField): Promise<JsonValue | undefined>;
-  /** Sets a field, making it if need be, or with no value deletes it. Says whether it then reads back so. */
+  /** Sets a field, creating it if necessary, or with no value deletes it. Returns whether the change reads back. */
   protected abstract uploadValue(item: StoredField, value: FieldValue | undefined): Promise<boolean>;
   /** The URI of the entry that holds a file set. */
   protected abstract filesetUri(row: TreeRow, owner: Owner, path: string, format: Format, role: string): string;
   /** The URI of the entry that holds a row's provenance, or with no row the framesets' definitions. */
   protected abstract documentsUri(row?: TreeRow): string;
-  /** @internal Throws if the server could not delete `doomed` and leave `kept`. */
-  protected checkDeletable?(entry: RemoteEntry, doomed: readonly string[], kept: readonly string[]): void;
+  /** @internal Throws if the server could not delete `unwanted` and leave `kept`. */
+  protected checkDeletable?(entry: RemoteEntry, unwanted: readonly string[], kept: readonly string[]): void;
 
-  /** Makes one request when a connection is free, and again if it throws a `PassingFault`. It must not wait for another. */
+  /** Makes one request when a connection is free, and retries after a `PassingFault`. `send` must not wait for another. */
   protected request<T>(send: (signal: AbortSignal) => Promise<T>): Promise<T> {
     return this.traffic.request(send);
   }
 
   /** @internal The listing of an entry, as it was when first asked for since `refresh`. */
   protected listFiles(entry: RemoteEntry): Promise<RemoteListing | undefined> {
-    return this.#courier.list(entry);
+    return this.#transfers.list(entry);
   }
 
   /** @internal The text of a small file of an entry. */
   protected readFile(entry: RemoteEntry, path: string): Promise<string | undefined> {
-    return this.#courier.read(entry, path);
+    return this.#transfers.read(entry, path);
   }
 
   /** @internal */
@@ -128,12 +133,12 @@ export abstract class RemoteStore implements Store {
   }
 
   async disconnect(): Promise<void> {
-    for (const fileset of this.#leases.keys()) this.releaseFileset(fileset);
+    this.#filesets.releaseAll();
     this.flush();
   }
 
   refresh(row?: TreeRow): void {
-    this.#courier.forget(row);
+    this.#transfers.forget(row);
   }
 
   /** @internal */
@@ -157,13 +162,13 @@ export abstract class RemoteStore implements Store {
 
   locateFileset(row: TreeRow, owner: Owner, path: string, format: Format, roles: readonly string[]): StoredFileSet {
     const uri = this.filesetUri(row, owner, path, format, roles[0] ?? "");
-    const members = Object.fromEntries(roles.map((role) => [role, `${uri}/${nameOf({ path })}${role}`]));
+    const members = Object.fromEntries(roles.map((role) => [role, `${uri}/${itemBasename({ path })}${role}`]));
     return { kind: "fileset", row, owner, path, uri, format, members };
   }
 
   /** @internal Content can always be fetched, but an entry that was matched by its name may not hold the item. */
   async whyUnfetched(item: StoredFileSet): Promise<undefined> {
-    const { problem } = selectFiles(item, (await this.listFiles(item))?.files ?? []);
+    const { problem } = await this.#filesets.select(item);
     if (problem) throw problem;
   }
 
@@ -173,57 +178,20 @@ export abstract class RemoteStore implements Store {
   }
 
   checksums(item: StoredFileSet, reread = false): Promise<Checksums | undefined> {
-    return this.#courier.insisting(item, async () => {
-      const selection = await this.#select(item, reread);
-      return selection && Object.fromEntries(selection.known.map(({ role, checksum }) => [role, checksum]));
-    });
+    return this.#filesets.checksums(item, reread);
   }
 
   getFileset(item: StoredFileSet): Promise<FileSet> {
-    return this.#courier.insisting(item, async () => {
-      const selection = await this.#select(item, false);
-      if (!selection) throw new StoreError(`${item.uri} is no longer on the server; check that it was not deleted.`);
-      if (selection.problem) throw selection.problem;
-      const { format, members, known } = selection;
-      const lease = await this.#lease(item, selection, (folder) => this.#courier.download(item, known, folder));
-      const fileset = format.wrap(
-        mapValues(members, (path, role) => join(lease.folder, path || folderName(item, role))),
-      );
-      this.#leases.set(fileset, lease);
-      return fileset;
-    });
+    return this.#filesets.get(item);
   }
 
   /** @internal */
   releaseFileset(fileset: FileSet): void {
-    this.#leases.get(fileset)?.release();
-    this.#leases.delete(fileset);
+    this.#filesets.release(fileset);
   }
 
-  async putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }) {
-    const files = await filesToSend(item, fileset, options.checksums);
-    const upload = { files, item, isWhole: item.format.folder && item.owner !== null };
-    const sent = new Set(files.map(({ path }) => path));
-    const othersIn = (listing: RemoteListing | undefined): string[] =>
-      listing?.files.flatMap(({ path }) => (sent.has(path) ? [] : path)) ?? [];
-    if (item.format.folder && !upload.isWhole)
-      this.checkDeletable?.(item, othersIn(await this.listFiles(item)), [...sent]);
-    let listing = await this.#courier.upload(item, upload);
-    // Primary data cannot be made again, so a folder's old files go only once the new ones are stored.
-    if (item.format.folder && othersIn(listing).length > 0) {
-      await this.#courier.remove(item, othersIn(listing));
-      listing = (await this.#courier.list(item)) ?? listing;
-    }
-    if (!listing.files.every(isKnown)) await this.#notes.learn(item, listing, files);
-    await this.#notes.save();
-    if (item.owner === null) return;
-    // A derivative is often the next task's input.
-    const sources = new Map(files.map(({ path, source }) => [path, source]));
-    const selection = selectFiles(item, files);
-    const lease = await this.#lease(item, { ...selection, known: selection.files.filter(isKnown) }, async (folder) => {
-      for (const [path, source] of sources) await bring(source, join(folder, path), options.move ?? false);
-    });
-    lease.release();
+  putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }): Promise<void> {
+    return this.#filesets.put(item, fileset, options);
   }
 
   getField(item: StoredField): Promise<JsonValue | undefined> {
@@ -231,114 +199,74 @@ export abstract class RemoteStore implements Store {
   }
 
   putField(item: StoredField, value: FieldValue | undefined): Promise<void> {
-    return this.#courier.insisting(item, async () => {
+    return this.#transfers.retryOnNewListing(item, async () => {
       if (!(await this.uploadValue(item, value))) throw new PassingFault(`The server did not keep ${item.uri} as sent`);
     });
   }
 
   async remove(item: Stored, { primary = false } = {}): Promise<void> {
-    if (item.owner === null && !primary) throw new StoreError(`${item.uri} is primary data, which is never deleted.`);
-    if (item.kind === "field") return this.putField(item, undefined);
-    const { files } = selectFiles(item, (await this.listFiles(item))?.files ?? []);
-    await this.#courier.remove(item, item.format.folder ? undefined : files.map(({ path }) => path));
+    checkRemovable(item, primary);
+    return item.kind === "field" ? this.putField(item, undefined) : this.#filesets.remove(item);
   }
 
   async listProvenance(row: TreeRow, frameset: string): Promise<string[]> {
-    const prefix = prefixOf(frameset);
-    const { files = [] } = (await this.listFiles(this.#documents(row))) ?? {};
-    return files.flatMap(({ path }) => (path.startsWith(prefix) ? path.slice(prefix.length) : []));
+    const prefix = documentPrefix(frameset);
+    const listing = await this.listFiles(this.#documents(row));
+    return remotePaths(listing?.files ?? [])
+      .filter((path) => path.startsWith(prefix))
+      .map((path) => path.slice(prefix.length));
   }
 
   getProvenance(row: TreeRow, frameset: string, name: string): Promise<string | undefined> {
-    return this.readFile(this.#documents(row), prefixOf(frameset) + name);
+    return this.readFile(this.#documents(row), documentPrefix(frameset) + name);
   }
 
   async putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void> {
-    const [entry, path] = [this.#documents(row), prefixOf(frameset) + name];
-    if (text !== undefined) return this.#notes.save().then(() => this.#courier.write(entry, path, text));
-    await this.#courier.remove(entry, [path], { keepsEntry: true }).catch((error: unknown) => {
-      // A user who may edit but not delete must still be able to get past a failure.
+    const entry = this.#documents(row);
+    const path = documentPrefix(frameset) + name;
+    if (text !== undefined) {
+      await this.#notes.save();
+      return this.#transfers.write(entry, path, text);
+    }
+    await this.#transfers.remove(entry, [path], { keepsEntry: true }).catch((error: unknown) => {
+      // A user who may edit but not delete cannot remove a failure's log, and must still be able to go on.
       if (!(error instanceof StoreError && name.endsWith(".log"))) throw error;
     });
   }
 
   /** @internal */
   provenanceLocation(row: TreeRow, frameset: string, name: string): string {
-    return `${this.address}/${this.documentsUri(row)}/${prefixOf(frameset)}${name}`;
+    return `${this.address}/${this.documentsUri(row)}/${documentPrefix(frameset)}${name}`;
   }
 
   /** @internal Servers have no locks, so these hold only among processes that share a frametree home. */
   claims(frameset: string): Claims {
-    const locks = this.#claims.get(frameset) ?? new LockFolder(join(this.#claimsFolder, spelt(frameset)));
+    const locks = this.#claims.get(frameset) ?? new LockFolder(join(this.#claimsFolder, storedName(frameset)));
     this.#claims.set(frameset, locks);
     return locks;
   }
 
   /** @internal */
   queueFolder(frameset: string): string {
-    return join(frametreeHome(), "jobs", basename(this.#claimsFolder), spelt(frameset));
+    return join(frametreeHome(), "jobs", basename(this.#claimsFolder), storedName(frameset));
   }
 
   async loadFramesetDefinition(frameset: string): Promise<SavedDefinition | undefined> {
     const entry = this.#documents();
-    this.#courier.forget();
-    for (const path of [`${spelt(frameset)}.frameset.json`, `${spelt(frameset)}.json`]) {
+    this.#transfers.forget();
+    for (const path of [definitionName(frameset), pythonDefinitionName(frameset)]) {
       const text = await this.readFile(entry, path);
       const location = `${this.address}/${entry.uri}/${path}`;
-      if (text !== undefined) return { text, location, isPython: !path.endsWith(".frameset.json") };
+      if (text !== undefined) return { text, location, isPython: path === pythonDefinitionName(frameset) };
     }
     return undefined;
   }
 
   saveFramesetDefinition(frameset: string, text: string): Promise<void> {
-    return this.#courier.write(this.#documents(), `${spelt(frameset)}.frameset.json`, text);
+    return this.#transfers.write(this.#documents(), definitionName(frameset), text);
   }
 
   #documents(row?: TreeRow): RemoteEntry {
     return { row, uri: this.documentsUri(row) };
   }
-
-  /** An item's files with their checksums, which are worked out by downloading if nobody knows them. */
-  async #select(item: StoredFileSet, reread: boolean): Promise<Known | undefined> {
-    const listing = await this.listFiles(item);
-    const selection = listing && selectFiles(item, listing.files);
-    if (!selection || (selection.files.length === 0 && !selection.format.folder && !selection.problem))
-      return undefined;
-    let { files } = selection;
-    if (!files.every(isKnown)) {
-      warn(
-        `The server of ${this.address} has no checksums for some files, so changes to those are found by name, size and resource ID; verify downloads them to check.`,
-      );
-      if (!reread) files = await this.#notes.complete(item, listing, files);
-    }
-    if (files.every(isKnown)) return { ...selection, known: files };
-    return this.cache.scratch(async (scratch) => {
-      const found = await this.#courier.download(item, selection.files, scratch);
-      await this.#notes.learn(item, listing, found);
-      const checksums = new Map(found.map(({ path, checksum }) => [path, checksum]));
-      const known = selection.files.map((file) => ({ ...file, checksum: checksums.get(file.path) })).filter(isKnown);
-      const lease = await this.#lease(item, { ...selection, known }, async (folder) => {
-        for (const { path } of known) await bring(join(scratch, path), join(folder, path), true);
-      });
-      lease.release();
-      return { ...selection, known };
-    });
-  }
-
-  /** In the cache, an entry that is itself a folder lies in one of the item's name, as it would on disk. */
-  #lease(item: StoredFileSet, { members, known }: Known, fill: (folder: string) => Promise<unknown>): Promise<Lease> {
-    const [role = "", main] = Object.entries(members)[0] ?? [];
-    const top = main === "" ? folderName(item, role) : "";
-    return this.cache.lease(
-      known.map((file) => ({ ...file, path: join(top, file.path) })),
-      async (folder) => {
-        mkdirSync(join(folder, top), { recursive: true });
-        await fill(join(folder, top));
-      },
-    );
-  }
-}
-
-interface Known extends Selection {
-  readonly known: readonly (Selection["files"][number] & { checksum: string })[];
 }

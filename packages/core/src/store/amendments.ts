@@ -2,11 +2,11 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { NewFolder } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
-import type { Derivative, Store } from "./store.ts";
+import type { Derivative, ItemWriter } from "./store.ts";
 
-/** A file set as the store wants to hold it, which is what must be hashed and put. The given files are not changed. */
+/** Returns the file set to hash and store, with the store's amendments. The given files are not changed. */
 export async function applyAmendments(
-  store: Store,
+  store: Pick<ItemWriter, "amendments">,
   output: Derivative,
   fileset: FileSet,
   newFolder: NewFolder,
