@@ -3,7 +3,7 @@ import { setImmediate } from "node:timers/promises";
 const TURN_MS = 50;
 let turnEnds = 0;
 
-/** Yields to the event loop now and then. File calls are synchronous, and would hold up aborts and locks' heartbeats. */
+/** Yields to the event loop now and then. File calls are synchronous, and would delay aborts and locks' heartbeats. */
 export function yieldIfDue(): Promise<void> | undefined {
   if (performance.now() < turnEnds) return undefined;
   return setImmediate().then(() => {
@@ -17,7 +17,7 @@ interface MapOptions {
 }
 
 /**
- * Maps items in order, with at most `limit` calls under way. The first failure, or an abort, stops new ones from
+ * Maps items in order, with at most `limit` calls running at once. The first failure, or an abort, stops new ones from
  * starting. Progress is counted in items.
  */
 export async function mapConcurrently<A, B>(

@@ -1,6 +1,6 @@
 import { UsageError } from "../errors/errors.ts";
 
-/** What a job needs. A job that asks for more than the scheduler has is given all of it. */
+/** What a job needs. A job that asks for more than the semaphore has is given all of it. */
 export interface Demand {
   /** 1 unless stated. */
   readonly cores?: number;
@@ -8,7 +8,7 @@ export interface Demand {
   readonly memory?: number;
   /** Higher goes first. */
   readonly priority?: number;
-  /** Withdraws the job while it waits. */
+  /** Cancels the job while it waits. */
   readonly signal?: AbortSignal;
 }
 
@@ -24,16 +24,18 @@ interface Waiter {
 
 const goesBefore = (a: Waiter, b: Waiter): boolean => (b.priority - a.priority || a.arrival - b.arrival) < 0;
 
-/** A binary heap. */
-class Queue {
+/** A binary heap, with the next job to start at index 0. */
+class WaiterHeap {
   readonly items: Waiter[] = [];
 
   push(waiter: Waiter): void {
     let at = this.items.length;
-    for (let parent = this.items[(at - 1) >> 1]; parent && goesBefore(waiter, parent); ) {
+    while (at > 0) {
+      const parentAt = (at - 1) >> 1;
+      const parent = this.items[parentAt];
+      if (!parent || !goesBefore(waiter, parent)) break;
       this.items[at] = parent;
-      at = (at - 1) >> 1;
-      parent = this.items[(at - 1) >> 1];
+      at = parentAt;
     }
     this.items[at] = waiter;
   }
@@ -61,7 +63,7 @@ class Queue {
 export class Semaphore {
   readonly cores: number;
   readonly memory: number;
-  readonly #queue = new Queue();
+  readonly #queue = new WaiterHeap();
   /** One listener serves all the jobs of a signal, as adding a listener takes time in proportion to their number. */
   readonly #watched = new Map<AbortSignal, { waiting: number; readonly onAbort: () => void }>();
   #usedCores = 0;
@@ -86,7 +88,7 @@ export class Semaphore {
     }
   }
 
-  /** Waits until the demand can be met, and gives the function that releases it, which may be called again. */
+  /** Waits until the demand can be met, and returns a function that releases it. Calling that again does nothing. */
   acquire({ cores = 1, memory = 0, priority = 0, signal }: Demand): Promise<() => void> {
     return new Promise((start, reject) => {
       signal?.throwIfAborted();
@@ -100,12 +102,14 @@ export class Semaphore {
         reject,
       });
       if (signal) this.#watch(signal, 1);
-      this.#advance();
+      this.#startWaiting();
     });
   }
 
-  #advance(): void {
-    for (let next = this.#queue.items[0]; next; next = this.#queue.items[0]) {
+  #startWaiting(): void {
+    for (;;) {
+      const next = this.#queue.items[0];
+      if (!next) return;
       if (this.#usedCores + next.cores > this.cores || this.#usedMemory + next.memory > this.memory) return;
       this.#queue.dropFirst();
       if (next.signal) this.#watch(next.signal, -1);
@@ -123,12 +127,12 @@ export class Semaphore {
       isHeld = false;
       this.#usedCores -= cores;
       this.#usedMemory -= memory;
-      this.#advance();
+      this.#startWaiting();
     };
   }
 
   #watch(signal: AbortSignal, change: 1 | -1): void {
-    const watch = this.#watched.get(signal) ?? { waiting: 0, onAbort: () => this.#withdraw(signal) };
+    const watch = this.#watched.get(signal) ?? { waiting: 0, onAbort: () => this.#cancelWaiting(signal) };
     if (watch.waiting === 0) {
       this.#watched.set(signal, watch);
       signal.addEventListener("abort", watch.onAbort, { once: true });
@@ -139,12 +143,12 @@ export class Semaphore {
     signal.removeEventListener("abort", watch.onAbort);
   }
 
-  #withdraw(signal: AbortSignal): void {
+  #cancelWaiting(signal: AbortSignal): void {
     this.#watched.delete(signal);
     for (const waiter of this.#queue.items.splice(0)) {
       if (waiter.signal === signal) waiter.reject(signal.reason);
       else this.#queue.push(waiter);
     }
-    this.#advance();
+    this.#startWaiting();
   }
 }

@@ -30,6 +30,8 @@ export function remembered<K, V>(known: Map<K, Promise<V>>, key: K, load: () => 
   if (kept) return kept;
   const loading = load();
   known.set(key, loading);
-  loading.catch(() => known.get(key) === loading && known.delete(key));
+  loading.catch(() => {
+    if (known.get(key) === loading) known.delete(key);
+  });
   return loading;
 }

@@ -18,6 +18,7 @@ export function naturalOrder(a: string, b: string): number {
       const endB = endOfNumber(b, j);
       while (i < endA && a[i] === "0") i++;
       while (j < endB && b[j] === "0") j++;
+      // Without leading zeros, the number with more digits is the larger.
       if (endA - i !== endB - j) return endA - i - (endB - j);
       for (; i < endA; i++, j++) if (a[i] !== b[j]) return a.charCodeAt(i) - b.charCodeAt(j);
     } else if (x !== y) {
@@ -27,5 +28,8 @@ export function naturalOrder(a: string, b: string): number {
       j++;
     }
   }
-  return a.length - i - (b.length - j) || (a < b ? -1 : a > b ? 1 : 0);
+  const lengthDifference = a.length - i - (b.length - j);
+  if (lengthDifference !== 0 || a === b) return lengthDifference;
+  // They differ only in leading zeros.
+  return a < b ? -1 : 1;
 }

@@ -16,7 +16,7 @@ export function clause(message: string): string {
   return /[.?!…]$/.test(short) ? short : `${short}.`;
 }
 
-/** A sentence made fit to follow a colon. */
+/** A sentence with its first letter in lower case, to follow a colon. An acronym is left as it is. */
 export function lowered(sentence: string): string {
   return sentence.replace(/^[A-Z](?=[a-z ])/, (initial) => initial.toLowerCase());
 }

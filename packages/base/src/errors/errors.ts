@@ -86,7 +86,7 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && "code" in error && typeof error.code === "string" && codes.includes(error.code);
 }
 
-/** Runs a file operation, and gives `undefined` if the path does not exist. */
+/** Runs a file operation, and returns `undefined` if the path does not exist. */
 export function unlessAbsent<T>(operation: () => T): T | undefined {
   try {
     return operation();

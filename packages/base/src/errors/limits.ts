@@ -2,19 +2,19 @@ import { FormatError } from "./errors.ts";
 
 const MB = 2 ** 20;
 
-/** The most that we accept from a file. Each is far above real use, and keeps a hostile file from taking the machine. */
+/** The most that we accept from a file. Each is far above real use, and keeps a hostile file from exhausting the machine. */
 export const LIMITS = {
-  /** Bytes of a JSON file, such as a side-car, or of other text that is read whole. */
+  /** Bytes of a JSON file, such as a sidecar, or of other text that is read whole. */
   textBytes: 32 * MB,
   /** Bytes of a YAML file, such as a spec or a definition. */
   yamlBytes: 4 * MB,
   /** Values in a JSON file. Each costs far more memory than its few bytes. */
   jsonValues: 2_000_000,
-  /** Words, signs and runs of space in a YAML file, for the same reason. */
+  /** Words, punctuation and runs of space in a YAML file, for the same reason. */
   yamlTokens: 1_000_000,
   /** Levels of lists and mappings in JSON and YAML. */
   nesting: 100,
-  /** Characters that the aliases of one YAML file stand for, all told. */
+  /** Characters that the aliases of one YAML file expand to, in total. */
   yamlAliasCharacters: MB,
   /** Columns and pipelines in one definition. */
   columns: 10_000,

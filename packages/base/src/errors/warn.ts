@@ -1,8 +1,8 @@
-const said = new Set<string>();
+const warned = new Set<string>();
 
 /** Tells the user, once, of something that does not stop the work. Programs can listen for the `warning` event. */
 export function warn(message: string): void {
-  if (said.has(message)) return;
-  said.add(message);
+  if (warned.has(message)) return;
+  warned.add(message);
   process.emitWarning(message, "FrameTreeWarning");
 }

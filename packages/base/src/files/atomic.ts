@@ -21,7 +21,7 @@ const uniqueTemporaryBeside = (path: string): string => `${dirname(path)}/.${ran
 /** Whether a path is, or is inside, one that `temporaryBeside` gives. */
 export const isTemporary = (path: string): boolean => /\/\.[^/]*\.frametree-(new|old)(\/|$)/.test(path);
 
-/** Another process may remove a folder, as empty, between its making and its use. */
+/** Another process may remove a folder, as empty, after we make it and before we use it. */
 const FOLDER_TRIES = 4;
 
 /** Runs `create`. If the folder of `path` is missing, makes it and tries again. */
@@ -58,7 +58,7 @@ export function flush(path: string): void {
 }
 
 export interface WriteOptions {
-  /** Flush to disk before replacing anything, for what cannot be made again. */
+  /** Flush to disk before replacing anything, for data that cannot be made again. */
   readonly durable?: boolean;
   readonly mode?: number;
   /** The caller holds no lock on the file, so other processes may be writing it too. The last one wins. */

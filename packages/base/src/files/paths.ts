@@ -16,7 +16,7 @@ export function isFile(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
   } catch {
-    return false; // not a possible path, or not ours to see
+    return false; // the path is invalid, or permission is denied
   }
 }
 

@@ -5,7 +5,7 @@ import { LIMITS, tooLarge } from "../errors/limits.ts";
 const notPlain = (path: string): FormatError =>
   new FormatError(`${path} should be a plain file, but is a folder, a pipe, a device or a loop of links; remove it.`);
 
-/** Runs a file call that often finds nothing. Noting the stack for its error would cost more than the call. */
+/** Runs a file call that often finds nothing. Capturing the stack for its error would cost more than the call. */
 export function withoutStack<T>(call: () => T): T {
   const { stackTraceLimit } = Error;
   Reflect.set(Error, "stackTraceLimit", 0);
@@ -17,7 +17,7 @@ export function withoutStack<T>(call: () => T): T {
 }
 
 /**
- * Reads a small file of a dataset, such as a record, or gives nothing if it is absent. In somebody else's dataset it
+ * Reads a small file of a dataset, such as a record, or returns undefined if it is absent. In somebody else's dataset it
  * may be anything, so a pipe is not waited for and a huge file is not read.
  */
 export function readSmallFile(path: string, maxBytes: number = LIMITS.textBytes): string | undefined {
@@ -34,8 +34,11 @@ export function readSmallFile(path: string, maxBytes: number = LIMITS.textBytes)
     if (stats.size > maxBytes) throw tooLarge(path, maxBytes);
     const bytes = Buffer.allocUnsafe(stats.size);
     let total = 0;
-    for (let length = 1; length > 0 && total < bytes.length; total += length)
-      length = readSync(file, bytes, total, bytes.length - total, null);
+    while (total < bytes.length) {
+      const length = readSync(file, bytes, total, bytes.length - total, null);
+      if (length === 0) break;
+      total += length;
+    }
     return bytes.toString("utf8", 0, total);
   } finally {
     closeSync(file);

@@ -13,6 +13,7 @@ function makeWritable(folder: string): void {
 /** Removes a folder of ours, even if a task left read-only folders in it. */
 export async function removeFolder(folder: string): Promise<void> {
   try {
+    // Most are empty, and this is much quicker than `rm`.
     return rmdirSync(folder);
   } catch (error) {
     if (hasCode(error, "ENOENT")) return;

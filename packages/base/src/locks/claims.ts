@@ -9,9 +9,9 @@ export interface Claim {
 
 /** A set of locks by name, such as those on the cells of one frameset. */
 export interface Claims {
-  /** Who holds each claim that is held now, in words. */
+  /** A description of the holder of each claim that is held, by name. */
   holders(): Map<string, string>;
-  /** Takes a claim, unless somebody alive holds it. */
+  /** Takes a claim, unless a live process holds it. */
   tryClaim(name: string): Claim | undefined;
   /** The claims whose holders died, perhaps in the middle of a write. */
   abandoned?(): string[];

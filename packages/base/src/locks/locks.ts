@@ -18,13 +18,13 @@ import type { Claim, Claims } from "./claims.ts";
 import { isRunningHere, parseHolder, thisProcess } from "./process-identity.ts";
 
 const HEARTBEAT_MS = 5_000;
-/** Beyond the minute for which NFS clients cache a file's times by default. */
+/** How long a heartbeat may be missing. It exceeds the minute for which NFS clients cache a file's times by default. */
 const SILENCE_MS = 90_000;
 /** A lock is created empty and filled at once, so one that stays empty was cut off in between. */
 const UNWRITTEN_MS = 3_000;
 const LONGEST_LOCK = 4096;
 
-/** What is no lock of ours, such as a pipe, names no holder. */
+/** A lock's text, or undefined if it is absent. Something that is not a lock, such as a pipe, reads as empty. */
 function readLock(path: string): string | undefined {
   try {
     return readSmallFile(path, LONGEST_LOCK);
@@ -36,21 +36,23 @@ function readLock(path: string): string | undefined {
   }
 }
 
-/** Who holds a lock, in words, unless it is absent or its holder is dead at the time `now`. */
+/** Describes a lock's holder, unless the lock is absent or the holder is dead at the time `now`. */
 function liveHolder(path: string, now = Date.now()): string | undefined {
   const text = readLock(path);
   if (text === undefined) return undefined;
   const holder = parseHolder(text);
-  const isHeardWithin = (limit: number): boolean => {
+  const wasWrittenWithin = (limit: number): boolean => {
     const stats = lstatSync(path, { throwIfNoEntry: false });
-    // A time far ahead must not hold a cell for ever.
+    // A time far in the future must not hold a cell for ever.
     return stats !== undefined && Math.abs(now - stats.mtimeMs) < limit;
   };
-  if (!holder) return isHeardWithin(UNWRITTEN_MS) ? "another process" : undefined;
-  return (isRunningHere(holder) ?? isHeardWithin(SILENCE_MS)) ? `process ${holder.pid} on ${holder.host}` : undefined;
+  if (!holder) return wasWrittenWithin(UNWRITTEN_MS) ? "another process" : undefined;
+  const isAlive = isRunningHere(holder) ?? wasWrittenWithin(SILENCE_MS);
+  return isAlive ? `process ${holder.pid} on ${holder.host}` : undefined;
 }
 
-function create(path: string, text: string): boolean {
+/** Creates a lock, or returns false if it exists. */
+function createLock(path: string, text: string): boolean {
   let file: number | undefined;
   try {
     file = withFolder(path, () => openSync(path, "wx"));
@@ -68,7 +70,7 @@ function create(path: string, text: string): boolean {
 }
 
 /** Writes a lock again, if it is still ours. Unlike setting its times, that stamps it by the file server's clock. */
-function beat(path: string, text: string): void {
+function renewLock(path: string, text: string): void {
   const file = openSync(path, "r+");
   try {
     const found = Buffer.alloc(LONGEST_LOCK);
@@ -112,7 +114,9 @@ export class LockFolder implements Claims {
     const path = this.#pathOf(name);
     const text = thisProcess();
     const taken = Date.now();
-    if (!create(path, text) && !(this.#removeIfDead(name) && create(path, text))) return undefined;
+    let isCreated = createLock(path, text);
+    if (!isCreated && this.#removeIfDead(name)) isCreated = createLock(path, text);
+    if (!isCreated) return undefined;
     this.#held.add(path);
     this.#heartbeat ??= setInterval(() => this.#beat(), HEARTBEAT_MS).unref();
     let isReleased = false;
@@ -145,7 +149,7 @@ export class LockFolder implements Claims {
   #beat(): void {
     for (const path of this.#held) {
       try {
-        beat(path, thisProcess());
+        renewLock(path, thisProcess());
       } catch {
         // A missed beat does no harm by itself, and `isHeld` tells if the lock was lost.
       }
@@ -155,20 +159,20 @@ export class LockFolder implements Claims {
     this.#heartbeat = undefined;
   }
 
-  /** Under a second lock, so that of two processes that both find it dead, the slower cannot remove the other's. */
+  /** A second lock guards this. Otherwise, of two processes that find it dead, one could remove the other's new lock. */
   #removeIfDead(name: string): boolean {
     const path = this.#pathOf(name);
     if (liveHolder(path) !== undefined) return false;
     const guard = this.tryClaim(`${name}~`);
     if (!guard) return false;
     try {
-      const look = () => lstatSync(path, { throwIfNoEntry: false });
-      const before = look();
+      const statLock = () => lstatSync(path, { throwIfNoEntry: false });
+      const before = statLock();
       if (!before) return true;
       // The guard was just stamped by the clock that stamps heartbeats, from which this host's may differ.
       if (liveHolder(path, statSync(`${path}~`).mtimeMs) !== undefined) return false;
       // It may have been released and taken again meanwhile, which gives a newer file.
-      if (look()?.ctimeMs === before.ctimeMs) rmSync(path, { force: true, recursive: true });
+      if (statLock()?.ctimeMs === before.ctimeMs) rmSync(path, { force: true, recursive: true });
       return true;
     } finally {
       guard.release();

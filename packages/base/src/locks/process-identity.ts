@@ -18,7 +18,7 @@ function readSystem(read: () => string): string {
 }
 
 /**
- * A process's start time, which tells it from a later one with the same ID. It is `undefined` once the process has
+ * A process's start time, which distinguishes it from a later one with the same ID. It is `undefined` once the process has
  * ended, and empty on systems other than Linux.
  */
 export function processStart(pid: number): string | undefined {
@@ -29,6 +29,7 @@ export function processStart(pid: number): string | undefined {
   }
   const stat = readSystem(() => readFileSync(`/proc/${pid}/stat`, "utf8"));
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  // After the name come the state, which is Z for a zombie, and in the 20th place the start time.
   return fields[0] === "Z" ? undefined : (fields[19] ?? "");
 }
 
@@ -62,7 +63,7 @@ export function thisProcess(): string {
 
 export const parseHolder = (text: string): Holder | undefined => tryParseJson(holderSchema, text);
 
-/** Whether a holder is still running; nothing if it is on another host, where that cannot be seen. */
+/** Whether a holder is still running, or undefined if it is on another host, where that cannot be seen. */
 export function isRunningHere({ pid, space, since }: Holder): boolean | undefined {
   if (space !== thisSpace()) return undefined;
   const start = processStart(pid);

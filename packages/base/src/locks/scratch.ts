@@ -11,7 +11,7 @@ import { pidNamespace, processStart } from "./process-identity.ts";
 
 let hostTag: string | undefined;
 
-/** Tells apart the places in which a process ID means something: hosts, and containers on one host. */
+/** Identifies the host, or the container on it, within which process IDs are unique. */
 function thisHost(): string {
   hostTag ??= hashText(`${hostname()} ${pidNamespace()}`, 12);
   return hostTag;
@@ -68,7 +68,7 @@ export function newOwnedFolder(): string {
   return folder;
 }
 
-/** Gives a new, empty folder at each call. */
+/** Returns a new, empty folder at each call. */
 export type NewFolder = () => string;
 
 /** Runs `work`, and then removes any folders that it asked for. */

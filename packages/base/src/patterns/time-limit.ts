@@ -3,7 +3,7 @@ import { createContext, Script } from "node:vm";
 import { UsageError } from "../errors/errors.ts";
 import { LIMITS } from "../errors/limits.ts";
 
-/** How many steps back a match may take and still be over in a moment. */
+/** How many backtracking steps a match may take and still end quickly. */
 const FEW_STEPS = 5_000_000;
 
 let sandbox: { script: Script; context: object } | undefined;
@@ -21,9 +21,9 @@ function runTimed(work: () => void): boolean {
   }
 }
 
-/** The longest text in which a pattern is sure to need few steps, judged generously by its signs alone. */
+/** The longest text in which a pattern is sure to need few steps, as a cautious estimate from its operators alone. */
 function longestSafeText(pattern: string): number {
-  const count = (signs: RegExp): number => pattern.match(signs)?.length ?? 0;
+  const count = (operators: RegExp): number => pattern.match(operators)?.length ?? 0;
   const loops = count(/[*+{]/g);
   // Alternatives with no bracket between them add up, while those of different groups may multiply.
   const choices = pattern.split(/[(){}]/).reduce((product, part) => product * part.split(/[|,]/).length, 1);
@@ -37,7 +37,7 @@ function longestSafeText(pattern: string): number {
 
 /**
  * Makes `match` refuse a name over which its pattern, a regex or a glob, takes too long. `nests` says whether one
- * repetition lies within another, where the time may double with each character.
+ * repetition is inside another, where the time may double with each character.
  */
 export function timeLimited<T>(pattern: string, nests: boolean, match: (text: string) => T): (text: string) => T {
   const longest = nests ? -1 : longestSafeText(pattern);

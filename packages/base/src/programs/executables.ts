@@ -13,6 +13,6 @@ export function isExecutable(path: string): boolean {
 
 /** The path of a command on a search path, by default the user's. */
 export function findExecutable(name: string, searchPath = process.env.PATH ?? ""): string | undefined {
-  const paths = searchPath.split(delimiter).flatMap((folder) => (isAbsolute(folder) ? join(folder, name) : []));
-  return paths.find(isExecutable);
+  const folders = searchPath.split(delimiter).filter((folder) => isAbsolute(folder));
+  return folders.map((folder) => join(folder, name)).find(isExecutable);
 }

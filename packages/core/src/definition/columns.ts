@@ -1,6 +1,6 @@
 import { listed, suggestion, UsageError, withErrorContext } from "@frametree/base";
 import { type Datatype, datatypeNamed } from "@frametree/formats";
-import type { Store } from "../store/store.ts";
+import type { EntryMatcher } from "../store/store.ts";
 import { type Axes, isWithin } from "../tree/axes.ts";
 import { PathTemplate, PLAIN_PLACEHOLDERS, pathProblem } from "./path-template.ts";
 import type { Salience, SinkSpec, SourceSpec } from "./schema.ts";
@@ -37,8 +37,8 @@ export interface Sink extends Column {
 }
 
 /** What a definition is checked against. */
-export interface Setting {
-  readonly store: Pick<Store, "plainPath"> & { readonly hasKeys: boolean };
+export interface DefinitionContext {
+  readonly store: Pick<EntryMatcher, "plainPath"> & { readonly hasKeys: boolean };
   /** The frameset's name. */
   readonly name: string;
 }
@@ -51,7 +51,7 @@ export function checkName(kind: string, name: string): void {
   );
 }
 
-function column(name: string, spec: SourceSpec | SinkSpec, axes: Axes): Omit<Column, "kind"> {
+function compileColumn(name: string, spec: SourceSpec | SinkSpec, axes: Axes): Omit<Column, "kind"> {
   checkName("column", name);
   if (axes.frequencies.includes(name)) throw new UsageError(`"${name}" is the name of a frequency; choose another.`);
   if (name === "param") throw new UsageError('"param" stands for parameters in paths; choose another name.');
@@ -73,57 +73,60 @@ function refuseWith(spec: SourceSpec, option: keyof SourceSpec, others: (keyof S
     throw new UsageError(`${option} cannot go with ${listed(given)}; keep one of them.`);
 }
 
-export function compileSource(name: string, spec: SourceSpec, axes: Axes, setting: Setting): Source {
-  const common = column(name, spec, axes);
+const TABLE_OPTIONS = ["tableColumn", "idColumn", "encoding", "delimiter", "decimal", "missing"] as const;
+
+function checkSourceOptions(spec: SourceSpec, { datatype, rowFrequency }: Omit<Column, "kind">, axes: Axes): void {
   refuseWith(spec, "path", ["regex", "glob"]);
   refuseWith(spec, "regex", ["glob"]);
   refuseWith(spec, "paths", ["path", "regex", "glob", "table"]);
   refuseWith(spec, "many", ["order"]);
   refuseWith(spec, "table", ["path", "regex", "glob", "order", "many", "quality", "header"]);
   if (spec.order === 0) throw new UsageError("The order counts from 1; use 1 for the first match and -1 for the last.");
-  const tableOption = (["tableColumn", "idColumn", "encoding", "delimiter", "decimal", "missing"] as const).find(
-    (key) => spec[key],
-  );
+  const tableOption = TABLE_OPTIONS.find((key) => spec[key]);
   if (tableOption && !spec.table) throw new UsageError(`${tableOption} describes a table; name the table too.`);
-  if (spec.table && common.datatype.kind !== "field") {
+  if (spec.table && datatype.kind !== "field") {
     throw new UsageError(`A table holds values, not ${spec.datatype}; use a datatype such as field/text.`);
   }
-  if (spec.header && common.datatype.kind === "field")
-    throw new UsageError("A field has no header to match; leave it out.");
-  if (spec.fallback && !axes.span(common.rowFrequency).includes(fallbackAxis(axes))) {
+  if (spec.header && datatype.kind === "field") throw new UsageError("A field has no header to match; leave it out.");
+  if (spec.fallback && !axes.span(rowFrequency).includes(fallbackAxis(axes))) {
     throw new UsageError(
-      `A fallback looks at another ${fallbackAxis(axes)}, which a ${common.rowFrequency} row does not have; leave it out.`,
+      `A fallback looks at another ${fallbackAxis(axes)}, which a ${rowFrequency} row does not have; leave it out.`,
     );
   }
+}
+
+function compileSelector(name: string, spec: SourceSpec, { store }: DefinitionContext): Selector {
   const { regex, glob, paths, path = name } = spec;
-  if (paths) return { ...common, kind: "source", spec, selector: listSelector(paths) };
-  const selector = regex
-    ? withErrorContext({ path: ["regex"] }, () => regexSelector(regex))
-    : glob
-      ? withErrorContext({ path: ["glob"] }, () => globSelector(glob))
-      : withErrorContext({ path: ["path"] }, () =>
-          (spec.matching ? pythonSelector : plainSelector)(path, setting.store),
-        );
-  return { ...common, kind: "source", spec, selector };
+  if (paths) return listSelector(paths);
+  if (regex) return withErrorContext({ path: ["regex"] }, () => regexSelector(regex));
+  if (glob) return withErrorContext({ path: ["glob"] }, () => globSelector(glob));
+  const pathSelector = spec.matching === "python" ? pythonSelector : plainSelector;
+  return withErrorContext({ path: ["path"] }, () => pathSelector(path, store));
+}
+
+export function compileSource(name: string, spec: SourceSpec, axes: Axes, context: DefinitionContext): Source {
+  const common = compileColumn(name, spec, axes);
+  checkSourceOptions(spec, common, axes);
+  return { ...common, kind: "source", spec, selector: compileSelector(name, spec, context) };
 }
 
 /** The axis along which a source falls back: the highest bit, which is the visit in `MedImage`. */
 export const fallbackAxis = (axes: Axes): string => axes.bases[0] ?? axes.leaf;
 
-export function compileSink(name: string, spec: SinkSpec, axes: Axes, setting: Setting): Sink {
-  const common = column(name, spec, axes);
+export function compileSink(name: string, spec: SinkSpec, axes: Axes, context: DefinitionContext): Sink {
+  const common = compileColumn(name, spec, axes);
   const { path } = spec;
   const template =
     path === undefined
       ? undefined
-      : withErrorContext({ path: ["path"] }, () => sinkTemplate(path, axes, common.rowFrequency, setting));
+      : withErrorContext({ path: ["path"] }, () => sinkTemplate(path, axes, common.rowFrequency, context));
   return { ...common, kind: "sink", spec, salience: spec.salience ?? "supplementary", template };
 }
 
 /** Placeholders with a dot depend on the pipeline, and are checked when it is applied. */
-function sinkTemplate(text: string, axes: Axes, frequency: string, setting: Setting): PathTemplate {
+function sinkTemplate(text: string, axes: Axes, frequency: string, context: DefinitionContext): PathTemplate {
   const [path, owner] = splitOwner(text);
-  if (owner && owner !== setting.name) {
+  if (owner && owner !== context.name) {
     throw new UsageError(
       `The path "${text}" belongs to the frameset ${owner}, and a sink writes only to its own; remove "@${owner}".`,
     );

@@ -1,9 +1,18 @@
-import { addErrorContext, UsageError, whileClaimed } from "@frametree/base";
+import { UsageError, whileClaimed, withErrorContext } from "@frametree/base";
 import { formatAddress } from "../store/address.ts";
-import type { SavedDefinition, Store } from "../store/store.ts";
+import type {
+  ClaimStore,
+  DefinitionStore,
+  EntryMatcher,
+  RowLister,
+  SavedDefinition,
+  StoreConnection,
+} from "../store/store.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
 import { Model } from "./model.ts";
 import { DefinitionCodec } from "./saved.ts";
+
+type EditorStore = StoreConnection & RowLister & EntryMatcher & DefinitionStore & ClaimStore;
 
 export type Edit = (definition: Definition, model: Model | undefined) => Definition;
 
@@ -12,9 +21,9 @@ export type Edit = (definition: Definition, model: Model | undefined) => Definit
  * saving can replay them over what another process has saved meanwhile, and neither's change is lost.
  */
 export class Editor {
-  /** Where a definition that Python FrameTree wrote is not read as Python reads it. */
+  /** The ways in which a definition that Python FrameTree wrote is read differently here. */
   notes: readonly string[] = [];
-  readonly #store: Store;
+  readonly #store: EditorStore;
   readonly #name: string;
   readonly #codec: DefinitionCodec;
   #saved: SavedDefinition | undefined;
@@ -22,16 +31,16 @@ export class Editor {
   #model: Model | undefined;
   #edits: Edit[] = [];
 
-  private constructor(store: Store, name: string) {
+  private constructor(store: EditorStore, name: string) {
     this.#store = store;
     this.#name = name;
     this.#codec = new DefinitionCodec(store.root);
     this.#definition = emptyDefinition(store.defaultHierarchy ?? []);
   }
 
-  static async open(store: Store, name: string): Promise<Editor> {
+  static async open(store: EditorStore, name: string): Promise<Editor> {
     const editor = new Editor(store, name);
-    await editor.#take(await store.loadFramesetDefinition(name), []);
+    await editor.#rebase(await store.loadFramesetDefinition(name), []);
     return editor;
   }
 
@@ -53,7 +62,7 @@ export class Editor {
     );
   }
 
-  /** Applies an edit if the definition that it gives is sound, and otherwise changes nothing. */
+  /** Applies an edit if the definition that results is valid, and otherwise changes nothing. */
   edit(edit: Edit): void {
     const definition = edit(this.#definition, this.#model);
     this.#model = this.#compile(definition);
@@ -64,9 +73,9 @@ export class Editor {
   async save(): Promise<void> {
     if (this.#edits.length === 0) return;
     const store = this.#store;
-    const isUnchanged = (text: string): boolean => text === this.#saved?.text;
-    // A script that restates the saved definition needs no right to write.
-    if (isUnchanged(await this.#codec.format(this.#definition))) {
+    // A script that restates the saved definition needs no write permission.
+    const isUnchanged = (await this.#codec.format(this.#definition)) === this.#saved?.text;
+    if (isUnchanged) {
       this.#edits = [];
       return;
     }
@@ -80,10 +89,10 @@ export class Editor {
     });
   }
 
-  /** Takes up what other processes have saved, keeping the changes not yet saved. */
+  /** Loads what other processes have saved, keeping the changes not yet saved. */
   async reload(): Promise<void> {
     const current = await this.#store.loadFramesetDefinition(this.#name);
-    if (current && current.text !== this.#saved?.text) await this.#take(current, this.#edits);
+    if (current && current.text !== this.#saved?.text) await this.#rebase(current, this.#edits);
   }
 
   #compile(definition: Definition): Model {
@@ -98,13 +107,12 @@ export class Editor {
     return definition;
   }
 
-  async #take(saved: SavedDefinition | undefined, edits: readonly Edit[]): Promise<void> {
+  /** Starts again from a saved definition, and replays `edits` over it. */
+  async #rebase(saved: SavedDefinition | undefined, edits: readonly Edit[]): Promise<void> {
     let definition = saved ? await this.#parse(saved) : this.#definition;
     let model: Model | undefined;
-    try {
-      if (definition.hierarchy.length > 0) model = this.#compile(definition);
-    } catch (error) {
-      throw addErrorContext({ path: [], subject: saved?.location }, error);
+    if (definition.hierarchy.length > 0) {
+      model = withErrorContext({ path: [], subject: saved?.location }, () => this.#compile(definition));
     }
     for (const edit of edits) {
       definition = edit(definition, model);

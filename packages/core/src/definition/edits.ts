@@ -1,6 +1,6 @@
 import { canonicalJson, listed, mapValues, own, UsageError, unknownName, without } from "@frametree/base";
 import type { Task } from "@frametree/tasks";
-import type { PipelineSpec } from "./definition.ts";
+import type { Definition, PipelineSpec } from "./definition.ts";
 import type { Edit } from "./editor.ts";
 import { columnsOf } from "./pipeline.ts";
 import type { SinkSpec, SourceSpec } from "./schema.ts";
@@ -28,7 +28,7 @@ export function addSink(name: string, spec: SinkSpec, overwrite: boolean): Edit 
 export function addPipeline(name: string, spec: PipelineSpec, overwrite: boolean): Edit {
   return (definition) => {
     const before = own(definition.pipelines, name);
-    // Whether two tasks do the same cannot be told without reading their files, so only the very same one is no change.
+    // Comparing two tasks would mean reading their files, so only the same object counts as unchanged.
     const comparable = (pipeline: PipelineSpec): unknown => ({ ...pipeline, task: pipeline.task === spec.task });
     if (!overwrite) refuseReplacing("pipeline", name, before && comparable(before), comparable(spec));
     return { ...definition, pipelines: { ...definition.pipelines, [name]: spec } };
@@ -66,7 +66,7 @@ export function removeColumn(name: string): Edit {
   };
 }
 
-/** Its sinks stay, with what they hold, so those that hold many items must now say so themselves. */
+/** Its sinks and their data are kept. Those that held many items because of the pipeline are marked `many`. */
 export function removePipeline(name: string): Edit {
   return (definition, model) => {
     const { pipelines, pythonPipelines } = definition;
@@ -84,8 +84,8 @@ export function removePipeline(name: string): Edit {
   };
 }
 
-/** Takes on another frameset's whole definition. Its sinks then write to this frameset's own place. */
-export function copyOf(original: Parameters<Edit>[0]): Edit {
+/** Copies another frameset's whole definition. Its sinks then write to this frameset's own place. */
+export function copyOf(original: Definition): Edit {
   const sinks = mapValues(original.sinks, (sink) =>
     sink.path === undefined ? sink : { ...sink, path: splitOwner(sink.path)[0] },
   );

@@ -9,9 +9,11 @@ import {
 } from "@frametree/base";
 import type { Axes } from "../tree/axes.ts";
 import { Hierarchy } from "../tree/hierarchy.ts";
-import { compileSink, compileSource, type Setting, type Sink, type Source } from "./columns.ts";
+import { compileSink, compileSource, type DefinitionContext, type Sink, type Source } from "./columns.ts";
 import type { Definition, PipelineSpec } from "./definition.ts";
-import { columnsOf, compilePipeline, type OutputWire, type Pipeline, runsPerItem } from "./pipeline.ts";
+import { compilePipeline, type OutputWire, type Pipeline, runsPerItem } from "./pipeline.ts";
+import { inDependencyOrder } from "./pipeline-order.ts";
+import type { Choice } from "./schema.ts";
 
 /** A definition that has been checked as a whole, in the form that planning uses. */
 export class Model {
@@ -20,44 +22,37 @@ export class Model {
   /** Each comes after those that it reads from. */
   readonly pipelines: Pipeline[] = [];
   readonly #columns = new Map<string, Source | Sink>();
-  readonly #lowerCased = new Map<string, Source | Sink>();
+  readonly #byLowerCaseName = new Map<string, Source | Sink>();
   readonly #makers = new Map<string, Pipeline>();
   readonly #hasKeys: boolean;
 
-  constructor(definition: Definition, setting: Setting) {
+  constructor(definition: Definition, context: DefinitionContext) {
     const { axes } = definition;
-    if (axes.frequencies.includes(setting.name)) {
-      throw new UsageError(`A frameset cannot be named "${setting.name}", which is a frequency; choose another name.`);
+    if (axes.frequencies.includes(context.name)) {
+      throw new UsageError(`A frameset cannot be named "${context.name}", which is a frequency; choose another name.`);
     }
     checkCount("columns", definition.sources, definition.sinks);
     checkCount("pipelines", definition.pipelines);
     this.definition = definition;
     this.hierarchy = new Hierarchy(axes, definition);
-    this.#hasKeys = setting.store.hasKeys;
+    this.#hasKeys = context.store.hasKeys;
     for (const [name, spec] of Object.entries(definition.sources)) {
       withErrorContext({ path: ["sources", name], subject: `Source "${name}"` }, () =>
-        this.#add(compileSource(name, spec, axes, setting)),
+        this.#addColumn(compileSource(name, spec, axes, context)),
       );
     }
     for (const [name, spec] of Object.entries(definition.sinks)) {
       withErrorContext({ path: ["sinks", name], subject: `Sink "${name}"` }, () =>
-        this.#add(compileSink(name, spec, axes, setting)),
+        this.#addColumn(compileSink(name, spec, axes, context)),
       );
     }
     for (const [name, spec] of inDependencyOrder(definition)) {
-      withErrorContext({ path: ["pipelines", name], subject: `Pipeline "${name}"` }, () => this.#apply(name, spec));
+      withErrorContext({ path: ["pipelines", name], subject: `Pipeline "${name}"` }, () =>
+        this.#addPipeline(name, spec),
+      );
     }
-    for (const [index, { column, rowFrequency, use, exclude }] of definition.choices.entries()) {
-      withErrorContext({ path: ["choices", index] }, () => {
-        if (rowFrequency !== undefined) axes.bits(rowFrequency);
-        if (column === undefined ? (use ?? exclude) !== undefined : this.column(column).kind !== "source") {
-          throw new UsageError("A choice among entries is about a source; name one as its column.");
-        }
-        if (use !== undefined && exclude !== undefined)
-          throw new UsageError("A choice takes an entry or leaves one out; make it two choices.");
-        if (column !== undefined && definition.sources[column]?.table && (use ?? exclude) !== undefined)
-          throw new UsageError(`"${column}" comes from a table, and has no entries to choose among; edit the table.`);
-      });
+    for (const [index, choice] of definition.choices.entries()) {
+      withErrorContext({ path: ["choices", index] }, () => this.#checkChoice(choice));
     }
   }
 
@@ -73,11 +68,11 @@ export class Model {
   column(name: string): Source | Sink {
     const column = this.#columns.get(name);
     if (column) return column;
-    const sinks = this.pipelines
-      .find((pipeline) => pipeline.name === name)
-      ?.outputs.map(({ column }) => `"${column.name}"`);
-    if (sinks)
+    const pipeline = this.pipelines.find((candidate) => candidate.name === name);
+    if (pipeline) {
+      const sinks = pipeline.outputs.map((wire) => `"${wire.column.name}"`);
       throw new UsageError(`"${name}" is a pipeline, not a column; name ${listed(sinks, 10, "or")}, which it fills.`);
+    }
     throw unknownName("column", name, this.#columns.keys());
   }
 
@@ -104,15 +99,15 @@ export class Model {
     return [...found];
   }
 
-  #add(column: Source | Sink): void {
+  #addColumn(column: Source | Sink): void {
     // Records are files named after their columns, and some file systems ignore case.
-    const twin = this.#lowerCased.get(column.name.toLowerCase());
-    if (twin) throw new UsageError(`There is already a ${twin.kind} "${twin.name}"; choose another name.`);
+    const existing = this.#byLowerCaseName.get(column.name.toLowerCase());
+    if (existing) throw new UsageError(`There is already a ${existing.kind} "${existing.name}"; choose another name.`);
     this.#columns.set(column.name, column);
-    this.#lowerCased.set(column.name.toLowerCase(), column);
+    this.#byLowerCaseName.set(column.name.toLowerCase(), column);
   }
 
-  #apply(name: string, spec: PipelineSpec): void {
+  #addPipeline(name: string, spec: PipelineSpec): void {
     const compiled = compilePipeline(name, spec, { hierarchy: this.hierarchy, columns: this.#columns });
     const outputs = compiled.outputs.map((wire) => {
       const many = runsPerItem(compiled) || wire.port.list;
@@ -124,17 +119,8 @@ export class Model {
       return { ...wire, column: { ...wire.column, many } };
     });
     const pipeline = { ...compiled, outputs };
-    const volatile = pipeline.inputs.find(({ column }) => this.makerOf(column)?.rowInput !== undefined)?.column;
-    if (volatile)
-      throw new UsageError(
-        `"${volatile.name}" is made anew at every derive, by a task that takes its whole row; read a source that it changes instead.`,
-      );
-    const known = pipeline.inputs.flatMap(({ port, column }) => (port.list && column.many ? this.#keysOf(column) : []));
-    const stray = pipeline.per.find((key) => !known.includes(key) && !(this.#hasKeys && known.length > 0));
-    if (stray !== undefined)
-      throw new DefinitionError(`Its list inputs have no key "${stray}"; ${suggestion(stray, new Set(known))}`, [
-        "per",
-      ]);
+    this.#checkInputs(pipeline);
+    this.#checkPerKeys(pipeline);
     for (const wire of outputs) {
       withErrorContext({ path: ["outputs", wire.field], subject: `The path of "${wire.column.name}"` }, () =>
         this.#checkPath(pipeline, wire),
@@ -145,42 +131,75 @@ export class Model {
     this.pipelines.push(pipeline);
   }
 
+  #checkChoice({ column, rowFrequency, use, exclude }: Choice): void {
+    // This throws for an unknown frequency.
+    if (rowFrequency !== undefined) this.axes.bits(rowFrequency);
+    const namesEntry = use !== undefined || exclude !== undefined;
+    const lacksSource = column === undefined ? namesEntry : this.column(column).kind !== "source";
+    if (lacksSource) throw new UsageError("A choice among entries is about a source; name one as its column.");
+    if (use !== undefined && exclude !== undefined) {
+      throw new UsageError("A choice takes an entry or leaves one out; make it two choices.");
+    }
+    if (namesEntry && column !== undefined && this.definition.sources[column]?.table) {
+      throw new UsageError(`"${column}" comes from a table, and has no entries to choose among; edit the table.`);
+    }
+  }
+
+  #checkInputs({ inputs }: Pipeline): void {
+    const alwaysRemade = inputs.find(({ column }) => this.makerOf(column)?.rowInput !== undefined);
+    if (!alwaysRemade) return;
+    throw new UsageError(
+      `"${alwaysRemade.column.name}" is made anew at every derive, by a task that takes its whole row; read a source that it changes instead.`,
+    );
+  }
+
+  #checkPerKeys({ inputs, per }: Pipeline): void {
+    const lists = inputs.filter(({ port, column }) => port.list && column.many);
+    const known = lists.flatMap(({ column }) => this.#keyNames(column));
+    // The keys that a store gives its entries cannot be known in advance.
+    if (this.#hasKeys && known.length > 0) return;
+    const unknown = per.find((key) => !known.includes(key));
+    if (unknown === undefined) return;
+    const message = `Its list inputs have no key "${unknown}"; ${suggestion(unknown, new Set(known))}`;
+    throw new DefinitionError(message, ["per"]);
+  }
+
   #checkPath(pipeline: Pipeline, { column: { template }, port, field }: OutputWire): void {
     if (!template) return;
     if (port.list && !template.uses("cardinality")) {
       throw new UsageError(`${field} is a list, and all its items would go to "${template.text}"; add {cardinality}.`);
     }
-    const single = pipeline.inputs.filter((wire) => !wire.port.list).map((wire) => wire.column);
-    for (const placeholder of template.placeholders.filter((name) => name.includes("."))) {
-      const [owner = "", key = ""] = placeholder.split(/\.(.*)/s);
-      const refuse = (what: string, name: string, choices: readonly string[]): never => {
-        throw new UsageError(`{${placeholder}} names no ${what}; ${suggestion(name, choices)}`);
-      };
-      if (owner === "param") {
-        const names = Object.keys(pipeline.variants[0]?.parameters ?? {});
-        if (!names.includes(key)) refuse("parameter", key, names);
-        continue;
-      }
-      const input = single.find(({ name }) => name === owner);
-      if (!input) refuse("column that goes into a one-item input", owner, ["param", ...single.map(({ name }) => name)]);
-      else if (!this.#hasKeys && !this.#keysOf(input).includes(key))
-        refuse(`key of "${owner}"`, key, this.#keysOf(input));
+    for (const placeholder of template.placeholders) {
+      if (placeholder.includes(".")) this.#checkDottedPlaceholder(pipeline, placeholder);
     }
   }
 
-  #keysOf(column: Source | Sink): string[] {
+  /** Checks `{param.NAME}` or `{COLUMN.KEY}`. */
+  #checkDottedPlaceholder({ inputs, variants }: Pipeline, placeholder: string): void {
+    const [owner = "", key = ""] = placeholder.split(/\.(.*)/s);
+    const unknown = (what: string, name: string, choices: readonly string[]): UsageError =>
+      new UsageError(`{${placeholder}} names no ${what}; ${suggestion(name, choices)}`);
+    if (owner === "param") {
+      const names = Object.keys(variants[0]?.parameters ?? {});
+      if (!names.includes(key)) throw unknown("parameter", key, names);
+      return;
+    }
+    const singles = inputs.filter((wire) => !wire.port.list).map((wire) => wire.column);
+    const input = singles.find(({ name }) => name === owner);
+    if (!input)
+      throw unknown("column that goes into a one-item input", owner, ["param", ...singles.map(({ name }) => name)]);
+    if (this.#hasKeys) return;
+    const keys = this.#keyNames(input);
+    if (!keys.includes(key)) throw unknown(`key of "${owner}"`, key, keys);
+  }
+
+  /** The keys that a column's items have, apart from any that the store gives them. */
+  #keyNames(column: Source | Sink): string[] {
     if (column.kind === "source") return ["stem", ...column.selector.keyNames];
-    const maker = this.makerOf(column);
-    const inherited = maker?.inputs.flatMap((wire) => (wire.splits ? this.#keysOf(wire.column) : [])) ?? [];
-    return [
-      ...new Set([
-        "stem",
-        "cardinality",
-        ...inherited,
-        ...(maker?.per ?? []),
-        ...Object.keys(maker?.variants[0]?.keys ?? {}),
-      ]),
-    ];
+    const { inputs = [], per = [], variants = [] } = this.makerOf(column) ?? {};
+    const inherited = inputs.filter((wire) => wire.splits).flatMap((wire) => this.#keyNames(wire.column));
+    const swept = Object.keys(variants[0]?.keys ?? {});
+    return [...new Set(["stem", "cardinality", ...inherited, ...per, ...swept])];
   }
 }
 
@@ -188,39 +207,4 @@ function checkCount(what: "columns" | "pipelines", ...parts: object[]): void {
   const count = parts.flatMap(Object.keys).length;
   if (count > LIMITS[what])
     throw new UsageError(`There are ${count} ${what}, and the limit is ${LIMITS[what]}; split them among framesets.`);
-}
-
-function inDependencyOrder({ pipelines, sinks }: Definition): Map<string, PipelineSpec> {
-  const makers = new Map<string, [string, PipelineSpec]>();
-  for (const [name, spec] of Object.entries(pipelines)) {
-    for (const column of columnsOf(spec.outputs).filter((output) => Object.hasOwn(sinks, output))) {
-      const other = makers.get(column)?.[0];
-      const makersNamed = other === name ? `Two outputs of "${name}"` : `The pipelines "${other}" and "${name}"`;
-      if (other)
-        throw new DefinitionError(`${makersNamed} both fill "${column}"; give each its own sink.`, ["pipelines", name]);
-      makers.set(column, [name, spec]);
-    }
-  }
-  const ordered = new Map<string, PipelineSpec>();
-  // The trail holds pipelines and columns in turn, from the reader back to what it reads.
-  const visit = (name: string, spec: PipelineSpec, trail: readonly string[]): void => {
-    if (ordered.has(name)) return;
-    const start = trail.findIndex((step, index) => index % 2 === 0 && step === name);
-    if (start >= 0) {
-      const cycle = [...trail.slice(start), name]
-        .reverse()
-        .map((step, index) => (index % 2 === 0 ? `pipeline ${step}` : step));
-      throw new DefinitionError(`The pipelines form a cycle: ${cycle.join(" → ")}; remove one of its wires.`, [
-        "pipelines",
-        name,
-      ]);
-    }
-    for (const column of columnsOf(spec.inputs)) {
-      const maker = makers.get(column);
-      if (maker) visit(...maker, [...trail, name, column]);
-    }
-    ordered.set(name, spec);
-  };
-  for (const [name, spec] of Object.entries(pipelines)) visit(name, spec, []);
-  return ordered;
 }

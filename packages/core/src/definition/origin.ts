@@ -4,8 +4,8 @@ import type { Definition } from "./definition.ts";
 import { Editor } from "./editor.ts";
 
 /**
- * The change that names a dataset's origin, if it has one. With `takesRows`, a new frameset also starts with the rows
- * that the origin's own definition gives. Its columns and pipelines, which would run somebody else's code, stay behind.
+ * The edit that records a dataset's origin, if it has one. With `takesRows`, a new frameset also starts with the rows
+ * that the origin's own definition gives. Its columns and pipelines are not copied: they are somebody else's code.
  */
 export async function originEdit({ origin }: Dataset, takesRows: boolean): Promise<(old: Definition) => Definition> {
   if (!origin) return (old) => old;

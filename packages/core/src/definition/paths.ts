@@ -1,17 +1,19 @@
 import { isAbsolute, relative, resolve } from "node:path";
-import type { JsonValue } from "@frametree/base";
-import { mapValues } from "@frametree/base";
+import { type JsonValue, mapValues } from "@frametree/base";
 import { withImagePath } from "@frametree/tasks";
 import type { Definition } from "./definition.ts";
 import { takesFiles } from "./parameters.ts";
 
-/** A path as it is saved: relative to the dataset's folder if it lies inside, so that the study can be moved. */
+/** A path as it is saved: relative to the dataset's folder if it is inside, so that the study can be moved. */
 export function portablePath(path: string, root: string | undefined): string {
-  const inside = root === undefined ? ".." : relative(root, path);
-  return inside.split("/")[0] === ".." || isAbsolute(inside) ? path : inside;
+  if (root === undefined) return path;
+  const fromRoot = relative(root, path);
+  const isOutside = fromRoot.split("/")[0] === ".." || isAbsolute(fromRoot);
+  return isOutside ? path : fromRoot;
 }
 
-export const restored = (path: string, root: string | undefined): string => resolve(root ?? "/", path);
+/** The inverse of `portablePath`. */
+export const restorePath = (path: string, root: string | undefined): string => resolve(root ?? "/", path);
 
 /** Rewrites every path of this machine that a definition holds, apart from those within its tasks. */
 export function mapPaths(definition: Definition, map: (path: string) => string): Definition {

@@ -15,29 +15,29 @@ import { isWithin } from "../tree/axes.ts";
 import type { Hierarchy } from "../tree/hierarchy.ts";
 import { checkName, type Sink, type Source } from "./columns.ts";
 import type { PipelineSpec } from "./definition.ts";
-import { type Parameters, type Variant, variantsOf } from "./parameters.ts";
+import { expandVariants, type ParameterValues, type Variant } from "./parameters.ts";
 import type { WiringSpec } from "./schema.ts";
 
-interface Wire {
+interface WireBase {
   /** The task's input or output. */
   readonly field: string;
   readonly port: Port;
-  /** A format that the data pass through. */
+  /** An intermediate format that the data are converted through. */
   readonly via: Datatype | undefined;
-  readonly options: Parameters | undefined;
+  readonly options: ParameterValues | undefined;
   readonly converters: readonly string[];
 }
 
 /** One column into a task's input. A list input may have several wires. */
-export interface InputWire extends Wire {
+export interface InputWire extends WireBase {
   readonly column: Source | Sink;
-  /** Whether it brings the cells of several rows. */
+  /** Whether it collects the cells of several rows. */
   readonly gathers: boolean;
   /** Whether the task runs once for each item of the cell. */
   readonly splits: boolean;
 }
 
-export interface OutputWire extends Wire {
+export interface OutputWire extends WireBase {
   readonly column: Sink;
 }
 
@@ -60,14 +60,14 @@ export interface Pipeline {
 
 type WireSpec = NonNullable<WiringSpec["inputs"]>[string];
 
-function longForm(spec: WireSpec): { columns: string[]; datatype?: string; options?: Parameters } {
+function expandWire(spec: WireSpec): { columns: string[]; datatype?: string; options?: ParameterValues } {
   const long = typeof spec === "string" || Array.isArray(spec) ? { column: spec } : spec;
   return { ...long, columns: [long.column].flat() };
 }
 
 /** The names of the columns on one side of a pipeline. */
 export function columnsOf(wires: Readonly<Record<string, WireSpec>> = {}): string[] {
-  return Object.values(wires).flatMap((wire) => longForm(wire).columns);
+  return Object.values(wires).flatMap((wire) => expandWire(wire).columns);
 }
 
 export interface PipelineContext {
@@ -75,23 +75,23 @@ export interface PipelineContext {
   readonly columns: ReadonlyMap<string, Source | Sink>;
 }
 
-function columnOf({ columns }: PipelineContext, name: string): Source | Sink {
+function findColumn({ columns }: PipelineContext, name: string): Source | Sink {
   const column = columns.get(name);
   if (column) return column;
   throw unknownName("column", name, columns.keys());
 }
 
-function outputWire(task: Task, field: string, spec: WireSpec, context: PipelineContext): OutputWire {
-  const { columns, datatype, options } = longForm(spec);
+function compileOutput(task: Task, field: string, spec: WireSpec, context: PipelineContext): OutputWire {
+  const { columns, datatype, options } = expandWire(spec);
   const port = portNamed(task.signature, "outputs", field);
-  const column = columnOf(context, columns[0] ?? "");
+  const column = findColumn(context, columns[0] ?? "");
   if (column.kind !== "sink") {
     throw new UsageError(
       `"${column.name}" is a source, and primary data are never written over; wire ${field} to a sink.`,
     );
   }
   const via = datatype === undefined ? undefined : datatypeNamed(datatype);
-  const connected = (): string[] => [
+  const findConverters = (): string[] => [
     ...connectOutput(task, field, via ?? column.datatype, via ? undefined : options).converters,
     ...(via ? connectInput(via, column.datatype, options).converters : []),
   ];
@@ -101,18 +101,19 @@ function outputWire(task: Task, field: string, spec: WireSpec, context: Pipeline
     column,
     via,
     options,
-    converters: withErrorContext({ path: [], subject: `${field} cannot fill "${column.name}"` }, connected),
+    converters: withErrorContext({ path: [], subject: `${field} cannot fill "${column.name}"` }, findConverters),
   };
 }
 
 /**
- * A source as a task reads it. Side-cars that the task needs and the column does not name are matched with it, so that
+ * A source as a task reads it. Sidecars that the task needs and the column does not name are matched with it, so that
  * they are among the recorded inputs.
  */
 function withSidecars(column: Source | Sink, wanted: Datatype): Source | Sink {
   const { datatype } = column;
-  const narrower = datatype.kind === "fileset" && wanted.kind === "fileset" && narrowing(datatype, wanted);
-  if (!narrower || datatype.kind !== "fileset") return column;
+  if (datatype.kind !== "fileset" || wanted.kind !== "fileset") return column;
+  const narrower = narrowing(datatype, wanted);
+  if (!narrower) return column;
   const [extra] = narrower.alternatives
     .flatMap(({ sidecars }) => sidecars)
     .filter((role) => !datatype.sidecars.includes(role));
@@ -123,37 +124,37 @@ function withSidecars(column: Source | Sink, wanted: Datatype): Source | Sink {
   );
 }
 
-function inputWires(
+function compileInput(
   task: Task,
   field: string,
   spec: WireSpec,
   frequency: string,
   context: PipelineContext,
 ): InputWire[] {
-  const { columns, datatype, options } = longForm(spec);
+  const { columns, datatype, options } = expandWire(spec);
   const { axes, covered } = context.hierarchy;
   const port = portNamed(task.signature, "inputs", field);
   const via = datatype === undefined ? undefined : datatypeNamed(datatype);
   if (columns.length > 1 && !port.list)
     throw new UsageError(`${field} takes one item, not ${listed(columns)}; make it a list input.`);
   return columns.map((name) => {
-    const column = withSidecars(columnOf(context, name), via ?? port.type);
+    const column = withSidecars(findColumn(context, name), via ?? port.type);
     const gathers = !isWithin(axes.bits(column.rowFrequency) & covered, axes.bits(frequency));
     if (gathers && !port.list) {
       throw new UsageError(
         `A ${frequency} has several ${column.rowFrequency} rows of "${name}", but ${field} takes one item; make it a list, with listOf() or a + after its type.`,
       );
     }
-    const connected = (): string[] => [
+    const findConverters = (): string[] => [
       ...connectInput(column.datatype, via ?? port.type, options).converters,
       ...(via ? connectInput(via, port.type).converters : []),
     ];
-    const converters = withErrorContext({ path: [], subject: `"${name}" cannot go into ${field}` }, connected);
+    const converters = withErrorContext({ path: [], subject: `"${name}" cannot go into ${field}` }, findConverters);
     return { field, port, column, via, options, converters, gathers, splits: column.many && !port.list };
   });
 }
 
-function frequencyOf(
+function commonFrequency(
   outputs: readonly OutputWire[],
   stated: string | undefined,
   { hierarchy }: PipelineContext,
@@ -174,7 +175,7 @@ function frequencyOf(
 }
 
 /** An input that is wired to the name of the pipeline's frequency takes the row itself, as a folder. */
-function rowInputOf(
+function findRowInput(
   { task, inputs = {} }: PipelineSpec,
   frequency: string,
   { hierarchy }: PipelineContext,
@@ -195,18 +196,18 @@ function rowInputOf(
   );
 }
 
-/** Checks a pipeline's wiring and parameters. The sinks that it reads must know by now whether they hold many items. */
+/** Checks a pipeline's wiring and parameters. The sinks that it reads must already have their final `many`. */
 export function compilePipeline(name: string, spec: PipelineSpec, context: PipelineContext): Pipeline {
   checkName("pipeline", name);
   const { task } = spec;
   withErrorContext({ path: ["environment"] }, () => checkEnvironment(task, spec.environment));
   const outputs = Object.entries(spec.outputs).map(([field, wire]) =>
-    withErrorContext({ path: ["outputs", field] }, () => outputWire(task, field, wire, context)),
+    withErrorContext({ path: ["outputs", field] }, () => compileOutput(task, field, wire, context)),
   );
-  const rowFrequency = frequencyOf(outputs, spec.rowFrequency, context);
-  const rowInput = withErrorContext({ path: ["inputs"] }, () => rowInputOf(spec, rowFrequency, context));
+  const rowFrequency = commonFrequency(outputs, spec.rowFrequency, context);
+  const rowInput = withErrorContext({ path: ["inputs"] }, () => findRowInput(spec, rowFrequency, context));
   const inputs = Object.entries(without(spec.inputs ?? {}, rowInput ?? "")).flatMap(([field, wire]) =>
-    withErrorContext({ path: ["inputs", field] }, () => inputWires(task, field, wire, rowFrequency, context)),
+    withErrorContext({ path: ["inputs", field] }, () => compileInput(task, field, wire, rowFrequency, context)),
   );
   const pipeline = {
     name,
@@ -215,7 +216,7 @@ export function compilePipeline(name: string, spec: PipelineSpec, context: Pipel
     rowFrequency,
     inputs,
     outputs,
-    variants: variantsOf(task, spec),
+    variants: expandVariants(task, spec),
     per: spec.per ?? [],
     allowMissing: spec.allowMissing ?? false,
     resources: spec.resources,

@@ -4,71 +4,73 @@ import * as z from "zod";
 import { QUALITIES, type SavedDefinition } from "../store/store.ts";
 import { type Axes, axesNamed } from "../tree/axes.ts";
 import type { Criteria } from "../tree/criteria.ts";
-import { compileSink, compileSource, type Setting } from "./columns.ts";
+import { compileSink, compileSource, type DefinitionContext } from "./columns.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
 import { SALIENCES, type SinkSpec, type SourceSpec } from "./schema.ts";
 import { splitOwner } from "./selector.ts";
 
 const STORE_VERSION = "1.0.0";
 
-/** A class is spelt `<module:Class>`, and a field type `<field/text>`. */
-const bare = z.string().transform((text) => text.replace(/^<(.*)>$/, "$1"));
-/** An enum's member is spelt `<module:Class>[member]`. */
-const member = z.string().transform((text) => text.replace(/^<.*>\[(.*)\]$/, "$1"));
-const criteria = z.record(z.string(), z.union([z.string(), z.array(z.string())])).nullish();
+/** A class is written `<module:Class>`, and a field type `<field/text>`. */
+const className = z.string().transform((text) => text.replace(/^<(.*)>$/, "$1"));
+/** An enum's member is written `<module:Class>[member]`. */
+const enumMember = z.string().transform((text) => text.replace(/^<.*>\[(.*)\]$/, "$1"));
+const pythonCriteria = z.record(z.string(), z.union([z.string(), z.array(z.string())])).nullish();
 
 const columnSchema = z.object({
-  class: bare,
-  datatype: bare,
+  class: className,
+  datatype: className,
   path: z.string().nullish(),
-  row_frequency: member,
+  row_frequency: enumMember,
   is_regex: z.boolean().nullish(),
   order: z.int().nullish(),
-  quality_threshold: member.pipe(z.enum(QUALITIES)).nullish(),
+  quality_threshold: enumMember.pipe(z.enum(QUALITIES)).nullish(),
   required_metadata: z.record(z.string(), jsonSchema).nullish(),
-  salience: member.pipe(z.enum(SALIENCES)).nullish(),
+  salience: enumMember.pipe(z.enum(SALIENCES)).nullish(),
 });
 type PythonColumn = z.infer<typeof columnSchema>;
 
 const wires = z.array(z.object({ name: z.string() })).default([]);
 
-const definitionSchema = z.object({
-  axes: bare,
-  hierarchy: z.array(member),
+const pythonDefinitionSchema = z.object({
+  axes: className,
+  hierarchy: z.array(enumMember),
   id_patterns: z.record(z.string(), z.string()).nullish(),
-  include: criteria,
-  exclude: criteria,
+  include: pythonCriteria,
+  exclude: pythonCriteria,
   columns: z.record(z.string(), columnSchema).nullish(),
   pipelines: z
-    .record(z.string(), z.object({ task: z.object({ class: bare }), inputs: wires, outputs: wires }))
+    .record(z.string(), z.object({ task: z.object({ class: className }), inputs: wires, outputs: wires }))
     .nullish(),
 });
 
 /** Python writes YAML 1.1, which leaves the text `08` unquoted. */
-function isText(path: readonly PropertyKey[]): boolean {
+function staysTextInPython(path: readonly PropertyKey[]): boolean {
   return path[0] === "include" || path[0] === "exclude" || path.at(-1) === "path" || path.at(-1) === "name";
 }
 
 /** JavaScript would read Python's `\A` and `\Z` as letters. */
-const respelt = (regex: string): string =>
+const translateRegex = (regex: string): string =>
   regex.replace(/\\./gs, (escaped) => ({ "\\A": "^", "\\Z": "$" })[escaped] ?? escaped);
 
-function criteriaOf(given: z.infer<typeof criteria>): Criteria {
-  return mapValues(given ?? {}, (terms) => (typeof terms === "string" ? [{ prefix: respelt(terms) }] : terms));
+function translateCriteria(given: z.infer<typeof pythonCriteria>): Criteria {
+  return mapValues(given ?? {}, (terms) => (typeof terms === "string" ? [{ prefix: translateRegex(terms) }] : terms));
 }
 
-function hasBareAlternatives(regex: string): boolean {
+function hasTopLevelAlternatives(regex: string): boolean {
+  const withoutLiterals = regex.replace(/\\.|\[(?:\\.|[^\]])*\]/gs, "");
   let depth = 0;
-  for (const character of regex.replace(/\\.|\[(?:\\.|[^\]])*\]/gs, "")) {
+  for (const character of withoutLiterals) {
     if (character === "|" && depth === 0) return true;
-    depth += Number(character === "(") - Number(character === ")");
+    if (character === "(") depth++;
+    if (character === ")") depth--;
   }
   return false;
 }
 
-type Note = (difference: string) => void;
+type AddNote = (difference: string) => void;
 
-function datatypeOf({ datatype }: PythonColumn, note: Note): string {
+function translateDatatype({ datatype }: PythonColumn, note: AddNote): string {
   try {
     return datatypeNamed(datatype).name;
   } catch (error) {
@@ -79,14 +81,14 @@ function datatypeOf({ datatype }: PythonColumn, note: Note): string {
   }
 }
 
-function sourceOf(column: PythonColumn, path: string, common: SinkSpec, note: Note): SourceSpec {
+function translateSource(column: PythonColumn, path: string, common: SinkSpec, note: AddNote): SourceSpec {
   const { is_regex: isRegex, order: given, quality_threshold: quality, required_metadata: header } = column;
   // Python takes the match at `order - 1`, so that 0 is the last.
   const order = typeof given === "number" && given <= 0 ? given - 1 : (given ?? undefined);
   if (order !== undefined) note("counts its matches in natural order, where Python counts them as they are listed");
-  if (isRegex && hasBareAlternatives(path))
+  if (isRegex && hasTopLevelAlternatives(path))
     note("takes whole names for every branch of its regex, where Python does so only for the last");
-  const pattern = isRegex ? { regex: respelt(path) } : { path };
+  const pattern = isRegex ? { regex: translateRegex(path) } : { path };
   return {
     ...common,
     ...pattern,
@@ -97,19 +99,19 @@ function sourceOf(column: PythonColumn, path: string, common: SinkSpec, note: No
   };
 }
 
-function columnOf(name: string, column: PythonColumn, axes: Axes, setting: Setting, note: Note) {
+function translateColumn(name: string, column: PythonColumn, axes: Axes, context: DefinitionContext, note: AddNote) {
   const isSink = column.class.endsWith("SinkColumn");
-  const path = column.path ?? (isSink ? `${name}@${setting.name}` : name);
+  const path = column.path ?? (isSink ? `${name}@${context.name}` : name);
   const [stem, owner] = splitOwner(path);
-  const common = { datatype: datatypeOf(column, note), rowFrequency: column.row_frequency };
-  if (isSink && owner === setting.name) {
-    // Python has no placeholders.
+  const common = { datatype: translateDatatype(column, note), rowFrequency: column.row_frequency };
+  if (isSink && owner === context.name) {
+    // Python has no placeholders, so its braces are escaped.
     const sink = { ...common, path: stem.replace(/[{}]/g, "$&$&"), salience: column.salience ?? undefined };
-    return compileSink(name, sink, axes, setting);
+    return compileSink(name, sink, axes, context);
   }
   // A sink without `@` holds primary data, which like another frameset's derivatives is only ever read.
   if (isSink && owner !== null) note(`lies in the derivatives of another frameset (${path}), so it is a source here`);
-  return compileSource(name, sourceOf(column, path, common, note), axes, setting);
+  return compileSource(name, translateSource(column, path, common, note), axes, context);
 }
 
 /**
@@ -118,7 +120,7 @@ function columnOf(name: string, column: PythonColumn, axes: Axes, setting: Setti
  */
 export async function parsePythonDefinition(
   { text, location }: SavedDefinition,
-  setting: Setting,
+  context: DefinitionContext,
 ): Promise<{ definition: Definition; notes: string[] }> {
   const { value: head } = await parseUserYaml(text, location, z.object({ "store-version": z.coerce.string() }));
   if (head["store-version"] !== STORE_VERSION) {
@@ -126,17 +128,19 @@ export async function parsePythonDefinition(
       `${location} has Python FrameTree's store version ${head["store-version"]}, and only ${STORE_VERSION} can be read; define the dataset under another name.`,
     );
   }
-  const { value } = await parseUserYaml(text, location, definitionSchema, { keepAsText: isText });
+  const { value } = await parseUserYaml(text, location, pythonDefinitionSchema, { keepAsText: staysTextInPython });
   const axes = axesNamed(value.axes.replace(/^.*:/, ""));
   const notes: string[] = [];
   const sources: Record<string, SourceSpec> = {};
   const sinks: Record<string, SinkSpec> = {};
   for (const [name, given] of Object.entries(value.columns ?? {})) {
-    const note: Note = (difference) => notes.push(`The Python column "${name}" ${difference}.`);
+    const note: AddNote = (difference) => notes.push(`The Python column "${name}" ${difference}.`);
     try {
-      const twin = Object.keys({ ...sources, ...sinks }).find((other) => other.toLowerCase() === name.toLowerCase());
-      if (twin) throw new UsageError(`only letter case tells it from "${twin}"`);
-      const column = columnOf(name, given, axes, setting, note);
+      const clashing = Object.keys({ ...sources, ...sinks }).find(
+        (other) => other.toLowerCase() === name.toLowerCase(),
+      );
+      if (clashing) throw new UsageError(`only letter case tells it from "${clashing}"`);
+      const column = translateColumn(name, given, axes, context, note);
       if (column.kind === "sink") sinks[name] = column.spec;
       else sources[name] = column.spec;
     } catch (error) {
@@ -148,10 +152,10 @@ export async function parsePythonDefinition(
   const definition: Definition = {
     ...emptyDefinition(value.hierarchy),
     axes,
-    idPatterns: mapValues(value.id_patterns ?? {}, respelt),
+    idPatterns: mapValues(value.id_patterns ?? {}, translateRegex),
     numbering: "python",
-    include: criteriaOf(value.include),
-    exclude: criteriaOf(value.exclude),
+    include: translateCriteria(value.include),
+    exclude: translateCriteria(value.exclude),
     sources,
     sinks,
     pythonPipelines: mapValues(value.pipelines ?? {}, ({ task, inputs, outputs }) => ({

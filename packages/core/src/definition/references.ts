@@ -1,5 +1,4 @@
-import type { Datatype, Format } from "@frametree/formats";
-import { datatypeNamed, declarationsOf, registerFormats } from "@frametree/formats";
+import { type Datatype, datatypeNamed, declarationsOf, type Format, registerFormats } from "@frametree/formats";
 import type { Column } from "./columns.ts";
 
 /** A column, or its name. */
@@ -7,15 +6,17 @@ export type ColumnRef = Column | string;
 
 export const columnName = (column: ColumnRef): string => (typeof column === "string" ? column : column.name);
 
+/** A union or a container is known through its parts, so those are registered in its place. */
+function registerFormatParts(format: Format): void {
+  if (format.content) registerFormatParts(format.content);
+  else if (format.alternatives.length > 1) format.alternatives.forEach(registerFormatParts);
+  else if (declarationsOf(format).length > 0) registerFormats(format);
+}
+
+/** A datatype's name. A format that was defined in code is registered, so that the name can be looked up later. */
 export function datatypeName(datatype: Datatype | string): string {
   if (typeof datatype === "string") return datatype;
-  // A format from code is known by its name from now on. A union or a container is known through its parts.
-  const register = (format: Format): void => {
-    if (format.content) register(format.content);
-    else if (format.alternatives.length > 1) format.alternatives.forEach(register);
-    else if (declarationsOf(format).length > 0) registerFormats(format);
-  };
-  if (datatype.kind === "fileset") register(datatype);
+  if (datatype.kind === "fileset") registerFormatParts(datatype);
   return datatype.name;
 }
 

@@ -10,8 +10,8 @@ import { declareTask, restoreTask, type Task, type TaskDeclaration, taskDeclarat
 import * as z from "zod";
 import type { SavedDefinition } from "../store/store.ts";
 import { type Axes, axesNamed, defineAxes, MedImage, Samples } from "../tree/axes.ts";
-import type { Definition } from "./definition.ts";
-import { mapPaths, portablePath, restored } from "./paths.ts";
+import { type Definition, emptyDefinition } from "./definition.ts";
+import { mapPaths, portablePath, restorePath } from "./paths.ts";
 import { type AxesSpec, sharedFields, wiringSchema } from "./schema.ts";
 
 const DEFINITION_VERSION = 1;
@@ -38,7 +38,7 @@ function axesSpec(axes: Axes): AxesSpec {
 }
 
 /** The declarations of the user's own formats among a definition's columns and tasks. */
-function formatsOf({ sources, sinks, pipelines }: Definition): FormatData[] {
+function userFormats({ sources, sinks, pipelines }: Definition): FormatData[] {
   const columns = Object.values({ ...sources, ...sinks }).map(({ datatype }) => datatypeNamed(datatype));
   const ports = Object.values(pipelines).flatMap(({ task: { signature } }) => [signature.inputs, signature.outputs]);
   const datatypes = [...columns, ...ports.flatMap((side) => Object.values(side).map(({ type }) => type))];
@@ -64,24 +64,15 @@ export class DefinitionCodec {
       );
     }
     const { value } = await parseUserYaml(text, location, savedSchema);
-    const {
-      axes = MedImage.name,
-      sources = {},
-      sinks = {},
-      pipelines = {},
-      choices = [],
-      pythonPipelines = {},
-    } = value;
-    const { hierarchy, idPatterns, include, exclude } = value;
-    registerDeclarations(value.formats ?? []);
-    const taskOf = (task: TaskDeclaration): Task =>
-      this.#written.get(canonicalJson(task)) ?? restoreTask(task, this.#root);
+    const { version: _, formats = [], axes = MedImage.name, pipelines = {}, ...rest } = value;
+    registerDeclarations(formats);
     const definition = {
-      ...{ from: value.from, ids: value.ids, numbering: value.numbering },
-      ...{ axes: axesFrom(axes), hierarchy, idPatterns, include, exclude, sources, sinks, choices, pythonPipelines },
-      pipelines: mapValues(pipelines, (pipeline) => ({ ...pipeline, task: taskOf(pipeline.task) })),
+      ...emptyDefinition(value.hierarchy),
+      ...rest,
+      axes: axesFrom(axes),
+      pipelines: mapValues(pipelines, (pipeline) => ({ ...pipeline, task: this.#restoreTask(pipeline.task) })),
     };
-    return mapPaths(definition, (path) => restored(path, this.#root));
+    return mapPaths(definition, (path) => restorePath(path, this.#root));
   }
 
   async format(given: Definition): Promise<string> {
@@ -97,12 +88,18 @@ export class DefinitionCodec {
       ...definition,
       version: DEFINITION_VERSION,
       axes: axesSpec(definition.axes),
-      formats: formatsOf(definition),
+      formats: userFormats(definition),
       pipelines,
     });
-    const parts = Object.entries(saved).filter(([, part]) => typeof part !== "object" || Object.keys(part).length > 0);
+    const isEmpty = (part: string | number | object): boolean =>
+      typeof part === "object" && Object.keys(part).length === 0;
+    const parts = Object.entries(saved).filter(([, part]) => !isEmpty(part));
     const text = `${JSON.stringify(Object.fromEntries(parts), null, 2)}\n`;
     if (Buffer.byteLength(text) > LIMITS.yamlBytes) throw tooLarge("The definition", LIMITS.yamlBytes);
     return text;
+  }
+
+  #restoreTask(declaration: TaskDeclaration): Task {
+    return this.#written.get(canonicalJson(declaration)) ?? restoreTask(declaration, this.#root);
   }
 }

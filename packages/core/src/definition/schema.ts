@@ -14,9 +14,9 @@ const columnFields = {
   datatype: z.string(),
   /** The rows that hold it. The default is the finest. */
   rowFrequency: z.string().optional(),
-  /** Whether a cell holds a list of items, told apart by their keys. */
+  /** Whether a cell holds a list of items, distinguished by their keys. */
   many: z.boolean().optional(),
-  /** What the column holds, for people. */
+  /** A description of what the column holds. */
   help: z.string().optional(),
 };
 
@@ -36,7 +36,7 @@ export const sourceSchema = z.strictObject({
   order: z.int().optional(),
   /** The lowest quality to accept. */
   quality: z.enum(QUALITIES).optional(),
-  /** DICOM keywords or side-car keys, with the values that they must have. */
+  /** DICOM keywords or sidecar keys, with the values that they must have. */
   header: z.record(z.string(), jsonSchema).optional(),
   /** Where a row has no match, take that of the subject's first or nearest visit that has one. */
   fallback: z.enum(["first", "nearest"]).optional(),
@@ -44,15 +44,15 @@ export const sourceSchema = z.strictObject({
   table: z.string().min(1).optional(),
   /** The table's column. The default is this column's name. */
   tableColumn: z.string().optional(),
-  /** The table's ID column, or several for rows that one does not name, such as a subject and a visit. */
+  /** The table's ID column, or several if a row needs more than one, such as a subject and a visit. */
   idColumn: z.union([z.string(), z.array(z.string()).min(1)]).optional(),
   /** The table's encoding, such as windows-1250. */
   encoding: z.string().optional(),
-  /** What parts the table's cells. */
+  /** The character that separates the table's cells. */
   delimiter: z.string().optional(),
   /** The table's decimal mark. */
   decimal: z.enum([".", ","]).optional(),
-  /** The spellings of a missing value, in place of the usual ones. */
+  /** The texts that mean a missing value. They replace the usual ones. */
   missing: z.array(z.coerce.string()).optional(),
 });
 
@@ -68,7 +68,7 @@ export const sinkSchema = z.strictObject({
 const conversionFields = { datatype: z.string().optional(), options: z.record(z.string(), jsonSchema).optional() };
 const columnsSchema = z.union([z.string(), z.array(z.string()).min(1)]);
 
-/** A pipeline without its task, which a spec and a saved definition spell differently. */
+/** A pipeline without its task, which a spec and a saved definition write differently. */
 export const wiringSchema = z.strictObject({
   /** By the task's input, the column that feeds it. */
   inputs: z
@@ -81,13 +81,13 @@ export const wiringSchema = z.strictObject({
   ...sweepShape(),
   /** Keys of its list inputs' items. It runs once for each of their values, with the items that have it. */
   per: z.array(z.string()).min(1).optional(),
-  /** The rows that it runs on. The default is those of its sinks. */
+  /** The rows that it runs on. The default is the frequency of its sinks. */
   rowFrequency: z.string().optional(),
-  /** Run a step over many rows with those that have its input. */
+  /** Run a step that gathers many rows even if some of them lack its input. */
   allowMissing: z.boolean().optional(),
-  /** In place of those that the task states. */
+  /** Overrides the resources that the task states. */
   resources: resourcesSchema.optional(),
-  /** Goes over the one that the task, or each command of a workflow, states. */
+  /** Overrides the environment of the task, or of each command of a workflow. */
   environment: environmentSchema.optional(),
 });
 
@@ -95,7 +95,7 @@ export const wiringSchema = z.strictObject({
 export const choiceSchema = z.strictObject({
   /** The row's label, such as s01/v2. */
   row: z.string(),
-  /** The kind of row, if its label does not tell. */
+  /** The kind of row, if its label is ambiguous. */
   rowFrequency: z.string().optional(),
   /** The source. With none, the whole row is left out. */
   column: z.string().optional(),
@@ -103,7 +103,7 @@ export const choiceSchema = z.strictObject({
   use: z.string().optional(),
   /** The entry to leave out. With neither this nor `use`, the whole cell is left out. */
   exclude: z.string().optional(),
-  /** Why, for people. */
+  /** A note on why the choice was made. */
   reason: z.string().optional(),
 });
 

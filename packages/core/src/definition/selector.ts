@@ -1,6 +1,6 @@
 import { compileRegex, groupsOf, listed, timeLimited } from "@frametree/base";
 import picomatch from "picomatch";
-import type { Entry, Keys, Owner, Store } from "../store/store.ts";
+import type { Entry, EntryMatcher, Keys, Owner } from "../store/store.ts";
 
 /** Picks entries by name. */
 export interface Selector {
@@ -20,7 +20,7 @@ export interface Selector {
 
 export const NO_KEYS: Keys = {};
 
-/** Takes `x`, `x@` or `x@NAME` apart. Another tool's name may have a version, as `fmriprep-23.1` has. */
+/** Splits `x`, `x@` or `x@NAME`. Another tool's name may have a version, as `fmriprep-23.1` has. */
 export function splitOwner(text: string): [pattern: string, owner: Owner] {
   const [, pattern, owner] = /^(.+)@([A-Za-z_]\w*(?:-[\w.-]+)?|\*|)$/s.exec(text) ?? [];
   return pattern === undefined || owner === undefined ? [text, null] : [pattern, owner];
@@ -38,20 +38,17 @@ export function exactSelector(pattern: string, owner: Owner): Selector {
   };
 }
 
+/** `a` and `a/b`, for `a/b/c`. */
+const parentFolders = (path: string): string[] => Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index));
+
 /** Matches primary data by a list of paths without extensions, each of which gives its own keys. */
 export function listSelector(paths: Readonly<Record<string, Keys>>): Selector {
   const listing = new Map(Object.entries(paths));
   const names = [...listing.keys()];
-  const folders = new Set(
-    names.flatMap((path) => Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index))),
-  );
+  const folders = new Set(names.flatMap(parentFolders));
+  const quoted = names.map((path) => `"${path}"`);
   return {
-    text:
-      listed(
-        names.map((path) => `"${path}"`),
-        3,
-        "or",
-      ) || "an empty list of paths",
+    text: names.length > 0 ? listed(quoted, 3, "or") : "an empty list of paths",
     pattern: names[0] ?? "",
     owner: null,
     keyNames: [...new Set([...listing.values()].flatMap(Object.keys))],
@@ -60,20 +57,21 @@ export function listSelector(paths: Readonly<Record<string, Keys>>): Selector {
   };
 }
 
-export function plainSelector(text: string, store: Pick<Store, "plainPath">): Selector {
+export function plainSelector(text: string, store: Pick<EntryMatcher, "plainPath">): Selector {
   const exact = exactSelector(...splitOwner(text));
   const test = store.plainPath?.(exact.pattern);
-  return test ? { ...exact, match: (entry, stem) => (test(entry) ? NO_KEYS : exact.match(entry, stem)) } : exact;
+  if (!test) return exact;
+  return { ...exact, match: (entry, stem) => (test(entry) ? NO_KEYS : exact.match(entry, stem)) };
 }
 
-/** Python FrameTree's plain path, which has only to give the first of an entry's parts between dots and slashes. */
-export function pythonSelector(text: string, store: Pick<Store, "plainPath">): Selector {
+/** Python FrameTree's plain path, which need only match the start of an entry's path, up to a dot or a slash. */
+export function pythonSelector(text: string, store: Pick<EntryMatcher, "plainPath">): Selector {
   const plain = plainSelector(text, store);
-  const parted = (path: string): string => `${path.replaceAll(".", "/")}/`;
-  const start = parted(plain.pattern);
+  const withSlashes = (path: string): string => `${path.replaceAll(".", "/")}/`;
+  const start = withSlashes(plain.pattern);
   return {
     ...plain,
-    match: (entry, stem) => (parted(entry.path).startsWith(start) ? NO_KEYS : plain.match(entry, stem)),
+    match: (entry, stem) => (withSlashes(entry.path).startsWith(start) ? NO_KEYS : plain.match(entry, stem)),
   };
 }
 
@@ -88,9 +86,10 @@ export function regexSelector(text: string): Selector {
     keyNames: groupsOf(regex).names,
     enters: () => true,
     match(entry, stem) {
-      // The stem comes first, so that a group at the end does not take in the extension.
+      // The stem comes first, so that a group at the end does not capture the extension.
       const found = regex.exec(stem) ?? regex.exec(entry.path) ?? (entry.alias ? regex.exec(entry.alias) : null);
-      if (!found?.groups) return found ? NO_KEYS : undefined;
+      if (!found) return undefined;
+      if (!found.groups) return NO_KEYS;
       return Object.fromEntries(Object.entries(found.groups).filter(([, value]) => value !== undefined));
     },
   };
@@ -107,7 +106,9 @@ export function globSelector(text: string): Selector {
     owner,
     keyNames: [],
     enters: (folder) => folder.path.split("/").length < depth,
-    match: (entry, stem) =>
-      test(entry.path) || test(stem) || (entry.alias && test(entry.alias)) ? NO_KEYS : undefined,
+    match({ path, alias }, stem) {
+      const isFound = test(path) || test(stem) || (alias && test(alias));
+      return isFound ? NO_KEYS : undefined;
+    },
   };
 }

@@ -1,15 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import {
-  addErrorContext,
-  DefinitionError,
-  listed,
-  mapValues,
-  own,
-  UsageError,
-  withErrorContext,
-  without,
-} from "@frametree/base";
+import { DefinitionError, listed, mapValues, own, UsageError, withErrorContext, without } from "@frametree/base";
 import { parseWith, readUserYaml, registerDeclarations } from "@frametree/formats";
 import { keepsTaskText, loadTask, taskSpecSchema } from "@frametree/tasks";
 import * as z from "zod";
@@ -49,20 +40,21 @@ export interface LoadedSpec {
 }
 
 /** IDs are text, and parameters are read as their inputs' types, so `001` must not become the number 1 on the way. */
-function isText(path: readonly PropertyKey[]): boolean {
+function staysTextInSpec(path: readonly PropertyKey[]): boolean {
   const [section, , part] = path;
-  if (section === "pipelines" && part === "task") return keepsTaskText(path.slice(3));
-  if (section === "pipelines" && part === "environment") return true;
-  // The keys of a range are numbers.
-  if (section === "pipelines") return (part === "parameters" || part === "sweep") && typeof path[4] !== "string";
-  return path[0] === "include" || path[0] === "exclude" || path[0] === "choices";
+  if (section !== "pipelines") return section === "include" || section === "exclude" || section === "choices";
+  if (part === "task") return keepsTaskText(path.slice(3));
+  if (part === "environment") return true;
+  // The values under a range's keys are numbers.
+  const isInRange = typeof path[4] === "string";
+  return (part === "parameters" || part === "sweep") && !isInRange;
 }
 
 export async function readSpec(path: string): Promise<LoadedSpec> {
   if (!existsSync(path)) throw new UsageError(`There is no spec file ${path}; check the path.`);
-  const { value, lineOf } = await readUserYaml(path, specSchema, { keepAsText: isText });
-  // A fault may also lie in what was defined before, or given beside the spec.
-  const holds = ([section, name]: readonly PropertyKey[]): boolean => {
+  const { value, lineOf } = await readUserYaml(path, specSchema, { keepAsText: staysTextInSpec });
+  // A fault may also be in what was defined before, or given beside the spec.
+  const isInSpec = ([section, name]: readonly PropertyKey[]): boolean => {
     const part = Object.entries(value).find(([key]) => key === section)?.[1];
     return part !== undefined && (name === undefined || Object.hasOwn(Object(part), name));
   };
@@ -70,7 +62,7 @@ export async function readSpec(path: string): Promise<LoadedSpec> {
     spec: value,
     baseDir: dirname(resolve(path)),
     locate: (error) =>
-      error instanceof DefinitionError && holds(error.path)
+      error instanceof DefinitionError && isInSpec(error.path)
         ? new UsageError(`${path}, line ${lineOf(error.path)}: ${error.message}`, { cause: error })
         : error,
   };
@@ -89,6 +81,25 @@ export function withTablePath(source: SourceSpec, baseDir: string, root: string 
   return { ...source, table: found };
 }
 
+const ROW_RULES = ["idPatterns", "include", "exclude"] as const;
+type RowRules = Pick<Definition, (typeof ROW_RULES)[number]>;
+
+/** A spec that states the hierarchy states the whole tree, so it clears the patterns and criteria that it leaves out. */
+function mergeRowRules(old: RowRules, spec: LoadedSpec["spec"], warn: (message: string) => void): RowRules {
+  const kept: RowRules = spec.hierarchy ? {} : old;
+  const merged = {
+    idPatterns: spec.idPatterns ?? kept.idPatterns,
+    include: spec.include ?? kept.include,
+    exclude: spec.exclude ?? kept.exclude,
+  };
+  const dropped = ROW_RULES.filter((part) => Object.keys(old[part] ?? {}).length > 0 && !merged[part]);
+  if (dropped.length > 0) {
+    const verb = dropped.length === 1 ? "applies" : "apply";
+    warn(`The earlier ${listed(dropped)} no longer ${verb}, as the hierarchy was stated anew.`);
+  }
+  return merged;
+}
+
 /** The change that a spec makes to a definition. Loading its tasks runs their modules. */
 export async function editFromSpec(
   { spec, baseDir }: LoadedSpec,
@@ -96,9 +107,8 @@ export async function editFromSpec(
 ): Promise<(definition: Definition) => Definition> {
   const { axes: axesSpec, sinks = {} } = spec;
   withErrorContext({ path: ["formats"] }, () => registerDeclarations(spec.formats ?? []));
-  const axes =
-    context.axes ??
-    (axesSpec === undefined ? undefined : withErrorContext({ path: ["axes"] }, () => axesFrom(axesSpec)));
+  let { axes } = context;
+  if (axesSpec !== undefined) axes ??= withErrorContext({ path: ["axes"] }, () => axesFrom(axesSpec));
   const sources = mapValues(spec.sources ?? {}, (source, name) =>
     withErrorContext({ path: ["sources", name, "table"], subject: `Source "${name}"` }, () =>
       withTablePath(source, baseDir, context.root),
@@ -107,9 +117,9 @@ export async function editFromSpec(
   const pipelines: Record<string, PipelineSpec> = {};
   for (const [name, { task, ...wiring }] of Object.entries(spec.pipelines ?? {})) {
     const subject = `Pipeline "${name}"`;
-    const loaded = await loadTask(task, baseDir).catch((error: unknown) => {
-      throw addErrorContext({ path: ["pipelines", name, "task"], subject }, error);
-    });
+    const loaded = await withErrorContext({ path: ["pipelines", name, "task"], subject }, async () =>
+      loadTask(task, baseDir),
+    );
     pipelines[name] = withErrorContext({ path: ["pipelines", name], subject }, () => ({
       ...wiring,
       task: loaded,
@@ -119,16 +129,7 @@ export async function editFromSpec(
   const filled = Object.values(pipelines).flatMap(({ outputs }) => columnsOf(outputs));
 
   return (old) => {
-    // Stating the hierarchy states the whole tree, which is also the way to clear its patterns and criteria.
-    const kept = spec.hierarchy ? {} : old;
-    const tree = { idPatterns: undefined, include: undefined, exclude: undefined, ...kept };
-    const dropped = (["idPatterns", "include", "exclude"] as const).filter(
-      (part) => Object.keys(old[part] ?? {}).length > 0 && !spec[part] && !tree[part],
-    );
-    if (dropped.length > 0)
-      context.warn(
-        `The earlier ${listed(dropped)} no longer appl${dropped.length === 1 ? "ies" : "y"}, as the hierarchy was stated anew.`,
-      );
+    const rowRules = mergeRowRules(old, spec, (message) => context.warn(message));
     const displaced = Object.keys(old.pipelines).filter(
       (name) => !own(pipelines, name) && columnsOf(old.pipelines[name]?.outputs).some((sink) => filled.includes(sink)),
     );
@@ -137,10 +138,8 @@ export async function editFromSpec(
       ...old,
       axes: axes ?? old.axes,
       hierarchy: spec.hierarchy ?? old.hierarchy,
-      idPatterns: spec.idPatterns ?? tree.idPatterns,
+      ...rowRules,
       numbering: spec.numbering ?? old.numbering,
-      include: spec.include ?? tree.include,
-      exclude: spec.exclude ?? tree.exclude,
       sources: { ...without(old.sources, ...Object.keys(sinks)), ...sources },
       sinks: { ...without(old.sinks, ...Object.keys(sources)), ...sinks },
       pipelines: { ...without(old.pipelines, ...displaced), ...pipelines },

@@ -17,14 +17,14 @@ export type StoreOpener = (id: string) => LocalStore | RemoteStore | Promise<Loc
 
 export const DEFAULT_STORE = "file_system";
 
-const openers = new Map<string, StoreOpener>();
+const storeOpeners = new Map<string, StoreOpener>();
 
 /** Makes a kind of store known by name, for addresses. */
 export function registerStore(name: string, open: StoreOpener): void {
-  openers.set(name, open);
+  storeOpeners.set(name, open);
 }
 
-export const isRegisteredStore = (name: string): boolean => openers.has(name);
+export const isRegisteredStore = (name: string): boolean => storeOpeners.has(name);
 
 /** STORE and NAME are identifiers, so any other `//` or `@` belongs to the ID. */
 export function parseAddress(address: string): Address {
@@ -51,7 +51,7 @@ export function formatAddress(store: Pick<StoreConnection, "address">, name: str
 }
 
 export async function openStore({ store, id }: Pick<Address, "store" | "id">): Promise<Store> {
-  const open = openers.get(store);
+  const open = storeOpeners.get(store);
   if (open) return open(id);
   const stores = await readSavedStores();
   const saved = stores.get(store);
@@ -59,7 +59,7 @@ export async function openStore({ store, id }: Pick<Address, "store" | "id">): P
     const type = await loadStoreType(saved.type);
     return type.open(store, saved, id);
   }
-  const hint = suggestion(store, [...stores.keys(), ...openers.keys()]);
+  const hint = suggestion(store, [...stores.keys(), ...storeOpeners.keys()]);
   throw new UsageError(`There is no store "${store}", built in, saved by "store add" or from a --plugin; ${hint}`);
 }
 

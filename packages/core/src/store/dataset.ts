@@ -14,7 +14,7 @@ export interface Dataset {
   readonly origin?: Dataset;
 }
 
-const originSchema = z.lazy(() => z.object({ from: z.string().optional() }));
+const fromSchema = z.lazy(() => z.object({ from: z.string().optional() }));
 
 /** Reads only the `from` of a frameset's definition, which is the address of its origin. */
 async function readOrigin(store: DefinitionStore, name: string): Promise<{ isDefined: boolean; from?: string }> {
@@ -22,7 +22,7 @@ async function readOrigin(store: DefinitionStore, name: string): Promise<{ isDef
   if (!saved) return { isDefined: false };
   // Most definitions have no such key, and need not be parsed.
   if (!/\bfrom"?\s*:/.test(saved.text)) return { isDefined: true };
-  const { value } = await parseUserYaml(saved.text, saved.location, originSchema);
+  const { value } = await parseUserYaml(saved.text, saved.location, fromSchema);
   return { isDefined: true, from: value.from };
 }
 

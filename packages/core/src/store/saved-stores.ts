@@ -14,7 +14,7 @@ import { readUserYaml } from "@frametree/formats";
 import * as z from "zod";
 import type { RemoteStore } from "./remote/remote-store.ts";
 
-const VERSION = 1;
+const STORES_VERSION = 1;
 
 /** A server and the means to sign in to it, kept under a name. */
 export interface SavedStore {
@@ -92,8 +92,8 @@ async function readSecrets<T>(path: string, schema: z.ZodType<T>): Promise<T | u
 const ownPath = (): string => join(frametreeHome(), "stores.json");
 
 export async function readOwnStores(): Promise<Map<string, SavedStore>> {
-  const { version = VERSION, stores = {} } = (await readSecrets(ownPath(), fileSchema)) ?? {};
-  if (version <= VERSION) return new Map(Object.entries(stores));
+  const { version = STORES_VERSION, stores = {} } = (await readSecrets(ownPath(), fileSchema)) ?? {};
+  if (version <= STORES_VERSION) return new Map(Object.entries(stores));
   throw new UsageError(
     `${ownPath()} has format version ${version}, which is newer than this frametree-ts reads; upgrade it.`,
     { kind: "newer-version" },
@@ -128,7 +128,7 @@ export function editStores(edit: (stores: Map<string, SavedStore>) => void): Pro
   return whileClaimed(new LockFolder(join(frametreeHome(), "cache", "claims")), "stores", async () => {
     const stores = await readOwnStores();
     edit(stores);
-    const text = JSON.stringify({ version: VERSION, stores: Object.fromEntries(stores) }, null, 2);
+    const text = JSON.stringify({ version: STORES_VERSION, stores: Object.fromEntries(stores) }, null, 2);
     writeAtomically(ownPath(), `${text}\n`, { durable: true, mode: 0o600 });
   });
 }

@@ -52,7 +52,7 @@ export class Axes<F extends string = string> {
     return bitsOf(this.bits(frequency)).map((bit) => this.named(bit));
   }
 
-  /** Whether each row of `child` lies within one row of the coarser `parent`. */
+  /** Whether each row of `child` is within one row of the coarser `parent`. */
   isParent(parent: F, child: F): boolean {
     return parent !== child && isWithin(this.bits(parent), this.bits(child));
   }
@@ -62,7 +62,7 @@ export class Axes<F extends string = string> {
     return this.named(frequencies.reduce((bits, frequency) => bits | this.bits(frequency), 0));
   }
 
-  /** The finest frequency that lies within each of these. */
+  /** The finest frequency that is within each of these. */
   intersection(...frequencies: F[]): F {
     return this.named(frequencies.reduce((bits, frequency) => bits & this.bits(frequency), this.bits(this.leaf)));
   }
@@ -78,6 +78,8 @@ export function bitsOf(mask: number): number[] {
 /** Whether every bit of `part` is in `whole`. */
 export const isWithin = (part: number, whole: number): boolean => (part & ~whole) === 0;
 
+export const unionOfBits = (masks: readonly number[]): number => masks.reduce((all, bits) => all | bits, 0);
+
 /** Declares axes from an enum, or an object of the same shape. Every combination of bits must have one name. */
 export function defineAxes<F extends string>(name: string, members: Readonly<Record<F, number>>): Axes<F> {
   const refusal = (problem: string): UsageError => new UsageError(`The axes ${name} ${problem}.`);
@@ -92,17 +94,16 @@ export function defineAxes<F extends string>(name: string, members: Readonly<Rec
     if (names.has(bits)) throw refusal(`give ${bits} to both ${names.get(bits)} and ${frequency}; keep one name`);
     names.set(bits, frequency);
   }
-  const combinations = Array.from({ length: 2 * (bitsOf(Math.max(1, ...names.keys()))[0] ?? 1) }, (_, bits) => bits);
+  const [highestBit = 1] = bitsOf(Math.max(1, ...names.keys()));
+  const combinations = Array.from({ length: 2 * highestBit }, (_, bits) => bits);
   const unnamed = combinations.filter((bits) => !names.has(bits)).map(String);
   if (unnamed.length > 0) {
     throw refusal(
       `have no name for ${listed(unnamed)}; name every combination of bits from 0 to ${combinations.at(-1)}`,
     );
   }
-  return new Axes(
-    name,
-    combinations.flatMap((bits) => names.get(bits) ?? []),
-  );
+  const inBitOrder = [...names].sort(([a], [b]) => a - b).map(([, frequency]) => frequency);
+  return new Axes(name, inBitOrder);
 }
 
 /** Members of groups, seen at visits. */
@@ -123,24 +124,21 @@ export const Samples = defineAxes("Samples", { constant: 0, sample: 1 });
 /** The names of the frequencies of some axes. */
 export type FrequencyOf<A> = A extends Axes<infer F> ? F : never;
 
-const known = new Map<string, Axes>([
+const registered = new Map<string, Axes>([
   ["medimage", MedImage],
   ["samples", Samples],
 ]);
 
 /** Makes axes known by name, for `--axes` and spec files. */
 export function registerAxes(axes: Axes): void {
-  known.set(axes.name.toLowerCase(), axes);
+  registered.set(axes.name.toLowerCase(), axes);
 }
 
-/** Finds axes by name in any case, or as Python FrameTree spells them (`common/clinical`, `medimage/medimage`). */
+/** Finds axes by name in any case, or as Python FrameTree names them (`common/clinical`, `medimage/medimage`). */
 export function axesNamed(name: string): Axes {
   const last = name.slice(name.lastIndexOf("/") + 1).toLowerCase();
-  const axes = known.get(last) ?? (last === "clinical" ? MedImage : undefined);
+  const axes = registered.get(last) ?? (last === "clinical" ? MedImage : undefined);
   if (axes) return axes;
-  throw unknownName(
-    "set of axes",
-    name,
-    Array.from(known.values(), (candidate) => candidate.name),
-  );
+  const names = Array.from(registered.values(), (candidate) => candidate.name);
+  throw unknownName("set of axes", name, names);
 }

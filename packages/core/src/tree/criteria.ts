@@ -11,7 +11,7 @@ const termSchema = z.union([
 
 /**
  * By frequency: a list of IDs, ranges (`1:81`) and `{ regex }` terms, or one bare regex. A `{ prefix }` is a regex
- * that has only to match the start of an ID, as in Python FrameTree.
+ * that need only match the start of an ID, as in Python FrameTree.
  */
 export const criteriaSchema = z.record(z.string(), z.union([z.array(termSchema), z.string()]));
 
@@ -23,26 +23,26 @@ export type Criteria<F extends string = string> = { readonly [K in F]?: readonly
 export interface Criterion {
   /** The bits of the frequency whose IDs are tested. */
   readonly bits: number;
-  /** The IDs that were spelt out, which ought to exist. */
+  /** The IDs that were listed explicitly, which ought to exist. */
   readonly ids: readonly string[];
-  /** Whether no other ID meets it. */
-  readonly isSpeltOut: boolean;
+  /** Whether it has no range or regex, so that only `ids` can meet it. */
+  readonly isExplicit: boolean;
   test(id: string): boolean;
-  /** Whether a row's label, such as `s1/v1`, was spelt out. */
-  names(label: string): boolean;
+  /** Whether a row's label, such as `s1/v1`, was listed explicitly. */
+  listsLabel(label: string): boolean;
 }
 
 const RANGE = /^(\d+):(\d+)$/;
 
 /** BIDS prefixes are optional, in the selection and in the data. */
 export const withoutPrefix = (id: string): string =>
-  !id.includes("-") ? id : id.replace(/(?<=^|\/)(sub|ses)-(?=.)/g, "");
+  id.includes("-") ? id.replace(/(?<=^|\/)(sub|ses)-(?=.)/g, "") : id;
 
 function compileCriterion(bits: number, terms: readonly Term[]): Criterion {
   const words = terms.filter((term) => typeof term !== "object").map(String);
   const patterns = terms.filter((term) => typeof term === "object");
-  const regexes = patterns.flatMap((term) => ("regex" in term ? compileRegex(term.regex) : []));
-  const prefixes = patterns.flatMap((term) => ("prefix" in term ? compileRegex(term.prefix, "") : []));
+  const regexes = patterns.filter((term) => "regex" in term).map((term) => compileRegex(term.regex));
+  const prefixes = patterns.filter((term) => "prefix" in term).map((term) => compileRegex(term.prefix, ""));
   const ranges = words.filter((word) => RANGE.test(word)).map((word) => word.split(":").map(Number));
   const wanted = new Set(words.map(withoutPrefix));
   // As in Python FrameTree, a range leaves out its end, so that 1:81 and 81:101 do not overlap.
@@ -53,8 +53,8 @@ function compileCriterion(bits: number, terms: readonly Term[]): Criterion {
   return {
     bits,
     ids: words.filter((word) => !RANGE.test(word)),
-    isSpeltOut: ranges.length + patterns.length === 0,
-    names: (label) => wanted.has(withoutPrefix(label)),
+    isExplicit: ranges.length + patterns.length === 0,
+    listsLabel: (label) => wanted.has(withoutPrefix(label)),
     test(id) {
       const bare = withoutPrefix(id);
       return (
@@ -67,10 +67,16 @@ function compileCriterion(bits: number, terms: readonly Term[]): Criterion {
   };
 }
 
+/** Text that is not in a list is a range, or else a regex. */
+function asTerms(given: readonly Term[] | string): readonly Term[] {
+  if (typeof given !== "string") return given;
+  return RANGE.test(given) ? [given] : [{ regex: given }];
+}
+
 export function compileCriteria(axes: Axes, criteria: Criteria = {}): Criterion[] {
-  return Object.entries(criteria).flatMap(([frequency, terms]) => {
-    if (terms === undefined) return [];
-    const list = typeof terms === "string" ? [RANGE.test(terms) ? terms : { regex: terms }] : terms;
-    return compileCriterion(axes.bits(frequency), list);
-  });
+  const compiled: Criterion[] = [];
+  for (const [frequency, given] of Object.entries(criteria)) {
+    if (given !== undefined) compiled.push(compileCriterion(axes.bits(frequency), asTerms(given)));
+  }
+  return compiled;
 }

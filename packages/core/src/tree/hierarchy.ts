@@ -1,7 +1,15 @@
-import { groupBy, mapValues, naturalOrder, UsageError, withErrorContext } from "@frametree/base";
-import { type Axes, bitsOf, isWithin } from "./axes.ts";
+import { groupBy, mapValues, UsageError, withErrorContext } from "@frametree/base";
+import { type Axes, bitsOf, isWithin, unionOfBits } from "./axes.ts";
 import { type Criteria, type Criterion, compileCriteria } from "./criteria.ts";
 import { compileIdPattern, type IdPattern, readsField } from "./id-patterns.ts";
+import {
+  type CountingOrder,
+  type IdInference,
+  inferIds,
+  planInferences,
+  pythonOrder,
+  usualOrder,
+} from "./inferred-ids.ts";
 import type { Leaf } from "./leaf.ts";
 import type { Ids } from "./row.ts";
 
@@ -10,11 +18,11 @@ export interface HierarchySpec {
   readonly idPatterns?: Readonly<Record<string, string>>;
   /** By a leaf's labels joined with `/`, the IDs that it had where it was exported from. */
   readonly ids?: Readonly<Record<string, Ids>>;
-  /** Python FrameTree counts in text order and passes over excluded leaves, and its derivatives' folders are so named. */
+  /** Python FrameTree counts in text order and skips excluded leaves. Its derivatives' folders are named by those IDs. */
   readonly numbering?: "natural" | "python";
   readonly include?: Criteria;
   readonly exclude?: Criteria;
-  /** Those with no column leave their row out. */
+  /** A choice with no column excludes its row. */
   readonly choices?: readonly { readonly row: string; readonly rowFrequency?: string; readonly column?: string }[];
 }
 
@@ -25,19 +33,12 @@ export interface IdentifiedLeaf {
   readonly ids: (string | null | undefined)[];
 }
 
-type ReadLeaf = IdentifiedLeaf & Pick<Leaf, "order"> & { readonly known: Leaf["ids"] };
+interface LeafInProgress extends IdentifiedLeaf, Pick<Leaf, "order"> {
+  /** The IDs that the store itself gave. */
+  readonly storeIds: Leaf["ids"];
+}
 
 export const labelOfLeaf = (labels: Leaf["labels"]): string => labels.filter((label) => label !== null).join("/");
-
-const union = (masks: readonly number[]): number => masks.reduce((all, bits) => all | bits, 0);
-
-/** How an axis that has no label or pattern of its own gets its ID from the label of a frequency that spans it. */
-interface Inference {
-  readonly axis: number;
-  readonly from: number;
-  /** Whether the labels are numbered 1, 2... among leaves alike in the other axes, rather than taken as they are. */
-  readonly isCounted: boolean;
-}
 
 /** The rules by which a store's leaves get their IDs, and are taken or left out. */
 export class Hierarchy {
@@ -46,7 +47,7 @@ export class Hierarchy {
   readonly layers: readonly number[];
   readonly include: readonly Criterion[];
   readonly exclude: readonly Criterion[];
-  /** The axes that a layer or a pattern speaks of. The others are null in every row. */
+  /** The axes that a layer or a pattern covers. The others are null in every row. */
   readonly covered: number;
   /** Whether an ID pattern reads a field, rather than a label. */
   readonly readsMetadata: boolean;
@@ -54,7 +55,7 @@ export class Hierarchy {
   readonly #listed: ReadonlyMap<string, Ids>;
   /** The axes that some leaf has a listed ID for. */
   readonly #listedAxes: number;
-  readonly #inferences: readonly Inference[];
+  readonly #inferences: readonly IdInference[];
   readonly #countingOrder: CountingOrder;
 
   constructor(axes: Axes, spec: HierarchySpec) {
@@ -75,9 +76,9 @@ export class Hierarchy {
     const listedBits = withErrorContext({ path: ["ids"] }, () =>
       [...new Set(listed)].map((frequency) => axes.bits(frequency)),
     );
-    this.#listedAxes = union(listedBits.filter((bits) => bitsOf(bits).length === 1));
-    this.covered = union([...this.layers, ...this.#patterns.keys(), ...listedBits]);
-    this.#inferences = inferences(this.layers, [...this.#patterns.keys()]);
+    this.#listedAxes = unionOfBits(listedBits.filter((bits) => bitsOf(bits).length === 1));
+    this.covered = unionOfBits([...this.layers, ...this.#patterns.keys(), ...listedBits]);
+    this.#inferences = planInferences(this.layers, [...this.#patterns.keys()]);
     this.include = withErrorContext({ path: ["include"] }, () => compileCriteria(axes, spec.include));
     const leftOut = rowsLeftOut(axes, spec);
     const excluded = withErrorContext({ path: ["exclude"] }, () => compileCriteria(axes, spec.exclude));
@@ -88,11 +89,11 @@ export class Hierarchy {
   /** The frequencies whose IDs name a row of `bits`: its layers, then its other axes in the order of their layers. */
   labelFrequencies(bits: number): number[] {
     const named: number[] = [];
-    let left = bits;
+    let remaining = bits;
     for (const layer of [...this.layers, bits]) {
       const isWhole = isWithin(layer, bits) && this.layers.includes(layer);
-      if (layer & left) named.push(...(isWhole ? [layer] : bitsOf(layer & left)));
-      left &= ~layer;
+      if (layer & remaining) named.push(...(isWhole ? [layer] : bitsOf(layer & remaining)));
+      remaining &= ~layer;
     }
     return named;
   }
@@ -114,20 +115,18 @@ export class Hierarchy {
   /** Gives each leaf its IDs. Counting comes before any leaf is left out, so leaving one out renumbers nothing. */
   identify(leaves: readonly Leaf[]): IdentifiedLeaf[] {
     const bases = bitsOf(this.axes.frequencies.length - 1);
-    const identified = leaves.flatMap((leaf) => this.#read(leaf, bases) ?? []);
-    for (const rule of this.#inferences) {
-      if (rule.isCounted) count(identified, rule, this.#countingOrder);
-      else for (const { ids } of identified) ids[rule.axis] = ids[rule.from] ?? null;
-    }
-    if (this.#listed.size > 0) for (const leaf of identified) this.#takeListed(leaf);
+    const identified = leaves.flatMap((leaf) => this.#readIds(leaf, bases) ?? []);
+    for (const rule of this.#inferences) inferIds(identified, rule, this.#countingOrder);
+    if (this.#listed.size > 0) for (const leaf of identified) this.#applyListedIds(leaf);
     return identified;
   }
 
-  /** Listed IDs stand before those that are inferred, but give way to a pattern and to what the store knows. */
-  #takeListed({ labels, ids, known }: ReadLeaf): void {
+  /** Listed IDs override inferred ones, but not a label, a pattern or the store's own IDs. */
+  #applyListedIds({ labels, ids, storeIds }: LeafInProgress): void {
     for (const [frequency, id] of Object.entries(this.#listed.get(labelOfLeaf(labels)) ?? {})) {
       const bits = this.axes.bits(frequency);
-      if (!this.layers.includes(bits) && !this.#patterns.has(bits) && known?.[frequency] === undefined) ids[bits] = id;
+      const isGiven = this.layers.includes(bits) || this.#patterns.has(bits) || storeIds?.[frequency] !== undefined;
+      if (!isGiven) ids[bits] = id;
     }
   }
 
@@ -140,7 +139,7 @@ export class Hierarchy {
     );
   }
 
-  #read(leaf: Leaf, bases: readonly number[]): ReadLeaf | undefined {
+  #readIds(leaf: Leaf, bases: readonly number[]): LeafInProgress | undefined {
     const ids: IdentifiedLeaf["ids"] = new Array(this.axes.frequencies.length);
     for (const axis of bases) ids[axis] = leaf.ids?.[this.axes.named(axis)] ?? null;
     for (const [depth, layer] of this.layers.entries()) ids[layer] = leaf.labels[depth] ?? null;
@@ -151,14 +150,14 @@ export class Hierarchy {
       if (leaf.labels.some((label, depth) => label !== null && this.rejects(depth, label))) return undefined;
       throw error;
     }
-    return { labels: leaf.labels, originals: leaf.originals, ids, order: leaf.order, known: leaf.ids };
+    return { labels: leaf.labels, originals: leaf.originals, ids, order: leaf.order, storeIds: leaf.ids };
   }
 }
 
 function rowsLeftOut(axes: Axes, { choices = [] }: HierarchySpec): Criteria {
-  const whole = choices.filter(({ column }) => column === undefined);
-  const byFrequency = groupBy(whole, ({ rowFrequency = axes.leaf }) => rowFrequency);
-  return mapValues(Object.fromEntries(byFrequency), (some) => some.map(({ row }) => row));
+  const rowChoices = choices.filter(({ column }) => column === undefined);
+  const byFrequency = groupBy(rowChoices, ({ rowFrequency = axes.leaf }) => rowFrequency);
+  return mapValues(Object.fromEntries(byFrequency), (group) => group.map(({ row }) => row));
 }
 
 function checkedLayers(axes: Axes, names: readonly string[]): number[] {
@@ -176,46 +175,4 @@ function checkedLayers(axes: Axes, names: readonly string[]): number[] {
     above |= layer;
     return layer;
   });
-}
-
-/** Of the axes that a label spans and that have no ID yet, the lowest takes it and the others stay null. */
-function inferences(layers: readonly number[], patterns: readonly number[]): Inference[] {
-  const wide = patterns.filter((bits) => bitsOf(bits).length > 1).sort((a, b) => a - b);
-  const labelled = [...layers.flatMap((layer) => [...wide.filter((bits) => isWithin(bits, layer)), layer]), ...wide];
-  let known = patterns.filter((bits) => !wide.includes(bits)).reduce((all, bits) => all | bits, 0);
-  return labelled.flatMap((from) => {
-    const axis = bitsOf(from & ~known).at(-1);
-    const isCounted = (from & known) !== 0;
-    known |= from;
-    return axis === undefined || axis === from ? [] : [{ axis, from, isCounted }];
-  });
-}
-
-/** Compares two leaves, whose labels at the frequency `from` are being counted. */
-type CountingOrder = (a: ReadLeaf, b: ReadLeaf, from: number) => number;
-
-const usualOrder: CountingOrder = (a, b, from) =>
-  naturalOrder(a.order ?? "", b.order ?? "") || naturalOrder(a.ids[from] ?? "", b.ids[from] ?? "");
-
-/** Excluded leaves go last, which leaves the others with the numbers that they would have without them. */
-function pythonOrder(layers: readonly number[], excluded: readonly Criterion[]): CountingOrder {
-  const keyOf = ({ labels }: ReadLeaf): string =>
-    [
-      excluded.some(({ bits, test }) => layers.includes(bits) && test(labels[layers.indexOf(bits)] ?? "")),
-      ...labels,
-    ].join("\0");
-  return (a, b) => Number(keyOf(a) > keyOf(b)) - Number(keyOf(a) < keyOf(b));
-}
-
-function count(leaves: readonly ReadLeaf[], { axis, from }: Inference, order: CountingOrder): void {
-  const others = bitsOf(from & ~axis);
-  const numbers = new Map<string, Map<string | null | undefined, string>>();
-  const ordered = leaves.toSorted((a, b) => order(a, b, from));
-  for (const { ids } of ordered) {
-    const scope = others.map((other) => ids[other]).join("\0");
-    const given = numbers.get(scope) ?? new Map<string | null | undefined, string>();
-    numbers.set(scope, given);
-    if (!given.has(ids[from])) given.set(ids[from], String(given.size + 1));
-    ids[axis] = given.get(ids[from]);
-  }
 }

@@ -1,6 +1,6 @@
 import { UsageError } from "@frametree/base";
 import { USUAL_ID_HEADERS, type UserTable } from "@frametree/formats";
-import { isWithin } from "./axes.ts";
+import { isWithin, unionOfBits } from "./axes.ts";
 import { withoutPrefix } from "./criteria.ts";
 import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";
 import type { FrameTree } from "./tree.ts";
@@ -25,12 +25,12 @@ export function idHeaders({ axes }: Hierarchy): string[] {
   return axes.frequencies.slice(1);
 }
 
-/** A leaf's IDs, as a table with these columns would spell them. */
+/** A leaf's IDs, as a table with these columns would write them. */
 export function idIn(tree: FrameTree, leaf: IdentifiedLeaf, columns: readonly IdColumn[]): string {
   return columns.map(({ bits }) => withoutPrefix(tree.namesOf(leaf, bits)[0] ?? "")).join("/");
 }
 
-/** Turns a cell of one of these columns into an ID. An ID that the store relabelled may be spelt as it was before. */
+/** Turns a cell of one of these columns into an ID. An ID that the store relabelled may be given in its original form. */
 export function idReader(tree: FrameTree, columns: readonly IdColumn[]): (cell: string, column: number) => string {
   const relabelled = new Map<string, string>();
   for (const { column, bits } of columns) {
@@ -40,6 +40,12 @@ export function idReader(tree: FrameTree, columns: readonly IdColumn[]): (cell: 
     }
   }
   return (cell, column) => withoutPrefix(relabelled.get(`${column} ${cell}`) ?? cell);
+}
+
+/** How many of a table's rows hold a known ID in a column. */
+function countMatches(table: UserTable, tree: FrameTree, idColumn: IdColumn): number {
+  const ids = new Set(tree.found.map((leaf) => idIn(tree, leaf, [idColumn])));
+  return table.rows.filter(({ cells }) => ids.has(withoutPrefix(cells[idColumn.column] ?? ""))).length;
 }
 
 /**
@@ -60,9 +66,9 @@ export function findIdColumns(
     ...new Set([main, ...hierarchy.labelFrequencies(bits), bits, ...axes.frequencies.keys()]),
   ].filter((other) => other !== 0 && isWithin(other, bits));
   const found: IdColumn[] = [];
-  const spanned = (): number => found.reduce((all, column) => all | column.bits, 0);
-  const open = (): number[] => frequencies.filter((other) => (other & wanted & ~spanned()) !== 0);
-  const headed = (other: number): number | undefined => {
+  const spanned = (): number => unionOfBits(found.map((column) => column.bits));
+  const stillNeeded = (): number[] => frequencies.filter((other) => (other & wanted & ~spanned()) !== 0);
+  const findByHeader = (other: number): number | undefined => {
     const name = axes.named(other);
     const isMain = other === main && (name === "subject" || !axes.frequencies.includes("subject"));
     if (isMain) return table.findIdColumn([name], USUAL_ID_HEADERS);
@@ -70,30 +76,30 @@ export function findIdColumns(
   };
   // A column may also hold the whole ID of a row, such as a session's label. Its values show which it does.
   const take = (column: number, part: number): void => {
-    const hits = (other: number): number => {
-      const ids = new Set(tree.found.map((leaf) => idIn(tree, leaf, [{ column, bits: other }])));
-      return table.rows.filter(({ cells }) => ids.has(withoutPrefix(cells[column] ?? ""))).length;
-    };
-    const rivals = found.length === 0 ? [bits] : [bits, bits & ~spanned()];
-    found.push({
-      column,
-      bits: rivals.reduce((best, rival) => (rival !== best && hits(rival) > hits(best) ? rival : best), part),
-    });
+    const matches = (other: number): number => countMatches(table, tree, { column, bits: other });
+    const alternatives = found.length === 0 ? [bits] : [bits, bits & ~spanned()];
+    let best = part;
+    for (const other of alternatives) {
+      if (other !== best && matches(other) > matches(best)) best = other;
+    }
+    found.push({ column, bits: best });
   };
 
   for (const name of stated) {
     const column = table.column(name);
-    const part = open().find((other) => table.findIdColumn([axes.named(other)], []) === column) ?? open()[0];
+    const part =
+      stillNeeded().find((other) => table.findIdColumn([axes.named(other)], []) === column) ?? stillNeeded()[0];
     if (part === undefined) {
       throw new UsageError(`The ID column "${name}" is one more than a ${axes.named(bits)} needs; leave it out.`);
     }
     take(column, part);
   }
   for (const other of frequencies) {
-    const column = open().includes(other) ? headed(other) : undefined;
+    if (!stillNeeded().includes(other)) continue;
+    const column = findByHeader(other);
     if (column !== undefined && !found.some((taken) => taken.column === column)) take(column, other);
   }
-  // A column of groups or visits beside an ID column that was not recognised must not pass for the ID.
+  // If the main ID column was not recognised, a column of groups or visits must not replace it. `idColumn` throws.
   if (stated.length === 0 && !isWithin(main & wanted, spanned())) table.idColumn([axes.named(main)], []);
   return found;
 }

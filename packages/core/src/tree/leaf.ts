@@ -8,7 +8,7 @@ export interface Leaf {
   readonly originals?: readonly (string | null)[];
   /** By layer, the fields that ID patterns may read. */
   readonly metadata?: Readonly<Record<string, Readonly<Record<string, string | number>>>>;
-  /** Sorts leaves for counted IDs, ahead of their labels: a date, say. */
+  /** A sort key for counted IDs, such as a date. It takes priority over the labels. */
   readonly order?: string;
 }
 
@@ -16,13 +16,13 @@ export interface Leaf {
 export interface TreeQuery {
   /** The frequencies of the hierarchy, from the top. */
   readonly layers: readonly string[];
-  /** Whether anything under this label of the layer at `depth` is wanted. A store may list more than is. */
+  /** Whether anything under this label of the layer at `depth` is wanted. A store may also list unwanted leaves. */
   wants(depth: number, label: string): boolean;
-  /** For each layer, all the labels that are wanted, if they were spelt out. They lack `sub-` and `ses-`. */
+  /** For each layer, all the labels that are wanted, if they were listed explicitly. They lack `sub-` and `ses-`. */
   readonly only?: readonly (readonly string[] | undefined)[];
-  /** Whether an ID pattern reads `Leaf.metadata`. If none does, a store may save itself the work. */
+  /** Whether an ID pattern reads `Leaf.metadata`. If none does, a store may leave it out. */
   readonly readsMetadata?: boolean;
-  /** Whether `Leaf.originals` must be given, as an export needs. Otherwise a store may save itself the work. */
+  /** Whether `Leaf.originals` must be given, as an export needs. Otherwise a store may leave them out. */
   readonly readsOriginals?: boolean;
 }
 

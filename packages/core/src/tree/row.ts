@@ -17,13 +17,14 @@ export class RowKind {
   readonly frequency: string;
   /** How many layers down the store has a place for such a row, if it has one. */
   readonly depth: number | undefined;
-  readonly #labelled: readonly number[];
+  readonly #labelFrequencies: readonly number[];
 
   constructor(hierarchy: Hierarchy, bits: number) {
     this.hierarchy = hierarchy;
     this.bits = bits;
     this.frequency = hierarchy.axes.named(bits);
-    this.#labelled = hierarchy.labelFrequencies(bits);
+    this.#labelFrequencies = hierarchy.labelFrequencies(bits);
+    // The axes that the layers span, from the root down to each depth.
     const levels = [0];
     for (const layer of hierarchy.layers) levels.push(layer | (levels.at(-1) ?? 0));
     const depth = this.isLeaf ? hierarchy.layers.length : levels.indexOf(bits);
@@ -35,7 +36,7 @@ export class RowKind {
   }
 
   labelOf(leaf: IdentifiedLeaf): string {
-    const ids = this.isLeaf ? leaf.labels : this.#labelled.map((bits) => leaf.ids[bits]);
+    const ids = this.isLeaf ? leaf.labels : this.#labelFrequencies.map((bits) => leaf.ids[bits]);
     return ids.filter((id) => typeof id === "string").join("/");
   }
 }
@@ -65,7 +66,7 @@ export class TreeRow {
     return this.kind.isLeaf;
   }
 
-  /** The labels that lead to the row's own place in the store: `[]` for the root, nothing if it has no such place. */
+  /** The labels that lead to the row's own place in the store: `[]` for the root, undefined if it has no such place. */
   get place(): readonly (string | null)[] | undefined {
     return this.kind.depth === undefined ? undefined : this.leaves[0].labels.slice(0, this.kind.depth);
   }

@@ -5,7 +5,8 @@ import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";
 import type { Leaf, LeafSource } from "./leaf.ts";
 import { idParts, RowKind, TreeRow } from "./row.ts";
 
-interface Level {
+/** The rows of one frequency. */
+interface RowIndex {
   readonly rows: readonly TreeRow[];
   readonly rowOf: ReadonlyMap<IdentifiedLeaf, TreeRow>;
   byLabel?: ReadonlyMap<string, TreeRow>;
@@ -21,7 +22,7 @@ export class FrameTree {
   readonly #listed: readonly Leaf[];
   readonly #leaves: readonly IdentifiedLeaf[];
   readonly #kinds: RowKind[] = [];
-  readonly #levels: Level[] = [];
+  readonly #indexes: RowIndex[] = [];
 
   constructor(hierarchy: Hierarchy, leaves: readonly Leaf[], isPartial = false) {
     this.hierarchy = hierarchy;
@@ -33,29 +34,25 @@ export class FrameTree {
         hierarchy.include.every((criterion) => this.#meets(leaf, criterion)) &&
         !hierarchy.exclude.some((criterion) => this.#meets(leaf, criterion)),
     );
+    // Grouping the leaves at once reports clashing IDs here, rather than at first use.
     this.rows(hierarchy.axes.leaf);
   }
 
   /** Lists a store. Leaves that do not meet `only` may be left unread, where that changes no ID. */
   static async read(store: LeafSource, hierarchy: Hierarchy, only: readonly Criterion[] = []): Promise<FrameTree> {
-    const tests = hierarchy.layers.map((layer) =>
-      only.filter(
-        ({ bits, ids }) => bits === layer && hierarchy.canSkipWithin(layer) && !ids.some((id) => id.includes("/")),
-      ),
-    );
-    const wants = (depth: number, label: string): boolean => tests[depth]?.every(({ test }) => test(label)) ?? true;
-    const spelt = tests.map((layer) => layer.find(({ isSpeltOut }) => isSpeltOut)?.ids.map(withoutPrefix));
-    const isPartial = tests.some((layer) => layer.length > 0);
-    const tree = new FrameTree(
-      hierarchy,
-      await store.populateTree({
-        layers: hierarchy.layerNames,
-        wants,
-        only: spelt,
-        readsMetadata: hierarchy.readsMetadata,
-      }),
-      isPartial,
-    );
+    const byLayer = hierarchy.layers.map((layer) => {
+      if (!hierarchy.canSkipWithin(layer)) return [];
+      // An ID with a slash is a whole row's label, which one layer's label cannot be tested against.
+      return only.filter(({ bits, ids }) => bits === layer && !ids.some((id) => id.includes("/")));
+    });
+    const leaves = await store.populateTree({
+      layers: hierarchy.layerNames,
+      wants: (depth, label) => byLayer[depth]?.every(({ test }) => test(label)) ?? true,
+      only: byLayer.map((criteria) => criteria.find(({ isExplicit }) => isExplicit)?.ids.map(withoutPrefix)),
+      readsMetadata: hierarchy.readsMetadata,
+    });
+    const isPartial = byLayer.some((criteria) => criteria.length > 0);
+    const tree = new FrameTree(hierarchy, leaves, isPartial);
     // An ID that was not found is explained from the whole listing.
     return isPartial && tree.unmatched(only).length > 0 ? FrameTree.read(store, hierarchy) : tree;
   }
@@ -67,7 +64,7 @@ export class FrameTree {
 
   /** The rows of a frequency in natural order, or those of them with a leaf that meets every criterion. */
   rows(frequency: string, criteria: readonly Criterion[] = []): readonly TreeRow[] {
-    const { rows } = this.#level(this.hierarchy.axes.bits(frequency));
+    const { rows } = this.#index(this.hierarchy.axes.bits(frequency));
     return criteria.length === 0 ? rows : rows.filter((row) => this.selects(row, criteria));
   }
 
@@ -79,16 +76,16 @@ export class FrameTree {
   related(row: TreeRow, frequency: string): readonly TreeRow[] {
     if (frequency === row.frequency) return [row];
     const bits = this.hierarchy.axes.bits(frequency);
-    const { rowOf } = this.#level(bits);
+    const { rowOf } = this.#index(bits);
     const leaves = isWithin(bits, row.kind.bits) ? [row.leaves[0]] : row.leaves;
-    return inOrder(new Set(leaves.flatMap((leaf) => rowOf.get(leaf) ?? [])));
+    return sortRows(new Set(leaves.flatMap((leaf) => rowOf.get(leaf) ?? [])));
   }
 
   /** The row with exactly this label, if there is one. */
   labelled(frequency: string, label: string): TreeRow | undefined {
-    const level = this.#level(this.hierarchy.axes.bits(frequency));
-    level.byLabel ??= new Map(level.rows.map((row) => [row.label, row]));
-    return level.byLabel.get(label);
+    const index = this.#index(this.hierarchy.axes.bits(frequency));
+    index.byLabel ??= new Map(index.rows.map((row) => [row.label, row]));
+    return index.byLabel.get(label);
   }
 
   /** The row with this label, or with this ID. */
@@ -96,10 +93,8 @@ export class FrameTree {
     const rows = this.rows(frequency);
     const row = this.#find(frequency, label);
     if (row) return row;
-    const remedy = suggestion(
-      label,
-      rows.map((candidate) => candidate.label),
-    );
+    const labels = rows.map((candidate) => candidate.label);
+    const remedy = suggestion(label, labels);
     throw new UsageError(
       label === "" ? `Name a ${frequency} row; ${remedy}` : `There is no ${frequency} "${label}"; ${remedy}`,
     );
@@ -126,23 +121,22 @@ export class FrameTree {
     return this.#kind(bits).labelOf(leaf);
   }
 
-  /** A sentence for each criterion that spells out IDs which the store does not have. */
+  /** A sentence for each criterion that lists IDs which the store does not have. */
   unmatched(criteria: readonly Criterion[]): string[] {
-    return criteria.flatMap(({ bits, ids }) => {
-      if (ids.length === 0) return [];
-      const names = this.found.flatMap((leaf) => [...this.namesOf(leaf, bits), this.#kind(bits).labelOf(leaf)]);
-      // A leaf that is left out and fits no ID pattern has its labels, but no IDs.
-      const labels = this.#listed.flatMap((leaf) => leaf.labels[this.hierarchy.layers.indexOf(bits)] ?? []);
-      const present = new Set([...names, ...labels].map(withoutPrefix));
-      const absent = ids.filter((id) => !present.has(withoutPrefix(id)));
-      if (absent[0] === undefined) return [];
-      const quoted = listed(
-        absent.map((id) => `"${id}"`),
-        10,
-        "or",
-      );
-      return `There is no ${this.hierarchy.axes.named(bits)} ${quoted}; ${suggestion(absent[0], new Set(names))}`;
-    });
+    return criteria.map((criterion) => this.#describeAbsentIds(criterion)).filter((sentence) => sentence !== undefined);
+  }
+
+  #describeAbsentIds({ bits, ids }: Criterion): string | undefined {
+    if (ids.length === 0) return undefined;
+    const names = this.found.flatMap((leaf) => [...this.namesOf(leaf, bits), this.labelOf(leaf, bits)]);
+    // A leaf that is left out and fits no ID pattern has its labels, but no IDs.
+    const labels = this.#listed.flatMap((leaf) => leaf.labels[this.hierarchy.layers.indexOf(bits)] ?? []);
+    const present = new Set([...names, ...labels].map(withoutPrefix));
+    const absent = ids.filter((id) => !present.has(withoutPrefix(id)));
+    if (absent[0] === undefined) return undefined;
+    const quoted = absent.map((id) => `"${id}"`);
+    const remedy = suggestion(absent[0], new Set(names));
+    return `There is no ${this.hierarchy.axes.named(bits)} ${listed(quoted, 10, "or")}; ${remedy}`;
   }
 
   /** What a leaf may be called at a frequency: its ID, now or before relabelling, or else its row's label. */
@@ -153,8 +147,8 @@ export class FrameTree {
     return parts.length < 2 ? parts : [this.#kind(bits).labelOf(leaf)];
   }
 
-  #meets(leaf: IdentifiedLeaf, { bits, test, names }: Criterion): boolean {
-    return this.namesOf(leaf, bits).some(test) || names(this.#kind(bits).labelOf(leaf));
+  #meets(leaf: IdentifiedLeaf, { bits, test, listsLabel }: Criterion): boolean {
+    return this.namesOf(leaf, bits).some(test) || listsLabel(this.#kind(bits).labelOf(leaf));
   }
 
   #kind(bits: number): RowKind {
@@ -162,19 +156,19 @@ export class FrameTree {
     return this.#kinds[bits];
   }
 
-  #level(bits: number): Level {
-    this.#levels[bits] ??= groupLeaves(this.#kind(bits), this.#leaves);
-    return this.#levels[bits];
+  #index(bits: number): RowIndex {
+    this.#indexes[bits] ??= groupLeaves(this.#kind(bits), this.#leaves);
+    return this.#indexes[bits];
   }
 }
 
-function inOrder(rows: Iterable<TreeRow>): TreeRow[] {
+function sortRows(rows: Iterable<TreeRow>): TreeRow[] {
   const keyed = Array.from(rows, (row) => ({ row, key: row.label.replaceAll("/", "\0") }));
   return keyed.sort((a, b) => naturalOrder(a.key, b.key)).map(({ row }) => row);
 }
 
-/** A row's axes and its ID must each tell it from every other row, since both decide where its data are kept. */
-function groupLeaves(kind: RowKind, leaves: readonly IdentifiedLeaf[]): Level {
+/** A row's axes and its ID must each distinguish it from every other row, since both decide where its data are kept. */
+function groupLeaves(kind: RowKind, leaves: readonly IdentifiedLeaf[]): RowIndex {
   const axes = bitsOf(kind.bits);
   const byAxes = new Map<string, TreeRow>();
   const byId = new Map<string, TreeRow>();
@@ -183,9 +177,9 @@ function groupLeaves(kind: RowKind, leaves: readonly IdentifiedLeaf[]): Level {
     const position = axes.map((axis) => leaf.ids[axis]).join("\0");
     const id = leaf.ids[kind.bits] ?? (kind.isLeaf ? position : idParts(leaf, kind.bits).join("."));
     let row = byAxes.get(position);
-    const namesake = byId.get(id);
-    if (row && (kind.isLeaf || row !== namesake)) throw clash(kind, row, leaf, axes);
-    if (namesake && !row) throw clash(kind, namesake, leaf, [kind.bits]);
+    const sameId = byId.get(id);
+    if (row && (kind.isLeaf || row !== sameId)) throw clashError(kind, row, leaf, axes);
+    if (sameId && !row) throw clashError(kind, sameId, leaf, [kind.bits]);
     if (row) {
       row.leaves.push(leaf);
     } else {
@@ -195,10 +189,10 @@ function groupLeaves(kind: RowKind, leaves: readonly IdentifiedLeaf[]): Level {
     }
     rowOf.set(leaf, row);
   }
-  return { rows: inOrder(byAxes.values()), rowOf };
+  return { rows: sortRows(byAxes.values()), rowOf };
 }
 
-function clash({ hierarchy, frequency }: RowKind, row: TreeRow, leaf: IdentifiedLeaf, same: number[]): UsageError {
+function clashError({ hierarchy, frequency }: RowKind, row: TreeRow, leaf: IdentifiedLeaf, same: number[]): UsageError {
   const ids = same.flatMap((bits) => {
     const parts = idParts(leaf, bits);
     return parts.length === 0 ? [] : `${hierarchy.axes.named(bits)} "${parts.join(".")}"`;

@@ -21,7 +21,7 @@ export const NOT_A_FILE = checksumOfText("not a file");
 
 const hasWholeSeconds = (stats: Stats): boolean => stats.ctimeMs % 1000 === 0;
 
-const stampOf = (stats: Stats): string => `${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}:${stats.ino}`;
+const changeStamp = (stats: Stats): string => `${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}:${stats.ino}`;
 
 /** A file may change again within one tick of the clock that stamps it, and then its times would not show it. */
 function isSettled(stats: Stats, when: number): boolean {
@@ -71,7 +71,7 @@ export class ChecksumCache {
   /** The checksum of a file that has not changed since it was hashed. */
   recall(path: string, stats: Stats): string | undefined {
     const line = this.#load().get(path.slice(this.#prefixLength));
-    return line?.slice(CHECKSUM_LENGTH) === stampOf(stats) ? line.slice(0, CHECKSUM_LENGTH) : undefined;
+    return line?.slice(CHECKSUM_LENGTH) === changeStamp(stats) ? line.slice(0, CHECKSUM_LENGTH) : undefined;
   }
 
   /** Reads a file, whose `stats` were taken just before, and remembers its checksum. */
@@ -98,7 +98,7 @@ export class ChecksumCache {
   remember(path: string, stats: Stats, checksum: string): void {
     if (path.includes("\n")) return;
     const name = path.slice(this.#prefixLength);
-    const line = checksum + stampOf(stats);
+    const line = checksum + changeStamp(stats);
     this.#load().set(name, line);
     this.#unsaved.push(`${line}\t${name}\n`);
     if (Date.now() - this.#savedAt > SAVE_EVERY_MS) this.save();

@@ -1,4 +1,3 @@
-import type { WriteOptions } from "@frametree/base";
 import {
   FormatError,
   isRecord,
@@ -6,6 +5,7 @@ import {
   LIMITS,
   readSmallFile,
   tooLarge,
+  type WriteOptions,
   writeAtomically,
 } from "@frametree/base";
 import { parseUserJson, readUserText } from "@frametree/formats";

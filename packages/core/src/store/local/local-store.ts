@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { dirname } from "node:path";
-import type { Claims } from "@frametree/base";
 import {
+  type Claims,
   hashText,
   isRecord,
   type JsonValue,

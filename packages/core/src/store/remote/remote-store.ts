@@ -1,6 +1,5 @@
 import { basename, join } from "node:path";
-import type { Claims } from "@frametree/base";
-import { frametreeHome, hashText, type JsonValue, LockFolder, StoreError } from "@frametree/base";
+import { type Claims, frametreeHome, hashText, type JsonValue, LockFolder, StoreError } from "@frametree/base";
 import type { Checksums, Datatype, FieldValue, FileSet, Format, Metadata } from "@frametree/formats";
 import type { Leaf, TreeQuery } from "../../tree/leaf.ts";
 import type { TreeRow } from "../../tree/row.ts";
@@ -21,16 +20,16 @@ import { RemoteFileSets } from "./file-sets.ts";
 import { itemBasename } from "./item-files.ts";
 import { RequestPool } from "./request-pool.ts";
 import { PassingFault } from "./request-retries.ts";
-import type {
-  DownloadOptions,
-  LocalFile,
-  OnBytes,
-  RemoteEntry,
-  RemoteFile,
-  RemoteListing,
-  RemoteStoreOptions,
+import {
+  type DownloadOptions,
+  type LocalFile,
+  type OnBytes,
+  type RemoteEntry,
+  type RemoteFile,
+  type RemoteListing,
+  type RemoteStoreOptions,
+  remotePaths,
 } from "./server.ts";
-import { remotePaths } from "./server.ts";
 import { VerifiedTransfers } from "./verified-transfers.ts";
 
 /** A frameset's name as documents and folders spell it. */

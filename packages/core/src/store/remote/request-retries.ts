@@ -1,5 +1,4 @@
-import type { ErrorKind } from "@frametree/base";
-import { counted, StoreError, withRetries } from "@frametree/base";
+import { counted, type ErrorKind, StoreError, withRetries } from "@frametree/base";
 import type { RemoteStoreOptions } from "./server.ts";
 
 /**

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import type { Claims } from "@frametree/base";
 import {
+  type Claims,
   checksumOfText,
   hashText,
   listed,
@@ -19,13 +19,13 @@ import { trackTransfer } from "./active-transfers.ts";
 import type { RemoteCache } from "./cache.ts";
 import type { RequestPool } from "./request-pool.ts";
 import { PassingFault } from "./request-retries.ts";
-import type { RemoteServer } from "./server.ts";
 import {
   checkedListing,
   type LocalFile,
   type RemoteEntry,
   type RemoteFile,
   type RemoteListing,
+  type RemoteServer,
   remotePaths,
 } from "./server.ts";
 
