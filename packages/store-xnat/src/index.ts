@@ -1,1 +1,1 @@
-export { openFromEnvironment, xnatStoreType } from "./store-type.ts";
+export { openFromEnvironment, xnatStoreType } from "./store/store-type.ts";

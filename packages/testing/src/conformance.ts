@@ -15,7 +15,7 @@ import {
 import { arrayOf, Bool, Decimal, Directory, defineFormat, FileSet, Integer, Text, TextFile } from "@frametree/formats";
 import { buildDataset, type DatasetBlueprint, write } from "./dataset.ts";
 
-/** How to try a store. */
+/** The store to test. */
 export interface StoreUnderTest {
   /** The address of a dataset that does not exist yet. Its store must be registered. */
   newAddress(): string | Promise<string>;
@@ -44,8 +44,8 @@ const STUDY: DatasetBlueprint = {
   },
 };
 
-/** A dataset with a frameset, and another look at it that shares nothing with the first. */
-class Trial {
+/** The dataset of one check, with a frameset. It can be opened again, with no cache shared with the first. */
+class TestDataset {
   readonly address: string;
   readonly study: FrameSet;
   readonly #opened: { close(): Promise<void> }[];
@@ -58,7 +58,7 @@ class Trial {
     this.#opened = [study];
   }
 
-  /** Writes files into a new folder, and gives the path of the first. */
+  /** Writes files into a new folder, and returns the path of the first. */
   local(files: Readonly<Record<string, string>>): string {
     const folder = this.#newFolder();
     for (const [name, text] of Object.entries(files)) write(join(folder, name), text);
@@ -73,8 +73,8 @@ class Trial {
     return this.#keep(await FrameSet.load(name ? `${this.address}@${name}` : this.address));
   }
 
-  /** The store itself and one of its rows, for changing things behind the frameset's back. */
-  async behind(label: string): Promise<[Store, TreeRow]> {
+  /** The store itself and one of its rows, for making changes that the frameset does not know of. */
+  async openRow(label: string): Promise<[Store, TreeRow]> {
     const store = await openStore(parseAddress(this.address));
     this.#opened.push({ close: () => store.disconnect() });
     return [store, (await FrameTree.read(store, new Hierarchy(MedImage, { hierarchy }))).row("session", label)];
@@ -121,7 +121,7 @@ function countLines(study: FrameSet): void {
   study.apply("count", "grep -c . <a:text/text-file>", { inputs: { a: "copied" }, outputs: { stdout: "lines" } });
 }
 
-const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
+const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
   async "lists the rows that exist, in natural order"({ study }) {
     assert.deepEqual((await study.rows()).map(String), ["A1/v1", "A1/v2", "A2/v1", "A10/v1", "B1/v1"]);
     assert.deepEqual((await study.rows("group")).map(String), ["A", "B"]);
@@ -139,9 +139,9 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     assert.equal(await states(study, "age"), "present missing missing missing missing");
   },
 
-  async "lists a row's primary data and derivatives"(trial) {
-    const { study } = trial;
-    await (await study.row("A1/v1")).put(study.addSink("made", TextFile), trial.local({ "x.txt": "x" }));
+  async "lists a row's primary data and derivatives"(dataset) {
+    const { study } = dataset;
+    await (await study.row("A1/v1")).put(study.addSink("made", TextFile), dataset.local({ "x.txt": "x" }));
     const paths = (await study.list())[0]?.entries.map(({ path }) => path) ?? [];
     for (const wanted of [/^notes\b[^@]*$/, /^scans\b[^@]*$/, /^age$/, /^made\b.*@$/]) {
       assert(
@@ -161,23 +161,23 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     });
   },
 
-  async "gives MD5 checksums by role, and none for what is absent"(trial) {
-    const [store, row] = await trial.behind("A1/v1");
+  async "gives MD5 checksums by role, and none for what is absent"(dataset) {
+    const [store, row] = await dataset.openRow("A1/v1");
     const checksums = await store.checksums(store.locateFileset(row, null, "notes", Noted, [".txt", ".json"]));
     assert.equal(checksums?.[".txt"], MD5_OF_ABC);
     assert.equal(await store.checksums(store.locateFileset(row, "", "absent", TextFile, [".txt"])), undefined);
   },
 
-  async "keeps a file and a field apart in every row of every frequency"(trial) {
+  async "keeps a file and a field apart in every row of every frequency"(dataset) {
     for (const rowFrequency of MedImage.frequencies) {
-      const file = trial.study.addSink(`file_${rowFrequency}`, TextFile, { rowFrequency, path: "same" });
-      const field = trial.study.addSink(`field_${rowFrequency}`, Text, { rowFrequency, path: "value" });
-      for (const row of await trial.study.rows(rowFrequency)) {
-        await row.put(file, trial.local({ "x.txt": `${rowFrequency} ${row}` }));
+      const file = dataset.study.addSink(`file_${rowFrequency}`, TextFile, { rowFrequency, path: "same" });
+      const field = dataset.study.addSink(`field_${rowFrequency}`, Text, { rowFrequency, path: "value" });
+      for (const row of await dataset.study.rows(rowFrequency)) {
+        await row.put(file, dataset.local({ "x.txt": `${rowFrequency} ${row}` }));
         await row.put(field, `${rowFrequency} ${row}`);
       }
     }
-    const again = await trial.reopen();
+    const again = await dataset.reopen();
     for (const frequency of MedImage.frequencies) {
       for (const row of await again.rows(frequency)) {
         assert.deepEqual(contents(await row.get(`file_${frequency}`)), { ".txt": `${frequency} ${row}` });
@@ -188,7 +188,7 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     assert.equal((await again.rows()).length, 5, "storing derivatives must add no rows");
   },
 
-  async "gives a field back with the type and value that were written"(trial) {
+  async "gives a field back with the type and value that were written"(dataset) {
     const texts = ["", "001", "NULL", "true", "[1, 2]", ` a&amp;b <c> "d" 'e' \\ \n\tü😀 `];
     const values = [
       ...texts.map((text) => [Text, text] as const),
@@ -199,39 +199,39 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
       [arrayOf(Text), ["a, b", ""]],
       [arrayOf(Integer), []],
     ] as const;
-    const row = await trial.study.row("A1/v1");
+    const row = await dataset.study.row("A1/v1");
     for (const [index, [type, value]] of values.entries())
-      await row.put(trial.study.addSink(`Value${index}`, type).name, value);
-    const again = await (await trial.reopen()).row("A1/v1");
+      await row.put(dataset.study.addSink(`Value${index}`, type).name, value);
+    const again = await (await dataset.reopen()).row("A1/v1");
     for (const [index, [, value]] of values.entries()) {
       assert.deepEqual(await again.get(`Value${index}`), value);
       assert.equal((await again.status(`Value${index}`)).state, "done");
     }
   },
 
-  async "replaces a folder whole, and keeps paths with folders, dots and spaces"(trial) {
-    const report = trial.study.addSink("report", Directory);
-    const nested = trial.study.addSink("nested", Noted, { path: "deep/er/a b_f0.4" });
-    const row = await trial.study.row("A1/v1");
-    await row.put(report, trial.local({ "r/old.txt": "old", "r/same.txt": "1" }));
-    await row.put(report, trial.local({ "r/same.txt": "2", "r/new/empty": "" }));
-    await row.put(nested, trial.local({ "n.txt": "main", "n.json": "[]" }));
-    const again = await (await trial.reopen()).row("A1/v1");
+  async "replaces a folder whole, and keeps paths with folders, dots and spaces"(dataset) {
+    const report = dataset.study.addSink("report", Directory);
+    const nested = dataset.study.addSink("nested", Noted, { path: "deep/er/a b_f0.4" });
+    const row = await dataset.study.row("A1/v1");
+    await row.put(report, dataset.local({ "r/old.txt": "old", "r/same.txt": "1" }));
+    await row.put(report, dataset.local({ "r/same.txt": "2", "r/new/empty": "" }));
+    await row.put(nested, dataset.local({ "n.txt": "main", "n.json": "[]" }));
+    const again = await (await dataset.reopen()).row("A1/v1");
     assert.deepEqual(contents(await again.get("report")), { "same.txt": "2", "new/empty": "" });
     assert.deepEqual(contents(await again.get("nested")), { ".txt": "main", ".json": "[]" });
   },
 
-  async "keeps framesets apart, and off primary data of the same name"(trial) {
+  async "keeps framesets apart, and off primary data of the same name"(dataset) {
     for (const [study, text] of [
-      [trial.study, "unnamed"],
-      [await trial.define("qc"), "named"],
+      [dataset.study, "unnamed"],
+      [await dataset.define("qc"), "named"],
     ] as const) {
       await (await study.row("A1/v1")).put(
         study.addSink("out", TextFile, { path: "notes" }),
-        trial.local({ "x.txt": text }),
+        dataset.local({ "x.txt": text }),
       );
     }
-    const reader = await trial.define("reader");
+    const reader = await dataset.define("reader");
     const row = await reader.row("A1/v1");
     for (const [name, path, text] of [
       ["a", "notes", "abc"],
@@ -241,17 +241,17 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
       assert.equal(contents(await row.get(reader.addSource(name, TextFile, { path })))[".txt"], text);
     }
     assert.deepEqual(
-      (await trial.reopen("qc")).columns.map(({ name }) => name),
+      (await dataset.reopen("qc")).columns.map(({ name }) => name),
       ["out"],
     );
   },
 
-  async "derives a chain once, and again where an input has changed"(trial) {
-    countLines(trial.study);
-    assert.equal((await trial.study.derive()).ran, 8);
-    const again = await trial.reopen();
+  async "derives a chain once, and again where an input has changed"(dataset) {
+    countLines(dataset.study);
+    assert.equal((await dataset.study.derive()).ran, 8);
+    const again = await dataset.reopen();
     assert.equal((await again.derive()).ran, 0);
-    await buildDataset(trial.address, { hierarchy, leaves: { "A2/v1": { files: { "notes.txt": "1\n2\n3" } } } });
+    await buildDataset(dataset.address, { hierarchy, leaves: { "A2/v1": { files: { "notes.txt": "1\n2\n3" } } } });
     assert.equal(await states(again, "lines"), "done done stale done skipped");
     assert.equal((await again.derive()).ran, 2);
     assert.deepEqual(
@@ -260,33 +260,33 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     );
   },
 
-  async "notices outputs that were edited, removed or never ours"(trial) {
-    countLines(trial.study);
-    await trial.study.derive([], { include: { subject: ["A1"] } });
-    const [store, first] = await trial.behind("A1/v1");
+  async "notices outputs that were edited, removed or never ours"(dataset) {
+    countLines(dataset.study);
+    await dataset.study.derive([], { include: { subject: ["A1"] } });
+    const [store, first] = await dataset.openRow("A1/v1");
     await store.putField(store.locateField(first, "", "lines"), 99);
-    const [, second] = await trial.behind("A1/v2");
+    const [, second] = await dataset.openRow("A1/v2");
     await store.remove(store.locateField(second, "", "lines"));
-    const [, third] = await trial.behind("A2/v1");
+    const [, third] = await dataset.openRow("A2/v1");
     await store.putField(store.locateField(third, "", "lines"), 7);
-    assert.equal(await states(trial.study, "lines"), "edited pending untracked pending skipped");
-    await trial.study.derive();
+    assert.equal(await states(dataset.study, "lines"), "edited pending untracked pending skipped");
+    await dataset.study.derive();
     assert.deepEqual(
-      (await trial.study.table(["lines"])).map(({ lines }) => lines),
+      (await dataset.study.table(["lines"])).map(({ lines }) => lines),
       [99, 2, 7, 1, null],
     );
   },
 
-  async "keeps the log of a failure"(trial) {
-    trial.study.addSink("never", Integer, { rowFrequency: "constant" });
-    trial.study.apply("fail", "sh -c 'echo out of luck >&2; exit 3'", { outputs: { stdout: "never" } });
-    assert.equal((await trial.study.derive()).ok, false);
-    const [failure] = await (await trial.reopen()).failures();
+  async "keeps the log of a failure"(dataset) {
+    dataset.study.addSink("never", Integer, { rowFrequency: "constant" });
+    dataset.study.apply("fail", "sh -c 'echo out of luck >&2; exit 3'", { outputs: { stdout: "never" } });
+    assert.equal((await dataset.study.derive()).ok, false);
+    const [failure] = await (await dataset.reopen()).failures();
     assert.match(failure?.text ?? "", /^out of luck$/m);
   },
 
-  async "prunes what a removed column stored, and nothing else"(trial) {
-    const { study } = trial;
+  async "prunes what a removed column stored, and nothing else"(dataset) {
+    const { study } = dataset;
     countLines(study);
     await study.derive();
     study.removePipeline("count");
@@ -298,8 +298,8 @@ const CHECKS: Record<string, (trial: Trial) => Promise<void>> = {
     assert.equal(await states(study, "copied"), "done done done done skipped");
   },
 
-  async "gives a claim to one holder at a time"(trial) {
-    const [[one], [other]] = [await trial.behind("A1/v1"), await trial.behind("A1/v1")];
+  async "gives a claim to one holder at a time"(dataset) {
+    const [[one], [other]] = [await dataset.openRow("A1/v1"), await dataset.openRow("A1/v1")];
     const claim = one.claims("").tryClaim("cell");
     assert(claim?.isHeld());
     assert.equal(other.claims("").tryClaim("cell"), undefined);
@@ -320,8 +320,8 @@ export function storeConformance({ newAddress }: StoreUnderTest): { name: string
       const address = await newAddress();
       await buildDataset(address, STUDY);
       await withScratch(async (newFolder) => {
-        const trial = new Trial(address, await defineOn(address), newFolder);
-        await check(trial).finally(() => trial.close());
+        const dataset = new TestDataset(address, await defineOn(address), newFolder);
+        await check(dataset).finally(() => dataset.close());
       });
     },
   }));

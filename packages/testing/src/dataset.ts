@@ -39,7 +39,7 @@ export function write(path: string, content: string | Uint8Array): string {
   return path;
 }
 
-async function fill(
+async function storeRow(
   store: Store,
   row: TreeRow,
   { files = {}, folders = {}, fields = {} }: RowBlueprint,
@@ -58,9 +58,8 @@ async function fill(
   for (const [path, members] of sets) {
     const format = Object.hasOwn(folders, path) ? Directory : File;
     const checksums = await checksumsOf(members, format.folder);
-    await store.putFileset(store.locateFileset(row, null, path, format, Object.keys(members)), format.wrap(members), {
-      checksums,
-    });
+    const item = store.locateFileset(row, null, path, format, Object.keys(members));
+    await store.putFileset(item, format.wrap(members), { checksums });
   }
   for (const [path, value] of Object.entries(fields)) await store.putField(store.locateField(row, null, path), value);
 }
@@ -72,14 +71,12 @@ export async function buildDataset(
 ): Promise<void> {
   const store = await openStore(parseAddress(address));
   try {
-    await store.createDataTree(
-      hierarchy,
-      Object.keys(leaves).map((label) => ({ labels: label.split("/") })),
-    );
+    const treeLeaves = Object.keys(leaves).map((label) => ({ labels: label.split("/") }));
+    await store.createDataTree(hierarchy, treeLeaves);
     const tree = await FrameTree.read(store, new Hierarchy(axes, { hierarchy }));
     for (const [frequency, rows] of Object.entries({ [axes.leaf]: leaves, ...others })) {
       for (const [label, blueprint] of Object.entries(rows))
-        await withScratch((newFolder) => fill(store, tree.row(frequency, label), blueprint, newFolder()));
+        await withScratch((newFolder) => storeRow(store, tree.row(frequency, label), blueprint, newFolder()));
     }
   } finally {
     await store.disconnect();

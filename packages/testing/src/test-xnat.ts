@@ -20,6 +20,6 @@ export interface TestXnat {
 
 /** Starts a stand-in for an XNAT server in this process, on loopback. */
 export async function startTestXnat(options: TestXnatOptions = {}): Promise<TestXnat> {
-  const { serveFolders } = await import("./xnat-server/serve-folders.ts");
+  const { serveFolders } = await import("./serve-folders.ts");
   return serveFolders(options);
 }

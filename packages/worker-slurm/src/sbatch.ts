@@ -1,13 +1,14 @@
+import { own } from "@frametree/base";
 import type { Booking, JobArray } from "@frametree/core";
 import { parseMegabytes } from "@frametree/tasks";
 import { join } from "shlex";
-import type { Settings } from "./settings.ts";
+import type { SlurmSettings } from "./settings.ts";
 
-/** For starting, fetching inputs and storing outputs, beyond the tasks' own limits. */
+/** Time that is added to the tasks' own limits, for starting, fetching inputs and storing outputs. */
 const SLACK = { share: 0.05, seconds: 120 };
 
 /** Ascending indices as `0-3,7`. */
-export function ranges(indices: readonly number[]): string {
+export function formatRanges(indices: readonly number[]): string {
   const spans: [number, number][] = [];
   for (const index of indices.toSorted((a, b) => a - b)) {
     const last = spans.at(-1);
@@ -17,59 +18,76 @@ export function ranges(indices: readonly number[]): string {
   return spans.map(([from, to]) => (from === to ? from : `${from}-${to}`)).join(",");
 }
 
-/** How many of an array's jobs may run at once, and the array that must end first to leave it that room. */
-export interface Lane {
+/** An array's part of its pipeline's throttle. */
+interface ThrottleShare {
+  /** How many of its jobs may run at once. */
   readonly throttle?: number;
+  /** The array that must end before this one starts. */
   readonly behind?: JobArray;
 }
 
-/** Slurm throttles each array by itself, so a pipeline's arrays share its allowance, or take turns with it. */
-export function laneOf(booking: Booking, all: readonly Booking[], throttle: number | undefined): Lane {
+/** Slurm throttles each array separately, so a pipeline's arrays divide its throttle, or take turns if it is too small. */
+export function shareThrottle(booking: Booking, all: readonly Booking[], throttle: number | undefined): ThrottleShare {
   if (throttle === undefined) return {};
   const peers = all.filter(({ array }) => array.pipeline === booking.array.pipeline);
-  const place = peers.indexOf(booking);
-  if (peers.length > throttle) return { throttle: 1, behind: peers[place - throttle]?.array };
-  return { throttle: Math.floor(throttle / peers.length) + (place < throttle % peers.length ? 1 : 0) };
+  const position = peers.indexOf(booking);
+  if (peers.length > throttle) return { throttle: 1, behind: peers[position - throttle]?.array };
+  const evenShare = Math.floor(throttle / peers.length);
+  const remainder = throttle % peers.length;
+  return { throttle: position < remainder ? evenShare + 1 : evenShare };
 }
 
 /**
- * `aftercorr` starts a job as soon as its partner has ended well. `afterany` is the way out for one whose partner was
- * killed, which would otherwise stay in the queue for ever.
+ * `aftercorr` starts a job as soon as the job with the same index has succeeded. `afterany` releases a job whose partner
+ * was killed, which would otherwise stay in the queue for ever.
  */
-function dependencyOf({ after, isPaired }: Booking, { behind }: Lane): string | undefined {
-  const ids = [...after, ...(behind ? [behind] : [])].flatMap((array) => array.id ?? []);
+function dependencyOf({ after, isPaired }: Booking, { behind }: ThrottleShare): string | undefined {
+  const ids = [...after, behind].map((array) => array?.id).filter((id) => id !== undefined);
   if (ids.length === 0) return undefined;
-  return isPaired && !behind ? `aftercorr:${ids[0]}?afterany:${ids[0]}` : `afterany:${ids.join(":")}`;
+  if (isPaired && !behind) return `aftercorr:${ids[0]}?afterany:${ids[0]}`;
+  return `afterany:${ids.join(":")}`;
 }
 
-/** The arguments that go before the script. Of two for one setting, `sbatch` takes the later. */
-export function sbatchOptions(booking: Booking, settings: Settings, lane: Lane): string[] {
-  const { array, resources, seconds } = booking;
-  const own = Object.entries(settings.pipelines ?? {}).find(([name]) => name === array.pipeline)?.[1];
-  const extra = [...(settings.sbatch ?? []), ...(own?.sbatch ?? [])];
-  const unless = <T>(rival: RegExp, value: T): T | undefined =>
-    extra.some((word) => rival.test(word)) ? undefined : value;
+/** The options that ask for memory, time and GPUs. One that would conflict with a user's option is left out. */
+function resourceOptions({ resources, seconds }: Booking, userOptions: readonly string[]) {
+  const { memory, gpus } = resources;
+  const userSetsMemory = userOptions.some((option) => option.startsWith("--mem-per-"));
+  const userSetsGpus = userOptions.some((option) => /^(--gpus|-G)/.test(option));
+  return {
+    mem: userSetsMemory ? undefined : memory && `${parseMegabytes(memory)}M`,
+    time: seconds && Math.ceil((seconds * (1 + SLACK.share) + SLACK.seconds) / 60),
+    gres: gpus && !userSetsGpus ? `gpu:${gpus}` : undefined,
+  };
+}
+
+/** The arguments that go before the script. If an option is given twice, `sbatch` uses the later one. */
+export function sbatchOptions(booking: Booking, settings: SlurmSettings, share: ThrottleShare): string[] {
+  const { array, resources } = booking;
+  const forPipeline = own(settings.pipelines, array.pipeline);
+  const userOptions = [...(settings.sbatch ?? []), ...(forPipeline?.sbatch ?? [])];
+  const indices = formatRanges(array.jobs.map(({ index }) => index));
   const values = {
     "job-name": array.name,
-    array: ranges(array.jobs.map(({ index }) => index)) + (lane.throttle === undefined ? "" : `%${lane.throttle}`),
-    dependency: dependencyOf(booking, lane),
+    array: share.throttle === undefined ? indices : `${indices}%${share.throttle}`,
+    dependency: dependencyOf(booking, share),
+    // Slurm replaces %a with the job's index, so any other % is doubled.
     output: array.logOf("\0").replaceAll("%", "%%").replace("\0", "%a"),
     "open-mode": "append",
     export: "ALL",
     nodes: 1,
     ntasks: 1,
     "cpus-per-task": resources.cores ?? 1,
-    mem: unless(/^--mem-per-/, resources.memory && `${parseMegabytes(resources.memory)}M`),
-    time: seconds && Math.ceil((seconds * (1 + SLACK.share) + SLACK.seconds) / 60),
-    gres: unless(/^(--gpus|-G)/, resources.gpus ? `gpu:${resources.gpus}` : undefined),
-    partition: own?.partition ?? settings.partition,
-    account: own?.account ?? settings.account,
+    ...resourceOptions(booking, userOptions),
+    partition: forPipeline?.partition ?? settings.partition,
+    account: forPipeline?.account ?? settings.account,
   };
-  const options = Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`));
-  return ["--parsable", "--requeue", ...options, ...extra];
+  const options = Object.entries(values)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `--${name}=${value}`);
+  return ["--parsable", "--requeue", ...options, ...userOptions];
 }
 
-/** It holds paths and nothing else: a job finds its credentials as any command does. */
+/** The script holds only paths. A job finds its credentials in the same way as any other command. */
 export function jobScript({ command, resources }: Booking): string {
   return `#!/bin/sh\nexec ${join(command)} "$SLURM_ARRAY_TASK_ID" "\${SLURM_CPUS_PER_TASK:-${resources.cores ?? 1}}"\n`;
 }

@@ -2,13 +2,13 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { UsageError } from "@frametree/base";
 import type { Booking, Worker } from "@frametree/core";
-import { patiently, Refusal, slurm } from "./client.ts";
-import { jobScript, laneOf, sbatchOptions } from "./sbatch.ts";
-import { type Settings, settingsFrom } from "./settings.ts";
-import { listJobs, slurmQueue } from "./slurm-queue.ts";
+import { CommandError, retryWhileBusy, runSlurm } from "./run-slurm.ts";
+import { jobScript, sbatchOptions, shareThrottle } from "./sbatch.ts";
+import { loadSettings, type SlurmSettings } from "./settings.ts";
+import { listedArrayId, listJobs, slurmQueue } from "./slurm-queue.ts";
 
 /** Slurm's own default, for a site that hides its configuration. */
-const USUAL_ARRAY_LIMIT = 1001;
+const DEFAULT_ARRAY_LIMIT = 1001;
 
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/account/i, "give an account of yours with --account, and a partition that it may use"],
@@ -18,16 +18,18 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/gres|node configuration|memory|time limit/i, "ask for less, or choose a partition that has it"],
 ];
 
-async function arrayLimitOf(signal: AbortSignal | undefined): Promise<number> {
-  const printed = await patiently(() => slurm("scontrol", ["show", "config"]), signal).catch((error: unknown) => {
-    if (error instanceof UsageError) return "";
-    throw error;
-  });
+async function readArrayLimit(signal: AbortSignal | undefined): Promise<number> {
+  const printed = await retryWhileBusy(() => runSlurm("scontrol", ["show", "config"]), signal).catch(
+    (error: unknown) => {
+      if (error instanceof UsageError) return "";
+      throw error;
+    },
+  );
   const limits = [...printed.matchAll(/^MaxArraySize\s*=\s*(\d+)|max_array_tasks=(\d+)/gm)];
   const limit = Math.min(...limits.map(([, size, tasks]) => Number(size ?? tasks)));
   if (limit === 0)
     throw new UsageError("This Slurm has job arrays turned off; ask its administrators to set MaxArraySize.");
-  return limits.length > 0 ? limit : USUAL_ARRAY_LIMIT;
+  return limits.length > 0 ? limit : DEFAULT_ARRAY_LIMIT;
 }
 
 async function submitArray(
@@ -39,18 +41,21 @@ async function submitArray(
   const script = join(array.folder, "job.sh");
   writeFileSync(script, jobScript(booking));
   const submit = async (isRetry: boolean): Promise<string> => {
-    // A controller that did not answer may have taken the array all the same.
-    const [taken] = (isRetry && (await listJobs([array])).get(array.name)?.values()) || [];
-    if (taken) return taken.id;
-    const printed = await slurm("sbatch", [...options, script]);
+    if (isRetry) {
+      // A controller that did not answer may still have accepted the array.
+      const acceptedId = listedArrayId(await listJobs([array]), array);
+      if (acceptedId !== undefined) return acceptedId;
+    }
+
+    const printed = await runSlurm("sbatch", [...options, script]);
     const id = /^(?:Submitted batch job )?(\d+)(?:;.*)?$/m.exec(printed)?.[1];
-    if (id === undefined) throw new Refusal("sbatch", `it gave no job ID, but "${printed.trim()}"`);
+    if (id === undefined) throw new CommandError("sbatch", `it gave no job ID, but "${printed.trim()}"`);
     return id;
   };
-  return patiently(submit, signal).catch((error: unknown) => {
-    if (!(error instanceof Refusal)) throw error;
-    const remedy = REMEDIES.find(([words]) => words.test(error.said))?.[1] ?? "correct the options for sbatch";
-    throw new UsageError(`Slurm refused the jobs of "${array.pipeline}" (${error.said}); ${remedy}.`);
+  return retryWhileBusy(submit, signal).catch((error: unknown) => {
+    if (!(error instanceof CommandError)) throw error;
+    const remedy = REMEDIES.find(([words]) => words.test(error.reason))?.[1] ?? "correct the options for sbatch";
+    throw new UsageError(`Slurm refused the jobs of "${array.pipeline}" (${error.reason}); ${remedy}.`);
   });
 }
 
@@ -58,10 +63,10 @@ async function submitArray(
 export const slurmWorker: Worker = {
   queue: slurmQueue,
   async run({ options: { workerOptions, jobs, signal }, submit }) {
-    const settings: Settings = { throttle: jobs, ...(await settingsFrom(workerOptions)) };
-    const { rowsPerJob, latency, throttle, arrayLimit = await arrayLimitOf(signal) } = settings;
+    const settings: SlurmSettings = { throttle: jobs, ...(await loadSettings(workerOptions)) };
+    const { rowsPerJob, latency, throttle, arrayLimit = await readArrayLimit(signal) } = settings;
     await submit({ rowsPerJob, arrayLimit, latency }, (booking, all) =>
-      submitArray(booking, sbatchOptions(booking, settings, laneOf(booking, all, throttle)), signal),
+      submitArray(booking, sbatchOptions(booking, settings, shareThrottle(booking, all, throttle)), signal),
     );
   },
 };

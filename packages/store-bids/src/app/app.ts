@@ -1,8 +1,9 @@
+import { mapValues } from "@frametree/base";
 import { Directory } from "@frametree/formats";
 import { type PortOptions, type ShellDefinition, type Task, type TaskKind, taskOfKind } from "@frametree/tasks";
-import { stage } from "./dataset.ts";
-import { piecesOf } from "./pieces.ts";
-import { Results } from "./results.ts";
+import { stageDataset } from "./dataset.ts";
+import { placeInputs } from "./inputs.ts";
+import { AppResults } from "./results.ts";
 import { DATASET, LABELS, OUTPUT, readApp, settingsSchema } from "./spec.ts";
 
 /** Runs `APP BIDS_DIR OUT_DIR LEVEL` on a dataset that is built from the task's inputs. */
@@ -10,13 +11,13 @@ export const BIDS_APP: TaskKind = {
   read: readApp,
   async run(run) {
     const settings = settingsSchema.parse(run.settings);
-    const staged = await stage(piecesOf(run, settings), run.place());
+    const staged = await stageDataset(placeInputs(run, settings), run.place());
     const left = await run.command({
       [DATASET]: Directory.at(staged.dataset),
       [OUTPUT]: Directory.at(staged.output),
       [LABELS]: [...staged.subjects],
     });
-    const results = new Results(String(left[OUTPUT]), staged);
+    const results = new AppResults(String(left[OUTPUT]), staged);
     const outputs: Record<string, unknown> = {};
     for (const [field, port] of Object.entries(run.signature.outputs))
       outputs[field] = await results.find(field, port, settings.outputs[field] ?? {});
@@ -24,7 +25,7 @@ export const BIDS_APP: TaskKind = {
   },
 };
 
-/** An input of a BIDS App: data, if it has a place, or else an argument as a shell task has. */
+/** An input of a BIDS App: data if it has a `path` or `into`, or else an argument like a shell task's. */
 export type BidsAppInput = PortOptions &
   (
     | {
@@ -57,13 +58,12 @@ export interface BidsAppDefinition<
   readonly outputs: O;
 }
 
-/** Ports with their datatypes spelt as names. */
-function spelt(ports: Readonly<Record<string, PortOptions>>): Record<string, unknown> {
-  const spell = ({ type, ...rest }: PortOptions): unknown =>
-    typeof type === "object" && type.kind === "list"
-      ? { ...rest, type: String(type.element), list: true }
-      : { ...rest, type: String(type) };
-  return Object.fromEntries(Object.entries(ports).map(([name, port]) => [name, spell(port)]));
+/** Ports with their datatypes replaced by names. */
+function withTypeNames(ports: Readonly<Record<string, PortOptions>>): Record<string, unknown> {
+  return mapValues(ports, ({ type, ...rest }) => {
+    if (typeof type === "object" && type.kind === "list") return { ...rest, type: String(type.element), list: true };
+    return { ...rest, type: String(type) };
+  });
 }
 
 /** A task that runs a BIDS App on columns of any store. */
@@ -72,6 +72,10 @@ export function bidsApp<
   const O extends Readonly<Record<string, BidsAppOutput>>,
 >(definition: BidsAppDefinition<I, O>): Task<I, O>;
 export function bidsApp(definition: BidsAppDefinition): Task {
-  const written = { ...definition, inputs: spelt(definition.inputs), outputs: spelt(definition.outputs) };
+  const written = {
+    ...definition,
+    inputs: withTypeNames(definition.inputs),
+    outputs: withTypeNames(definition.outputs),
+  };
   return taskOfKind(readApp(written, `The BIDS App \`${definition.command}\``), bidsApp);
 }

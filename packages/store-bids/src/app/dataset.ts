@@ -3,11 +3,11 @@ import { basename, dirname, join } from "node:path";
 import { TaskError } from "@frametree/base";
 import { applyAmendments, FrameTree, Hierarchy, type Leaf, MedImage } from "@frametree/core";
 import { copyFileSet, FileSet } from "@frametree/formats";
-import { BidsStore } from "../bids-store.ts";
-import type { Piece } from "./pieces.ts";
+import { BidsStore } from "../store/bids-store.ts";
+import type { StagedInput } from "./inputs.ts";
 
 /** The folders that an app is given. */
-export interface Staged {
+export interface StagedDataset {
   readonly dataset: string;
   readonly output: string;
   /** The labels of the subjects and sessions in them. */
@@ -15,21 +15,22 @@ export interface Staged {
   readonly visits: readonly string[];
 }
 
-function leavesOf(pieces: readonly Piece[]): Leaf[] {
-  return [...new Map(pieces.map(({ leaf }) => [leaf.labels.join(), leaf])).values()];
+function leavesOf(inputs: readonly StagedInput[]): Leaf[] {
+  return [...new Map(inputs.map(({ leaf }) => [leaf.labels.join(), leaf])).values()];
 }
 
-/** Builds a BIDS dataset in `folder`, and an output folder with the pieces that go there. All files are copies. */
-export async function stage(pieces: readonly Piece[], folder: string): Promise<Staged> {
-  const [dataset, output] = [join(folder, "bids"), join(folder, "output")];
+/** Builds a BIDS dataset in `folder`, and an output folder with the inputs that go there. All files are copies. */
+export async function stageDataset(inputs: readonly StagedInput[], folder: string): Promise<StagedDataset> {
+  const dataset = join(folder, "bids");
+  const output = join(folder, "output");
   mkdirSync(output, { recursive: true });
   const store = new BidsStore(dataset);
   const hierarchy = new Hierarchy(MedImage, { hierarchy: store.defaultHierarchy });
-  const data = pieces.filter(({ value, isOutput }) => value instanceof FileSet && !isOutput);
+  const data = inputs.filter(({ value, isOutput }) => value instanceof FileSet && !isOutput);
   await store.createDataTree(store.defaultHierarchy, leavesOf(data));
 
   const taken = new Map<string, string>();
-  for (const { field, value, leaf, path, isOutput } of pieces) {
+  for (const { field, value, leaf, path, isOutput } of inputs) {
     const [row] = new FrameTree(hierarchy, [leaf]).rows(value instanceof FileSet ? "session" : "subject");
     if (!row || path === undefined) {
       cpSync(String(value), output, { recursive: true, dereference: true });
@@ -40,14 +41,13 @@ export async function stage(pieces: readonly Piece[], folder: string): Promise<S
       if (other)
         throw new TaskError(`The inputs "${other}" and "${field}" would both be ${item.uri}; give each its own path.`);
       taken.set(place, field);
-      const whole = await applyAmendments(store, { item, inputs: [] }, value, () =>
-        mkdtempSync(join(folder, "amended-")),
-      );
-      await copyFileSet(whole, dirname(place), { stem: basename(place, value.extension) });
+      const newFolder = (): string => mkdtempSync(join(folder, "amended-"));
+      const amended = await applyAmendments(store, { item, inputs: [] }, value, newFolder);
+      await copyFileSet(amended, dirname(place), { stem: basename(place, value.extension) });
     } else {
       await store.putField(store.locateField(row, null, path), value);
     }
   }
-  const labelsAt = (depth: number): string[] => [...new Set(pieces.flatMap(({ leaf }) => leaf.labels[depth] ?? []))];
+  const labelsAt = (depth: number): string[] => [...new Set(inputs.flatMap(({ leaf }) => leaf.labels[depth] ?? []))];
   return { dataset, output, subjects: labelsAt(0), visits: labelsAt(1) };
 }

@@ -2,11 +2,11 @@ import { listed, UsageError } from "@frametree/base";
 import { parseWith } from "@frametree/formats";
 import { commandSchema, portOf, type WrappedSpec } from "@frametree/tasks";
 import * as z from "zod";
-import { parseItemPath } from "../names.ts";
+import { parseItemPath } from "../names/entry-path.ts";
 
 const KIND = "bids-app";
 
-/** The command's fields that are filled for it. */
+/** The fields of the command that we fill in, rather than the user. */
 export const [DATASET, OUTPUT, LABELS] = ["bids_dir", "output_dir", "participant_label"] as const;
 
 const port = {
@@ -29,7 +29,7 @@ export const settingsSchema = z.object({
   outputs: z.record(z.string(), z.object(finding)),
 });
 
-export type Settings = z.infer<typeof settingsSchema>;
+export type AppSettings = z.infer<typeof settingsSchema>;
 
 /** Any other key is one of a shell task's, and is checked as such. */
 const appSchema = z.looseObject({
@@ -48,13 +48,15 @@ const dataSchema = z.strictObject({ ...port, ...placement });
 
 function checkInput(name: string, { type, path, into }: z.infer<typeof dataSchema>): string | undefined {
   const datatype = portOf(name, type, ".").type;
-  if (datatype.kind === "field")
+  if (datatype.kind === "field") {
     return into === "output" ? "is a value, which cannot go into the output folder; remove into" : undefined;
-  if (path === undefined)
-    return into === "output" && datatype.folder ? undefined : "needs a path, such as anat/T1w; add one";
-  return parseItemPath(path)
-    ? undefined
-    : `has the path "${path}", which is no BIDS name; write it as DATATYPE/SUFFIX[/key=value...]`;
+  }
+  if (path === undefined) {
+    const isMergedIntoOutput = into === "output" && datatype.folder;
+    return isMergedIntoOutput ? undefined : "needs a path, such as anat/T1w; add one";
+  }
+  if (parseItemPath(path)) return undefined;
+  return `has the path "${path}", which is no BIDS name; write it as DATATYPE/SUFFIX[/key=value...]`;
 }
 
 function checkOutput(
@@ -64,17 +66,17 @@ function checkOutput(
   const datatype = portOf(name, type, ".").type;
   if (key !== undefined && datatype.kind !== "field")
     return "has a key, but is not a value; remove it, or give a type such as float";
-  if (path === undefined)
-    return datatype.kind === "fileset" && datatype.folder
-      ? undefined
-      : "needs a path, as a BIDS name or a glob; add one";
+  if (path === undefined) {
+    const isWholeOutput = datatype.kind === "fileset" && datatype.folder;
+    return isWholeOutput ? undefined : "needs a path, as a BIDS name or a glob; add one";
+  }
   if (path.startsWith("/") || path.split("/").includes(".."))
     return "has a path that leaves the output folder; correct it";
   const stray = path.match(/\{(?!(subject|visit)\})[^{}]*\}/g);
   return stray ? `uses ${listed(stray)}; use {subject}, {visit} or *` : undefined;
 }
 
-/** Takes an app apart: inputs with a place are its data, and the others are arguments of its command. */
+/** Parses an app. Inputs with a `path` or `into` are its data, and the others are arguments of its command. */
 export function readApp(written: unknown, place: string): WrappedSpec {
   const {
     kind: _,
@@ -88,7 +90,7 @@ export function readApp(written: unknown, place: string): WrappedSpec {
   const refuse = (what: string, name: string, problem: string | undefined): void => {
     if (problem !== undefined) throw new UsageError(`${place}: the ${what} "${name}" ${problem}.`);
   };
-  const settings: Settings = { inputs: {}, outputs: {} };
+  const settings: AppSettings = { inputs: {}, outputs: {} };
   const ports: Pick<WrappedSpec["harness"], "inputs" | "outputs"> = { inputs: {}, outputs: {} };
   const parameters: Record<string, unknown> = {};
   for (const [name, input] of Object.entries(inputs)) {

@@ -1,8 +1,8 @@
 // `npm run test-xnat`: serves an empty XNAT until it is interrupted.
 import { hasCode, messageOf } from "@frametree/base";
 import { Command, InvalidArgumentError } from "commander";
+import { withDefaults } from "./model/switches.ts";
 import { startXnatServer } from "./server.ts";
-import { withDefaults } from "./switches.ts";
 
 function upTo(most: number): (text: string) => number {
   return (text) => {

@@ -8,16 +8,16 @@ import { join, resolve } from "node:path";
 import { unknownName } from "@frametree/base";
 import { parseWith } from "@frametree/formats";
 import * as z from "zod";
-import type { User, XnatUser } from "./accounts.ts";
-import { reach, resourceAt, thingAt } from "./address.ts";
-import { Exchange } from "./exchange.ts";
-import { Injection, type XnatFaultRule } from "./faults.ts";
-import { passes, type XnatRequest, type XnatRequestFilter } from "./log.ts";
-import { mountOf } from "./mount.ts";
-import { seed, share, type XnatSeed } from "./seed.ts";
-import { Site } from "./site.ts";
-import { stateOf, type XnatState } from "./state.ts";
-import { withDefaults, type XnatSwitches } from "./switches.ts";
+import { resolveAddress, resourceAt, thingAt } from "./control/address.ts";
+import { prepareMount } from "./control/mount.ts";
+import { seed, share, type XnatSeed } from "./control/seed.ts";
+import { readState, type XnatState } from "./control/state.ts";
+import { Exchange } from "./http/exchange.ts";
+import { Injection, type XnatFaultRule } from "./http/faults.ts";
+import { matchesFilter, type XnatRequest, type XnatRequestFilter } from "./http/log.ts";
+import { withDefaults, type XnatSwitches } from "./model/switches.ts";
+import type { User, XnatUser } from "./site/accounts.ts";
+import { SiteState } from "./site/site.ts";
 
 const pem = z.union([z.string(), z.instanceof(Buffer)]);
 
@@ -46,7 +46,7 @@ export class XnatServer {
   readonly requests: XnatRequest[] = [];
   /** Added to every request from now on. */
   latencyMs: number;
-  readonly #site: Site;
+  readonly #site: SiteState;
   readonly #server: Server;
   readonly #temporary?: string;
   readonly #closing = new AbortController();
@@ -59,7 +59,7 @@ export class XnatServer {
     this.#server = tls ? createSecureServer({ ...HTTP_LIMITS, ...tls }, serve) : createServer(HTTP_LIMITS, serve);
     const root = folder ?? mkdtempSync(join(tmpdir(), "xnat-"));
     this.#temporary = folder === undefined ? root : undefined;
-    this.#site = new Site(resolve(root), allSwitches, seed);
+    this.#site = new SiteState(resolve(root), allSwitches, seed);
     this.latencyMs = latencyMs;
     this.setUser("admin", { password: "admin", admin: true });
     setMaxListeners(0, this.#closing.signal);
@@ -106,7 +106,7 @@ export class XnatServer {
     Object.assign(this.#site.switches, withDefaults({ ...this.#site.switches, ...switches }));
   }
 
-  /** Makes the item and any missing above it, adds `contents` to it, and gives its ID. */
+  /** Makes the item and any missing above it, adds `contents` to it, and returns its ID. */
   seed(address: string, contents: XnatSeed = {}): string {
     return seed(this.#site, address, contents);
   }
@@ -125,7 +125,7 @@ export class XnatServer {
 
   /** What the server holds at and beneath an address. */
   read(address: string): XnatState {
-    return stateOf(this.#site, reach(this.#site, address));
+    return readState(this.#site, resolveAddress(this.#site, address));
   }
 
   readFile(address: string, resource: string, path: string): Buffer {
@@ -137,14 +137,14 @@ export class XnatServer {
     return thingAt(this.#site, address, resource).id;
   }
 
-  /** Where an item or one of its resources is in the archive. A change there goes behind the catalog's back. */
+  /** Where an item or one of its resources is in the archive. A change made there does not update the catalog. */
   folderOf(address: string, resource?: string): string {
     return this.#site.archive.folderOf(thingAt(this.#site, address, resource));
   }
 
   /** The folder that the Container Service would mount for a project, session, scan or resource. */
   mount(address: string, resource?: string): string {
-    return mountOf(this.#site, thingAt(this.#site, address, resource));
+    return prepareMount(this.#site, thingAt(this.#site, address, resource));
   }
 
   /** The environment of a Container Service job, with a new token. */
@@ -185,12 +185,12 @@ export class XnatServer {
     this.#site.accounts.tokens.clear();
   }
 
-  /** Moves on the clock of sessions, tokens and lock-outs. */
+  /** Advances the clock of sessions, tokens and lock-outs. */
   advanceClock(ms: number): void {
     this.#site.accounts.clockOffset += ms;
   }
 
-  /** Strikes coming requests with a fault. */
+  /** Applies a fault to later requests. */
   inject(rule: XnatFaultRule): Pick<Injection, "hits" | "remove"> {
     const injection = new Injection(rule);
     this.#injections.push(injection);
@@ -203,7 +203,7 @@ export class XnatServer {
 
   /** How many logged requests pass the filter. */
   count(filter: XnatRequestFilter = {}): number {
-    return this.requests.filter((request) => passes(filter, request)).length;
+    return this.requests.filter((request) => matchesFilter(filter, request)).length;
   }
 
   clearLog(): void {

@@ -1,0 +1,146 @@
+import { StoreError, UsageError } from "@frametree/base";
+import type { RemoteEntry, RemoteListing, StoredFileSet } from "@frametree/core";
+import { checkedLabel, DEFINITIONS } from "../encoding/labels.ts";
+import { encodePath, parseUri } from "../encoding/uris.ts";
+import type { XnatItem } from "../project/items.ts";
+import type { XnatProject } from "../project/project.ts";
+import { createScanCache, type XnatScan } from "../project/scans.ts";
+import type { BulkCache } from "../requests/batching.ts";
+import type { XnatClient } from "../requests/retrying-client.ts";
+import { FileLists, type ScanResource, scanPath } from "./file-lists.ts";
+import { isDerived, ResourceLists } from "./resource-lists.ts";
+
+/** XNAT deletes every file whose path starts with the given one, so a deletion that would take a kept file is refused. */
+export function checkDeletable({ uri }: RemoteEntry, deleted: readonly string[], kept: readonly string[]): void {
+  for (const path of deleted) {
+    const alsoDeleted = kept.find((other) => other.startsWith(path));
+    if (alsoDeleted === undefined) continue;
+    throw new StoreError(
+      `XNAT cannot delete ${path} from ${uri} without ${alsoDeleted}, whose name starts the same; give the files that stay names that start otherwise.`,
+    );
+  }
+}
+
+/** The `format` of a new resource, as Python FrameTree sets it. Only a derivative's is a datatype. */
+function resourceFormat(label: string, fileset: StoredFileSet | undefined, isInScan: boolean): string | undefined {
+  if (!fileset) return label === DEFINITIONS ? "json" : label;
+  if (fileset.owner !== null) return fileset.format.name;
+  return isInScan ? label : undefined;
+}
+
+/** Lists, creates and deletes the resources that hold entries, at every level of a project. */
+export class EntryResources {
+  readonly resources: ResourceLists;
+  readonly scans: BulkCache<XnatScan[]>;
+  readonly #client: XnatClient;
+  readonly #project: XnatProject;
+  readonly #files: FileLists;
+
+  constructor(client: XnatClient, project: XnatProject) {
+    this.#client = client;
+    this.#project = project;
+    this.#files = new FileLists(client);
+    this.resources = new ResourceLists(client, project);
+    this.scans = createScanCache(client, project);
+  }
+
+  forget(item?: XnatItem): void {
+    this.resources.forget(item);
+    this.scans.forget(item?.id);
+  }
+
+  async list(entry: RemoteEntry): Promise<RemoteListing | undefined> {
+    const inScan = this.#scanResource(entry);
+    // Under an absent scan XNAT lists other things, or fails.
+    if (inScan) return (await this.#hasResource(inScan)) ? this.#files.listForScan(inScan) : undefined;
+    const item = await this.#project.findItem(entry.row);
+    const resource = item && (await this.resources.find(item, parseUri(entry.uri).label));
+    return resource && this.#files.listForItem(item, resource.id);
+  }
+
+  /** The URL of an entry's resource, which uses its ID because XNAT may misread a label in a URL. */
+  async resourceUrl(entry: RemoteEntry, knownId?: string): Promise<string> {
+    const inScan = this.#scanResource(entry);
+    const item = await this.#project.findItem(entry.row);
+    const id = knownId ?? (await this.#findResourceId(entry, item));
+    if (item && id) return `${inScan ? scanPath(inScan) : item.path}/resources/${id}`;
+    throw new StoreError(`${entry.uri} is not on the server; check your right to edit, and that nobody deleted it.`);
+  }
+
+  async create(entry: RemoteEntry, fileset: StoredFileSet | undefined): Promise<void> {
+    const { label } = parseUri(entry.uri);
+    const item = await this.#project.ensureItem(entry.row);
+    const inScan = this.#scanResource(entry);
+    const format = resourceFormat(label, fileset, inScan !== undefined);
+    try {
+      if (inScan && fileset) await this.#createScan(inScan, fileset.path);
+      const path = `${inScan ? scanPath(inScan) : item.path}/resources/${label}`;
+      await this.#client.write("PUT", { path, query: format ? { format } : {}, allow: [409] });
+    } finally {
+      if (inScan) this.scans.forget(item.id);
+      else this.resources.forget(item);
+    }
+  }
+
+  /** Deletes a resource or some of its files. Returns false if the user lacks the right. */
+  async delete(entry: RemoteEntry, listing: RemoteListing, paths: readonly string[] | undefined): Promise<boolean> {
+    if (paths) {
+      const kept = listing.files.map(({ path }) => path).filter((path) => !paths.includes(path));
+      checkDeletable(entry, paths, kept);
+    }
+    const resource = await this.resourceUrl(entry, listing.id);
+    const targets = paths?.map((file) => `${resource}/files/${encodePath(file)}`) ?? [resource];
+    for (const path of targets) {
+      const { status } = await this.#client.write("DELETE", { path, allow: [403, 404] });
+      if (status === 403) return false;
+    }
+    if (!paths) this.forget(await this.#project.findItem(entry.row));
+    return true;
+  }
+
+  /** Whether a derivative would have the label of a resource that somebody uploaded to the same item. */
+  async isPrimary({ row, uri, owner }: StoredFileSet): Promise<boolean> {
+    if (owner === null) return false;
+    const item = await this.#project.findItem(row);
+    const resource = item && (await this.resources.find(item, parseUri(uri).label));
+    return resource !== undefined && !isDerived(resource);
+  }
+
+  async refusePrimary(item: StoredFileSet): Promise<void> {
+    if (!(await this.isPrimary(item))) return;
+    throw new UsageError(`${item.uri} was not derived by FrameTree, so it is never replaced; change the sink's path.`);
+  }
+
+  async #findResourceId(entry: RemoteEntry, item: XnatItem | undefined): Promise<string | undefined> {
+    const inScan = this.#scanResource(entry);
+    if (inScan) return (await this.#files.listIds(inScan))[0];
+    const resource = item && (await this.resources.find(item, parseUri(entry.uri).label));
+    return resource?.id;
+  }
+
+  #scanResource({ row, uri }: RemoteEntry): ScanResource | undefined {
+    const { scan, label } = parseUri(uri);
+    return row && scan !== undefined ? { session: this.#project.sessionOf(row), scan, label } : undefined;
+  }
+
+  async #hasResource({ session, scan, label }: ScanResource): Promise<boolean> {
+    return (await this.scans.get(session.id)).some(({ id, resources }) => id === scan && resources.includes(label));
+  }
+
+  async #createScan(wanted: ScanResource, type: string): Promise<void> {
+    const { session, scan: id } = wanted;
+    const scans = await this.scans.get(session.id);
+    const isOurs = (scan: XnatScan): boolean => scan.id === id && scan.type === type;
+    const other = scans.find((scan) => !isOurs(scan) && (scan.id === id || [id, type].includes(scan.type)));
+    if (other) {
+      throw new UsageError(
+        `${session.label} already has a scan ${other.id} of type "${other.type}", which "${type}" would be mixed up with; choose another path.`,
+      );
+    }
+    if (scans.some(isOurs)) return;
+    checkedLabel("scan", id);
+    const xsiType = /^xnat:(mr|pet|ct)SessionData$/.test(session.xsiType) ? session.xsiType : "xnat:mrSessionData";
+    const query = { xsiType: xsiType.replace("Session", "Scan"), type, quality: "usable" };
+    await this.#client.write("PUT", { path: scanPath(wanted), query });
+  }
+}
