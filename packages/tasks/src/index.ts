@@ -32,7 +32,13 @@ export {
   type Signature,
 } from "./ports.ts";
 export { keysOf, type RunOptions } from "./run/alone.ts";
-export { availableMegabytes, type OpenRun, Runner, type RunResult } from "./run/runner.ts";
+export {
+  availableMegabytes,
+  type OpenRun,
+  Runner,
+  type RunRequest,
+  type RunResult,
+} from "./run/runner.ts";
 export {
   type Range,
   type Sweep,

@@ -25,3 +25,5 @@ export function lowered(sentence: string): string {
 export function withoutRemedy(message: string): string {
   return message.replace(/;.*/s, "");
 }
+/** A sentence made fit to stand inside another. */
+export const withoutFullStop = (sentence: string): string => sentence.replace(/\.$/, "");

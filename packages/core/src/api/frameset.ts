@@ -1,7 +1,7 @@
 import { addErrorContext, UsageError, withErrorContext } from "@frametree/base";
 import { type Datatype, parseWith } from "@frametree/formats";
 import { type Graph, refreshTask, shell, type Task } from "@frametree/tasks";
-import { type CancelOptions, cancelJobs } from "../cluster/reconcile.ts";
+import { type CancelOptions, cancelJobs } from "../cluster/cancel.ts";
 import type { Column } from "../definition/columns.ts";
 import * as edits from "../definition/edits.ts";
 import { checkedSettings } from "../definition/parameters.ts";
@@ -9,8 +9,8 @@ import { type ColumnRef, columnName, datatypeName } from "../definition/referenc
 import { type Choice, sinkSchema, sourceSchema, wiringSchema } from "../definition/schema.ts";
 import { withTablePath } from "../definition/spec.ts";
 import { type ChoiceChange, prepareChoices } from "../operations/choices/choose.ts";
-import type { DeriveOptions, DeriveResult } from "../operations/derive/derive.ts";
 import { deriveInPhases } from "../operations/derive/phases.ts";
+import type { DeriveResult } from "../operations/derive/result.ts";
 import { type Verification, verify } from "../operations/explain/verify.ts";
 import { type Explanation, explain, type WhyOptions } from "../operations/explain/why.ts";
 import type { ExportFilesOptions, ExportOptions, ExportResult } from "../operations/export/options.ts";
@@ -33,6 +33,7 @@ import type { CallOptions } from "../plan/progress.ts";
 import { type RowOptions, selectRows } from "../plan/select-rows.ts";
 import { type CellStatus, readStatuses } from "../plan/status.ts";
 import { sinksToMake } from "../run/derive-plan.ts";
+import type { DeriveOptions } from "../run/options.ts";
 import { checkedFramesetName, formatAddress } from "../store/address.ts";
 import { openDataset } from "../store/dataset.ts";
 import type { Axes, FrequencyOf, MedImage } from "../tree/axes.ts";

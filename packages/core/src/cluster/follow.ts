@@ -1,113 +1,132 @@
+// Polls submitted jobs until they have ended, and reports their progress.
+
 import { setTimeout } from "node:timers/promises";
 import { UsageError } from "@frametree/base";
 import type { Study } from "../definition/study.ts";
-import type { DeriveOptions } from "../operations/derive/derive.ts";
 import type { JobFailure, Progress } from "../plan/progress.ts";
-import type { Tally } from "../workers/registry.ts";
+import type { DeriveOptions } from "../run/options.ts";
+import type { RunStats } from "../run/pending-work.ts";
 import type { QueuedJob, Submission } from "../workers/submission.ts";
-import { faultsIn, isLive, type JobStatus, mishapOf, readJobStatuses } from "./job-status.ts";
+import type { JobStatus } from "./job-status.ts";
+import { findLaunchFaults, isLive, mishapOf, readJobStatuses } from "./job-status.ts";
 import { readJournal, runName } from "./journal.ts";
 import { reconcileJobs } from "./reconcile.ts";
 
-/** A tenth of the time waited so far, so that looking adds no more than that to a run. */
+/** A tenth of the time waited so far, so that polling makes a run at most that much longer. */
 export const pauseAfter = (waitedMs: number): number => Math.min(Math.max(waitedMs / 10, 500), 60_000);
 
-/** How long a scheduler takes, at the least, to let go of a job that has ended. */
+/** How long a scheduler takes, at the least, to notice that a job has ended. */
 const LINGER_MS = 100;
+const JOURNAL_CHECKS_PER_PAUSE = 10;
 
-/** Pauses, but only until every job has said that it has ended. That reads one journal at a time, ten times a pause. */
-async function untilEnded(jobs: readonly QueuedJob[], ms: number, signal: AbortSignal | undefined): Promise<void> {
+/** Pauses, but only until every job's journal says that it has ended. Each check stops at the first that does not. */
+async function pauseUntilEnded(jobs: readonly QueuedJob[], ms: number, signal: AbortSignal | undefined): Promise<void> {
   let rest = jobs;
-  for (let looks = 0; looks < 10; looks++) {
-    await setTimeout(ms / 10, undefined, { signal });
-    const first = rest.findIndex((job) => !readJournal(job).hasEnded);
-    if (first < 0) return;
-    rest = rest.slice(first);
+  for (let checks = 0; checks < JOURNAL_CHECKS_PER_PAUSE; checks++) {
+    await setTimeout(ms / JOURNAL_CHECKS_PER_PAUSE, undefined, { signal });
+    const firstBusy = rest.findIndex((job) => !readJournal(job).hasEnded);
+    if (firstBusy < 0) return;
+    rest = rest.slice(firstBusy);
   }
 }
 
-type Run = NonNullable<Progress["job"]>;
+type EndedRun = NonNullable<Progress["job"]>;
 
-function runsOf({ job, journal }: JobStatus): Run[] {
+function endedRuns({ job, journal }: JobStatus): EndedRun[] {
   return [...journal.runs.values()].map(({ row, key, failure }) => {
     const run = { pipeline: job.array.pipeline, row, key };
     return { ...run, failure: failure && { ...run, message: failure.message, log: failure.log } };
   });
 }
 
-const nameOf = ({ pipeline, row, key }: Run | JobFailure): string => pipeline + runName(row, key);
+const runId = ({ pipeline, row, key }: EndedRun | JobFailure): string => pipeline + runName(row, key);
 
-/** Tells of each run that has ended since the last report. */
-function reporter(onProgress: DeriveOptions["onProgress"]): (standings: readonly JobStatus[]) => void {
-  const told = new Map<string, boolean>();
-  return (standings) => {
-    const runs = standings.flatMap(runsOf);
-    const left = standings
-      .filter(isLive)
-      .reduce((sum, { job, journal }) => sum + Math.max(job.runs - journal.runs.size, 0), 0);
+/** Gives a function that reports each run which has ended since its last call. */
+function progressReporter(onProgress: DeriveOptions["onProgress"]): (statuses: readonly JobStatus[]) => void {
+  /** Whether each run that has been reported succeeded. A retry that ends otherwise is reported again. */
+  const reported = new Map<string, boolean>();
+  return (statuses) => {
+    const runs = statuses.flatMap(endedRuns);
+    let runsLeft = 0;
+    for (const { job, journal } of statuses.filter(isLive)) runsLeft += Math.max(job.runs - journal.runs.size, 0);
     const counts = {
-      total: runs.length + left,
-      running: standings.filter(({ sighting }) => sighting?.phase === "running").length,
+      total: runs.length + runsLeft,
+      running: statuses.filter(({ sighting }) => sighting?.phase === "running").length,
       failed: runs.filter(({ failure }) => failure).length,
     };
-    for (const job of runs) {
-      if (told.get(nameOf(job)) === !job.failure) continue;
-      told.set(nameOf(job), !job.failure);
-      onProgress?.({ ...counts, finished: Math.min(told.size, runs.length), job });
+    for (const run of runs) {
+      if (reported.get(runId(run)) === !run.failure) continue;
+      reported.set(runId(run), !run.failure);
+      onProgress?.({ ...counts, finished: Math.min(reported.size, runs.length), job: run });
     }
     onProgress?.({ ...counts, finished: runs.length });
   };
 }
 
-/** Polls until the jobs have ended, and gives how each was last seen. */
-async function watch(study: Study, jobs: readonly QueuedJob[], options: DeriveOptions): Promise<JobStatus[]> {
+/** Returns how each job was last seen. */
+async function pollJobs(study: Study, jobs: readonly QueuedJob[], options: DeriveOptions): Promise<JobStatus[]> {
+  const { signal } = options;
   const started = Date.now();
-  const report = reporter(options.onProgress);
-  const standings = new Map<QueuedJob, JobStatus>();
-  const missedSince = new Map<QueuedJob, number>();
-  /** A job that has left no word gets time for its files to show. */
-  const isOver = (standing: JobStatus): boolean => {
-    const { job } = standing;
-    if (isLive(standing)) return false;
-    if ([undefined, "stopped"].includes(mishapOf(standing)?.kind)) return true;
-    const since = missedSince.get(job) ?? Date.now();
-    missedSince.set(job, since);
+  const report = progressReporter(options.onProgress);
+  const submissions = [...new Set(jobs.map(({ array }) => array.submission))];
+  const statuses = new Map<QueuedJob, JobStatus>();
+  const vanishedAt = new Map<QueuedJob, number>();
+
+  const isOver = (status: JobStatus): boolean => {
+    const { job } = status;
+    if (isLive(status)) return false;
+    const mishap = mishapOf(status);
+    if (!mishap || mishap.kind === "stopped") return true;
+    // It ended with no word in its journal, which may only be slow to show on this node.
+    const since = vanishedAt.get(job) ?? Date.now();
+    vanishedAt.set(job, since);
     return Date.now() - since >= 1000 * job.array.submission.header.latency;
   };
 
-  for (let open = new Set(jobs), linger = LINGER_MS; ; ) {
+  const open = new Set(jobs);
+  let lingerMs = LINGER_MS;
+  while (true) {
     const seen = await readJobStatuses([...open], study.warn, { confirm: true });
-    // Another process may have cancelled a submission, or seen it to its end.
-    const gone = [...new Set(jobs.map(({ array }) => array.submission))].filter(({ exists }) => !exists);
-    for (const standing of seen) {
-      if (gone.includes(standing.job.array.submission)) standings.delete(standing.job);
-      else standings.set(standing.job, standing);
+    // Another process may have cancelled a submission, or reconciled it.
+    const removed = submissions.filter(({ exists }) => !exists);
+    for (const status of seen) {
+      const isRemoved = removed.includes(status.job.array.submission);
+      if (isRemoved) statuses.delete(status.job);
+      else statuses.set(status.job, status);
+      if (isRemoved || isOver(status)) open.delete(status.job);
     }
-    open = new Set(seen.flatMap((standing) => (standings.has(standing.job) && !isOver(standing) ? standing.job : [])));
-    const all = [...standings.values()];
-    for (const [job, fault] of faultsIn(all)) if (missedSince.has(job) && !open.has(job)) throw new UsageError(fault);
+    const all = [...statuses.values()];
+    for (const [job, fault] of findLaunchFaults(all)) {
+      if (vanishedAt.has(job) && !open.has(job)) throw new UsageError(fault);
+    }
     report(all);
     if (open.size === 0) return all;
-    const pause = pauseAfter(Date.now() - started);
-    const busy = all.flatMap(({ job, journal }) => (open.has(job) && !journal.hasEnded ? job : []));
-    if (busy.length > 0) await untilEnded(busy, pause, options.signal);
-    else await setTimeout(Math.min(linger, pause), undefined, { signal: options.signal });
-    linger = busy.length > 0 ? LINGER_MS : 2 * linger;
+
+    const pauseMs = pauseAfter(Date.now() - started);
+    const busy = all.filter(({ job, journal }) => open.has(job) && !journal.hasEnded).map(({ job }) => job);
+    if (busy.length > 0) {
+      await pauseUntilEnded(busy, pauseMs, signal);
+      lingerMs = LINGER_MS;
+    } else {
+      await setTimeout(Math.min(lingerMs, pauseMs), undefined, { signal });
+      lingerMs *= 2;
+    }
   }
 }
 
-/** Waits for a submission and for some `earlier` jobs, accounts for them, and gives what the submission did. */
-export async function follow(
+/** Waits for our own submission and for some `earlier` jobs, reconciles them, and returns what the submission did. */
+export async function followJobs(
   study: Study,
   own: Submission | undefined,
   earlier: readonly QueuedJob[],
   options: DeriveOptions,
-): Promise<Tally> {
-  const standings = await watch(study, [...(own?.jobs ?? []), ...earlier], options);
-  const runs = standings.filter(({ job }) => job.array.submission === own).flatMap(runsOf);
-  const failures = [...runs.flatMap(({ failure }) => failure ?? []), ...(await reconcileJobs(study, standings))];
+): Promise<Pick<RunStats, "ran" | "failures">> {
+  const statuses = await pollJobs(study, [...(own?.jobs ?? []), ...earlier], options);
+  const runs = statuses.filter(({ job }) => job.array.submission === own).flatMap(endedRuns);
+  const taskFailures = runs.map(({ failure }) => failure).filter((failure) => failure !== undefined);
+  const failures = [...taskFailures, ...(await reconcileJobs(study, { known: statuses }))];
   return {
-    ran: new Set([...runs, ...failures].map(nameOf)).size,
-    failures: [...new Map(failures.map((failure) => [nameOf(failure), failure])).values()],
+    ran: new Set([...runs, ...failures].map(runId)).size,
+    failures: [...new Map(failures.map((failure) => [runId(failure), failure])).values()],
   };
 }

@@ -1,104 +1,127 @@
+// Finds how submitted jobs stand, from their journals and from the scheduler.
+
 import { readdirSync } from "node:fs";
 import { basename } from "node:path";
 import { groupBy, messageOf, unlessAbsent } from "@frametree/base";
+import type { Study } from "../definition/study.ts";
 import type { Mishap, Queue, Sighting } from "../workers/contract.ts";
-import { workerNamed } from "../workers/registry.ts";
+import { openWorker } from "../workers/registry.ts";
 import type { QueuedJob } from "../workers/submission.ts";
-import { type Journal, NO_JOURNAL, readJournal } from "./journal.ts";
+import type { Journal } from "./journal.ts";
+import { NO_JOURNAL, readJournal } from "./journal.ts";
 
-/** All that is known of a submitted job. */
 export interface JobStatus {
   readonly job: QueuedJob;
   readonly journal: Journal;
-  /** Whether it has been accounted for in the store. */
-  readonly isSettled: boolean;
-  /** Nothing if there was no need to ask, or if it was never submitted. */
+  /** Whether its end has been recorded in the store. */
+  readonly isReconciled: boolean;
+  /** Undefined if there was no need to ask the scheduler, or if the job was never submitted. */
   readonly sighting?: Sighting;
 }
 
 export const isLive = ({ sighting }: JobStatus): boolean => sighting !== undefined && sighting.phase !== "ended";
 
-/** A job that got to its end has not been lost, though the scheduler may have forgotten it. */
+/** Why a job ended without finishing. One that reached its end is not lost, even if the scheduler has forgotten it. */
 export function mishapOf({ sighting, journal }: JobStatus): Mishap | undefined {
-  return journal.hasEnded && sighting?.mishap?.kind !== "stopped" ? undefined : sighting?.mishap;
+  const mishap = sighting?.mishap;
+  if (journal.hasEnded && mishap?.kind !== "stopped") return undefined;
+  return mishap;
 }
 
-export async function queueOf(worker: string): Promise<Queue> {
-  const { queue } = await workerNamed(worker);
+export async function openQueue(worker: string): Promise<Queue> {
+  const { queue } = await openWorker(worker);
   if (queue) return queue;
   throw new TypeError(`The worker "${worker}" submitted jobs, but has no queue.`);
 }
 
-/** Each array's folder is listed, which also makes a network file system show what is new in it. */
-function readStandings(jobs: readonly QueuedJob[]): JobStatus[] {
-  return [...groupBy(jobs, ({ array }) => array)].flatMap(([array, members]) => {
+/** Each array's folder is listed first, which makes a network file system show the files that are new in it. */
+function readJournals(jobs: readonly QueuedJob[]): JobStatus[] {
+  const statuses: JobStatus[] = [];
+  for (const [array, members] of groupBy(jobs, (job) => job.array)) {
     const names = new Set(unlessAbsent(() => readdirSync(array.folder)));
-    return members.map((job) => {
+    for (const job of members) {
       const has = (kind: "journal" | "settled"): boolean => names.has(basename(array.pathOf(job.index, kind)));
-      return { job, journal: has("journal") ? readJournal(job) : NO_JOURNAL, isSettled: has("settled") };
-    });
-  });
+      statuses.push({ job, journal: has("journal") ? readJournal(job) : NO_JOURNAL, isReconciled: has("settled") });
+    }
+  }
+  return statuses;
 }
 
-/** With no word from the scheduler, a job counts as queued until it says itself that it has ended. */
-function presumed(standings: readonly JobStatus[]): Map<QueuedJob, Sighting> {
+/** With no answer from the scheduler, a job counts as live until its journal says that it has ended. */
+function guessSightings(statuses: readonly JobStatus[]): Map<QueuedJob, Sighting> {
   const sightings = new Map<QueuedJob, Sighting>();
-  for (const { job, journal } of standings) {
-    const arrayId = job.array.id;
-    if (journal.hasEnded || arrayId === undefined) continue;
-    const name = `${job.array.submission.header.worker} job ${arrayId}_${job.index}`;
-    sightings.set(job, { name, phase: journal.hasStarted ? "running" : "queued", state: "state unknown" });
+  for (const [array, members] of groupBy(statuses, ({ job }) => job.array)) {
+    const { id } = array;
+    if (id === undefined) continue;
+    for (const { job, journal } of members) {
+      if (journal.hasEnded) continue;
+      const name = `${array.submission.header.worker} job ${id}_${job.index}`;
+      sightings.set(job, { name, phase: journal.hasStarted ? "running" : "queued", state: "state unknown" });
+    }
   }
   return sightings;
 }
 
-/**
- * Finds how some jobs stand, with at most one query to each scheduler. A job that says it has ended well is taken at
- * its word, unless `confirm` is set.
- */
-export async function readJobStatuses(
-  jobs: readonly QueuedJob[],
-  warn: (message: string) => void,
-  { confirm = false } = {},
-): Promise<JobStatus[]> {
-  const standings = new Map(readStandings(jobs).map((standing) => [standing.job, standing]));
-  const isInDoubt = ({ journal, isSettled }: JobStatus): boolean =>
-    !isSettled && (confirm || !journal.hasEnded || [...journal.runs.values()].some(({ failure }) => failure));
-  const doubtful = [...standings.values()].filter(isInDoubt);
-  for (const [worker, asked] of groupBy(doubtful, ({ job }) => job.array.submission.header.worker)) {
-    const sightings = await queueOf(worker)
-      .then((queue) => queue.look(asked.map(({ job }) => job)))
-      .catch((error: unknown) => {
-        warn(`Submitted jobs count as running while their state cannot be had. ${messageOf(error)}`);
-        return presumed(asked);
-      });
-    // A job may have ended between the reading of its journal and the answer.
-    const ended = asked.filter(({ job, journal }) => !journal.hasEnded && sightings.get(job)?.phase === "ended");
-    for (const standing of [...asked, ...readStandings(ended.map(({ job }) => job))]) {
-      const sighting = sightings.get(standing.job);
-      if (sighting?.warning) warn(sighting.warning);
-      standings.set(standing.job, { ...standing, sighting });
-    }
+/** Adds what one worker's scheduler says of its jobs. */
+async function askScheduler(worker: string, statuses: readonly JobStatus[], warn: Study["warn"]): Promise<JobStatus[]> {
+  let sightings: Map<QueuedJob, Sighting>;
+  try {
+    const queue = await openQueue(worker);
+    sightings = await queue.look(statuses.map(({ job }) => job));
+  } catch (error) {
+    warn(`Submitted jobs count as running while their state cannot be had. ${messageOf(error)}`);
+    sightings = guessSightings(statuses);
   }
-  for (const { journal } of standings.values()) for (const warning of journal.warnings) warn(warning);
-  return [...standings.values()];
+  // A job may have ended after we read its journal, and before the scheduler answered.
+  const justEnded = statuses.filter(({ job, journal }) => !journal.hasEnded && sightings.get(job)?.phase === "ended");
+  const reread = new Map(readJournals(justEnded.map(({ job }) => job)).map((status) => [status.job, status]));
+  return statuses.map((status) => ({ ...(reread.get(status.job) ?? status), sighting: sightings.get(status.job) }));
+}
+
+function hasEndedWell({ hasEnded, runs }: Journal): boolean {
+  return hasEnded && ![...runs.values()].some(({ failure }) => failure);
 }
 
 /**
- * The jobs of pipelines that cannot get going on the cluster at all, each with the one sentence that says why. That is
- * a fault of the set-up, and no failure of their cells.
+ * It makes at most one query to each scheduler. A job whose journal says that it ended well is not asked about, unless
+ * `confirm` is set.
  */
-export function faultsIn(standings: readonly JobStatus[]): Map<QueuedJob, string> {
+export async function readJobStatuses(
+  jobs: readonly QueuedJob[],
+  warn: Study["warn"],
+  { confirm = false } = {},
+): Promise<JobStatus[]> {
+  const statuses = new Map(readJournals(jobs).map((status) => [status.job, status]));
+  const inDoubt = [...statuses.values()].filter(
+    ({ journal, isReconciled }) => !isReconciled && (confirm || !hasEndedWell(journal)),
+  );
+  for (const [worker, asked] of groupBy(inDoubt, ({ job }) => job.array.submission.header.worker)) {
+    for (const status of await askScheduler(worker, asked, warn)) {
+      if (status.sighting?.warning) warn(status.sighting.warning);
+      statuses.set(status.job, status);
+    }
+  }
+  for (const { journal } of statuses.values()) {
+    for (const warning of journal.warnings) warn(warning);
+  }
+  return [...statuses.values()];
+}
+
+/**
+ * The jobs of pipelines that cannot start on the cluster at all, each with the sentence that says why. That is a fault
+ * of the set-up, and no failure of their cells.
+ */
+export function findLaunchFaults(statuses: readonly JobStatus[]): Map<QueuedJob, string> {
   const faults = new Map<QueuedJob, string>();
-  const groups = groupBy(standings, ({ job: { array } }) => `${array.submission.folder} ${array.pipeline}`);
-  for (const group of groups.values()) {
+  const byPipeline = groupBy(statuses, ({ job: { array } }) => `${array.submission.folder} ${array.pipeline}`);
+  for (const group of byPipeline.values()) {
     if (group.some(({ journal }) => journal.hasStarted)) continue;
-    const hasVanished = group.every((standing) => mishapOf(standing)?.kind === "unknown");
-    const example = hasVanished ? group[0] : group.find((standing) => mishapOf(standing)?.kind === "launch");
+    const haveAllVanished = group.every((status) => mishapOf(status)?.kind === "unknown");
+    const example = haveAllVanished ? group[0] : group.find((status) => mishapOf(status)?.kind === "launch");
     if (!example) continue;
     const { job, sighting } = example;
     const fault = `No job of "${job.array.pipeline}" has got going: ${sighting?.name} ${sighting?.mishap?.text}.`;
-    for (const standing of group) faults.set(standing.job, fault);
+    for (const status of group) faults.set(status.job, fault);
   }
   return faults;
 }

@@ -1,5 +1,5 @@
 import { appendFileSync } from "node:fs";
-import { canonicalJson, readSmallFile } from "@frametree/base";
+import { canonicalJson, readSmallFile, tryParseJson } from "@frametree/base";
 import * as z from "zod";
 import type { Keys } from "../store/store.ts";
 import type { QueuedJob } from "../workers/submission.ts";
@@ -11,7 +11,8 @@ const runSchema = z.object({
 });
 const lineSchema = z.union([z.enum(["start", "end"]), runSchema, z.object({ warning: z.string() })]);
 
-type Line = z.infer<typeof lineSchema>;
+type JournalRun = z.infer<typeof runSchema>;
+type JournalLine = z.infer<typeof lineSchema>;
 
 /** What a job has said of itself. It is a guide to progress: the store alone says what is done. */
 export interface Journal {
@@ -19,38 +20,39 @@ export interface Journal {
   readonly hasEnded: boolean;
   readonly warnings: readonly string[];
   /** The runs that have ended, by `runName`. */
-  readonly runs: ReadonlyMap<string, z.infer<typeof runSchema>>;
+  readonly runs: ReadonlyMap<string, JournalRun>;
 }
 
 export const NO_JOURNAL: Journal = { hasStarted: false, hasEnded: false, warnings: [], runs: new Map() };
 
 export const runName = (row: string, key: Keys): string => canonicalJson([row, key]);
 
-/** A line starts with its line break, so that one which a kill cut short spoils no other. */
-export function note({ array, index }: QueuedJob, line: Line): void {
+/** The line break comes first, so that a line which a kill cut short does not spoil the next. */
+export function writeJournal({ array, index }: QueuedJob, line: JournalLine): void {
   appendFileSync(array.pathOf(index, "journal"), `\n${JSON.stringify(line)}`);
-}
-
-function parseLine(text: string): Line | undefined {
-  try {
-    return lineSchema.parse(JSON.parse(text));
-  } catch {
-    return undefined;
-  }
 }
 
 export function readJournal({ array, index }: QueuedJob): Journal {
   const text = readSmallFile(array.pathOf(index, "journal")) ?? "";
-  const lines = text.split("\n").flatMap((line) => (line && parseLine(line)) || []);
-  // A job that is requeued starts again, and retries what had failed.
-  const start = lines.lastIndexOf("start");
-  const runs = lines.flatMap((line, at) =>
-    typeof line === "string" || "warning" in line || (line.failure && at < start) ? [] : line,
-  );
-  return {
-    hasStarted: start >= 0,
-    hasEnded: lines.lastIndexOf("end") > start,
-    warnings: lines.flatMap((line) => (typeof line !== "string" && "warning" in line ? line.warning : [])),
-    runs: new Map(runs.map((run) => [runName(run.row, run.key), run])),
-  };
+  const runs = new Map<string, JournalRun>();
+  const warnings: string[] = [];
+  let hasStarted = false;
+  let hasEnded = false;
+  for (const lineText of text.split("\n").filter(Boolean)) {
+    const line = tryParseJson(lineSchema, lineText);
+    if (line === undefined) continue;
+    if (line === "start") {
+      hasStarted = true;
+      hasEnded = false;
+      // A job that is requeued starts again, and retries what had failed.
+      for (const [name, run] of runs) if (run.failure) runs.delete(name);
+    } else if (line === "end") {
+      hasEnded = true;
+    } else if ("warning" in line) {
+      warnings.push(line.warning);
+    } else {
+      runs.set(runName(line.row, line.key), line);
+    }
+  }
+  return { hasStarted, hasEnded, warnings, runs };
 }

@@ -1,156 +1,127 @@
-import { groupBy, readTail, TaskError, whileClaimed, writeAtomically } from "@frametree/base";
+// Brings the store up to date with jobs that have ended. A job that was killed could not record that itself.
+
+import { groupBy, readTail, TaskError, writeAtomically } from "@frametree/base";
 import type { Study } from "../definition/study.ts";
-import { inputRecord, readyBindings } from "../plan/inputs.ts";
-import { claimName, type PlannedJob, Planner } from "../plan/planner.ts";
+import { inputRecord } from "../plan/compare-inputs.ts";
+import type { Job } from "../plan/job.ts";
+import { jobClaimName } from "../plan/job.ts";
+import type { PlannedJob, PlannedOutput } from "../plan/planned-output.ts";
+import { Planner } from "../plan/planner.ts";
 import type { JobFailure } from "../plan/progress.ts";
+import { readyBindings } from "../plan/readiness.ts";
 import { selectRows } from "../plan/select-rows.ts";
 import { logName } from "../records/record-ref.ts";
 import type { InputRecord } from "../records/schema.ts";
-import { noteFailure } from "../run/failure.ts";
-import { type QueuedJob, Submission } from "../workers/submission.ts";
-import { faultsIn, isLive, type JobStatus, mishapOf, queueOf, readJobStatuses } from "./job-status.ts";
-import { QueueView } from "./queue-view.ts";
-import { untilSeen } from "./visibility.ts";
+import { recordFailure } from "../run/failure.ts";
+import type { QueuedJob } from "../workers/submission.ts";
+import { Submission } from "../workers/submission.ts";
+import type { JobStatus } from "./job-status.ts";
+import { findLaunchFaults, isLive, mishapOf, readJobStatuses } from "./job-status.ts";
+import { readJournal, runName } from "./journal.ts";
+import { ClusterQueue, withQueueLock } from "./queue-view.ts";
 
 /** The most of a job's own log that goes into a cell's. */
 const LOG_BYTES = 16_000;
-/** Beyond the half minute that Slurm, by default, gives a job to stop. */
-const STOPPING_SECONDS = 60;
 
-/** One process at a time submits, settles or cancels a frameset's jobs. */
-export function withQueue<T>({ store, name }: Study, work: () => Promise<T>): Promise<T> {
-  return whileClaimed(store.claims(name), "queue", work);
+async function readInputRecords({ sources }: Planner, job: Job): Promise<InputRecord[]> {
+  const inputs: InputRecord[] = [];
+  for (const binding of readyBindings(job)) {
+    const content = await sources.content(binding.item, binding.wire.column);
+    if (content) inputs.push(inputRecord(binding, content));
+  }
+  return inputs;
 }
 
-/** Records a run that its job let down as failed. Nothing is written while the dead job's lock still looks alive. */
-async function noteLoss(
-  planner: Planner,
-  { job, plannedOutputs }: PlannedJob,
-): Promise<JobFailure | "held" | undefined> {
-  const { store, name } = planner.study;
-  const lost = plannedOutputs.filter(({ facts, verdict }) => facts.lost && verdict.state === "failed");
+/** The scheduler's account of a lost job, after the task's own log if the task had failed first. */
+async function lostJobError(study: Study, { ref, facts }: PlannedOutput, queued: QueuedJob): Promise<TaskError> {
+  const message = facts.failure ?? "";
+  // A log from an earlier attempt has no place here.
+  const hasTaskLog = readJournal(queued).runs.get(runName(ref.row.label, ref.keys))?.failure !== undefined;
+  const taskLog = hasTaskLog ? await study.store.getProvenance(ref.row, study.name, logName(ref)) : undefined;
+  const parts = [taskLog, `${message}.`, readTail(queued.array.logOf(queued.index), LOG_BYTES)];
+  return new TaskError(message, { log: parts.filter(Boolean).join("\n") });
+}
+
+interface Losses {
+  readonly failures: JobFailure[];
+  /** The jobs of which something could not be recorded yet, as their claims still look alive. */
+  readonly stillClaimed: Set<QueuedJob>;
+}
+
+/** Records as failed the outputs of one run that a lost job should have made. */
+async function recordLoss(planner: Planner, planned: PlannedJob, queued: QueuedJob, losses: Losses): Promise<void> {
+  const { study } = planner;
+  const { job } = planned;
+  const lost = planned.plannedOutputs.filter(({ facts, verdict }) => facts.isLost && verdict.state === "failed");
   const [first] = lost;
-  if (!first?.facts.lost) return undefined;
-  const claim = store.claims(name).tryClaim(claimName(job.pipeline, job.row, job.keys));
-  if (!claim) return "held";
+  if (!first) return;
+  const claim = study.store.claims(study.name).tryClaim(jobClaimName(job));
+  if (!claim) {
+    losses.stillClaimed.add(queued);
+    return;
+  }
   try {
-    const inputs: InputRecord[] = [];
-    for (const use of readyBindings(job)) {
-      const content = await planner.sources.content(use.item, use.wire.column);
-      if (content) inputs.push(inputRecord(use, content));
-    }
-    const { array, index } = first.facts.lost;
-    const message = first.facts.failure ?? "";
-    const own = first.ref.record?.attempt?.failure?.message;
-    const isOwnLog = own !== undefined && message.startsWith(own);
-    const log = [
-      isOwnLog && (await store.getProvenance(job.row, name, logName(first.ref))),
-      `${message}.`,
-      readTail(array.logOf(index), LOG_BYTES),
-    ];
-    const error = new TaskError(message, { log: log.filter(Boolean).join("\n") });
-    return await noteFailure(planner, job, lost, inputs, error);
+    const inputs = await readInputRecords(planner, job);
+    losses.failures.push(await recordFailure(planner, job, lost, inputs, await lostJobError(study, first, queued)));
   } finally {
     claim.release();
   }
 }
 
-/** Gives the failures that were recorded, and the jobs for which some could not be. */
-async function noteLosses(study: Study, standings: readonly JobStatus[], lost: readonly QueuedJob[]) {
-  const failures: JobFailure[] = [];
-  const held = new Set<QueuedJob>();
-  if (lost.length === 0) return { failures, held };
+async function recordLosses(study: Study, statuses: readonly JobStatus[], lost: readonly QueuedJob[]): Promise<Losses> {
+  const losses: Losses = { failures: [], stillClaimed: new Set() };
+  if (lost.length === 0) return losses;
   const { tree } = await selectRows(study, []);
-  const planner = new Planner(study, tree, { queue: new QueueView(standings) });
+  const planner = new Planner(study, tree, { readQueue: () => new ClusterQueue(statuses) });
   for (const pipeline of study.model.pipelines) {
-    const own = lost.filter(({ array }) => array.pipeline === pipeline.name);
-    const jobs = new Map(own.flatMap((job) => job.rows.map((label) => [label, job] as const)));
+    const ofPipeline = lost.filter(({ array }) => array.pipeline === pipeline.name);
+    const byRow = new Map(ofPipeline.flatMap((queued) => queued.rows.map((label) => [label, queued] as const)));
     for (const row of tree.rows(pipeline.rowFrequency)) {
-      const job = jobs.get(row.label);
-      if (!job) continue;
-      for (const planned of await planner.step(pipeline, row)) {
-        const noted = await noteLoss(planner, planned);
-        if (noted === "held") held.add(job);
-        else if (noted) failures.push(noted);
-      }
+      const queued = byRow.get(row.label);
+      if (!queued) continue;
+      for (const planned of await planner.step(pipeline, row)) await recordLoss(planner, planned, queued, losses);
     }
   }
-  return { failures, held };
+  return losses;
 }
 
-/**
- * Accounts for the user's jobs that have ended: the cells that one let down are recorded as failed, and a submission
- * with no job left is removed. What is `known` is not asked again. With `isFinal`, a loss that cannot be recorded yet
- * is given up, for a caller that is about to retry it.
- */
+/** The statuses of all the user's jobs. The scheduler is not asked again about those that are `known`. */
+async function readOwnStatuses(study: Study, known: readonly JobStatus[]): Promise<JobStatus[]> {
+  // The submissions are read again, so their jobs are matched by path.
+  const pathOf = ({ array, index }: QueuedJob): string => array.logOf(index);
+  const byPath = new Map(known.map((status) => [pathOf(status.job), status]));
+  const submissions = Submission.allOf(study).filter(({ isMine }) => isMine);
+  const jobs = submissions.flatMap((submission) => submission.jobs);
+  const unknown = jobs.filter((job) => !byPath.has(pathOf(job)));
+  for (const status of await readJobStatuses(unknown, study.warn)) byPath.set(pathOf(status.job), status);
+  return jobs.map((job) => byPath.get(pathOf(job))).filter((status) => status !== undefined);
+}
+
+interface ReconcileOptions {
+  readonly known?: readonly JobStatus[];
+  /** The caller is about to retry the lost jobs, so a loss that cannot be recorded yet is given up. */
+  readonly willRetry?: boolean;
+}
+
+/** Records the cells of the user's lost jobs as failed, and removes each submission that has no job left. */
 export async function reconcileJobs(
   study: Study,
-  known: readonly JobStatus[] = [],
-  isFinal = false,
+  { known = [], willRetry }: ReconcileOptions = {},
 ): Promise<JobFailure[]> {
   if (!Submission.allOf(study).some(({ isMine }) => isMine)) return [];
-  return withQueue(study, async () => {
-    const nameOf = ({ array, index }: QueuedJob): string => array.logOf(index);
-    const seen = new Map(known.map((standing) => [nameOf(standing.job), standing]));
-    const jobs = Submission.allOf(study).flatMap((submission) => (submission.isMine ? submission.jobs : []));
-    const asked = await readJobStatuses(
-      jobs.filter((job) => !seen.has(nameOf(job))),
-      study.warn,
-    );
-    for (const standing of asked) seen.set(nameOf(standing.job), standing);
-    const standings = jobs.flatMap((job) => seen.get(nameOf(job)) ?? []);
-    const faults = faultsIn(standings);
-    const lost = standings.flatMap((standing) => (mishapOf(standing) && !faults.has(standing.job) ? standing.job : []));
-    const { failures, held } = await noteLosses(study, standings, lost);
-    if (isFinal) held.clear();
-    for (const { array, index } of lost.filter((job) => !held.has(job)))
-      writeAtomically(array.pathOf(index, "settled"), "");
-    for (const own of groupBy(standings, ({ job }) => job.array.submission.folder).values()) {
-      if (!own.some((standing) => isLive(standing) || held.has(standing.job))) own[0]?.job.array.submission.remove();
+  return withQueueLock(study, async () => {
+    const statuses = await readOwnStatuses(study, known);
+    const faults = findLaunchFaults(statuses);
+    const lost = statuses.filter((status) => mishapOf(status) && !faults.has(status.job)).map(({ job }) => job);
+    const { failures, stillClaimed } = await recordLosses(study, statuses, lost);
+    if (willRetry) stillClaimed.clear();
+    for (const job of lost) {
+      if (!stillClaimed.has(job)) writeAtomically(job.array.pathOf(job.index, "settled"), "");
+    }
+    for (const members of groupBy(statuses, ({ job }) => job.array.submission.folder).values()) {
+      const isOver = members.every((status) => !isLive(status) && !stillClaimed.has(status.job));
+      if (isOver) members[0]?.job.array.submission.remove();
     }
     return failures;
-  });
-}
-
-/** Stops a submission's jobs, waits for them to go, and forgets it. The caller holds the queue. Gives how many there were. */
-export async function cancelSubmission(study: Study, submission: Submission, signal?: AbortSignal): Promise<number> {
-  const queue = await queueOf(submission.header.worker);
-  const live = async (): Promise<number> =>
-    [...(await queue.look(submission.jobs)).values()].filter(({ phase }) => phase !== "ended").length;
-  // A controller that is too busy to list jobs may still cancel them.
-  const count = await live().catch(() => submission.jobs.length);
-  if (count > 0) {
-    await queue.cancel(submission.arrays);
-    const haveGone = async (): Promise<boolean> => (await live().catch(() => 0)) === 0;
-    if (!(await untilSeen(STOPPING_SECONDS, signal, haveGone))) study.warn("Some cancelled jobs are still stopping.");
-  }
-  submission.remove();
-  return count;
-}
-
-/** How `cancel` goes about it. */
-export interface CancelOptions {
-  /** Stops the waiting for cancelled jobs to go. */
-  readonly signal?: AbortSignal;
-  /** Forget everybody's submitted jobs without stopping them, as when their cluster is out of reach. */
-  readonly forget?: boolean;
-}
-
-/** Stops the user's queued and running jobs for a study, and gives how many there were. */
-export async function cancelJobs(study: Study, { forget = false, signal }: CancelOptions): Promise<number> {
-  signal?.throwIfAborted();
-  if (!forget) await reconcileJobs(study);
-  if (Submission.allOf(study).length === 0) return 0;
-  return withQueue(study, async () => {
-    let count = 0;
-    // Later jobs go first, or the end of those that they wait for would set them off.
-    for (const submission of Submission.allOf(study).reverse()) {
-      if (forget) {
-        count += submission.jobs.length;
-        submission.remove();
-      } else if (submission.isMine) count += await cancelSubmission(study, submission, signal);
-      else study.warn(`The jobs of user ${submission.header.user} are left, for that user to cancel.`);
-    }
-    return count;
   });
 }

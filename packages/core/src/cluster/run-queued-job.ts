@@ -1,83 +1,102 @@
+// What runs on a cluster's node: an ordinary local run, over the steps that were submitted to this job.
+
 import { readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { UsageError, unlessAbsent } from "@frametree/base";
 import { importUserModule } from "@frametree/tasks";
 import { Editor } from "../definition/editor.ts";
 import type { Study } from "../definition/study.ts";
+import { EMPTY_QUEUE } from "../plan/planner.ts";
 import type { Progress } from "../plan/progress.ts";
+import type { PlanScope } from "../run/derive-plan.ts";
 import { DerivePlan } from "../run/derive-plan.ts";
-import { checkPipelines, runLocally } from "../run/local-worker.ts";
+import { runLocally } from "../run/executor.ts";
+import { checkPipelines } from "../run/pending-work.ts";
 import { openStore, parseAddress } from "../store/address.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { type QueuedJob, Submission } from "../workers/submission.ts";
-import { note } from "./journal.ts";
-import { relist, UNFINISHED, untilSeen } from "./visibility.ts";
+import type { QueuedJob } from "../workers/submission.ts";
+import { Submission } from "../workers/submission.ts";
+import { writeJournal } from "./journal.ts";
+import { pollUntil, relist, UNFINISHED_STATES } from "./visibility.ts";
 
-/** As a regex, since a label may look like a range, and may have gone since it was frozen. */
-const anyOf = (labels: readonly string[]) => ({
-  regex: labels.map((label) => label.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|"),
-});
+/** A regex, since a plain label may be read as a range, or be refused if its row has gone since the submission. */
+function anyOfLabels(labels: readonly string[]): { regex: string } {
+  return { regex: labels.map((label) => label.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|") };
+}
 
-/** The job's steps under the definition as it is now, with only their part of the tree listed. */
-async function goalOf(study: Study, { array, rows, branches }: QueuedJob): Promise<DerivePlan | undefined> {
+/** Plans the job's steps under the definition as it is now, and lists only their part of the tree. */
+async function planShare(study: Study, { array, rows, branches }: QueuedJob): Promise<DerivePlan | undefined> {
   const { header } = array.submission;
-  const { pipelines, hierarchy } = study.model;
-  const pipeline = pipelines.find(({ name }) => name === array.pipeline);
+  const pipeline = study.model.pipelines.find(({ name }) => name === array.pipeline);
   const sinks = pipeline?.outputs.map(({ column }) => column).filter(({ name }) => header.sinks.includes(name)) ?? [];
   if (sinks.length === 0) return undefined;
-  const [top = ""] = hierarchy.layerNames;
+
+  const [topLayer = ""] = study.model.hierarchy.layerNames;
+  const include = branches && { [topLayer]: [anyOfLabels(branches)] };
   const labels = new Set(rows);
-  return DerivePlan.of(
-    study,
-    sinks,
-    { reprocess: header.reprocess, include: branches && { [top]: [anyOf(branches)] } },
-    {
-      has: (step) => step.pipeline === pipeline && labels.has(step.row.label),
-      forced: sinks.filter(({ name }) => header.forced.includes(name)),
-      isLast: true,
-    },
-  );
+  const scope: PlanScope = {
+    has: (step) => step.pipeline === pipeline && labels.has(step.row.label),
+    forced: sinks.filter(({ name }) => header.forced.includes(name)),
+    isLast: true,
+  };
+  // This job is itself what holds its cells, so it does not ask the scheduler.
+  return DerivePlan.of(study, sinks, { reprocess: header.reprocess, include }, EMPTY_QUEUE, scope);
 }
 
 /** The rows in which an input that an earlier job was to make does not look made. */
-async function unfinishedInputs({ steps, planner }: DerivePlan, awaited: readonly string[]): Promise<TreeRow[]> {
+async function findUnfinishedInputs(
+  { study, steps, planner }: DerivePlan,
+  awaited: readonly string[],
+): Promise<TreeRow[]> {
   const rows: TreeRow[] = [];
-  for (const { pipeline, row } of steps) {
-    for (const use of (await planner.step(pipeline, row)).flatMap(({ job }) => job.bindings)) {
-      const maker = planner.study.model.makerOf(use.wire.column);
-      if (maker && awaited.includes(maker.name) && UNFINISHED.includes(use.item.state)) rows.push(use.row);
+  for (const step of steps) {
+    const jobs = await planner.step(step.pipeline, step.row);
+    for (const { wire, item, row } of jobs.flatMap(({ job }) => job.bindings)) {
+      const maker = study.model.makerOf(wire.column);
+      if (maker && awaited.includes(maker.name) && UNFINISHED_STATES.includes(item.state)) rows.push(row);
     }
   }
   return rows;
 }
 
-async function checkWorkFolder({ marker, header }: Submission, signal: AbortSignal): Promise<void> {
+/** Plans again until the outputs of earlier jobs show on this node, or have had their time to. */
+async function awaitInputs(first: DerivePlan, { array }: QueuedJob, signal: AbortSignal): Promise<DerivePlan> {
+  let plan = first;
+  await pollUntil(array.submission.header.latency, signal, async () => {
+    const rows = await findUnfinishedInputs(plan, array.awaited);
+    if (rows.length === 0) return true;
+    await relist(plan.study, rows);
+    plan = plan.refreshed(EMPTY_QUEUE);
+    return false;
+  });
+  return plan;
+}
+
+async function checkWorkFolder({ workFolderMarker: marker, header }: Submission, signal: AbortSignal): Promise<void> {
   if (marker === undefined) return;
-  const isThere = (): boolean => unlessAbsent(() => readdirSync(dirname(marker)))?.includes(basename(marker)) ?? false;
-  if (await untilSeen(header.latency, signal, isThere)) return;
+  const isVisible = (): boolean =>
+    unlessAbsent(() => readdirSync(dirname(marker)))?.includes(basename(marker)) ?? false;
+  if (await pollUntil(header.latency, signal, isVisible)) return;
   throw new UsageError(
     `The nodes cannot see the work folder ${header.workDir}; choose one on a shared file system, or leave out --work to use each node's own.`,
   );
 }
 
 async function runShare(study: Study, job: QueuedJob, { cores, signal }: JobSetting): Promise<void> {
-  const { latency, workDir, keepWork, resources } = job.array.submission.header;
-  let goal = await goalOf(study, job);
-  await untilSeen(latency, signal, async () => {
-    const rows = goal ? await unfinishedInputs(goal, job.array.awaited) : [];
-    if (rows.length === 0) return true;
-    await relist(study, rows);
-    goal = goal?.afresh();
-    return false;
-  });
-  const due = (await goal?.plan(signal)) ?? [];
-  if (goal) await checkPipelines(goal.planner.study, due);
-  note(job, "start");
-  const onProgress = ({ job: run }: Progress): void =>
-    run && note(job, { row: run.row, key: run.key, failure: run.failure });
+  const { workDir, keepWork, resources } = job.array.submission.header;
+  const firstPlan = await planShare(study, job);
+  const plan = firstPlan && (await awaitInputs(firstPlan, job, signal));
+  const due = (await plan?.findDue(signal)) ?? [];
+  // A job that fails before "start" counts as a fault of the set-up, and not as a failure of its cells.
+  if (plan) await checkPipelines({ plan, due });
+  writeJournal(job, "start");
+
+  const onProgress = ({ job: run }: Progress): void => {
+    if (run) writeJournal(job, { row: run.row, key: run.key, failure: run.failure });
+  };
   const options = { jobs: cores, workDir, keepWork, resources, signal, onProgress };
-  if (goal && due.length > 0) await runLocally({ goal, due, options });
-  note(job, "end");
+  if (plan && due.length > 0) await runLocally({ plan, due, options });
+  writeJournal(job, "end");
 }
 
 export interface JobSetting {
@@ -94,12 +113,13 @@ export async function runQueuedJob(folder: string, index: number, setting: JobSe
   const { plugins, address, frameset: name } = submission.header;
   await checkWorkFolder(submission, setting.signal);
   for (const { module, from } of plugins) await importUserModule(module, from);
-  // The name keeps an @ in the dataset's own ID from being taken for a frameset's.
+  // With a name at its end, an @ within the dataset's own ID is not taken for the start of one.
   const store = await openStore(parseAddress(`${address}@any`));
-  const warn = (warning: string): void => note(job, { warning });
+  const warn = (warning: string): void => writeJournal(job, { warning });
   try {
     await store.connect();
-    await runShare({ store, name, model: (await Editor.open(store, name)).model, warn }, job, setting);
+    const { model } = await Editor.open(store, name);
+    await runShare({ store, name, model, warn }, job, setting);
   } finally {
     store.flush();
     await store.disconnect();

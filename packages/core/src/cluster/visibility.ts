@@ -1,3 +1,4 @@
+// On a network file system, what one node has written shows on the others only after a delay.
 import { setTimeout } from "node:timers/promises";
 import { mapConcurrently } from "@frametree/base";
 import type { Study } from "../definition/study.ts";
@@ -6,7 +7,7 @@ import type { Entry } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
 
 /** How a cell may look while some of the files that another node has written are still hidden. */
-export const UNFINISHED: readonly CellState[] = ["pending", "stale", "running", "edited", "untracked"];
+export const UNFINISHED_STATES: readonly CellState[] = ["pending", "stale", "running", "edited", "untracked"];
 
 function listDeeply(entries: readonly Entry[]): void {
   for (const entry of entries) listDeeply(entry.children?.() ?? []);
@@ -21,15 +22,15 @@ export async function relist({ store, name }: Study, rows: readonly TreeRow[]): 
   });
 }
 
-/** Calls `look` until it sees what it expects, for at most `seconds`. Its second call comes at once. */
-export async function untilSeen(
+/** Calls `check` until it returns true, for at most `seconds`. The second call follows the first without a pause. */
+export async function pollUntil(
   seconds: number,
   signal: AbortSignal | undefined,
-  look: () => boolean | Promise<boolean>,
+  check: () => boolean | Promise<boolean>,
 ): Promise<boolean> {
-  if (await look()) return true;
+  if (await check()) return true;
   const deadline = Date.now() + 1000 * seconds;
-  for (let pause = 200; !(await look()); pause *= 2) {
+  for (let pause = 200; !(await check()); pause *= 2) {
     const left = deadline - Date.now();
     if (left <= 0) return false;
     await setTimeout(Math.min(pause, left), undefined, { signal });

@@ -1,3 +1,4 @@
+import { ClusterQueue } from "../cluster/queue-view.ts";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Study } from "../definition/study.ts";
 import { Planner } from "../plan/planner.ts";
@@ -13,7 +14,7 @@ interface PlanOptions extends CallOptions {
 
 /** A plan for looking at a study, in which the cells that a cluster's jobs hold show as running. */
 export function createPlanner(study: Study, tree: FrameTree, { signal, cellsOnly }: PlanOptions = {}): Planner {
-  return new Planner(study, tree, { signal, keeps: cellsOnly ? () => false : undefined });
+  return new Planner(study, tree, { readQueue: () => ClusterQueue.read(study), keepsJobs: () => !cellsOnly, signal });
 }
 
 /** Lists the rows that were asked for, as far as these columns need, and starts a plan for them. */

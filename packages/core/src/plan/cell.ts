@@ -24,6 +24,9 @@ export const STATES = [
 /** The state of a cell, or of one of its items. */
 export type CellState = (typeof STATES)[number];
 
+/** Whether an item in this state can be given to a task. */
+export const isUsable = (state: CellState): boolean => state === "present" || state === "done" || state === "untracked";
+
 export interface Verdict {
   readonly state: CellState;
   readonly reason?: string;
@@ -42,12 +45,14 @@ export interface CellItem extends Verdict {
   readonly uri?: string;
   /** The row that a fallback took it from. */
   readonly from?: TreeRow;
-  /** Whether it is absent by the user's word, not merely gone, so that nothing made from it still counts. */
+  /** Whether the user left it out. Unlike data that are merely gone, this also withdraws all that was made from it. */
   readonly isWithdrawn?: boolean;
   /** Whether it is about to be made, or made again. */
   readonly willBeMade?: boolean;
-  /** Whether it stands in for items of a `many` cell that are not known. */
+  /** Whether it represents the items of a `many` cell that are not known yet. */
   readonly isPlaceholder?: boolean;
+  /** Whether it is `invalid` because one of the user's choices names no match. */
+  readonly isBadChoice?: boolean;
 }
 
 export interface Cell {
@@ -72,12 +77,20 @@ export function keysAgree(a: Keys, b: Keys): boolean {
   return Object.keys(a).every((key) => !Object.hasOwn(b, key) || a[key] === b[key]);
 }
 
+/** ` (run=1, echo=2)`, to follow a name. It is empty if there are no keys. */
+export function keysInBrackets(keys: Keys): string {
+  const described = describeKeys(keys);
+  return described && ` (${described})`;
+}
+
+/** A cell has the state of the item that comes first in `STATES`. */
 export function cellVerdict({ items, column }: Cell): Verdict {
-  const first = items.reduce<CellItem | undefined>(
-    (best, item) => (!best || STATES.indexOf(item.state) < STATES.indexOf(best.state) ? item : best),
-    undefined,
-  );
-  if (!first) return { state: column.kind === "sink" ? "done" : "present" };
-  const keys = describeKeys(first.keys);
-  return keys === "" || first.reason === undefined ? first : { state: first.state, reason: `${keys}: ${first.reason}` };
+  let worst = items[0];
+  if (!worst) return { state: column.kind === "sink" ? "done" : "present" };
+  for (const item of items) {
+    if (STATES.indexOf(item.state) < STATES.indexOf(worst.state)) worst = item;
+  }
+  const keys = describeKeys(worst.keys);
+  if (keys === "" || worst.reason === undefined) return worst;
+  return { state: worst.state, reason: `${keys}: ${worst.reason}` };
 }

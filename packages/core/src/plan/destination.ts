@@ -1,13 +1,14 @@
 import { basename } from "node:path";
 import { own, UsageError } from "@frametree/base";
+import type { Format } from "@frametree/formats";
 import { extensionOf, type FileSet } from "@frametree/formats";
 import type { Sink } from "../definition/columns.ts";
 import { pathProblem } from "../definition/path-template.ts";
 import type { Study } from "../definition/study.ts";
 import type { Keys, Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { readyBindings } from "./inputs.ts";
-import type { Job } from "./jobs.ts";
+import type { Job } from "./job.ts";
+import { readyBindings } from "./readiness.ts";
 
 /** One call of `derive`, or one `put`. */
 export interface RunInfo {
@@ -24,17 +25,23 @@ export interface OutputTarget {
   readonly cardinality: number;
   readonly run: RunInfo;
   readonly job?: Job;
-  /** For an exported item, which no job makes here: the values of the placeholders that would come from one. */
+  /** An exported item has no job here, so this gives the values of the placeholders that would come from one. */
   readonly carried?: (placeholder: string) => string;
   /** Whether it is exported as primary data. */
   readonly isPrimary?: boolean;
-  /** Whether its path, kept from where it was, already tells it from the cell's other items. */
+  /** Whether it keeps its old path, which already differs from those of the cell's other items. */
   readonly hasKeysInPath?: boolean;
 }
 
 /** The keys of the item at `index` in a job's list output. */
-export function keysInList(keys: Keys, index: number): Keys {
-  return { ...keys, cardinality: keys.cardinality === undefined ? String(index) : `${keys.cardinality}.${index}` };
+function keysInList(keys: Keys, index: number): Keys {
+  const outer = keys.cardinality === undefined ? "" : `${keys.cardinality}.`;
+  return { ...keys, cardinality: `${outer}${index}` };
+}
+
+/** The target of the item at `index` in a job's list output. */
+export function targetInList(target: OutputTarget, index: number): OutputTarget {
+  return { ...target, keys: keysInList(target.keys, index), cardinality: index };
 }
 
 export function stemOf(stored: Stored): string {
@@ -44,91 +51,124 @@ export function stemOf(stored: Stored): string {
   return name.endsWith(role) ? name.slice(0, name.length - role.length) : name;
 }
 
-function placeholderValue(
-  placeholder: string,
-  study: Study,
-  { row, sink, job, cardinality, run, carried }: OutputTarget,
-  extension: string,
-): string {
-  const pipeline = job?.pipeline.name;
-  const plain = own(
-    {
-      sample_id: row.label.replaceAll("/", "_"),
-      column: sink.name,
-      node: sink.name,
-      pipeline,
-      network: pipeline,
-      frameset: study.name,
-      cardinality: String(cardinality),
-      ext: extension,
-      extension: extension.slice(1),
-      timestamp: run.started.replace(/[-:]|\.\d+/g, ""),
-      uuid: run.id,
-    },
-    placeholder,
-  );
-  if (study.model.axes.frequencies.includes(placeholder)) return row.idParts(placeholder).join(".");
-  if (plain !== undefined) return plain;
-  if (carried) return carried(placeholder);
-  if (!job)
-    throw new UsageError(
-      `The path of "${sink.name}" uses {${placeholder}}, but no pipeline fills it; change the path.`,
-    );
+/** The value of a placeholder that has no dot, such as `{column}`. */
+function plainPlaceholder(name: string, study: Study, target: OutputTarget, extension: string): string | undefined {
+  const { row, sink, job, cardinality, run } = target;
+  if (study.model.axes.frequencies.includes(name)) return row.idParts(name).join(".");
+  const values = {
+    sample_id: row.label.replaceAll("/", "_"),
+    column: sink.name,
+    node: sink.name,
+    pipeline: job?.pipeline.name,
+    network: job?.pipeline.name,
+    frameset: study.name,
+    cardinality: String(cardinality),
+    ext: extension,
+    extension: extension.slice(1),
+    timestamp: run.started.replace(/[-:]|\.\d+/g, ""),
+    uuid: run.id,
+  };
+  return own(values, name);
+}
 
-  const [owner, key = ""] = placeholder.split(/\.(.*)/s);
-  if (owner === "param") {
-    const isFile = job.pipeline.task.signature.inputs[key]?.type.kind === "fileset";
-    const values = [job.variant.parameters[key]].flat().map(String);
-    return values.map((value) => (isFile ? basename(value, extensionOf(value)) : value)).join("_");
-  }
-  const item = job.bindings.find(({ wire }) => wire.column.name === owner && !wire.port.list)?.item;
+/** The value of `{param.NAME}`. A file is named by its stem. */
+function parameterPlaceholder({ pipeline, variant }: Job, name: string): string {
+  const values = [variant.parameters[name]].flat().map(String);
+  const isFile = pipeline.task.signature.inputs[name]?.type.kind === "fileset";
+  if (!isFile) return values.join("_");
+  return values.map((path) => basename(path, extensionOf(path))).join("_");
+}
+
+/** The value of `{COLUMN.KEY}`, from the item that the job takes from that column. */
+function inputPlaceholder(job: Job, column: string, key: string): string {
+  const item = job.bindings.find(({ wire }) => wire.column.name === column && !wire.port.list)?.item;
   const stored = item?.stored ?? item?.planned;
   if (key === "stem") return stored ? stemOf(stored) : "";
   return own(item?.keys, key) ?? own(stored?.keys, key) ?? "";
 }
 
-/** The column's name, then `_key-value` for each key. */
-function defaultPath({ sink, keys }: OutputTarget): string {
-  const parts = Object.entries(keys).map(([key, value]) =>
-    key === "stem" || key === "cardinality" ? value : `${key}-${value}`,
-  );
-  return [sink.name, ...parts].join("_").replace(/[/\\]/g, "_");
+function placeholderValue(placeholder: string, study: Study, target: OutputTarget, extension: string): string {
+  const { sink, job, carried } = target;
+  const plain = plainPlaceholder(placeholder, study, target, extension);
+  if (plain !== undefined) return plain;
+  if (carried) return carried(placeholder);
+  if (!job) {
+    throw new UsageError(
+      `The path of "${sink.name}" uses {${placeholder}}, but no pipeline fills it; change the path.`,
+    );
+  }
+  const [owner = "", key = ""] = placeholder.split(/\.(.*)/s);
+  return owner === "param" ? parameterPlaceholder(job, key) : inputPlaceholder(job, owner, key);
 }
 
-/** The single items that a job's output is made from. */
+/** The sink's template filled in, without the extension. */
+function stemFromTemplate(study: Study, target: OutputTarget, extension: string): string | undefined {
+  const filled = target.sink.template?.fill((placeholder) => placeholderValue(placeholder, study, target, extension));
+  if (filled === undefined) return undefined;
+  if (extension !== "" && filled.endsWith(extension)) return filled.slice(0, -extension.length);
+  return filled.replace(/\.$/, "");
+}
+
+/** The column's name, then `_key-value` for each key. */
+function defaultPath({ sink, keys }: OutputTarget): string {
+  const parts = [sink.name];
+  for (const [key, value] of Object.entries(keys)) {
+    parts.push(key === "stem" || key === "cardinality" ? value : `${key}-${value}`);
+  }
+  return parts.join("_").replace(/[/\\]/g, "_");
+}
+
+/** The places of the items that a job takes one at a time, whether or not they are made yet. */
 function singleInputs(job: Job | undefined): Stored[] {
-  return job?.bindings.flatMap(({ wire, item }) => (wire.port.list ? [] : (item.stored ?? item.planned ?? []))) ?? [];
+  const inputs: Stored[] = [];
+  for (const { wire, item } of job?.bindings ?? []) {
+    const stored = item.stored ?? item.planned;
+    if (stored && !wire.port.list) inputs.push(stored);
+  }
+  return inputs;
 }
 
 /** All the stored items that a job is given. */
 export function storedInputs(job: Job | undefined): Stored[] {
-  return job ? readyBindings(job).flatMap(({ item }) => item.stored ?? []) : [];
+  if (!job) return [];
+  return readyBindings(job)
+    .map(({ item }) => item.stored)
+    .filter((stored) => stored !== undefined);
 }
 
-/** Where an item of a sink goes. Until it is `made`, a file set is expected to have its format's usual members. */
+/** The extensions of a file set's members, main member first. Until it is `made`, those of its format are expected. */
+function memberRoles(format: Format, { template }: Sink, made: FileSet | undefined): string[] {
+  const [main = "", ...sidecars] = made ? Object.keys(made.members) : [format.extension, ...format.sidecars];
+  // A format with no extension of its own takes the one that the sink's path ends in.
+  const takesAnyExtension = !format.folder && format.extensions.length === 0;
+  if (takesAnyExtension && template?.extension) return [template.extension, ...sidecars];
+  return [main, ...sidecars];
+}
+
+/** Where an item of a sink goes. A path that cannot be used is a `UsageError`. */
 export function destinationOf(study: Study, target: OutputTarget, made?: FileSet): Stored {
   const { store } = study;
-  const owner = target.isPrimary ? null : study.name;
   const { row, sink, job } = target;
-  const keys = target.hasKeysInPath ? {} : target.keys;
-  const { datatype, template } = sink;
+  const { datatype } = sink;
+  const owner = target.isPrimary ? null : study.name;
   const format = datatype.kind === "fileset" ? (made?.format ?? datatype) : undefined;
-  const [main = "", ...sidecars] = made
-    ? Object.keys(made.members)
-    : [format?.extension ?? "", ...(format?.sidecars ?? [])];
-  // A format with no extension of its own takes the one that the path ends in, or else that of the file that was made.
-  const extension = (format && !format.folder && format.extensions.length === 0 && template?.extension) || main;
+  const roles = format ? memberRoles(format, sink, made) : [];
+  const [extension = ""] = roles;
 
-  const filled = template?.fill((placeholder) => placeholderValue(placeholder, study, target, extension));
-  const stem =
-    extension !== "" && filled?.endsWith(extension) ? filled.slice(0, -extension.length) : filled?.replace(/\.$/, "");
-  const placeholders = template?.placeholders;
-  const naming = { row, owner, column: sink.name, datatype, path: stem, placeholders, keys, inputs: singleInputs(job) };
-  const path = store.sinkPath?.(naming) ?? stem ?? defaultPath(target);
+  const stem = stemFromTemplate(study, target, extension);
+  const conventional = store.sinkPath?.({
+    row,
+    owner,
+    column: sink.name,
+    datatype,
+    path: stem,
+    placeholders: sink.template?.placeholders,
+    keys: target.hasKeysInPath ? {} : target.keys,
+    inputs: singleInputs(job),
+  });
+  const path = conventional ?? stem ?? defaultPath(target);
   const problem = pathProblem(path) ?? pathProblem(path + extension);
   if (problem)
     throw new UsageError(`The path "${path}" of "${sink.name}" in ${row} ${problem}; change the sink's path.`);
-  return format
-    ? store.locateFileset(row, owner, path, format, [extension, ...sidecars])
-    : store.locateField(row, owner, path);
+  return format ? store.locateFileset(row, owner, path, format, roles) : store.locateField(row, owner, path);
 }

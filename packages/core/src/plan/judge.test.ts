@@ -1,19 +1,25 @@
 import { expect, test } from "vitest";
 import { isToBeMade, judge } from "./judge.ts";
 
-const holding = (kind) => ({
+const status = (kind) => ({
   kind,
   reason: kind === "intact" || kind === "absent" ? undefined : `it is ${kind}`,
-  held: [],
+  found: [],
 });
 const inputs = (changes, unchecked = []) => ({ changes, unchecked });
-const DONE = { holding: holding("intact"), isHandWork: false, readiness: {}, inputs: inputs([]), recipeChanges: [] };
+const DONE = {
+  outputStatus: status("intact"),
+  isHandWork: false,
+  readiness: {},
+  inputs: inputs([]),
+  recipeChanges: [],
+};
 
 /** The states in their order of precedence, each with the fact that gives it. */
 const LADDER = [
   ["running", (facts) => ({ ...facts, holder: "process 7" }), "process 7 is making it"],
-  ["edited", (facts) => ({ ...facts, holding: holding("edited") }), "it is edited"],
-  ["untracked", (facts) => ({ ...facts, holding: holding("untracked") }), "it is untracked"],
+  ["edited", (facts) => ({ ...facts, outputStatus: status("edited") }), "it is edited"],
+  ["untracked", (facts) => ({ ...facts, outputStatus: status("untracked") }), "it is untracked"],
   ["skipped", (facts) => ({ ...facts, readiness: { ...facts.readiness, lacking: "no T1w" } }), "no T1w"],
   ["blocked", (facts) => ({ ...facts, readiness: { blocking: "mask failed" } }), "mask failed"],
   ["failed", (facts) => ({ ...facts, failure: "status 1" }), "status 1"],
@@ -30,16 +36,16 @@ test.each(LADDER.map(([state, , reason], at) => [state, reason, at]))(
 
 test.each([
   ["all matches", {}, "done"],
-  ["never made", { holding: holding("absent") }, "pending"],
-  ["interrupted", { holding: holding("partial") }, "pending"],
-  ["never made, with no source", { holding: holding("absent"), readiness: { lacking: "x" } }, "skipped"],
-  ["never made, and failed", { holding: holding("absent"), failure: "x" }, "failed"],
+  ["never made", { outputStatus: status("absent") }, "pending"],
+  ["interrupted", { outputStatus: status("partial") }, "pending"],
+  ["never made, with no source", { outputStatus: status("absent"), readiness: { lacking: "x" } }, "skipped"],
+  ["never made, and failed", { outputStatus: status("absent"), failure: "x" }, "failed"],
   ["intact, with its source gone", { inputs: inputs([], ["T1w"]), readiness: { lacking: "x" } }, "done"],
   ["intact, beside an output that failed", { failure: "x" }, "done"],
   ["hand work", { isHandWork: true }, "done"],
   ["hand work whose input changed", { isHandWork: true, inputs: inputs(["x"]) }, "edited"],
   ["hand work whose recipe changed", { isHandWork: true, recipeChanges: ["x"] }, "edited"],
-  ["hand work that was deleted", { isHandWork: true, holding: holding("partial") }, "pending"],
+  ["hand work that was deleted", { isHandWork: true, outputStatus: status("partial") }, "pending"],
 ])("%s", (what, facts, state) => {
   const verdict = judge({ ...DONE, ...facts });
   expect(verdict.state).toBe(state);

@@ -1,16 +1,18 @@
+// Decides the state of a sink's item: done, stale, outdated and the rest. It is pure: `facts.ts` does the reading.
 import { listed } from "@frametree/base";
 import type { OutputStatus } from "../records/outputs.ts";
-import type { QueuedJob } from "../workers/submission.ts";
 import type { Verdict } from "./cell.ts";
-import type { InputComparison, Readiness } from "./inputs.ts";
+import type { InputComparison } from "./compare-inputs.ts";
+import type { Readiness } from "./readiness.ts";
 
 /** All that decides the state of one item of a sink. */
 export interface OutputFacts {
   /** Who else is making it now. */
   readonly holder?: string;
-  /** The cluster job that is its holder, or the one that ended without making it. */
-  readonly queued?: QueuedJob;
-  readonly lost?: QueuedJob;
+  /** Whether the holder is a job on a cluster. */
+  readonly isQueued?: boolean;
+  /** Whether the failure is that of a job on a cluster, which ended without making it. */
+  readonly isLost?: boolean;
   readonly outputStatus: OutputStatus;
   readonly isHandWork: boolean;
   readonly readiness: Readiness;
@@ -25,38 +27,39 @@ export interface RerunPolicy {
   readonly retry?: boolean;
   readonly reprocess?: boolean;
   readonly force?: boolean;
-  /** Its turn has passed, so that not even what is pending or stale will be made. */
+  /** The step has had its turn, so not even a pending or stale cell will be made. */
   readonly isOver?: boolean;
 }
 
-const inShort = (changes: readonly string[]): string =>
-  changes.slice(0, 3).join("; ") + (changes.length > 3 ? `; and ${changes.length - 3} more changes` : "");
+function summarise(changes: readonly string[]): string {
+  const shown = changes.slice(0, 3).join("; ");
+  return changes.length > 3 ? `${shown}; and ${changes.length - 3} more changes` : shown;
+}
 
 /** The first state that fits. */
 export function judge(facts: OutputFacts): Verdict {
   const { holder, outputStatus, readiness, inputs, recipeChanges, failure } = facts;
   if (holder !== undefined) return { state: "running", reason: `${holder} is making it` };
-  if (outputStatus.kind === "edited" || outputStatus.kind === "untracked")
-    return { state: outputStatus.kind, reason: outputStatus.reason };
+  const { kind, reason } = outputStatus;
+  if (kind === "edited" || kind === "untracked") return { state: kind, reason };
 
-  const isIntact = outputStatus.kind === "intact";
+  const isIntact = kind === "intact";
   const changes = [...recipeChanges, ...inputs.changes];
   if (isIntact && changes.length === 0) {
     if (inputs.unchecked.length === 0) return { state: "done" };
-    return {
-      state: "done",
-      reason: `the source could not be checked, as ${listed(inputs.unchecked, 3)} is no longer here`,
-    };
+    const gone = listed(inputs.unchecked, 3);
+    return { state: "done", reason: `the source could not be checked, as ${gone} is no longer here` };
   }
-  if (isIntact && facts.isHandWork)
-    return { state: "edited", reason: `it is hand work, and since then ${inShort(changes)}` };
+  if (isIntact && facts.isHandWork) {
+    return { state: "edited", reason: `it is hand work, and since then ${summarise(changes)}` };
+  }
 
   if (readiness.lacking !== undefined) return { state: "skipped", reason: readiness.lacking };
   if (readiness.blocking !== undefined) return { state: "blocked", reason: readiness.blocking };
   if (failure !== undefined) return { state: "failed", reason: failure };
-  if (!isIntact) return { state: "pending", reason: outputStatus.reason ?? "not made yet" };
-  if (recipeChanges.length > 0) return { state: "outdated", reason: inShort(recipeChanges) };
-  return { state: "stale", reason: inShort(inputs.changes) };
+  if (!isIntact) return { state: "pending", reason: reason ?? "not made yet" };
+  if (recipeChanges.length > 0) return { state: "outdated", reason: summarise(recipeChanges) };
+  return { state: "stale", reason: summarise(inputs.changes) };
 }
 
 /** Whether an item in this state is to be made, once its inputs have been. */

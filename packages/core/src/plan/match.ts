@@ -20,14 +20,14 @@ export function findMatches(
   datatype: Datatype,
 ): Match[] {
   const matches: Match[] = [];
+  const itemAt = (entry: Entry, siblings: readonly Entry[]): Stored | undefined => {
+    if (datatype.kind === "fileset") return store.gather(row, entry, siblings, datatype);
+    return { kind: "field", row, owner: entry.owner, path: entry.path, uri: entry.uri };
+  };
   const search = (siblings: readonly Entry[]): void => {
     for (const entry of siblings) {
       if (entry.owner !== selector.owner && selector.owner !== "*") continue;
-      const { path, uri, owner } = entry;
-      const stored: Stored | undefined =
-        datatype.kind === "field"
-          ? { kind: "field", row, owner, path, uri }
-          : store.gather(row, entry, siblings, datatype);
+      const stored = itemAt(entry, siblings);
       const groups = stored && selector.match(entry, stored.path);
       if (stored && groups) {
         const keys = entry.keys ? { ...entry.keys, ...groups } : groups;
@@ -43,10 +43,12 @@ export function findMatches(
   );
 }
 
+/** Users type several values as DICOM joins them, with backslashes, or else with commas. */
+const splitValues = (text: string): string[] => text.split(text.includes("\\") ? "\\" : ",");
+
 function sameValue(found: unknown, wanted: JsonValue): boolean {
   if (Array.isArray(found)) {
-    // Several values are typed as DICOM joins them, with backslashes, or with commas.
-    const parts = Array.isArray(wanted) ? wanted : String(wanted).split(String(wanted).includes("\\") ? "\\" : ",");
+    const parts = Array.isArray(wanted) ? wanted : splitValues(String(wanted));
     return found.length === parts.length && found.every((item, index) => sameValue(item, parts[index] ?? null));
   }
   if (typeof found === "number") return String(wanted).trim() !== "" && Number(wanted) === found;

@@ -14,16 +14,17 @@ export function pairByKeys<Side, Item extends { readonly keys: Keys }>(
   let pairings: Pairing<Side, Item>[] = [{ keys: {}, items: new Map() }];
   for (const [side, items] of sides) {
     const unpaired = new Set(items);
-    const joined = pairings.flatMap((pairing) => {
+    const extended: Pairing<Side, Item>[] = [];
+    for (const pairing of pairings) {
       const partners = items.filter((item) => keysAgree(item.keys, pairing.keys));
-      for (const item of partners) unpaired.delete(item);
-      if (partners.length === 0) return [pairing];
-      return partners.map((item) => ({
-        keys: { ...pairing.keys, ...item.keys },
-        items: new Map([...pairing.items, [side, item]]),
-      }));
-    });
-    pairings = [...joined, ...Array.from(unpaired, (item) => ({ keys: item.keys, items: new Map([[side, item]]) }))];
+      if (partners.length === 0) extended.push(pairing);
+      for (const item of partners) {
+        unpaired.delete(item);
+        extended.push({ keys: { ...pairing.keys, ...item.keys }, items: new Map(pairing.items).set(side, item) });
+      }
+    }
+    for (const item of unpaired) extended.push({ keys: item.keys, items: new Map([[side, item]]) });
+    pairings = extended;
   }
   return pairings;
 }

@@ -1,8 +1,7 @@
 import { statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
-import { canonicalJson, type JsonValue, orNothing } from "@frametree/base";
-import { digestOfFiles, type Format, filesOf } from "@frametree/formats";
-import { environmentRecipeOf, taskFingerprint } from "@frametree/tasks";
+import { canonicalJson, checksumFromHex, type JsonValue, orNothing } from "@frametree/base";
+import type { Format } from "@frametree/formats";
+import { digestFileParameter, environmentRecipeOf, taskFingerprint } from "@frametree/tasks";
 import type { Variant } from "../definition/parameters.ts";
 import { portablePath } from "../definition/paths.ts";
 import type { OutputWire, Pipeline } from "../definition/pipeline.ts";
@@ -12,26 +11,18 @@ import { ChecksumCache } from "../store/local/checksum-cache.ts";
 /** Stands for a file parameter that is not on this machine, and is then taken to be as recorded. */
 const NOT_HERE = "not on this machine";
 
-async function digestOfParameter(path: string, format: Format): Promise<string> {
-  const statOf = (file: string) => statSync(file, { throwIfNoEntry: false });
-  const main = statOf(path);
-  const beside = (name: string): string => join(dirname(path), name);
-  const match =
-    main && format.matchName(basename(path), main.isDirectory(), (name) => statOf(beside(name)) !== undefined);
-  if (!match) return NOT_HERE;
+async function digestFile(path: string, format: Format): Promise<string> {
   const cache = new ChecksumCache("");
-  const checksums: Record<string, string> = {};
-  const members = Object.fromEntries(match.roles.map((role) => [role, beside(match.stem + role)]));
-  for (const [role, file] of filesOf(members, match.format.folder)) {
+  const digest = await digestFileParameter(path, format, (file) => {
     const stats = statSync(file);
-    checksums[role] = cache.recall(file, stats) ?? (await cache.hash(file, stats));
-  }
+    return cache.recall(file, stats) ?? cache.hash(file, stats);
+  });
   cache.save();
-  return digestOfFiles(checksums);
+  return digest ?? NOT_HERE;
 }
 
 /** What the definition says of how a sink is made. A file among the parameters counts by its content. */
-export async function recipeOf(
+export async function readRecipe(
   pipeline: Pipeline,
   variant: Variant,
   output: OutputWire,
@@ -40,7 +31,7 @@ export async function recipeOf(
   const parameters: NonNullable<Recipe["parameters"]> = {};
   for (const [field, value] of Object.entries(variant.parameters)) {
     const type = pipeline.task.signature.inputs[field]?.type;
-    const digest = (path: JsonValue) => (type?.kind === "fileset" ? digestOfParameter(String(path), type) : path);
+    const digest = (path: JsonValue) => (type?.kind === "fileset" ? digestFile(String(path), type) : path);
     parameters[field] = Array.isArray(value) ? await Promise.all(value.map(digest)) : await digest(value);
   }
   const converted = [...pipeline.inputs, output].filter(({ converters }) => converters.length > 0);
@@ -57,14 +48,19 @@ export async function recipeOf(
   };
 }
 
-/** How a recipe differs from the recorded one, in words. */
+const spell = (value: unknown): string => (value === undefined ? "unset" : canonicalJson(value));
+
+/** How a recipe differs from the recorded one, in words. Any difference makes the cell outdated. */
 export function compareRecipes(recorded: Recipe | undefined, now: Recipe): string[] {
   if (!recorded) return ["it was not made by a pipeline"];
   const changes: string[] = [];
   const compare = (what: string, before: unknown, after: unknown): void => {
-    const [from, to] = [before, after].map((value) => (value === undefined ? "unset" : canonicalJson(value)));
-    if (from === to || to?.includes(NOT_HERE)) return;
-    changes.push(`${what} has changed${from?.includes('"md5:') ? "" : ` from ${from} to ${to}`}`);
+    const from = spell(before);
+    const to = spell(after);
+    if (from === to || to.includes(NOT_HERE)) return;
+    // Checksums mean nothing to a reader.
+    const hasChecksum = from.includes(`"${checksumFromHex("")}`);
+    changes.push(hasChecksum ? `${what} has changed` : `${what} has changed from ${from} to ${to}`);
   };
   compare("the task's code", recorded.task, now.task);
   for (const name of Object.keys({ ...recorded.parameters, ...now.parameters })) {

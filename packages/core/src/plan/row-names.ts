@@ -16,7 +16,8 @@ export class RowNames {
   }
 
   frequencyOf({ column, rowFrequency }: Omit<Choice, "row">): string {
-    return column === undefined ? (rowFrequency ?? this.#model.axes.leaf) : this.#model.column(column).rowFrequency;
+    if (column !== undefined) return this.#model.column(column).rowFrequency;
+    return rowFrequency ?? this.#model.axes.leaf;
   }
 
   labels(frequency: string): Set<string> {
@@ -26,8 +27,9 @@ export class RowNames {
   /** A choice with its row's own label, if it names a row. With `search`, a whole row may be of any frequency. */
   resolve<C extends Choice>(choice: C, search = false): C | undefined {
     const { axes, hierarchy } = this.#model;
-    const isOpen = search && choice.column === undefined && choice.rowFrequency === undefined && choice.row !== "";
-    const others = isOpen ? [...hierarchy.layerNames, ...axes.frequencies] : [];
+    const mayBeAnyFrequency =
+      search && choice.column === undefined && choice.rowFrequency === undefined && choice.row !== "";
+    const others = mayBeAnyFrequency ? [...hierarchy.layerNames, ...axes.frequencies] : [];
     for (const frequency of [this.frequencyOf(choice), ...others]) {
       const row = this.#byName(frequency).get(withoutPrefix(choice.row));
       const isImplied = choice.column !== undefined || frequency === axes.leaf;

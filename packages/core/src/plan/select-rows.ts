@@ -24,8 +24,10 @@ export interface RowSelection {
 /** Whether these columns can be worked out for the rows that meet a criterion without looking at any other row. */
 function isSelfContained({ model }: Study, columns: readonly (Source | Sink)[], { bits }: Criterion): boolean {
   return model.withAncestors(columns).every((column) => {
-    if (column.kind === "source")
+    if (column.kind === "source") {
+      // A fallback looks at the subject's other visits.
       return !column.spec.fallback || (bits & model.axes.bits(fallbackAxis(model.axes))) === 0;
+    }
     const gathers = model.makerOf(column)?.inputs.some((wire) => wire.gathers);
     return !gathers || isWithin(bits, model.axes.bits(column.rowFrequency));
   });
@@ -41,11 +43,8 @@ export async function selectRows(
   const criteria = compileCriteria(model.axes, include);
   store.refresh();
   if (signal) store.stopOn?.(signal);
-  const tree = await FrameTree.read(
-    store,
-    model.hierarchy,
-    criteria.filter((criterion) => isSelfContained(study, columns, criterion)),
-  );
+  const listingCriteria = criteria.filter((criterion) => isSelfContained(study, columns, criterion));
+  const tree = await FrameTree.read(store, model.hierarchy, listingCriteria);
   await yieldIfDue();
   signal?.throwIfAborted();
   const strays = tree.isPartial ? undefined : new RowNames(model, tree).describeStrays();

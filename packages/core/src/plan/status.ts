@@ -36,38 +36,38 @@ type Columns = readonly (Source | Sink)[];
 /** Maps the cells of some columns in the rows asked for, and gives the results column by column. */
 export async function mapCells<C extends Source | Sink, T>(
   { study }: Planner,
-  found: RowSelection,
+  selection: RowSelection,
   columns: readonly C[],
   map: (column: C, row: TreeRow) => Promise<T>,
   options: CallOptions,
 ): Promise<T[]> {
   const cells = columns.flatMap((column) =>
-    found.rows(column.rowFrequency).map((row, line) => ({ column, row, line })),
+    selection.rows(column.rowFrequency).map((row, line) => ({ column, row, line })),
   );
-  // They are read row by row, while a row's listing is still remembered.
-  const inTurn = [...cells.entries()].sort(([, a], [, b]) => a.line - b.line);
+  // Reading row by row lets all columns use a row's listing while it is still cached.
+  const rowByRow = [...cells.entries()].sort(([, a], [, b]) => a.line - b.line);
   const results = new Array<T>(cells.length);
-  const read = async ([place, { column, row }]: (typeof inTurn)[number]): Promise<void> => {
+  const read = async ([place, { column, row }]: (typeof rowByRow)[number]): Promise<void> => {
     results[place] = await map(column, row);
   };
-  await mapConcurrently(inTurn, study.store.concurrency, read, options);
+  await mapConcurrently(rowByRow, study.store.concurrency, read, options);
   return results;
 }
 
 export function readCells(
   planner: Planner,
-  found: RowSelection,
+  selection: RowSelection,
   columns: Columns,
   signal?: AbortSignal,
 ): Promise<Cell[]> {
-  return mapCells(planner, found, columns, (column, row) => planner.cell(column, row), { signal });
+  return mapCells(planner, selection, columns, (column, row) => planner.cell(column, row), { signal });
 }
 
 export function readStatuses(
   planner: Planner,
-  found: RowSelection,
+  selection: RowSelection,
   columns: Columns,
   options: CallOptions,
 ): Promise<CellStatus[]> {
-  return mapCells(planner, found, columns, (column, row) => planner.cell(column, row).then(cellStatus), options);
+  return mapCells(planner, selection, columns, (column, row) => planner.cell(column, row).then(cellStatus), options);
 }

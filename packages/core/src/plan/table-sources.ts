@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { addErrorContext, FormatError, FrameTreeError, Memo } from "@frametree/base";
+import { FormatError, FrameTreeError, Memo, withErrorContext } from "@frametree/base";
 import { readUserTable, type UserTable, type UserTableRow, unmatchedIds } from "@frametree/formats";
 import type { Source } from "../definition/columns.ts";
 import { portablePath } from "../definition/paths.ts";
@@ -11,25 +11,25 @@ import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
 import type { CellItem } from "./cell.ts";
 import { selectRows } from "./select-rows.ts";
-import { invalidItem, noItem, withdrawn } from "./source-cells.ts";
+import { invalidItem, noItem, withdrawnItem } from "./source-items.ts";
 
 /** A source's column of a table, with the table's rows by ID. */
-interface Join {
+interface TableJoin {
   readonly table: UserTable;
   readonly column: number;
   readonly idColumns: readonly IdColumn[];
   readonly rows: ReadonlyMap<string, UserTableRow>;
 }
 
-// A script's `row.get` plans afresh each time, so what was read is kept with the tree, by each file's size and times.
+// Each `row.get` of a script starts a new plan, so tables are cached with the tree, until their size or times change.
 const tables = new WeakMap<FrameTree, Memo<string, string, Promise<UserTable>>>();
-const joins = new WeakMap<UserTable, Map<Source, Join>>();
+const joins = new WeakMap<UserTable, Map<Source, TableJoin>>();
 
 /** The cells of sources that are columns of users' tables. Each file is read once for all its columns. */
 export class TableSources {
   readonly #study: Study;
   readonly #tree: FrameTree;
-  readonly #joins = new Map<Source, Promise<Join | undefined>>();
+  readonly #joins = new Map<Source, Promise<TableJoin | undefined>>();
 
   constructor(study: Study, tree: FrameTree) {
     this.#study = study;
@@ -37,7 +37,7 @@ export class TableSources {
   }
 
   /** A row's value. A bad value spoils its own cell, and a fault of the whole file spoils the column. */
-  async items(source: Source, row: TreeRow): Promise<CellItem[]> {
+  async item(source: Source, row: TreeRow): Promise<CellItem> {
     const { datatype, spec } = source;
     try {
       const join = await this.join(source);
@@ -47,10 +47,11 @@ export class TableSources {
       const header = table.headers[column];
       const id = idIn(this.#tree, row.leaves[0], idColumns);
       const line = rows.get(id);
-      if (!line) return withdrawn(source, `${file} has no row for "${id}"`);
+      if (!line) return withdrawnItem(source, `${file} has no row for "${id}"`);
       const value = table.value(line, column, datatype);
-      if (value === undefined) return withdrawn(source, `${file}, line ${line.line}, has no value under "${header}"`);
-      return [{ keys: NO_KEYS, state: "present", content: fieldContent(value), uri: `${file}::${header}` }];
+      if (value === undefined)
+        return withdrawnItem(source, `${file}, line ${line.line}, has no value under "${header}"`);
+      return { keys: NO_KEYS, state: "present", content: fieldContent(value), uri: `${file}::${header}` };
     } catch (error) {
       if (!(error instanceof FrameTreeError)) throw error;
       return invalidItem(source, error);
@@ -58,13 +59,14 @@ export class TableSources {
   }
 
   /** Reads a source's table, if the file is there, and joins it to the rows. */
-  join(source: Source): Promise<Join | undefined> {
-    const join = this.#joins.get(source) ?? this.#read(source).then((table) => table && this.#joined(source, table));
+  join(source: Source): Promise<TableJoin | undefined> {
+    const join =
+      this.#joins.get(source) ?? this.#readTable(source).then((table) => table && this.#cachedJoin(source, table));
     this.#joins.set(source, join);
     return join;
   }
 
-  async #read({ spec }: Source): Promise<UserTable | undefined> {
+  async #readTable({ spec }: Source): Promise<UserTable | undefined> {
     const { table: path = "", encoding, delimiter, decimal, missing, idColumn = [] } = spec;
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats) return undefined;
@@ -77,15 +79,15 @@ export class TableSources {
     return read.get(path, version, () => readUserTable(path, options));
   }
 
-  #joined(source: Source, table: UserTable): Join {
-    const known = joins.get(table) ?? new Map<Source, Join>();
+  #cachedJoin(source: Source, table: UserTable): TableJoin {
+    const known = joins.get(table) ?? new Map<Source, TableJoin>();
     joins.set(table, known);
-    const join = known.get(source) ?? this.#match(source, table);
+    const join = known.get(source) ?? this.#joinRows(source, table);
     known.set(source, join);
     return join;
   }
 
-  #match({ name, spec, rowFrequency }: Source, table: UserTable): Join {
+  #joinRows({ name, spec, rowFrequency }: Source, table: UserTable): TableJoin {
     const tree = this.#tree;
     const idColumns = findIdColumns(table, tree, tree.hierarchy.axes.bits(rowFrequency), [spec.idColumn ?? []].flat());
     const column = table.column(spec.tableColumn ?? name);
@@ -117,8 +119,7 @@ export async function checkTables(study: Study, names: ReadonlySet<string>): Pro
   if (sources.length === 0) return;
   const reader = new TableSources(study, (await selectRows(study, [])).tree);
   for (const source of sources) {
-    await reader.join(source).catch((error: unknown) => {
-      throw addErrorContext({ path: ["sources", source.name], subject: `Source "${source.name}"` }, error);
-    });
+    const context = { path: ["sources", source.name], subject: `Source "${source.name}"` };
+    await withErrorContext(context, () => reader.join(source));
   }
 }

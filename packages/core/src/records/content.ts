@@ -1,7 +1,8 @@
-import { canonicalJson, checksumOfText, FormatError } from "@frametree/base";
+import { canonicalJson, checksumOfText, FormatError, isSystemError } from "@frametree/base";
 import type { Checksums, Datatype, FieldValue } from "@frametree/formats";
 import { digestOfField, digestOfFiles, fieldToJson } from "@frametree/formats";
-import type { Store, Stored } from "../store/store.ts";
+import type { Stored } from "../store/contract/items.ts";
+import type { Store } from "../store/contract/roles.ts";
 import type { OutputRecord } from "./schema.ts";
 
 /** What an item holds now. */
@@ -12,16 +13,17 @@ export interface Content {
 }
 
 export const fieldContent = (value: FieldValue): Content => ({ digest: digestOfField(value), value });
-
 export const filesContent = (files: Checksums): Content => ({ digest: digestOfFiles(files), files });
 
-/** Whether an error of `observe` is a fault of that one item. */
-export const isUnreadable = (error: unknown): boolean =>
-  error instanceof FormatError || (error instanceof Error && "syscall" in error);
+/** Whether an error of `readContent` is a fault of that one item, and not of the whole store. */
+export const isUnreadable = (error: unknown): boolean => error instanceof FormatError || isSystemError(error);
 
-/** Reads what is at a place now. A field that is not of `datatype` has a digest but no value. */
+/**
+ * Reads what is stored at a place now, or returns undefined if nothing is. A field that is not of `datatype` has a
+ * digest but no value. With `reread`, no cached checksum is trusted.
+ */
 export async function readContent(
-  store: Store,
+  store: Pick<Store, "checksums" | "getField">,
   stored: Stored,
   datatype: Datatype,
   reread = false,
@@ -40,6 +42,7 @@ export async function readContent(
   return { digest: checksumOfText(canonicalJson({ raw })) };
 }
 
+/** Content in the form that records hold. */
 export function contentRecord({ digest, files, value }: Content): Pick<OutputRecord, "digest" | "files" | "value"> {
   return { digest, files, value: value === undefined ? undefined : fieldToJson(value) };
 }

@@ -1,81 +1,24 @@
-import { FormatError, isTemporary, listed, own } from "@frametree/base";
-import { type Datatype, Directory, datatypeNamed, File, Text } from "@frametree/formats";
+// Finds the outputs that a record names, and compares them with what is in the store.
+
+import { FormatError, isTemporary, listed, own, withoutFullStop } from "@frametree/base";
+import type { Checksums, Datatype, Format } from "@frametree/formats";
+import { Directory, datatypeNamed, File, Text } from "@frametree/formats";
 import type { Study } from "../definition/study.ts";
+import type { Keys, Stored } from "../store/contract/items.ts";
 import { NOT_A_FILE } from "../store/local/checksum-cache.ts";
-import type { Keys, Stored } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
-import { type Content, contentRecord, readContent } from "./content.ts";
+import type { Content } from "./content.ts";
+import { contentRecord, readContent } from "./content.ts";
 import type { RecordRef } from "./record-ref.ts";
 import type { CellRecord, OutputRecord } from "./schema.ts";
 
-/** An output's place, with what is there now. */
+/** The place of an output, with what is there now. */
 export interface StoredOutput {
   readonly stored: Stored;
   readonly datatype: Datatype;
   /** Its keys within a list. */
   readonly keys?: Keys;
   readonly content?: Content;
-}
-
-/** The place that a record names. An output of a datatype that its column no longer has counts as plain files. */
-export function locateOutput(
-  { store, name }: Study,
-  row: TreeRow,
-  output: OutputRecord,
-  current?: Datatype,
-): StoredOutput {
-  const { path, roles, keys } = output;
-  if (!roles) {
-    const datatype = /^field\/(text|integer|decimal|boolean)(\+array)?$/.test(output.datatype)
-      ? datatypeNamed(output.datatype)
-      : Text;
-    return { stored: store.locateField(row, name, path), datatype, keys };
-  }
-  const isCurrent = current?.kind === "fileset" && current.name === output.datatype;
-  const member = isCurrent ? current.matchName(`x${roles[0]}`, output.folder ?? false, () => true)?.format : undefined;
-  const format = member ?? (output.folder ? Directory : File);
-  return { stored: store.locateFileset(row, name, path, format, roles), datatype: format, keys };
-}
-
-export function outputRecord({ stored, keys }: StoredOutput, datatype: Datatype, content: Content): OutputRecord {
-  const fileset =
-    stored.kind === "fileset" ? { roles: Object.keys(stored.members), folder: stored.format.folder || undefined } : {};
-  return { path: stored.path, datatype: datatype.name, ...fileset, keys, ...contentRecord(content) };
-}
-
-/** Every output that a record accounts for. */
-export function recordedOutputs(record: CellRecord | undefined): OutputRecord[] {
-  return [...(record?.made?.outputs ?? []), ...(record?.attempt?.outputs ?? [])];
-}
-
-export const urisOf = (stored: Stored): string[] =>
-  stored.kind === "field" ? [stored.uri] : Object.values(stored.members);
-
-/** The checksum of each file at a place, or the digest of a field, by URI. */
-function sumsAt(stored: Stored, { digest, files }: Pick<Content, "digest" | "files">): [string, string][] {
-  if (stored.kind === "field" || !files) return [[stored.uri, digest]];
-  return Object.entries(files).map(([role, sum]) => [own(stored.members, role) ?? stored.uri + role, sum]);
-}
-
-/**
- * Gives a test of whether all that is at a place is one of the outputs that a slot's record accounts for, or parts of
- * them. It goes file by file, as an old output and a new one may share files without sharing a path.
- */
-export function ownershipTest(study: Study, { row, record }: RecordRef): (stored: Stored, content: Content) => boolean {
-  const places = new Set<string>();
-  const known = new Set<string>();
-  for (const output of recordedOutputs(record)) {
-    const { stored } = locateOutput(study, row, output);
-    places.add(stored.uri);
-    if (output.folder) known.add(`${stored.uri}\0${NOT_A_FILE}`);
-    for (const [uri, sum] of sumsAt(stored, output)) known.add(`${uri}\0${sum}`);
-  }
-  return (stored, content) => {
-    const sums = sumsAt(stored, content);
-    return sums.length === 0
-      ? places.has(stored.uri)
-      : sums.every(([uri, sum]) => known.has(`${uri}\0${sum}`) || isTemporary(uri));
-  };
 }
 
 /** How the outputs in the store compare with their record. */
@@ -89,51 +32,146 @@ export interface OutputStatus {
 
 export const ABSENT: OutputStatus = { kind: "absent", found: [] };
 
-function describeEdit(output: OutputRecord, { stored, content }: StoredOutput): string {
-  if (!content?.files)
-    return `it is ${JSON.stringify(content?.value ?? "unreadable")}, but was recorded as ${JSON.stringify(output.value)}`;
-  const roles = Object.keys({ ...output.files, ...content.files }).filter(
-    (role) => output.files?.[role] !== content.files?.[role],
-  );
-  const uris = roles.map((role) => (stored.kind === "fileset" && stored.members[role]) || stored.uri + role);
+const FIELD_DATATYPE = /^field\/(text|integer|decimal|boolean)(\+array)?$/;
+
+/** An output that was stored in a datatype which its column no longer has counts as plain files. */
+function storedFormat(output: OutputRecord, mainRole: string | undefined, current: Datatype | undefined): Format {
+  const isFolder = output.folder ?? false;
+  if (current?.kind === "fileset" && current.name === output.datatype) {
+    const match = current.matchName(`x${mainRole}`, isFolder, () => true);
+    if (match) return match.format;
+  }
+  return isFolder ? Directory : File;
+}
+
+/** The place that a record names. `current` is the datatype that its column has now. */
+export function locateOutput(study: Study, row: TreeRow, output: OutputRecord, current?: Datatype): StoredOutput {
+  const { store, name } = study;
+  const { path, roles, keys } = output;
+  if (!roles) {
+    const datatype = FIELD_DATATYPE.test(output.datatype) ? datatypeNamed(output.datatype) : Text;
+    return { stored: store.locateField(row, name, path), datatype, keys };
+  }
+  const format = storedFormat(output, roles[0], current);
+  return { stored: store.locateFileset(row, name, path, format, roles), datatype: format, keys };
+}
+
+export function outputRecord({ stored, keys }: StoredOutput, datatype: Datatype, content: Content): OutputRecord {
+  const named = { path: stored.path, datatype: datatype.name };
+  if (stored.kind === "field") return { ...named, keys, ...contentRecord(content) };
+  const roles = Object.keys(stored.members);
+  return { ...named, roles, folder: stored.format.folder || undefined, keys, ...contentRecord(content) };
+}
+
+/** Every output that a record names: those that were made, and those that an attempt was about to store. */
+export function recordedOutputs(record: CellRecord | undefined): OutputRecord[] {
+  return [...(record?.made?.outputs ?? []), ...(record?.attempt?.outputs ?? [])];
+}
+
+export function urisOf(stored: Stored): string[] {
+  return stored.kind === "field" ? [stored.uri] : Object.values(stored.members);
+}
+
+/** The URI of one file of a set, or of a folder, by its role. */
+function uriOfRole(stored: Stored, role: string): string {
+  const member = stored.kind === "fileset" ? own(stored.members, role) : undefined;
+  return member ?? stored.uri + role;
+}
+
+/** The checksum of each file at a place, or the digest of a field, as `[uri, checksum]`. */
+function checksumsByUri(stored: Stored, { digest, files }: Pick<Content, "digest" | "files">): [string, string][] {
+  if (stored.kind === "field" || !files) return [[stored.uri, digest]];
+  return Object.entries(files).map(([role, checksum]) => [uriOfRole(stored, role), checksum]);
+}
+
+/**
+ * Gives a test of whether everything at a place was written by us, according to one record. It goes file by file, as an
+ * old output and a new one may share some of their files.
+ */
+export function ownershipTest(study: Study, { row, record }: RecordRef): (stored: Stored, content: Content) => boolean {
+  const places = new Set<string>();
+  const ours = new Set<string>();
+  for (const output of recordedOutputs(record)) {
+    const { stored } = locateOutput(study, row, output);
+    places.add(stored.uri);
+    if (output.folder) ours.add(`${stored.uri}\0${NOT_A_FILE}`);
+    for (const [uri, checksum] of checksumsByUri(stored, output)) ours.add(`${uri}\0${checksum}`);
+  }
+  return (stored, content) => {
+    const files = checksumsByUri(stored, content);
+    if (files.length === 0) return places.has(stored.uri);
+    return files.every(([uri, checksum]) => ours.has(`${uri}\0${checksum}`) || isTemporary(uri));
+  };
+}
+
+/** An output as it was recorded, and as it is now. */
+interface OutputPair {
+  readonly recorded: OutputRecord;
+  readonly now: StoredOutput;
+}
+
+function describeEdit({ recorded, now: { stored, content } }: OutputPair): string {
+  if (!content?.files) {
+    return `it is ${JSON.stringify(content?.value ?? "unreadable")}, but was recorded as ${JSON.stringify(recorded.value)}`;
+  }
+  const uris = differingRoles(recorded.files, content.files).map((role) => uriOfRole(stored, role));
   return `${listed(uris, 3)} ${uris.length === 1 ? "is" : "are"} not as recorded`;
 }
 
-/** Compares a slot's outputs with its record. With `reread`, no cached checksum is trusted. */
+/** The roles of the files that were changed, added or removed. */
+export function differingRoles(before: Checksums | undefined, after: Checksums): string[] {
+  return Object.keys({ ...before, ...after }).filter((role) => before?.[role] !== after[role]);
+}
+
+/** An output that cannot be parsed counts as edited. Any other error is thrown again. */
+export function unreadableStatus(error: unknown): OutputStatus {
+  if (!(error instanceof FormatError)) throw error;
+  return { kind: "edited", reason: withoutFullStop(error.message), found: [] };
+}
+
+async function compareOutputs(
+  study: Study,
+  ref: RecordRef,
+  { made, attempt }: CellRecord,
+  readPair: (recorded: OutputRecord) => Promise<OutputPair>,
+): Promise<OutputStatus> {
+  const pairs = await Promise.all(made?.outputs.map(readPair) ?? []);
+  const found = pairs.map(({ now }) => now).filter(({ content }) => content);
+  const isIntact = made !== undefined && pairs.every(({ recorded, now }) => now.content?.digest === recorded.digest);
+
+  // An interrupted `put` that never reached the old output has changed nothing.
+  const wasInterrupted = attempt !== undefined && attempt.outputs.length > 0 && !(attempt.byHand && isIntact);
+  if (wasInterrupted) {
+    const intended = await Promise.all(attempt.outputs.map(readPair));
+    const isOurs = ownershipTest(study, ref);
+    const edit = [...pairs, ...intended].find(({ now }) => now.content && !isOurs(now.stored, now.content));
+    if (!edit) return { kind: "partial", reason: "the last run was interrupted", found: [] };
+    return { kind: "edited", reason: describeEdit(edit), found: pairs.includes(edit) ? found : [edit.now] };
+  }
+
+  if (isIntact) return { kind: "intact", found };
+  const edit = pairs.find(({ recorded, now }) => now.content && now.content.digest !== recorded.digest);
+  if (edit) return { kind: "edited", reason: describeEdit(edit), found };
+  return made ? { kind: "partial", reason: "its output was removed", found: [] } : ABSENT;
+}
+
+/** Compares an item's outputs with its record. With `reread`, no cached checksum is trusted. */
 export async function inspectOutputs(
   study: Study,
-  slot: RecordRef,
+  ref: RecordRef,
   current?: Datatype,
   reread = false,
 ): Promise<OutputStatus> {
-  const { record, row } = slot;
+  const { record, row } = ref;
+  if (ref.text === undefined) return ABSENT;
   if (!record) {
-    if (slot.text === undefined) return ABSENT;
-    const location = study.store.provenanceLocation(row, study.name, `${slot.name}.json`);
+    const location = study.store.provenanceLocation(row, study.name, `${ref.name}.json`);
     return { kind: "edited", reason: `its record, ${location}, is damaged`, found: [] };
   }
-  const look = async (output: OutputRecord): Promise<[OutputRecord, StoredOutput]> => {
-    const { stored, datatype, keys } = locateOutput(study, row, output, current);
-    return [output, { stored, datatype, keys, content: await readContent(study.store, stored, datatype, reread) }];
+  const readPair = async (recorded: OutputRecord): Promise<OutputPair> => {
+    const { stored, datatype, keys } = locateOutput(study, row, recorded, current);
+    const content = await readContent(study.store, stored, datatype, reread);
+    return { recorded, now: { stored, datatype, keys, content } };
   };
-  try {
-    const made = await Promise.all(record.made?.outputs.map(look) ?? []);
-    const held = made.map(([, now]) => now).filter(({ content }) => content);
-    const isIntact = record.made !== undefined && made.every(([output, now]) => now.content?.digest === output.digest);
-    const { outputs: intended = [], byHand = false } = record.attempt ?? {};
-    if (intended.length > 0 && !(byHand && isIntact)) {
-      const found = [...made, ...(await Promise.all(intended.map(look)))];
-      const isOurs = ownershipTest(study, slot);
-      const edit = found.find(([, { stored, content }]) => content && !isOurs(stored, content));
-      if (edit) return { kind: "edited", reason: describeEdit(...edit), found: made.includes(edit) ? held : [edit[1]] };
-      return { kind: "partial", reason: "the last run was interrupted", found: [] };
-    }
-    if (isIntact) return { kind: "intact", found: held };
-    const edit = made.find(([output, { content }]) => content && content.digest !== output.digest);
-    if (edit) return { kind: "edited", reason: describeEdit(...edit), found: held };
-    return record.made ? { kind: "partial", reason: "its output was removed", found: [] } : ABSENT;
-  } catch (error) {
-    if (!(error instanceof FormatError)) throw error;
-    return { kind: "edited", reason: error.message.replace(/\.$/, ""), found: [] };
-  }
+  return compareOutputs(study, ref, record, readPair).catch(unreadableStatus);
 }

@@ -136,7 +136,8 @@ export function isHandWork(made: Provenance | undefined): boolean {
 
 /** The name of an item's documents, without extension: the column's, then a digest of any keys. */
 export function recordName(column: string, keys: Keys): string {
-  return Object.keys(keys).length === 0 ? column : `${column}.${hashText(canonicalJson(keys), 16)}`;
+  if (Object.keys(keys).length === 0) return column;
+  return `${column}.${hashText(canonicalJson(keys), 16)}`;
 }
 
 function parseWithinLimits(text: string): unknown {
@@ -148,7 +149,7 @@ function parseWithinLimits(text: string): unknown {
   }
 }
 
-/** Gives nothing for a damaged record, and refuses one from a newer version. */
+/** Returns undefined for a damaged record, and refuses one from a newer version. */
 export function parseRecord(text: string, location: () => string): CellRecord | undefined {
   const data = parseWithinLimits(text);
   if (isRecord(data) && typeof data.version === "number" && data.version > RECORD_VERSION) {
@@ -157,21 +158,27 @@ export function parseRecord(text: string, location: () => string): CellRecord | 
       { kind: "newer-version" },
     );
   }
-  // Parsing lists every fault, and a long text may have millions.
-  return text.length > 100_000 && !z.validate(recordSchema, data) ? undefined : recordSchema.safeParse(data).data;
+  // `safeParse` lists every fault, and a long damaged text may have millions. `validate` stops at the first.
+  if (text.length > 100_000 && !z.validate(recordSchema, data)) return undefined;
+  return recordSchema.safeParse(data).data;
 }
 
-/** Every value takes several characters, so a text this short is within all limits. */
-const isSurelyReadable = (text: string): boolean => text.length < LIMITS.jsonValues;
+function canBeReadBack(text: string): boolean {
+  // Every value takes several characters, so a text this short is within all limits.
+  if (text.length < LIMITS.jsonValues) return true;
+  return Buffer.byteLength(text) <= LIMITS.recordBytes && parseWithinLimits(text) !== undefined;
+}
 
-/** A record's text. Where that would be past the limits of reading it back, inputs are known by their digests alone. */
+const stringify = (record: CellRecord): string => `${JSON.stringify(record, null, 1)}\n`;
+
+/** A record's text. If that would be too large to read back, its inputs keep their digests but not their lists of files. */
 export function formatRecord(record: CellRecord): string {
-  const { made } = record;
-  const inBrief = () => made && { ...made, inputs: made.inputs.map((input) => ({ ...input, files: undefined })) };
-  for (const provenance of [() => made, inBrief]) {
-    const text = `${JSON.stringify({ ...record, made: provenance() }, null, 1)}\n`;
-    if (isSurelyReadable(text) || (Buffer.byteLength(text) <= LIMITS.recordBytes && parseWithinLimits(text)))
-      return text;
+  const whole = stringify(record);
+  if (canBeReadBack(whole)) return whole;
+  if (record.made) {
+    const inputs = record.made.inputs.map((input) => ({ ...input, files: undefined }));
+    const brief = stringify({ ...record, made: { ...record.made, inputs } });
+    if (canBeReadBack(brief)) return brief;
   }
   throw new UsageError(
     `The record of "${record.column}" would be past the limit, as it names too many files or values; store them as an archive.`,

@@ -1,25 +1,20 @@
 import { Memo, mapConcurrently, UsageError } from "@frametree/base";
-import { QueueView } from "../cluster/queue-view.ts";
 import type { Sink } from "../definition/columns.ts";
 import type { Model } from "../definition/model.ts";
 import type { Pipeline } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
-import type { Step } from "../plan/jobs.ts";
+import type { Step } from "../plan/job.ts";
 import type { RerunPolicy } from "../plan/judge.ts";
-import type { PlannedOutput } from "../plan/planned-output.ts";
-import { type PlannedJob, Planner } from "../plan/planner.ts";
-import { type RowOptions, type RowSelection, selectRows } from "../plan/select-rows.ts";
+import type { PlannedJob, PlannedOutput } from "../plan/planned-output.ts";
+import type { QueueView } from "../plan/planner.ts";
+import { Planner } from "../plan/planner.ts";
+import type { RowSelection } from "../plan/select-rows.ts";
+import { selectRows } from "../plan/select-rows.ts";
 import type { TreeRow } from "../tree/row.ts";
+import type { RemakeOptions } from "./options.ts";
 
-export interface GoalOptions<F extends string = string> extends RowOptions<F> {
-  /** Also make `outdated` cells again. */
-  readonly reprocess?: boolean;
-  /** Also replace `edited` and `untracked` cells, in the columns that were named but not in those they are made from. */
-  readonly force?: boolean;
-}
-
-/** The part of a goal that one process sees to. */
-export interface Scope {
+/** The part of a plan that one process carries out. */
+export interface PlanScope {
   has(step: Step): boolean;
   /** The sinks whose hand work may be replaced. */
   readonly forced: readonly Sink[];
@@ -34,102 +29,140 @@ export function sinksToMake(model: Model, named: readonly Sink[]): Sink[] {
     throw new UsageError(`No pipeline fills "${unfilled.name}"; apply one, or put its values there yourself.`);
   if (model.pipelines.length === 0) throw new UsageError("This frameset has no pipeline to run; add one with apply.");
   const columns = model.withAncestors(named.length > 0 ? named : model.columns);
-  return columns.flatMap((column) => (column.kind === "sink" && model.makerOf(column) ? column : []));
+  return columns.filter((column) => column.kind === "sink").filter((sink) => model.makerOf(sink));
+}
+
+interface PlanRequest {
+  readonly study: Study;
+  readonly selection: RowSelection;
+  readonly sinks: readonly Sink[];
+  readonly options: RemakeOptions;
 }
 
 /** What one `derive` is to make, and the plan for it. */
 export class DerivePlan {
+  readonly study: Study;
   readonly sinks: readonly Sink[];
-  readonly survey: RowSelection;
+  readonly selection: RowSelection;
   readonly planner: Planner;
   /** Each comes after those that it reads from. */
   readonly steps: readonly Step[];
+  /** The sinks whose hand work may be replaced. */
   readonly forced: readonly Sink[];
-  readonly #options: GoalOptions;
-  readonly #scope: Scope;
-  readonly #closed = new Memo<Pipeline, TreeRow, true>();
+  readonly #request: PlanRequest;
+  readonly #scope: PlanScope;
+  readonly #finished = new Memo<Pipeline, TreeRow, true>();
 
-  private constructor(study: Study, found: RowSelection, sinks: readonly Sink[], options: GoalOptions, scope: Scope) {
-    const { model } = study;
+  private constructor(request: PlanRequest, queue: QueueView, scope: PlanScope) {
+    const { study, selection, sinks, options } = request;
+    this.study = study;
     this.sinks = sinks;
-    this.survey = found;
+    this.selection = selection;
     this.forced = scope.forced;
-    this.#options = options;
+    this.#request = request;
     this.#scope = scope;
-    const policy = (sink: Sink, row: TreeRow): RerunPolicy => {
-      const pipeline = model.makerOf(sink);
-      if (!pipeline || !this.#has({ pipeline, row })) return { isOver: scope.isLast };
-      if (!sinks.includes(sink) || this.#closed.peek(pipeline, row)) return {};
-      return { retry: true, reprocess: options.reprocess, force: scope.forced.includes(sink) };
-    };
-    // A job is itself what holds its cells, and has no need to ask its scheduler.
-    const keeps = (jobs: readonly PlannedJob[]): boolean => this.dueIn(jobs).length > 0;
-    const queue = scope.isLast ? new QueueView() : undefined;
-    this.planner = new Planner(study, found.tree, { policy, queue, keeps, signal: options.signal });
-    this.steps = model.pipelines
-      .filter((pipeline) => pipeline.outputs.some(({ column }) => this.sinks.includes(column)))
-      .flatMap((pipeline) => found.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })))
+    this.planner = new Planner(study, selection.tree, {
+      readQueue: () => queue,
+      policy: (sink, row) => this.#policy(sink, row),
+      keepsJobs: (jobs) => jobs.some((job) => this.#isDue(job)),
+      signal: options.signal,
+    });
+    this.steps = study.model.pipelines
+      .filter((pipeline) => pipeline.outputs.some(({ column }) => sinks.includes(column)))
+      .flatMap((pipeline) => selection.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })))
       .filter(scope.has);
   }
 
-  static async of(study: Study, named: readonly Sink[], options: GoalOptions, scope?: Scope): Promise<DerivePlan> {
+  /** Lists the rows. No cell is read until `findDue`. */
+  static async of(
+    study: Study,
+    named: readonly Sink[],
+    options: RemakeOptions,
+    queue: QueueView,
+    scope?: PlanScope,
+  ): Promise<DerivePlan> {
     const sinks = sinksToMake(study.model, named);
-    const whole = { has: () => true, forced: !options.force ? [] : named.length > 0 ? named : sinks };
-    return new DerivePlan(study, await selectRows(study, sinks, options), sinks, options, scope ?? whole);
+    const selection = await selectRows(study, sinks, options);
+    const asked = named.length > 0 ? named : sinks;
+    const everything = { has: () => true, forced: options.force ? asked : [] };
+    return new DerivePlan({ study, selection, sinks, options }, queue, scope ?? everything);
   }
 
-  /** The same rows, with a plan that reads the store again. */
-  afresh(scope = this.#scope): DerivePlan {
-    const { study } = this.planner;
-    study.store.refresh();
-    return new DerivePlan(study, this.survey, this.sinks, this.#options, scope);
-  }
-
-  /** Some of its steps, planned afresh. */
-  only(steps: readonly Step[]): DerivePlan {
+  /** A plan for the same rows that reads the store again. With `steps`, it makes only those. */
+  refreshed(queue: QueueView, steps?: readonly Step[]): DerivePlan {
+    this.study.store.refresh();
+    if (!steps) return new DerivePlan(this.#request, queue, this.#scope);
     const chosen = new Memo<Pipeline, TreeRow, true>();
     for (const { pipeline, row } of steps) chosen.get(pipeline, row, () => true);
-    return this.afresh({ ...this.#scope, has: ({ pipeline, row }) => chosen.peek(pipeline, row) ?? false });
+    const has = ({ pipeline, row }: Step): boolean => chosen.peek(pipeline, row) ?? false;
+    return new DerivePlan(this.#request, queue, { ...this.#scope, has });
   }
 
   /** Plans every step, and gives the jobs that are expected to run. Destinations that clash are refused. */
-  async plan(signal?: AbortSignal): Promise<PlannedJob[]> {
-    const { planner } = this;
-    const due = await mapConcurrently(this.steps, planner.study.store.concurrency, this.dueAt, { signal });
-    const [clash] = planner.clashes;
+  async findDue(signal?: AbortSignal): Promise<PlannedJob[]> {
+    const due = await mapConcurrently(this.steps, this.study.store.concurrency, (step) => this.dueAt(step), { signal });
+    const [clash] = this.planner.clashes;
     if (clash !== undefined) throw new UsageError(clash);
     return due.flat();
   }
 
   /** The jobs of one step that are expected to run. */
-  readonly dueAt = async ({ pipeline, row }: Step): Promise<PlannedJob[]> =>
-    this.planner.hasDropped(pipeline, row) ? [] : this.dueIn(await this.planner.step(pipeline, row));
+  async dueAt({ pipeline, row }: Step): Promise<PlannedJob[]> {
+    if (this.planner.hasDroppedJobs(pipeline, row)) return [];
+    const jobs = await this.planner.step(pipeline, row);
+    return jobs.filter((job) => this.#isDue(job));
+  }
 
-  /** Those of some jobs that have a wanted output to make. */
-  dueIn(jobs: readonly PlannedJob[]): PlannedJob[] {
-    return jobs.filter(({ plannedOutputs }) =>
-      plannedOutputs.some(({ willBeMade, wire }) => willBeMade && this.sinks.includes(wire.column)),
+  /** Judges a job again, now that it is claimed. Returns undefined if another process has dealt with it since. */
+  async judgeAgain(before: PlannedJob): Promise<PlannedJob | undefined> {
+    const now = await this.planner.replan(before);
+    const hasJustFailed = now.plannedOutputs.some((output, index) =>
+      this.#hasJustFailed(output, before.plannedOutputs[index]),
     );
+    return this.#isDue(now) && !hasJustFailed ? now : undefined;
   }
 
-  /** The steps of this goal that a step reads from. */
-  upstreamOf(pipeline: Pipeline, row: TreeRow): Step[] {
-    return pipeline.inputs.flatMap(({ column }) => {
-      const maker = this.planner.study.model.makerOf(column);
-      if (!maker) return [];
-      const rows = this.survey.tree.related(row, column.rowFrequency);
-      return rows.map((other) => ({ pipeline: maker, row: other })).filter((step) => this.#has(step));
-    });
+  /** The steps of this plan that a step reads from. */
+  upstreamOf({ pipeline, row }: Step): Step[] {
+    const steps: Step[] = [];
+    for (const { column } of pipeline.inputs) {
+      const maker = this.study.model.makerOf(column);
+      if (!maker) continue;
+      for (const other of this.selection.tree.related(row, column.rowFrequency))
+        steps.push({ pipeline: maker, row: other });
+    }
+    return steps.filter((step) => this.#has(step));
   }
 
-  /** Notes that a step has had its turn, so that what is still wrong with it is no longer expected to be redone. */
-  close(pipeline: Pipeline, row: TreeRow): void {
-    this.#closed.get(pipeline, row, () => true);
+  /** Notes that a step has had its turn. What is still wrong with it is no longer expected to be made again. */
+  markFinished({ pipeline, row }: Step): void {
+    this.#finished.get(pipeline, row, () => true);
   }
 
-  readonly isForced = ({ wire }: PlannedOutput): boolean => this.forced.includes(wire.column);
+  isForced({ wire }: PlannedOutput): boolean {
+    return this.forced.includes(wire.column);
+  }
 
   #has(step: Step): boolean {
-    return this.survey.selects(step.row) && this.#scope.has(step);
+    return this.selection.selects(step.row) && this.#scope.has(step);
+  }
+
+  #isDue({ plannedOutputs }: PlannedJob): boolean {
+    return plannedOutputs.some(({ willBeMade, wire }) => willBeMade && this.sinks.includes(wire.column));
+  }
+
+  #policy(sink: Sink, row: TreeRow): RerunPolicy {
+    const pipeline = this.study.model.makerOf(sink);
+    if (!pipeline || !this.#has({ pipeline, row })) return { isOver: this.#scope.isLast };
+    if (!this.sinks.includes(sink) || this.#finished.peek(pipeline, row)) return {};
+    return { retry: true, reprocess: this.#request.options.reprocess, force: this.forced.includes(sink) };
+  }
+
+  /** Whether another process has failed at an item since this run began. A retry would then run it twice. */
+  #hasJustFailed({ verdict, ref }: PlannedOutput, before: PlannedOutput | undefined): boolean {
+    if (verdict.state !== "failed") return false;
+    if (ref.text !== before?.ref.text) return true;
+    const failedAt = ref.record?.attempt?.at ?? "";
+    return failedAt > this.planner.run.started && failedAt <= new Date().toISOString();
   }
 }

@@ -1,8 +1,16 @@
 import { statfsSync } from "node:fs";
-import { FrameTreeError, kindOf, messageOf, StoreError, TaskError, unlessAbsent } from "@frametree/base";
-import { attemptDigest } from "../plan/inputs.ts";
-import type { Job } from "../plan/jobs.ts";
-import { describeJob } from "../plan/jobs.ts";
+import {
+  FrameTreeError,
+  kindOf,
+  messageOf,
+  StoreError,
+  TaskError,
+  unlessAbsent,
+  withoutFullStop,
+} from "@frametree/base";
+import { attemptDigest } from "../plan/compare-inputs.ts";
+import type { Job } from "../plan/job.ts";
+import { describeJob } from "../plan/job.ts";
 import type { PlannedOutput } from "../plan/planned-output.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { JobFailure } from "../plan/progress.ts";
@@ -11,7 +19,7 @@ import type { InputRecord } from "../records/schema.ts";
 
 const LEAST_FREE_BYTES = 64 * 1024;
 
-/** A tool that runs out of room has none to say so in, so the disk is asked. One that states no size is not judged. */
+/** A tool on a full disk may be unable to log that, so we ask the disk. Some disks report no size at all. */
 function hasFullWorkDisk({ workDir }: TaskError): boolean {
   const disk = workDir === undefined ? undefined : unlessAbsent(() => statfsSync(workDir));
   return disk !== undefined && disk.blocks > 0 && disk.bavail * disk.bsize < LEAST_FREE_BYTES;
@@ -27,46 +35,53 @@ function throwIfDiskIsFull(job: Job, error: unknown): void {
   );
 }
 
-/** A message outlasts a move of its dataset, so it names the files in that from its root. */
-function fromRoot(message: string, root: string | undefined): string {
+/** Makes the dataset's paths in a message relative, so that it stays true if the dataset is moved. */
+function withRelativePaths(message: string, root: string | undefined): string {
   if (root === undefined) return message;
-  return message.replaceAll(`${root}/`, (found, at: number) =>
-    /[^\s"'`([=]/.test(message[at - 1] ?? "") ? found : "",
-  );
+  return message.replaceAll(`${root}/`, (found, at: number) => {
+    const isInsideWord = /[^\s"'`([=]/.test(message[at - 1] ?? "");
+    return isInsideWord ? found : "";
+  });
 }
 
-/** Keeps a job's failure beside its last good records. */
-export async function noteFailure(
+function logText(error: unknown, message: string): string {
+  let text = message;
+  if (error instanceof TaskError) text = error.log;
+  // An error that is not one of ours is a bug, and its stack is worth keeping.
+  else if (error instanceof Error && !(error instanceof FrameTreeError)) text = error.stack ?? message;
+  return text.endsWith("\n") ? text : `${text}\n`;
+}
+
+/** Keeps a job's failure in the records of its outputs, beside their last good results. */
+export async function recordFailure(
   { study, run }: Planner,
   job: Job,
-  outcomes: readonly PlannedOutput[],
+  outputs: readonly PlannedOutput[],
   inputs: readonly InputRecord[],
   error: unknown,
 ): Promise<JobFailure> {
   throwIfDiskIsFull(job, error);
-  const message = fromRoot(messageOf(error), study.store.root).replace(/\.$/, "");
-  const isExpected = error instanceof FrameTreeError || !(error instanceof Error);
-  const text = error instanceof TaskError ? error.log : isExpected ? message : (error.stack ?? message);
+  const { store, name } = study;
+  const message = withoutFullStop(withRelativePaths(messageOf(error), store.root));
   let log: string | undefined;
   try {
-    for (const { ref: before, recipe } of outcomes) {
-      // A commit that broke off has noted what it intended, and that must be kept.
-      const slot = await readRecord(study, job.row, before.column, before.keys);
-      if (slot.text !== undefined && !slot.record) continue;
-      const { made, attempt } = slot.record ?? {};
-      const failure = { basis: attemptDigest(inputs, recipe), message };
+    for (const output of outputs) {
+      // It is read again, as a commit that broke off has noted what it intended, and that must be kept.
+      const ref = await readRecord(study, job.row, output.ref.column, output.ref.keys);
+      const isDamaged = ref.text !== undefined && !ref.record;
+      if (isDamaged) continue;
+      const failure = { basis: attemptDigest(inputs, output.recipe), message };
+      const attempt = { outputs: [], ...ref.record?.attempt, run: run.id, at: new Date().toISOString(), failure };
       // The record goes first, since only a log that a record knows of is ever deleted.
-      await writeRecord(study, slot, {
-        made,
-        attempt: { outputs: [], ...attempt, run: run.id, at: new Date().toISOString(), failure },
-      });
-      await study.store.putProvenance(job.row, study.name, logName(slot), text.endsWith("\n") ? text : `${text}\n`);
-      log ??= study.store.provenanceLocation(job.row, study.name, logName(slot));
+      await writeRecord(study, ref, { made: ref.record?.made, attempt });
+      await store.putProvenance(job.row, name, logName(ref), logText(error, message));
+      log ??= store.provenanceLocation(job.row, name, logName(ref));
     }
-  } catch (further) {
-    throwIfDiskIsFull(job, further);
-    if (messageOf(further) !== messageOf(error))
-      study.warn(`The failure of ${describeJob(job)} could not be recorded: ${messageOf(further)}`);
+  } catch (secondError) {
+    throwIfDiskIsFull(job, secondError);
+    if (messageOf(secondError) !== messageOf(error)) {
+      study.warn(`The failure of ${describeJob(job)} could not be recorded: ${messageOf(secondError)}`);
+    }
   }
   return { pipeline: job.pipeline.name, row: job.row.label, key: job.keys, message, log };
 }

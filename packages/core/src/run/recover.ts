@@ -1,46 +1,62 @@
+// Cleans up after processes that were killed while they held a claim.
+
 import type { Claims } from "@frametree/base";
 import { canonicalJson } from "@frametree/base";
+import type { Sink } from "../definition/columns.ts";
 import type { Study } from "../definition/study.ts";
-import { claimName, type Planner } from "../plan/planner.ts";
+import { claimName } from "../plan/job.ts";
+import type { Planner } from "../plan/planner.ts";
 import type { RowSelection } from "../plan/select-rows.ts";
 import { inspectOutputs, locateOutput, recordedOutputs } from "../records/outputs.ts";
-import { logName, type RecordRef, readRecord, readRecords, writeRecord } from "../records/record-ref.ts";
-import type { Keys } from "../store/store.ts";
+import type { RecordRef } from "../records/record-ref.ts";
+import { logName, readRecord, readRecords, writeRecord } from "../records/record-ref.ts";
+import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { removeOutputs } from "./commit.ts";
 
-/** Writing a document again, or deleting one that is absent, takes over what a killed writer of it left. */
+type ItemName = Pick<RecordRef, "column" | "keys">;
+
+/** Writing a document again, or deleting one that is absent, removes the temporary file of a killed writer. */
 async function rewrite({ store, name }: Study, row: TreeRow, document: string): Promise<void> {
   await store.putProvenance(row, name, document, await store.getProvenance(row, name, document));
 }
 
-async function tidySlot(study: Study, slot: RecordRef): Promise<void> {
-  const { row, record } = slot;
+async function recoverItem(study: Study, row: TreeRow, { column, keys }: ItemName): Promise<void> {
+  const ref = await readRecord(study, row, column, keys);
+  const { record } = ref;
   for (const output of recordedOutputs(record))
     await study.store.removeLeftovers?.(locateOutput(study, row, output).stored);
-  for (const document of [`${slot.name}.json`, logName(slot)]) await rewrite(study, row, document);
-  if (!record?.made || !record.attempt?.byHand || (await inspectOutputs(study, slot)).kind !== "intact") return;
-  // A put that did not get as far as the old output is undone.
-  await removeOutputs(study, slot, record.attempt.outputs, record.made.outputs);
-  await writeRecord(study, slot, { made: record.made });
+  for (const document of [`${ref.name}.json`, logName(ref)]) await rewrite(study, row, document);
+
+  // A put that was killed before it touched the old output is undone.
+  if (!record?.made || !record.attempt?.byHand) return;
+  if ((await inspectOutputs(study, ref)).kind !== "intact") return;
+  await removeOutputs(study, ref, record.attempt.outputs, record.made.outputs);
+  await writeRecord(study, ref, { made: record.made });
 }
 
-/** The items of a row, as the sinks and keys under each claim's name. */
-async function claimsIn(planner: Planner, row: TreeRow): Promise<Map<string, [string, Keys][]>> {
-  const { study } = planner;
-  const found = new Map<string, [string, Keys][]>();
-  for (const sink of study.model.columns) {
+/** The keys of every item that a sink has, or is planned to have, in a row. */
+async function possibleKeys(planner: Planner, sink: Sink, row: TreeRow): Promise<Keys[]> {
+  if (!sink.many) return [{}];
+  const pipeline = planner.study.model.makerOf(sink);
+  const planned = pipeline ? await planner.step(pipeline, row) : [];
+  const recorded = await readRecords(planner.study, row, sink.name);
+  const all = [{}, ...planned.map(({ job }) => job.keys), ...recorded.map(({ keys }) => keys)];
+  return [...new Map(all.map((keys) => [canonicalJson(keys), keys])).values()];
+}
+
+/** The items of a row, by the name of the claim that covers them. */
+async function itemsByClaim(planner: Planner, row: TreeRow): Promise<Map<string, ItemName[]>> {
+  const { model } = planner.study;
+  const items = new Map<string, ItemName[]>();
+  for (const sink of model.columns) {
     if (sink.kind !== "sink" || sink.rowFrequency !== row.frequency) continue;
-    const pipeline = study.model.makerOf(sink);
-    const planned = pipeline && sink.many ? await planner.step(pipeline, row) : [];
-    const recorded = sink.many ? await readRecords(study, row, sink.name) : [];
-    const all = [{}, ...planned.map(({ job }) => job.keys), ...recorded.map(({ keys }) => keys)];
-    for (const keys of new Map(all.map((keys) => [canonicalJson(keys), keys])).values()) {
-      const name = claimName(pipeline ?? sink, row, keys);
-      found.set(name, [...(found.get(name) ?? []), [sink.name, keys]]);
+    for (const keys of await possibleKeys(planner, sink, row)) {
+      const claim = claimName(model.makerOf(sink) ?? sink, row, keys);
+      items.set(claim, [...(items.get(claim) ?? []), { column: sink.name, keys }]);
     }
   }
-  return found;
+  return items;
 }
 
 async function unlessClaimed(claims: Claims, name: string, work: () => Promise<void>): Promise<void> {
@@ -49,23 +65,22 @@ async function unlessClaimed(claims: Claims, name: string, work: () => Promise<v
 }
 
 /**
- * Clears away what killed processes left in the rows of a survey. Their claims say where to look, so this costs one
- * listing if none was killed. Claims that may be on other rows stay for a run that has those, unless it `isWhole`.
+ * Cleans up in the selected rows. The abandoned claims say where to look, so this costs one listing if nothing was
+ * killed. A claim may be on a row that is not selected, so they are all removed only if `isWholeStudy`.
  */
-export async function recover(planner: Planner, survey: RowSelection, isWhole: boolean): Promise<void> {
+export async function recover(planner: Planner, selection: RowSelection, isWholeStudy: boolean): Promise<void> {
   const { study } = planner;
   const { store } = study;
   const claims = store.claims(study.name);
   const abandoned = new Set(claims.abandoned?.());
-  if (abandoned.size > 0) {
-    for (const row of study.model.axes.frequencies.flatMap(survey.rows)) {
-      for (const [name, items] of await claimsIn(planner, row)) {
-        if (!abandoned.has(name)) continue;
-        await unlessClaimed(claims, name, async () => {
-          store.refresh(row);
-          for (const [column, keys] of items) await tidySlot(study, await readRecord(study, row, column, keys));
-        });
-      }
+  const rows = abandoned.size > 0 ? study.model.axes.frequencies.flatMap(selection.rows) : [];
+  for (const row of rows) {
+    for (const [name, items] of await itemsByClaim(planner, row)) {
+      if (!abandoned.has(name)) continue;
+      await unlessClaimed(claims, name, async () => {
+        store.refresh(row);
+        for (const item of items) await recoverItem(study, row, item);
+      });
     }
   }
   if (abandoned.has("definition")) {
@@ -74,5 +89,5 @@ export async function recover(planner: Planner, survey: RowSelection, isWhole: b
       if (saved && !saved.isPython) await store.saveFramesetDefinition(study.name, saved.text);
     });
   }
-  if (isWhole) claims.sweep();
+  if (isWholeStudy) claims.sweep();
 }

@@ -18,12 +18,12 @@ import { FIELDS_FILE, formatFields, readFields } from "../store/local/fields-fil
 import type { Entry, Store, StoredField, StoredFileSet } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
 
-interface Lent {
+interface CopiedEntry {
   readonly stored: StoredFileSet;
   readonly digest: string;
 }
 
-interface Change {
+interface EntryChange {
   readonly name: string;
   readonly stored: StoredFileSet;
   /** Absent if the entry was deleted. */
@@ -42,7 +42,7 @@ export class RowCopy {
   readonly folder: FileSet;
   readonly #store: Store;
   readonly #row: TreeRow;
-  readonly #files = new Map<string, Lent>();
+  readonly #files = new Map<string, CopiedEntry>();
   readonly #fields = new Map<string, { stored: StoredField; value: JsonValue }>();
 
   private constructor(store: Store, row: TreeRow, folder: string) {
@@ -54,7 +54,7 @@ export class RowCopy {
   /** Copies the row's entries into an empty folder, and its fields into a file there. */
   static async of(store: Store, row: TreeRow, folder: string): Promise<RowCopy> {
     const copy = new RowCopy(store, row, folder);
-    await copy.#borrow(await store.populateRow(row, "primary", "fileset"));
+    await copy.#copyEntries(await store.populateRow(row, "primary", "fileset"));
     for (const { path, uri } of await store.populateRow(row, "primary", "field")) {
       const stored: StoredField = { kind: "field", row, owner: null, path, uri };
       copy.#fields.set(path, { stored, value: (await store.getField(stored)) ?? null });
@@ -65,11 +65,12 @@ export class RowCopy {
   }
 
   /** Stores what the task changed, added and deleted, and names it all. Everything is checked before the first write. */
-  async store(): Promise<string[]> {
+  async storeChanges(): Promise<string[]> {
     const store = this.#store;
     const changes = await this.#changedFiles();
     const fields = await this.#changedFields();
-    if (changes.length > 0 && changes.length === this.#files.size && changes.every(({ now }) => !now)) {
+    const deletions = changes.filter(({ now }) => !now);
+    if (deletions.length > 0 && deletions.length === this.#files.size && deletions.length === changes.length) {
       throw new StoreError(
         `The task left nothing of ${this.#row}, so no change was stored; delete a whole row yourself.`,
       );
@@ -83,18 +84,19 @@ export class RowCopy {
       );
     }
     // Deletions come last, so that a kill cannot lose a file that was only renamed.
-    for (const { stored, now } of changes)
+    for (const { stored, now } of changes) {
       if (now) await store.putFileset(stored, now.fileset, { checksums: now.checksums });
+    }
     for (const [stored, value] of fields) await store.putField(stored, value);
-    for (const { stored, now } of changes) if (!now) await store.remove(stored, { primary: true });
+    for (const { stored } of deletions) await store.remove(stored, { primary: true });
     return [...changes.map(({ stored }) => stored.uri), ...fields.map(([{ uri }]) => uri)];
   }
 
-  async #borrow(entries: readonly Entry[]): Promise<void> {
+  async #copyEntries(entries: readonly Entry[]): Promise<void> {
     const store = this.#store;
     for (const entry of entries) {
       if (entry.children) {
-        await this.#borrow(entry.children());
+        await this.#copyEntries(entry.children());
         continue;
       }
       const stored = store.gather(this.#row, entry, entries, entry.kind === "folder" ? Directory : File);
@@ -114,48 +116,52 @@ export class RowCopy {
     }
   }
 
-  async #changedFiles(): Promise<Change[]> {
+  async #changedFiles(): Promise<EntryChange[]> {
     const found = filesOf(this.folder.members, true).map(([role]) => role.slice(1));
-    const lentAs = (file: string): string | undefined => {
+    const copiedEntryOf = (file: string): string | undefined => {
       for (let name = file; name !== "."; name = dirname(name)) if (this.#files.has(name)) return name;
       return undefined;
     };
-    const present = new Set(found.map((file) => lentAs(file) ?? file));
+    const present = new Set(found.map((file) => copiedEntryOf(file) ?? file));
     present.delete(FIELDS_FILE);
-    const unfit = [...present].filter((name) => pathProblem(name));
-    if (unfit.length > 0)
-      throw new FormatError(`The task left ${listed(unfit, 3)} in the row, which cannot be stored; remove it.`);
+    const unstorable = [...present].filter((name) => pathProblem(name));
+    if (unstorable.length > 0)
+      throw new FormatError(`The task left ${listed(unstorable, 3)} in the row, which cannot be stored; remove it.`);
 
-    const changes: Change[] = [];
+    const changes: EntryChange[] = [];
     for (const name of present) {
-      const lent = this.#files.get(name);
+      const copied = this.#files.get(name);
       const role = extensionOf(name);
       const stored =
-        lent?.stored ??
+        copied?.stored ??
         this.#store.locateFileset(this.#row, null, name.slice(0, name.length - role.length), File, [role]);
       const fileset = stored.format.wrap({ [Object.keys(stored.members)[0] ?? ""]: join(this.folder.path, name) });
       const checksums = await checksumsOf(fileset.members, stored.format.folder);
-      if (digestOfFiles(checksums) !== lent?.digest) changes.push({ name, stored, now: { fileset, checksums } });
+      if (digestOfFiles(checksums) !== copied?.digest) changes.push({ name, stored, now: { fileset, checksums } });
     }
-    return [
-      ...changes,
-      ...[...this.#files].flatMap(([name, { stored }]) => (present.has(name) ? [] : { name, stored })),
-    ];
+    for (const [name, { stored }] of this.#files) {
+      if (!present.has(name)) changes.push({ name, stored });
+    }
+    return changes;
   }
 
   async #changedFields(): Promise<[StoredField, FieldValue][]> {
     const now = await readFields(join(this.folder.path, FIELDS_FILE));
     const dropped = [...this.#fields.keys()].find((name) => !now.has(name));
-    if (dropped !== undefined)
+    if (dropped !== undefined) {
       throw new FormatError(`The task removed the field "${dropped}", which cannot be stored; set it to "" instead.`);
-    return [...now].flatMap(([name, value]): [StoredField, FieldValue][] => {
+    }
+    const changes: [StoredField, FieldValue][] = [];
+    for (const [name, value] of now) {
       const before = this.#fields.get(name);
-      if (before && canonicalJson(before.value) === canonicalJson(value)) return [];
-      if (!isFieldValue(value))
+      if (before && canonicalJson(before.value) === canonicalJson(value)) continue;
+      if (!isFieldValue(value)) {
         throw new FormatError(
           `The task set the field "${name}" to ${JSON.stringify(value)}; give text, a number, true or false.`,
         );
-      return [[before?.stored ?? this.#store.locateField(this.#row, null, name), value]];
-    });
+      }
+      changes.push([before?.stored ?? this.#store.locateField(this.#row, null, name), value]);
+    }
+    return changes;
   }
 }

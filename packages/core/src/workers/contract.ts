@@ -1,6 +1,6 @@
 // What a worker implements, and what it is given.
 import type { Resources } from "@frametree/tasks";
-import type { DeriveOptions } from "../operations/derive/derive.ts";
+import type { DeriveOptions } from "../run/options.ts";
 import type { JobArray, QueuedJob } from "./submission.ts";
 
 /** Where tasks run: in this process, or in the jobs of a scheduler. */
@@ -33,7 +33,7 @@ export interface JobLayout {
   readonly latency?: number | undefined;
 }
 
-/** An array, with what a scheduler must be told of it. */
+/** A submission request: a job array, with all that a scheduler must be told of it. */
 export interface Booking {
   readonly array: JobArray;
   /** The words that run a job, once its index is added and then the number of its cores. They hold no secret. */
@@ -55,7 +55,7 @@ export interface Queue {
   cancel(arrays: readonly JobArray[]): Promise<void>;
 }
 
-/** What a scheduler knows of one job. */
+/** The status of one job, as its scheduler reports it. */
 export interface Sighting {
   /** Such as `Slurm job 12_3`. */
   readonly name: string;
@@ -67,7 +67,7 @@ export interface Sighting {
   readonly warning?: string;
 }
 
-/** How a job came to end without finishing its work. */
+/** An abnormal end: why a job ended without finishing its work. */
 export interface Mishap {
   /** `launch` if it could not be started, and `unknown` if it has vanished without a trace. */
   readonly kind: "launch" | "stopped" | "unknown";

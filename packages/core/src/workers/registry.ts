@@ -1,37 +1,23 @@
-import { unknownName } from "@frametree/base";
-import type { DeriveOptions } from "../operations/derive/derive.ts";
-import type { PlannedJob } from "../plan/planner.ts";
-import type { JobFailure } from "../plan/progress.ts";
-import type { DerivePlan } from "../run/derive-plan.ts";
+import { listed, Registry, UsageError } from "@frametree/base";
 import type { Worker } from "./contract.ts";
-
-/** What `derive` has planned. */
-export interface Work {
-  readonly goal: DerivePlan;
-  /** The runs that the plan calls for. */
-  readonly due: readonly PlannedJob[];
-  readonly options: DeriveOptions;
-}
-
-export interface Tally {
-  /** How many times a task was run. */
-  readonly ran: number;
-  readonly failures: readonly JobFailure[];
-  /** Whether a cell is left unmade though nothing failed, as when its input changed under the task. */
-  readonly isUnfinished?: boolean;
-}
 
 export const DEFAULT_WORKER = "local";
 
-const openers = new Map<string, () => Worker | Promise<Worker>>();
+const localWorker: Worker = {
+  run({ options: { workerOptions = {} }, runHere }) {
+    const given = Object.keys(workerOptions).filter((name) => workerOptions[name] !== undefined);
+    if (given.length === 0) return runHere();
+    throw new UsageError(`The local worker has no use for ${listed(given)}; add --worker slurm, or leave that out.`);
+  },
+};
+
+const openers = new Registry<() => Worker | Promise<Worker>>("worker").set(DEFAULT_WORKER, () => localWorker);
 
 /** Makes a worker known by name, for `derive`. It is opened only when it is used. */
 export function registerWorker(name: string, open: () => Worker | Promise<Worker>): void {
   openers.set(name, open);
 }
 
-export async function workerNamed(name: string): Promise<Worker> {
-  const open = openers.get(name);
-  if (open) return open();
-  throw unknownName("worker", name, openers.keys());
+export async function openWorker(name: string): Promise<Worker> {
+  return openers.named(name)();
 }

@@ -5,6 +5,7 @@ import {
   hashText,
   readSmallFile,
   StoreError,
+  tryParseJson,
   unlessAbsent,
   withFolder,
   writeAtomically,
@@ -21,7 +22,7 @@ const headerSchema = z.object({
   /** The store's address and the frameset's name. */
   address: z.string(),
   frameset: z.string(),
-  /** The real path of its folder. A copy of the dataset has no jobs. */
+  /** The real path of its folder, by which a copy of the dataset knows that the jobs are not its own. */
   place: z.string(),
   user: z.number(),
   sinks: z.array(z.string()),
@@ -40,7 +41,7 @@ const headerSchema = z.object({
 const shareSchema = z.object({
   index: z.int(),
   rows: z.array(z.string()),
-  /** The labels in the hierarchy's top layer under which those rows lie, if the rest need not be listed. */
+  /** The labels in the hierarchy's top layer under which those rows are, if the rest need not be listed. */
   branches: z.array(z.string()).optional(),
   /** How many runs of the task are expected. */
   runs: z.int(),
@@ -48,21 +49,18 @@ const shareSchema = z.object({
 
 const arraySchema = z.object({ pipeline: z.string(), awaited: z.array(z.string()), shares: z.array(shareSchema) });
 
-export type Header = z.infer<typeof headerSchema>;
-export type Share = z.infer<typeof shareSchema>;
-export type FrozenArray = z.infer<typeof arraySchema>;
+export type SubmissionHeader = z.infer<typeof headerSchema>;
+export type JobShare = z.infer<typeof shareSchema>;
+export type SavedArray = z.infer<typeof arraySchema>;
 
 function readJson<T>(path: string, schema: z.ZodType<T>): T | undefined {
   const text = readSmallFile(path);
   if (text === undefined) return undefined;
-  try {
-    return schema.parse(JSON.parse(text));
-  } catch (cause) {
-    throw new StoreError(
-      `${path} is damaged, or from a newer frametree-ts; upgrade, or remove its folder once its jobs have ended.`,
-      { cause },
-    );
-  }
+  const data = tryParseJson(schema, text);
+  if (data !== undefined) return data;
+  throw new StoreError(
+    `${path} is damaged, or from a newer frametree-ts; upgrade, or remove its folder once its jobs have ended.`,
+  );
 }
 
 /** One job of an array: a pipeline on some rows. */
@@ -73,7 +71,7 @@ export interface QueuedJob {
   /** The labels of its rows. */
   readonly rows: readonly string[];
   /** @internal */
-  readonly branches?: Share["branches"];
+  readonly branches?: JobShare["branches"];
   /** @internal */
   readonly runs: number;
 }
@@ -94,7 +92,7 @@ export class JobArray {
   #id: string | undefined;
 
   /** @internal */
-  constructor(submission: Submission, name: string, { pipeline, awaited, shares }: FrozenArray) {
+  constructor(submission: Submission, name: string, { pipeline, awaited, shares }: SavedArray) {
     this.submission = submission;
     this.name = name;
     this.folder = join(submission.folder, name);
@@ -130,13 +128,13 @@ export function queueFolder({ store, name }: Study): string {
   return store.queueFolder?.(name) ?? join(frametreeHome(), "jobs", hashText(`${store.address}@${name}`));
 }
 
-/** The frozen steps of one `derive`, in a folder that lasts until its jobs have ended and been accounted for. */
+/** The submitted steps of one `derive`, in a folder that lasts until its jobs have ended and been reconciled. */
 export class Submission {
   readonly folder: string;
-  readonly header: Header;
+  readonly header: SubmissionHeader;
   readonly #arrays = new Map<string, JobArray | undefined>();
 
-  private constructor(folder: string, header: Header) {
+  private constructor(folder: string, header: SubmissionHeader) {
     this.folder = folder;
     this.header = header;
   }
@@ -144,13 +142,13 @@ export class Submission {
   /** The header is written last, as a folder without one does not count. */
   static create(
     folder: string,
-    header: Omit<Header, "arrays" | "place">,
-    arrays: ReadonlyMap<string, FrozenArray>,
+    header: Omit<SubmissionHeader, "arrays" | "place">,
+    arrays: ReadonlyMap<string, SavedArray>,
   ): Submission {
     mkdirSync(folder, { recursive: true });
     const submission = new Submission(folder, { ...header, place: realpathSync(folder), arrays: [...arrays.keys()] });
-    const { marker } = submission;
-    if (marker) appendFileSync(marker, "");
+    const { workFolderMarker } = submission;
+    if (workFolderMarker) appendFileSync(workFolderMarker, "");
     for (const [name, array] of arrays) {
       const path = join(folder, name, "rows.json");
       withFolder(path, () => writeFileSync(path, JSON.stringify(array)));
@@ -174,11 +172,11 @@ export class Submission {
   }
 
   /** A file in the work folder, by which a job knows that it sees the same folder. */
-  get marker(): string | undefined {
+  get workFolderMarker(): string | undefined {
     return this.header.workDir && join(this.header.workDir, `.frametree-${basename(this.folder)}`);
   }
 
-  /** False once it has been cancelled or accounted for, by any process. */
+  /** False once it has been cancelled or reconciled, by any process. */
   get exists(): boolean {
     return existsSync(join(this.folder, HEADER));
   }
@@ -197,17 +195,17 @@ export class Submission {
 
   array(name: string): JobArray | undefined {
     if (!this.#arrays.has(name)) {
-      const frozen = readJson(join(this.folder, name, "rows.json"), arraySchema);
-      this.#arrays.set(name, frozen && new JobArray(this, name, frozen));
+      const saved = readJson(join(this.folder, name, "rows.json"), arraySchema);
+      this.#arrays.set(name, saved && new JobArray(this, name, saved));
     }
     return this.#arrays.get(name);
   }
 
   /** With `keepWork` the scripts and logs stay. */
   remove(): void {
-    const { marker } = this;
+    const { workFolderMarker } = this;
     rmSync(join(this.folder, HEADER), { force: true });
-    if (marker) rmSync(marker, { force: true });
+    if (workFolderMarker) rmSync(workFolderMarker, { force: true });
     if (!this.header.keepWork) rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
 }

@@ -7,7 +7,6 @@ import { type Choice, choiceSchema } from "../../definition/schema.ts";
 import type { Study } from "../../definition/study.ts";
 import { RowNames } from "../../plan/row-names.ts";
 import { selectRows } from "../../plan/select-rows.ts";
-import { BAD_CHOICE } from "../../plan/source-cells.ts";
 import { Sources } from "../../plan/sources.ts";
 import { withoutPrefix } from "../../tree/criteria.ts";
 import type { FrameTree } from "../../tree/tree.ts";
@@ -75,7 +74,7 @@ async function checkEntries(
     const row = tree.labelled(source.rowFrequency, change.row);
     if (!row || source.kind !== "source") continue;
     const [item] = (await sources.match(source, row)).items;
-    if (item?.reason?.startsWith(BAD_CHOICE)) throw new FormatError(`For "${source.name}" in ${row}, ${item.reason}.`);
+    if (item?.isBadChoice) throw new FormatError(`For "${source.name}" in ${row}, ${item.reason}.`);
     if (item?.from || (item?.state === "missing" && !item.isWithdrawn))
       throw new FormatError(`"${source.name}" has no match in ${row} to choose among; check the row and the column.`);
   }

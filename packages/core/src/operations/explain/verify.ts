@@ -2,7 +2,7 @@ import { canonicalJson, listed, messageOf, yieldIfDue } from "@frametree/base";
 import type { Sink, Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
 import { type CellItem, describeKeys } from "../../plan/cell.ts";
-import { describeChange } from "../../plan/inputs.ts";
+import { describeChange } from "../../plan/compare-inputs.ts";
 import type { Planner } from "../../plan/planner.ts";
 import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
 import { mapCells } from "../../plan/status.ts";

@@ -5,7 +5,7 @@ import { PathTemplate } from "../../definition/path-template.ts";
 import { datatypeFrom } from "../../definition/references.ts";
 import type { Study } from "../../definition/study.ts";
 import { destinationOf, type OutputTarget, type RunInfo, stemOf } from "../../plan/destination.ts";
-import { describeItem } from "../../plan/planned-output.ts";
+import { describeItem } from "../../plan/output-status.ts";
 import { urisOf } from "../../records/outputs.ts";
 import type { Stored } from "../../store/store.ts";
 import type { TreeRow } from "../../tree/row.ts";

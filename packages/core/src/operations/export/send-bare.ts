@@ -2,7 +2,7 @@ import { type Checksums, type Datatype, digestOfFiles, FileSet } from "@frametre
 import * as z from "zod";
 import { type Content, readContent } from "../../records/content.ts";
 import { recordName } from "../../records/schema.ts";
-import { neverReplaced } from "../../run/commit.ts";
+import { neverReplaced } from "../../run/obstacles.ts";
 import type { Store, Stored } from "../../store/store.ts";
 import { needsConversion } from "./parcels.ts";
 import type { Delivery } from "./places.ts";

@@ -1,10 +1,11 @@
 import { StoreError, whileClaimed } from "@frametree/base";
-import { claimName } from "../../plan/planner.ts";
+import { claimName } from "../../plan/job.ts";
 import { type Content, readContent } from "../../records/content.ts";
 import { inspectOutputs } from "../../records/outputs.ts";
 import { readRecord } from "../../records/record-ref.ts";
 import { isHandWork, type Provenance } from "../../records/schema.ts";
-import { commit, runDetails } from "../../run/commit.ts";
+import { commit } from "../../run/commit.ts";
+import { runDetails } from "../../run/provenance.ts";
 import { formatAddress } from "../../store/address.ts";
 import type { Delivery } from "./places.ts";
 import {

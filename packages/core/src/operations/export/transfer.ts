@@ -3,7 +3,7 @@ import { type ConvertResult, convertLeniently, type Value } from "@frametree/for
 import type { Study } from "../../definition/study.ts";
 import type { Planner } from "../../plan/planner.ts";
 import { type Content, readContent } from "../../records/content.ts";
-import { type PreparedOutput, prepareOutput } from "../../run/commit.ts";
+import { type PreparedOutput, prepareOutput } from "../../run/prepare-output.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import type { ExportedItem } from "./options.ts";
 import { needsConversion } from "./parcels.ts";

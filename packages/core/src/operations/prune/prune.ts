@@ -1,6 +1,7 @@
 import { mapConcurrently } from "@frametree/base";
 import type { Study } from "../../definition/study.ts";
-import { claimName, type Planner } from "../../plan/planner.ts";
+import { claimName } from "../../plan/job.ts";
+import type { Planner } from "../../plan/planner.ts";
 import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
 import { inspectOutputs, locateOutput, recordedOutputs, urisOf } from "../../records/outputs.ts";
 import { logName, type RecordRef, readRecord, readRecords, writeRecord } from "../../records/record-ref.ts";

@@ -1,7 +1,7 @@
 import { mapConcurrently } from "@frametree/base";
 import type { Sink, Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
-import type { Step } from "../../plan/jobs.ts";
+import type { Step } from "../../plan/job.ts";
 import type { JobFailure } from "../../plan/progress.ts";
 import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
 import { logName } from "../../records/record-ref.ts";

@@ -1,0 +1,107 @@
+// Whether a job's inputs let it run.
+
+import { counted, listed } from "@frametree/base";
+import type { TreeRow } from "../tree/row.ts";
+import type { CellItem } from "./cell.ts";
+import { exists, isUsable } from "./cell.ts";
+import type { InputBinding, Job } from "./job.ts";
+import { describeBinding } from "./job.ts";
+
+/**
+ * What an input means for its job.
+ * - `ready`: it can be given to the task.
+ * - `coming`: it is about to be made, or made again.
+ * - `omitted`: the job runs without it.
+ * - `lacking`: the job is skipped.
+ * - `blocking`: the job waits until somebody fixes it.
+ */
+export type InputStatus = "ready" | "coming" | "omitted" | "lacking" | "blocking";
+
+/** Why a job cannot run now. Each reason is in words. */
+export interface Readiness {
+  readonly lacking?: string;
+  readonly blocking?: string;
+  readonly coming?: string;
+  /** Whether an input is lacking because the user left it out. */
+  readonly isWithdrawn?: boolean;
+}
+
+export const isAbsent = ({ item }: InputBinding): boolean => item.state === "missing" || item.state === "skipped";
+
+export function inputStatus(binding: InputBinding, allowMissing: boolean): InputStatus {
+  const { wire, item } = binding;
+  if (item.willBeMade) return "coming";
+  if (isUsable(item.state)) return "ready";
+  // An edited or outdated input is there and awaits a decision, so it is never left out in silence.
+  const awaitsDecision = item.state === "edited" || item.state === "outdated";
+  if (allowMissing && wire.port.list && !awaitsDecision) return "omitted";
+  if (!isAbsent(binding) || wire.gathers) return "blocking";
+  return wire.port.optional ? "omitted" : "lacking";
+}
+
+/** The inputs that a job would be given. */
+export function readyBindings(job: Job): InputBinding[] {
+  return job.bindings.filter((binding) => inputStatus(binding, job.pipeline.allowMissing) === "ready");
+}
+
+const OF_PARTIAL_ROW: CellItem = { keys: {}, state: "missing", reason: "its row lacks another input" };
+
+/** Under `allowMissing`, a row that is missing from one required list is left out of all lists, so that they line up. */
+export function withoutPartialRows(bindings: readonly InputBinding[]): InputBinding[] {
+  const cellKey = ({ wire, row }: InputBinding): string => `${wire.field} ${wire.column.name} ${row.label}`;
+  const gathered = bindings.filter(({ wire }) => wire.gathers);
+  const givenCells = new Set(gathered.filter((binding) => inputStatus(binding, true) !== "omitted").map(cellKey));
+  const partialRows = new Set<TreeRow>();
+  for (const binding of gathered) {
+    if (!binding.wire.port.optional && !givenCells.has(cellKey(binding))) partialRows.add(binding.row);
+  }
+  return bindings.map((binding) => {
+    const isLeftOut = binding.wire.gathers && partialRows.has(binding.row);
+    return isLeftOut ? { ...binding, item: OF_PARTIAL_ROW } : binding;
+  });
+}
+
+type ByStatus = Readonly<Record<InputStatus, InputBinding[]>>;
+
+// A reason that comes down a chain of steps is passed on as it is, so that it names the root cause once.
+
+function whyLacking({ ready, coming, omitted, lacking, blocking }: ByStatus): string | undefined {
+  const [first] = lacking;
+  if (first?.item.state === "skipped") return first.item.reason;
+  if (first) return `${describeBinding(first)} is missing: ${first.item.reason}`;
+  if (omitted.length === 0) return undefined;
+  const fedFields = new Set([...ready, ...coming, ...blocking].map(({ wire }) => wire.field));
+  const emptied = omitted.find(({ wire }) => !wire.port.optional && !fedFields.has(wire.field));
+  return emptied && `no row has a usable ${emptied.wire.column.name}`;
+}
+
+function whyBlocked({ blocking }: ByStatus): string | undefined {
+  const [first] = blocking;
+  if (!first) return undefined;
+  const { wire, item } = first;
+  if (!wire.gathers && item.state === "blocked") return item.reason;
+  if (!wire.gathers) return `${describeBinding(first)} is ${item.state}: ${item.reason}`;
+
+  const rows = new Map<TreeRow, string>();
+  for (const binding of blocking) {
+    if (binding.wire === wire) rows.set(binding.row, `${binding.row} (${binding.item.state})`);
+  }
+  const remedy = blocking.every(isAbsent) ? "; set allowMissing on the pipeline to go on without them" : "";
+  return `${wire.column.name} is not usable in ${counted(rows.size, "row")}: ${listed([...rows.values()], 50)}${remedy}`;
+}
+
+function whyComing({ coming: [first] }: ByStatus): string | undefined {
+  if (!first) return undefined;
+  return `${describeBinding(first)} is about to ${exists(first.item) ? "change" : "be made"}`;
+}
+
+export function jobReadiness(job: Job): Readiness {
+  const byStatus: ByStatus = { ready: [], coming: [], omitted: [], lacking: [], blocking: [] };
+  for (const binding of job.bindings) byStatus[inputStatus(binding, job.pipeline.allowMissing)].push(binding);
+  return {
+    lacking: whyLacking(byStatus),
+    isWithdrawn: byStatus.lacking.some(({ item }) => item.isWithdrawn),
+    blocking: whyBlocked(byStatus),
+    coming: whyComing(byStatus),
+  };
+}

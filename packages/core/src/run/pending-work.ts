@@ -1,0 +1,67 @@
+import { sweepWork, withErrorContext } from "@frametree/base";
+import { checkRunnable } from "@frametree/tasks";
+import type { Sink } from "../definition/columns.ts";
+import type { Study } from "../definition/study.ts";
+import { licencesFor } from "../licences/licences.ts";
+import type { PlannedJob } from "../plan/planned-output.ts";
+import type { QueueView } from "../plan/planner.ts";
+import type { JobFailure } from "../plan/progress.ts";
+import { DerivePlan } from "./derive-plan.ts";
+import type { DeriveOptions } from "./options.ts";
+import { recover } from "./recover.ts";
+
+/** What `derive` has planned, and is yet to run. */
+export interface PendingWork {
+  readonly plan: DerivePlan;
+  /** The jobs that the plan calls for. */
+  readonly due: readonly PlannedJob[];
+  readonly options: DeriveOptions;
+}
+
+/** Finds the jobs that are due. Unless it is a dry run, it also cleans up after processes that were killed. */
+export async function planWork(
+  study: Study,
+  named: readonly Sink[],
+  options: DeriveOptions,
+  queue: QueueView,
+): Promise<PendingWork> {
+  const plan = await DerivePlan.of(study, named, options, queue);
+  const due = await plan.findDue(options.signal);
+  if (!options.dryRun) {
+    const isWholeStudy = named.length === 0 && options.include === undefined;
+    await recover(plan.planner, plan.selection, isWholeStudy);
+    // A runner sweeps when it starts, but none will start.
+    if (due.length === 0) await sweepWork(options.workDir);
+  }
+  return { plan, due, options };
+}
+
+/** Refuses, once and before anything runs, a task whose command, module, image or licence is unavailable. */
+export async function checkPipelines({ plan, due }: Pick<PendingWork, "plan" | "due">): Promise<void> {
+  for (const pipeline of new Set(due.map(({ job }) => job.pipeline))) {
+    const context = { path: [], subject: `Pipeline "${pipeline.name}"` };
+    await withErrorContext(context, () => checkRunnable(pipeline.task, pipeline.environment));
+    await licencesFor(plan.study, pipeline);
+  }
+}
+
+/** What came of running some jobs. */
+export interface RunStats {
+  /** How many times a task was run. */
+  readonly ran: number;
+  readonly failures: readonly JobFailure[];
+  /** Whether a cell is left unmade though nothing failed, as when its input changed while the task ran. */
+  readonly isUnfinished: boolean;
+}
+
+export const NOTHING_RAN: RunStats = { ran: 0, failures: [], isUnfinished: false };
+
+/** What a `derive` did. */
+export interface RunSummary extends RunStats {
+  /** The jobs that were due at the start. */
+  readonly due: readonly PlannedJob[];
+  /** How many jobs were handed to a scheduler. */
+  readonly submitted: number;
+  /** It shows the cells as they were left. */
+  readonly plan: DerivePlan;
+}
