@@ -6,7 +6,7 @@ import type { Derivative, ItemWriter } from "./store.ts";
 
 /** Returns the file set to hash and store, with the store's amendments. The given files are not changed. */
 export async function applyAmendments(
-  store: Pick<ItemWriter, "amendments">,
+  store: ItemWriter,
   output: Derivative,
   fileset: FileSet,
   newFolder: NewFolder,
