@@ -4,6 +4,7 @@ import { copyFileSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
+import { start } from "./support/cli.ts";
 import { folder, needs, read, shared, sharedCopy, snapshot } from "./support/files.ts";
 import { NOTES_SPEC, scan, seedNotes, startXnat } from "./support/xnat.ts";
 import { column, filesIn, open, statesOf } from "./support/xnat-study.ts";
@@ -128,11 +129,11 @@ test.for([
   ["copied.txt", "after", 1],
   ["copied.json", "during", 1],
 ])("a run that is killed at the upload of %s (%s) leaves its cell to be made", async ([path, when, nth]) => {
-  const { server, address, run, newHome } = await startXnat();
+  const { server, address, newHome } = await startXnat();
   seedNotes(server, 1);
   await (await open(address, NOTES_SPEC)).derive(["copied"]);
   server.seed("DEMO/s1/s1_v1", { scans: { 1: scan("notes", { TXT: { "notes.txt": "1\n2\n3\n" } }) } });
-  const running = run("derive", address, "copied", { env: { XNAT_OPTIONS: "retryDelay=60" } });
+  const running = start("derive", address, "copied", { env: { XNAT_OPTIONS: "retryDelay=60" } });
   const action = () => running.child.kill("SIGKILL");
   server.inject({ method: "PUT", path, nth, fault: { kind: "run", action, when } });
   server.inject({ method: "PUT", path, nth, fault: { kind: "drop", when } });
@@ -149,7 +150,7 @@ test("a saved store holds a token that only its owner can read, and says how to 
   seedNotes(server, 1);
   server.setUser("alice", { password: "wonderland", rights: { DEMO: "delete" } });
   const saved = join(env.FRAMETREE_HOME, "stores.json");
-  const adding = run(
+  const adding = start(
     "store",
     "add",
     "xnat",

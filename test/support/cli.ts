@@ -2,23 +2,40 @@ import { spawn, spawnSync } from "node:child_process";
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
-import { folder, PROJECT, read } from "./files.ts";
+import { folder, read } from "./files.ts";
+import { BIN, runInThread, runInThreadAsync } from "./in-thread/run.ts";
 
-export const BIN = join(PROJECT, "dist/bin.js");
+export { BIN };
 
 /** Without the machine's extra certificates, which Node would parse at every start. */
 const environment = (env) => ({ ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env });
 
-/** Runs the built command. A last argument that is an object gives `cwd` and `env`. */
+/** Takes the options off the end of a command's words. */
+const takeOptions = (args) => (typeof args.at(-1) === "object" ? args.pop() : {});
+
+const needsProcess = ({ env, asProcess }) => env || asProcess || process.env.FRAMETREE_TEST_PROCESSES;
+
+/**
+ * Runs the built command, and gives its `status`, `stdout` and `stderr`. A last argument that is an object may give
+ * `cwd`, `env` and `asProcess`. With either of the last two the command is a real process, and otherwise a thread.
+ */
 export function frametree(...args) {
-  const { cwd, env } = typeof args.at(-1) === "object" ? args.pop() : {};
-  const options = { cwd, env: environment(env), encoding: "utf8", maxBuffer: 1 << 28 };
-  return spawnSync(process.execPath, [BIN, ...args], options);
+  const options = takeOptions(args);
+  const { cwd, env } = options;
+  if (!needsProcess(options)) return runInThread(args, cwd);
+  const settings = { cwd, env: environment(env), encoding: "utf8", maxBuffer: 1 << 28 };
+  return spawnSync(process.execPath, [BIN, ...args], settings);
 }
 
-/** Starts the built command without blocking, as tests with a server or several processes must. */
+/** As `frametree`, but without blocking, for a test that has a server. With `cwd` too, the command is a real process. */
+export function frametreeAsync(...args) {
+  const options = takeOptions(args);
+  return needsProcess(options) || options.cwd ? start(...args, options) : runInThreadAsync(args);
+}
+
+/** Starts the built command as a real process. The promise of its result has the process as `child`. */
 export function start(...args) {
-  const { cwd, env, detached } = typeof args.at(-1) === "object" ? args.pop() : {};
+  const { cwd, env, detached } = takeOptions(args);
   const child = spawn(process.execPath, [BIN, ...args], { cwd, env: environment(env), detached });
   const output = { stdout: "", stderr: "" };
   for (const stream of ["stdout", "stderr"])

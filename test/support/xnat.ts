@@ -1,6 +1,6 @@
 import { startXnatServer } from "@frametree/testing";
 import { expect, onTestFinished } from "vitest";
-import { start } from "./cli.ts";
+import { frametreeAsync } from "./cli.ts";
 import { folder } from "./files.ts";
 
 /**
@@ -27,7 +27,7 @@ export async function startXnat(options = {}) {
     return server.close();
   });
   const ok = async (...args) => {
-    const result = await start(...args);
+    const result = await frametreeAsync(...args);
     expect(result.status, result.stderr).toBe(0);
     return result;
   };
@@ -37,7 +37,7 @@ export async function startXnat(options = {}) {
     env.FRAMETREE_HOME = folder();
     process.env.FRAMETREE_HOME = env.FRAMETREE_HOME;
   };
-  return { server, address: "xnat//DEMO", env, run: start, ok, json, newHome };
+  return { server, address: "xnat//DEMO", env, run: frametreeAsync, ok, json, newHome };
 }
 
 /** A scan of this type whose resources are given as label: files. */
