@@ -42,13 +42,20 @@ function reply(status, hasThreadEnded) {
 process.on("uncaughtExceptionMonitor", (error) => process.stderr.write(`${error?.stack ?? error}\n`));
 process.on("exit", (status) => reply(status, true));
 
+/** Node gives a process this status when it waits for something that can never come. */
+function failUnfinished() {
+  process.exitCode ??= 13;
+}
+
 for await (const [args] of on(port, "message")) {
   process.argv = [process.execPath, bin, ...args];
   process.exitCode = undefined;
   process.stdout.removeAllListeners("error");
   // Like a process, the command is over when it has nothing left to wait for.
   port.unref();
+  process.once("beforeExit", failUnfinished);
   await runNewCopy();
+  process.off("beforeExit", failUnfinished);
   await once(process, "beforeExit");
   port.ref();
   reply(process.exitCode ?? 0, false);
