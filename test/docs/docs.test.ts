@@ -1,0 +1,196 @@
+import { execFile, spawnSync } from "node:child_process";
+import { cpSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { promisify } from "node:util";
+import Ajv from "ajv";
+import { describe, expect, test } from "vitest";
+import { parse } from "yaml";
+import { configurationSchema } from "../../packages/cli/src/configuration.ts";
+import { profileSchema } from "../../packages/worker-slurm/src/settings.ts";
+import { json, ok } from "../support/cli.ts";
+import { blocksOf, follow, PAGES } from "../support/docs.ts";
+import { folder, PROJECT, read, write } from "../support/files.ts";
+
+const blocks = (language) => PAGES.flatMap(blocksOf).filter((block) => block.language === language);
+
+/** What each YAML block of a page is meant to be, in order. */
+const YAML_KINDS = {
+  "README.md": ["frameset"],
+  "docs/apps.md": ["app", "part of an app"],
+  "docs/bids-apps.md": ["task"],
+  "docs/clusters.md": ["frameset", "cluster profile"],
+  "docs/environments.md": ["task"],
+  "docs/file-formats.md": ["format"],
+  "docs/framesets.md": ["frameset", "frameset", "frameset", "frameset", "configuration"],
+  "docs/tasks.md": ["task"],
+  "docs/workflows.md": ["task"],
+  "docs/xnat.md": ["task"],
+};
+
+/** What a spec file of the examples is meant to be. */
+function kindOfFile(file) {
+  if (basename(file) === "app.yaml") return "app";
+  return basename(dirname(file)) === "mrtrix-workflow" ? "task" : "frameset";
+}
+
+describe("spec files", () => {
+  const schemas = Object.fromEntries(["frameset", "task", "app"].map((kind) => [kind, json("schema", kind)]));
+  const compile = (schema) => new Ajv({ allowUnionTypes: true }).compile(schema);
+  const [frameset, task, app] = Object.values(schemas).map(compile);
+  const passesAs = {
+    frameset,
+    task,
+    app,
+    "part of an app": compile({ ...schemas.app, required: [] }),
+    format: (format) => frameset({ formats: [format] }),
+    configuration: (value) => configurationSchema.safeParse(value).success,
+    "cluster profile": (value) => profileSchema.safeParse(value).success,
+  };
+
+  test("each in the examples, the demo and a new app passes its JSON Schema", () => {
+    const made = folder();
+    ok("demo", join(made, "demo"), "--generate-only");
+    ok("app", "init", join(made, "new"));
+    const examples = readdirSync(join(PROJECT, "examples"), { recursive: true })
+      .filter((file) => /^[^/]+\/[^/]+\.yaml$/.test(file))
+      .map((file) => join(PROJECT, "examples", file));
+    expect(examples.length).toBeGreaterThan(10);
+    const refused = [...examples, join(made, "demo/study.yaml"), join(made, "new/app.yaml")].filter(
+      (file) => !passesAs[kindOfFile(file)](parse(read(file))),
+    );
+    expect(refused).toEqual([]);
+  });
+
+  test("each in the docs passes the schema that it is meant for", () => {
+    for (const page of PAGES) {
+      const yamlBlocks = blocksOf(page).filter(({ language }) => language === "yaml");
+      const kinds = YAML_KINDS[page] ?? [];
+      expect(kinds, `YAML_KINDS must list each YAML block of ${page}`).toHaveLength(yamlBlocks.length);
+      for (const [index, { place, code }] of yamlBlocks.entries())
+        expect(passesAs[kinds[index]](parse(code)), `${place} as ${kinds[index]}`).toBe(true);
+    }
+  });
+
+  test.each([
+    [frameset, "{ sources: { T1w: { datatype: a, regex: b } } }", "regex"],
+    [frameset, "{ pipelines: { p: { outputs: {}, task: { command: a, resources: { cores: 1 } } } } }", "cores"],
+    [task, "{ command: a, inputs: { x: { flag: -x } } }", "flag"],
+    [task, "{ steps: { s: { task: { command: a }, combine: true } } }", "combine"],
+    [app, "{ name: a, version: b, commands: { c: { task: d, compare: { absolute: 1 } } } }", "absolute"],
+  ])("a misspelt key fails (%$)", (passes, text, key) => {
+    expect([text, text.replace(key, `${key}z`)].map((each) => passes(parse(each)))).toEqual([true, false]);
+  });
+
+  test("editors are told what the keys mean, and which datatypes there are", () => {
+    const source = schemas.frameset.properties.sources.additionalProperties.properties;
+    const all = Object.entries({ ...schemas.frameset.properties, ...source, ...schemas.app.properties });
+    expect(all.filter(([key, { description }]) => key !== "$schema" && !description).map(([key]) => key)).toEqual([]);
+    expect(source.datatype.examples).toEqual(expect.arrayContaining(["medimage/nifti-gz", "field/decimal"]));
+  });
+});
+
+/** The module that examples take their tasks from. */
+const TASKS = `
+import { Decimal, defineTask, NiftiGz } from "frametree-ts";
+
+export const bet = defineTask({ inputs: { image: NiftiGz, frac: Decimal }, outputs: { brain: NiftiGz }, run: ({ image }) => ({ brain: image }) });
+export const brainVolume = defineTask({ inputs: { image: NiftiGz }, outputs: { volume: Decimal }, run: () => ({ volume: 1 }) });
+`;
+
+/** What a fragment may use without declaring it, beside the package's exports. */
+const SCENE = `
+import * as ft from "frametree-ts";
+
+export { execFile } from "node:child_process";
+export { writeFile } from "node:fs/promises";
+export { join } from "node:path";
+export { test } from "node:test";
+export { promisify } from "node:util";
+export { expect } from "vitest";
+export { z } from "zod";
+export const study = await ft.FrameSet.load("/data/study");
+export const t1w = study.addSource("T1w", ft.NiftiGzX);
+export const age = study.addSource("age", ft.Decimal);
+export const volume = study.addSink("volume", ft.Decimal);
+export const cjv = study.addSink("cjv", ft.Decimal);
+export const file = await ft.Dicom.open("IM0001");
+export const Shapefile = ft.formatNamed("gis/shapefile");
+export declare const signal: AbortSignal;
+export declare function onProgress(progress: ft.Progress): void;
+export declare function rate(scan: ft.FileSet): Promise<number>;
+export declare function newFolder(): string;
+`;
+
+/** A project in which the built package is installed. */
+function project(files) {
+  const root = folder({ "package.json": '{ "type": "module" }', "tasks.ts": TASKS, ...files });
+  cpSync(join(PROJECT, "examples/custom-store/flat-store.ts"), join(root, "flat-store.ts"));
+  mkdirSync(join(root, "node_modules"));
+  symlinkSync(PROJECT, join(root, "node_modules/frametree-ts"));
+  for (const name of ["@types", "vitest", "zod"])
+    symlinkSync(join(PROJECT, "node_modules", name), join(root, "node_modules", name));
+  return root;
+}
+
+/** The compiler's complaints, by file. */
+function complaints(root, files) {
+  const compilerOptions = {
+    ...{ strict: true, module: "nodenext", target: "es2023", types: ["node"], moduleDetection: "force" },
+    ...{ noEmit: true, skipLibCheck: true, allowImportingTsExtensions: true },
+  };
+  write(root, { "tsconfig.json": JSON.stringify({ compilerOptions, files }) });
+  const { stdout } = spawnSync(join(PROJECT, "node_modules/.bin/tsc"), [], { cwd: root, encoding: "utf8" });
+  return stdout.split("\n").filter((line) => /^\S/.test(line));
+}
+
+test("every TypeScript block compiles against the built declarations, and those that are whole run", async () => {
+  // A block that imports an inner package is for work in a checkout.
+  const all = blocks("ts")
+    .filter(({ code }) => !code.includes('from "@frametree/'))
+    .map((block) => ({ ...block, name: `${block.place.replace(/\W/g, "_")}.ts` }));
+  const names = all.map(({ name }) => name);
+  const exported = Object.keys(await import("../../dist/index.js"));
+  const scenery = Array.from(
+    SCENE.matchAll(/^export (?:\{|(?:declare )?(?:const|function)) (\w+)/gm),
+    ([, name]) => name,
+  );
+  const globals = [
+    ...exported.filter((name) => !["File", "Text"].includes(name)).map((name) => [name, "frametree-ts"]),
+    ...scenery.map((name) => [name, "./scene.ts"]),
+  ].map(([name, from]) => `declare const ${name}: typeof import("${from}").${name};`);
+  const sources = Object.fromEntries(all.map(({ name, code }) => [name, code]));
+  const root = project({ ...sources, "scene.ts": SCENE, "globals.d.ts": globals.join("\n") });
+
+  expect(complaints(root, [...names, "globals.d.ts"])).toEqual([]);
+  const alone = complaints(root, names);
+  const faultsOf = ({ name }) => alone.filter((line) => line.startsWith(`${name}(`));
+  // A block that imports from the package must import all that it uses of it.
+  const unimported = all
+    .filter(({ code }) => code.includes('from "frametree-ts"'))
+    .flatMap(faultsOf)
+    .filter((line) => exported.includes(/Cannot find name '(\w+)'/.exec(line)?.[1]));
+  expect(unimported).toEqual([]);
+
+  // The files of the pages that are followed run there.
+  const whole = all.filter(
+    (block) => faultsOf(block).length === 0 && !/^docs\/(tutorial|extending)/.test(block.file && block.place),
+  );
+  expect(whole.length).toBeGreaterThan(4);
+  const demo = folder();
+  ok("demo", demo, "--generate-only");
+  const run = async ({ code, place }) => {
+    const cwd = project({ "ages.csv": "b,2\na,1\n" });
+    cpSync(demo, join(cwd, "data/study"), { recursive: true });
+    cpSync(join(demo, "CTL01/v1/T1w.nii.gz"), join(cwd, "t1.nii.gz"));
+    write(cwd, { "block.ts": code.replaceAll("/data/", `${cwd}/data/`) });
+    const jiti = join(PROJECT, "node_modules/jiti/lib/jiti-cli.mjs");
+    const ran = promisify(execFile)(process.execPath, [jiti, "block.ts"], { cwd });
+    return ran.then(
+      () => [],
+      ({ stdout, stderr }) => [`${place}\n${stderr}${stdout}`],
+    );
+  };
+  expect((await Promise.all(whole.map(run))).flat()).toEqual([]);
+});
+
+test("the page on extending works word for word", () => follow("docs/extending.md", folder()));
