@@ -63,6 +63,10 @@ export function needsCommand(context, command) {
 /** Runs a script with Debian's Python, which has the module `library`, and parses the JSON that it prints. */
 export function python(context, library, script, ...args) {
   const interpreter = "/usr/bin/python3";
+  const options = { encoding: "utf8", maxBuffer: 1 << 28 };
+  const { status, stdout, stderr } = spawnSync(interpreter, ["-c", script, ...args], options);
+  if (status === 0) return JSON.parse(stdout);
+  // Importing takes most of the time, so the library is looked for only after a failure.
   needs(context, spawnSync(interpreter, ["-c", `import ${library}`]).status === 0, `Debian's python3-${library}`);
-  return JSON.parse(execFileSync(interpreter, ["-c", script, ...args], { encoding: "utf8", maxBuffer: 1 << 28 }));
+  throw new Error(`The Python script failed:\n${stderr}`);
 }
