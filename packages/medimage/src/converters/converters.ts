@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { type Converter, defineConverter, type Format } from "@frametree/formats";
-import { DicomDir, DicomSeries } from "../dicom/formats.ts";
-import * as nifti from "../nifti/formats.ts";
-import { Mgh, MghGz, MrtrixDwi, MrtrixHeader, MrtrixImage, MrtrixImageGz } from "../other/formats.ts";
+import { DicomDir, DicomSeries } from "../formats/dicom.ts";
+import * as nifti from "../formats/nifti.ts";
+import { Mgh, MghGz, MrtrixDwi, MrtrixHeader, MrtrixImage, MrtrixImageGz } from "../formats/other.ts";
 import { DCM2NIIX_OPTIONS, SERIES_OPTIONS } from "./options.ts";
 
 type Pair = readonly [Format, Format];
@@ -76,7 +76,7 @@ const mrconvert = (from: Format, to: Format): Converter =>
     convert: async (input, context) => (await import("./mrconvert.ts")).mrconvert(input, to, context),
   });
 
-/** They are the same on every machine, whatever is installed, since their names go in recipes. */
+/** The list does not depend on what is installed, because converters' names are recorded in recipes. */
 export function converters(): Converter[] {
   const needsMrtrix = (from: Format, to: Format): boolean =>
     from !== to && !GZIP_PAIRS.some((pair) => pair.includes(from) && pair.includes(to));

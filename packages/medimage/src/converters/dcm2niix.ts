@@ -3,23 +3,23 @@ import { basename, dirname, join } from "node:path";
 import { listed, naturalOrder, runProgram, TaskError, UsageError, warn } from "@frametree/base";
 import { type ConverterContext, copyFileSet, File, type FileSet, type Format } from "@frametree/formats";
 import { chooseSeries, numberedName } from "../dicom/split.ts";
-import { Nifti, NiftiBvec } from "../nifti/formats.ts";
+import { Nifti, NiftiBvec } from "../formats/nifti.ts";
 import { recompress } from "./gzip.ts";
 import type { Dcm2niixOptions } from "./options.ts";
-import { inWebAssembly, lastWords, onPath, type Program, versionOf } from "./program.ts";
+import { wasmProgram, quoteLastLines, findProgram, type Program, readVersion } from "./program.ts";
 import { editSidecar } from "./sidecar.ts";
-import { reshape } from "./volumes.ts";
+import { addFourthAxis, extractVolume } from "./volumes.ts";
 
 const STEM = "image";
 
 /** `-g i` ignores the user's saved defaults. Gzip is left to us, as dcm2niix's bytes depend on whether pigz is there. */
 const ARGUMENTS = ["-g", "i", "-b", "y", "-ba", "y", "-z", "n", "-f", STEM, "-o", "out", "in"];
 
-const program = (): Program => onPath("dcm2niix") ?? inWebAssembly("dcm2niix");
+const findDcm2niix = (): Program => findProgram("dcm2niix") ?? wasmProgram("dcm2niix");
 
 export async function version(): Promise<string> {
-  const release = await versionOf(program(), "--version", /v\d+\.\d+\.\d+/);
-  return onPath("dcm2niix") ? release : `${release} (WebAssembly)`;
+const release = await readVersion(findDcm2niix(), "--version", /v\d+\.\d+\.\d+/);
+  return findProgram("dcm2niix") ? release : `${release} (WebAssembly)`;
 }
 
 /** dcm2niix sees links to the series' instances and nothing else, so stray files and odd names cannot mislead it. */
@@ -28,19 +28,19 @@ async function stage(files: readonly string[], folder: string): Promise<void> {
     await copyFileSet(File.wrap({ "": file }), folder, { stem: numberedName(index), mode: "link" });
 }
 
-/** dcm2niix succeeds even where it finds slices missing, and passes over files that it cannot read without a word. */
-function passOnWarnings({ path }: FileSet, staged: number, printed: string): void {
-  // One release prints the range of the slice times as a warning, also for a sound series.
-  const said = [...new Set(printed.match(/^(Warning|Error):(?!.*Slice timing range of).*/gm))].map((line) =>
-    JSON.stringify(line.trim()),
-  );
-  if (said.length > 0) warn(`On ${path}, dcm2niix said ${listed(said, 5)}.`);
-  const used = (printed.match(/(?<=^Convert )\d+(?= DICOM)/gm) ?? []).reduce((sum, count) => sum + Number(count), 0);
+/** dcm2niix succeeds even if slices are missing, and silently skips files that it cannot read. */
+function reportWarnings({ path }: FileSet, staged: number, printed: string): void {
+// One release prints the range of the slice times as a warning, even for a valid series.
+const warnings = new Set(printed.match(/^(Warning|Error):(?!.*Slice timing range of).*/gm));
+const quoted = Array.from(warnings, (line) => JSON.stringify(line.trim()));
+if (quoted.length > 0) warn(`On ${path}, dcm2niix said ${listed(quoted, 5)}.`);
+const counts = printed.match(/(?<=^Convert )\d+(?= DICOM)/gm) ?? [];
+const used = counts.reduce((sum, count) => sum + Number(count), 0);
   if (used < staged)
     warn(`dcm2niix used only ${used} of the ${staged} files of ${path}; check that the image is whole.`);
 }
 
-/** dcm2niix adds postfixes such as `_e2_ph` as it sees fit, so its outputs are found afterwards. */
+/** dcm2niix adds postfixes such as `_e2_ph` by its own rules, so an output can be chosen only after it has run. */
 function chooseOutput(input: FileSet, postfixes: readonly string[], wanted: string | undefined): string {
   const bare = (postfix: string): string => postfix.replace(/^_/, "");
   const chosen = postfixes.filter((postfix) => wanted === undefined || bare(postfix) === bare(wanted));
@@ -53,6 +53,7 @@ function chooseOutput(input: FileSet, postfixes: readonly string[], wanted: stri
   );
 }
 
+/** Cuts the image's `.bval` and `.bvec` files down to one volume. */
 async function keepGradient(image: string, volume: number): Promise<void> {
   const stem = join(dirname(image), basename(image, ".nii"));
   const { bvals, bvecs } = await (await NiftiBvec.open(image)).gradients();
@@ -66,11 +67,11 @@ export async function toNifti(input: FileSet, to: Format, context: ConverterCont
   const { files } = await chooseSeries(input.path, options.series);
   await stage(files, join(outputDir, "in"));
   mkdirSync(out);
-  const outcome = await runProgram([...program(), ...ARGUMENTS], { cwd: outputDir, signal });
+const result = await runProgram([...findDcm2niix(), ...ARGUMENTS], { cwd: outputDir, signal });
   const images = readdirSync(out).filter((name) => name.endsWith(".nii"));
-  if (outcome.failure || images.length === 0)
-    throw new TaskError(`it ${outcome.failure ?? "made no image"}, saying ${lastWords(outcome)}`);
-  passOnWarnings(input, files.length, outcome.printed);
+  if (result.failure || images.length === 0)
+    throw new TaskError(`it ${result.failure ?? "made no image"}, saying ${quoteLastLines(result)}`);
+reportWarnings(input, files.length, result.printed);
 
   const postfixes = images.map((name) => name.slice(STEM.length, -".nii".length)).sort(naturalOrder);
   const stem = join(out, STEM + chooseOutput(input, postfixes, options.file_postfix));
@@ -80,9 +81,11 @@ export async function toNifti(input: FileSet, to: Format, context: ConverterCont
     throw new UsageError(`dcm2niix found no diffusion gradients in ${input.path}; ask for a datatype without "-bvec".`);
 
   const { extract_volume: volume, to_4d, side_car_jq } = options;
-  if (volume !== undefined && needsGradients) await keepGradient(image, volume);
-  if (volume !== undefined) await reshape(image, { volume });
-  if (to_4d) await reshape(image, "4D");
+if (volume !== undefined) {
+if (needsGradients) await keepGradient(image, volume);
+await extractVolume(image, volume);
+}
+if (to_4d) addFourthAxis(image);
   if (side_car_jq !== undefined) await editSidecar(`${stem}.json`, side_car_jq, signal);
   if (to.is(Nifti)) return image;
   const sidecars = Object.fromEntries(to.sidecars.map((role) => [role, stem + role]));

@@ -1,11 +1,11 @@
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import type { ConverterContext, FileSet, Format } from "@frametree/formats";
-import { Content } from "../content.ts";
-import { parsing } from "../defect.ts";
-import { replaceFile } from "../replace.ts";
+import { Content } from "../io/content.ts";
+import { parsing } from "../io/defect.ts";
+import { replaceFile } from "../io/replace.ts";
 
-/** Gzips or unpacks the main file, as `to` asks, and takes along the side-cars that `to` needs. */
+/** Gzips or unpacks the main file, as `to` requires, and copies the sidecars that `to` needs. */
 export async function recompress(
   input: FileSet,
   to: Format,

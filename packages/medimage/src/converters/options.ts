@@ -5,7 +5,7 @@ export const SERIES_OPTIONS = z.strictObject({
   series: z.union([z.string(), z.number()]).optional(),
 });
 
-/** Named as in FileFormats, so that saved definitions carry over. */
+/** The names are those of the Python package FileFormats, so that its saved definitions work here. */
 export const DCM2NIIX_OPTIONS = SERIES_OPTIONS.extend({
   /** Which of several images to take, by what dcm2niix adds to its name: `_e2_ph`, or `""` for none. */
   file_postfix: z.string().optional(),

@@ -1,6 +1,6 @@
 import { FormatError, isRecord, type JsonValue, UsageError } from "@frametree/base";
-import { Defect } from "../defect.ts";
-import { type DicomTagKey, entryOf, groupOf, isPrivate, nameOf, tagOf } from "./dictionary.ts";
+import { Defect } from "../io/defect.ts";
+import { type DicomTagKey, dictionaryEntry, groupOf, isPrivate, tagName, tagOf } from "./dictionary.ts";
 import { type Encoding, VRS } from "./encoding.ts";
 import { decodeText, isPlain, LOCAL_TEXT_VRS, UTF8 } from "./text.ts";
 import { type DicomScalar, decodeValues, encodeValues, isOpaque, padded } from "./values.ts";
@@ -23,10 +23,15 @@ export type NewDicomItem = { readonly [key: string]: NewDicomValue };
 
 const CHARACTER_SET = tagOf("SpecificCharacterSet");
 /** These say how the other elements are encoded. */
-const FIXED = [CHARACTER_SET, tagOf("TransferSyntaxUID")];
+const READ_ONLY_TAGS = [CHARACTER_SET, tagOf("TransferSyntaxUID")];
 
 const isItem = (value: DicomScalar | NewDicomItem): value is NewDicomItem => isRecord(value);
 const isScalar = (value: DicomScalar | NewDicomItem): value is DicomScalar => !isRecord(value);
+
+function toList(value: Exclude<NewDicomValue, Uint8Array>): readonly (DicomScalar | NewDicomItem)[] {
+if (value === null) return [];
+return typeof value === "object" ? value : [value];
+}
 
 /** The elements of a DICOM file, with its file meta group, or of one item of a sequence. */
 export class DicomDataset {
@@ -71,7 +76,7 @@ export class DicomDataset {
     if (!element || Array.isArray(element.content) || isOpaque(vr)) return [];
     const { content } = element;
     const littleEndian = this.#isLittleEndian(tag) || element.vr === "UN";
-    return this.#reading(tag, () => decodeValues(content, vr, littleEndian, () => this.#characterSet()));
+    return this.#decode(tag, () => decodeValues(content, vr, littleEndian, () => this.#characterSet()));
   }
 
   /** An element as one text, with a backslash between its values; `undefined` if it is absent or empty. */
@@ -102,29 +107,34 @@ export class DicomDataset {
     const element = this.elements.get(tagOf(key));
     if (Array.isArray(element?.content)) return "SQ";
     if (element && element.vr !== "UN") return element.vr;
-    const { vr } = entryOf(tagOf(key));
+    const { vr } = dictionaryEntry(tagOf(key));
     if (vr === "US or SS") return this.#inherited(tagOf("PixelRepresentation"))[0] === 1 ? "SS" : "US";
-    return vr.endsWith("OW") ? "OW" : VRS.has(vr) ? vr : "UN";
+if (vr.endsWith("OW")) return "OW";
+return VRS.has(vr) ? vr : "UN";
   }
 
   /** The tag of a private element, whose block varies from file to file: `privateTag(0x29, "SIEMENS CSA HEADER", 0x10)`. */
   privateTag(group: number, creator: string, offset: number): number | undefined {
     const isCreator = (tag: number): boolean => groupOf(tag) === group && (tag & 0xff00) === 0;
     const block = this.tags.find((tag) => isCreator(tag) && this.text(tag) === creator);
-    return block === undefined ? undefined : group * 0x10000 + (block & 0xff) * 0x100 + offset;
+if (block === undefined) return undefined;
+return group * 0x10000 + (block & 0xff) * 0x100 + offset;
   }
 
   /** This data set and every item nested in it. */
   *walk(): Generator<DicomDataset> {
     yield this;
-    for (const tag of this.tags) for (const item of this.items(tag)) yield* item.walk();
+for (const tag of this.tags) {
+for (const item of this.items(tag)) yield* item.walk();
+}
   }
 
   /** An element's value as plain data; `undefined` if it is absent or holds bytes. @internal */
   json(key: DicomTagKey): JsonValue | undefined {
     const value = this.get(key);
     if (value instanceof Uint8Array) return undefined;
-    return Array.isArray(value) ? value.map((one) => (one instanceof DicomDataset ? one.toJSON() : one)) : value;
+if (!Array.isArray(value)) return value;
+return value.map((one) => (one instanceof DicomDataset ? one.toJSON() : one));
   }
 
   /** Every element but those of bytes, under its keyword or else as `(gggg,eeee)`. */
@@ -132,14 +142,14 @@ export class DicomDataset {
     const all: Record<string, JsonValue> = {};
     for (const tag of this.tags) {
       const value = this.json(tag);
-      if (value !== undefined) all[nameOf(tag)] = value;
+      if (value !== undefined) all[tagName(tag)] = value;
     }
     return all;
   }
 
   /** Adds or replaces an element; null empties it. A new private element needs its `vr`. */
   set(key: DicomTagKey, value: NewDicomValue, vr: string = this.vr(key)): this {
-    const tag = this.#editable(key);
+    const tag = this.#editableTag(key);
     try {
       if (!VRS.has(vr)) throw new Defect(`there is no VR "${vr}"`);
       const content = this.#encode(tag, value, vr);
@@ -147,27 +157,30 @@ export class DicomDataset {
       this.elements.set(tag, { vr, content, isDelimited: vr === "SQ" });
       return this;
     } catch (error) {
-      throw error instanceof Defect ? new UsageError(`Cannot set ${nameOf(tag)}: ${error.message}.`) : error;
+      throw error instanceof Defect ? new UsageError(`Cannot set ${tagName(tag)}: ${error.message}.`) : error;
     }
   }
 
   /** Removes elements from this data set, but not from items nested in it. */
   delete(...keys: DicomTagKey[]): this {
-    for (const tag of keys.map((key) => this.#editable(key))) this.elements.delete(tag);
+const tags = keys.map((key) => this.#editableTag(key));
+for (const tag of tags) this.elements.delete(tag);
     return this;
   }
 
   /** Removes every private element, also from nested items. */
   deletePrivate(): this {
-    for (const dataset of this.walk()) for (const tag of dataset.tags.filter(isPrivate)) dataset.elements.delete(tag);
+for (const dataset of this.walk()) {
+for (const tag of dataset.tags.filter(isPrivate)) dataset.elements.delete(tag);
+}
     return this;
   }
 
-  #editable(key: DicomTagKey): number {
+  #editableTag(key: DicomTagKey): number {
     const tag = tagOf(key);
-    if (!FIXED.includes(tag)) return tag;
+if (!READ_ONLY_TAGS.includes(tag)) return tag;
     throw new UsageError(
-      `Cannot change ${nameOf(tag)}, as it says how the other elements are encoded; leave it as it is.`,
+      `Cannot change ${tagName(tag)}, as it says how the other elements are encoded; leave it as it is.`,
     );
   }
 
@@ -177,18 +190,21 @@ export class DicomDataset {
       if (this.elements.get(tag)?.isDelimited) throw new Defect("compressed pixel data cannot be replaced");
       return padded(Buffer.from(value), vr);
     }
-    const values: readonly (DicomScalar | NewDicomItem)[] =
-      value === null ? [] : typeof value === "object" ? value : [value];
+const values = toList(value);
     if (vr === "SQ") {
       if (!values.every(isItem)) throw new Defect("it is a sequence, which takes an array of objects");
-      return values.map((fields) =>
-        Object.entries(fields).reduce((item, [key, one]) => item.set(key, one), new DicomDataset(this, this.encoding)),
-      );
+return values.map((fields) => this.#newItem(fields));
     }
     if (isOpaque(vr) && values.length > 0) throw new Defect(`its VR is ${vr}; give it bytes, or name another VR`);
     if (!values.every(isScalar)) throw new Defect("it is not a sequence");
     return encodeValues(values, vr, this.#isLittleEndian(tag));
   }
+
+#newItem(fields: NewDicomItem): DicomDataset {
+const item = new DicomDataset(this, this.encoding);
+for (const [key, value] of Object.entries(fields)) item.set(key, value);
+return item;
+}
 
   /** Re-encodes the whole file's text, so that any character can be added to it. */
   #useUtf8(): void {
@@ -197,17 +213,26 @@ export class DicomDataset {
       return;
     }
     const datasets = [...this.walk()];
-    const recoded = datasets.flatMap((dataset) => dataset.tags.flatMap((tag) => dataset.#inUtf8(tag)));
-    for (const [dataset, tag, element] of recoded) dataset.elements.set(tag, element);
+// Decode everything first, so that a failure changes nothing.
+const recoded = datasets.map((dataset) => ({ dataset, elements: dataset.#recodeToUtf8() }));
+for (const { dataset, elements } of recoded) {
+for (const [tag, element] of elements) dataset.elements.set(tag, element);
+}
     for (const dataset of datasets) dataset.elements.delete(CHARACTER_SET);
     this.elements.set(CHARACTER_SET, { vr: "CS", content: Buffer.from(UTF8) });
   }
 
-  #inUtf8(tag: number): [DicomDataset, number, Element][] {
-    const [bytes, vr] = [this.bytes(tag), this.vr(tag)];
-    if (!bytes || !LOCAL_TEXT_VRS.has(vr) || isPlain(bytes)) return [];
-    const text = this.#reading(tag, () => decodeText(bytes, vr, () => this.#characterSet()));
-    return [[this, tag, { vr, content: padded(Buffer.from(text), vr) }]];
+/** UTF-8 copies of the elements whose text depends on the character set. */
+#recodeToUtf8(): Map<number, Element> {
+const recoded = new Map<number, Element>();
+for (const tag of this.tags) {
+const bytes = this.bytes(tag);
+const vr = this.vr(tag);
+if (!bytes || !LOCAL_TEXT_VRS.has(vr) || isPlain(bytes)) continue;
+const text = this.#decode(tag, () => decodeText(bytes, vr, () => this.#characterSet()));
+recoded.set(tag, { vr, content: padded(Buffer.from(text), vr) });
+}
+return recoded;
   }
 
   #isLittleEndian(tag: number): boolean {
@@ -216,21 +241,22 @@ export class DicomDataset {
 
   /** The values of an element of this item, or else of the nearest data set around it that has one. */
   #inherited(tag: number): DicomScalar[] {
-    return this.elements.has(tag) || !this.#parent ? this.values(tag) : this.#parent.#inherited(tag);
+if (this.elements.has(tag) || !this.#parent) return this.values(tag);
+return this.#parent.#inherited(tag);
   }
 
   #characterSet(): string {
     const own = this.bytes(CHARACTER_SET)?.toString("latin1").replaceAll("\0", "").trim();
-    return own || (this.#parent ? this.#parent.#characterSet() : "");
+if (own || !this.#parent) return own ?? "";
+return this.#parent.#characterSet();
   }
 
-  #reading<T>(tag: number, decode: () => T): T {
+  #decode<T>(tag: number, decode: () => T): T {
     try {
       return decode();
     } catch (error) {
-      throw error instanceof Defect
-        ? new FormatError(`${nameOf(tag)} in ${this.path} is damaged: ${error.message}.`)
-        : error;
+if (!(error instanceof Defect)) throw error;
+throw new FormatError(`${tagName(tag)} in ${this.path} is damaged: ${error.message}.`);
     }
   }
 }

@@ -8,7 +8,7 @@ const standard: typeof Standard = createRequire(import.meta.url)("@iwharris/dico
 /** An element's keyword (`"EchoTime"`) or number (`0x00180081`, `"(0018,0081)"`, `"00180081"`). */
 export type DicomTagKey = string | number;
 
-interface Entry {
+interface DictionaryEntry {
   readonly keyword: string | undefined;
   readonly vr: string;
 }
@@ -21,7 +21,7 @@ const hex = (half: number): string => half.toString(16).toUpperCase().padStart(4
 /** `(0018,0081)`. */
 export const spellTag = (tag: number): string => `(${hex(groupOf(tag))},${hex(tag & 0xffff)})`;
 
-/** The file meta group, and what marks a DICOMDIR, which the package leaves out. */
+/** The tags of the file meta group and of a DICOMDIR, which the dictionary package lacks. */
 const ADDED: readonly (readonly [tag: number, keyword: string, vr: string])[] = [
   [0x00020000, "FileMetaInformationGroupLength", "UL"],
   [0x00020001, "FileMetaInformationVersion", "OB"],
@@ -50,7 +50,7 @@ const ADDED: readonly (readonly [tag: number, keyword: string, vr: string])[] = 
   [0x00041512, "ReferencedTransferSyntaxUIDInFile", "UI"],
 ];
 
-const entries = new Map<number, Entry>(ADDED.map(([tag, keyword, vr]) => [tag, { keyword, vr }]));
+const entries = new Map<number, DictionaryEntry>(ADDED.map(([tag, keyword, vr]) => [tag, { keyword, vr }]));
 const tags = new Map<string, number>(ADDED.map(([tag, keyword]) => [keyword, tag]));
 
 function parseTag(text: string): number | undefined {
@@ -58,43 +58,42 @@ function parseTag(text: string): number | undefined {
   return group && element ? Number.parseInt(group + element, 16) : undefined;
 }
 
-function lookUp(tag: number): Entry {
+function lookUp(tag: number): DictionaryEntry {
   const element = tag & 0xffff;
   if (element === 0) return { keyword: undefined, vr: "UL" }; // A group's length.
   if (isPrivate(tag)) return { keyword: undefined, vr: element >= 0x10 && element <= 0xff ? "LO" : "UN" };
-  const spelt = spellTag(tag);
-  const exact = standard.elements[spelt];
-  if (exact) return exact;
-  // Overlays and curves repeat over a range of groups. The keyword stands for the first.
-  const repeated = standard.elements[`${spelt.slice(0, 3)}xx${spelt.slice(5)}`];
-  return { keyword: spelt.startsWith("00", 3) ? repeated?.keyword : undefined, vr: repeated?.vr ?? "UN" };
+const text = spellTag(tag);
+const exact = standard.elements[text];
+if (exact) return exact;
+// Overlays and curves repeat over a range of groups, such as (60xx,3000). Only the first group gets the keyword.
+const repeated = standard.elements[`${text.slice(0, 3)}xx${text.slice(5)}`];
+const isFirstGroup = text.startsWith("00", 3);
+return { keyword: isFirstGroup ? repeated?.keyword : undefined, vr: repeated?.vr ?? "UN" };
 }
 
 /** A tag's keyword and value representation, which may be a choice such as `US or SS`. */
-export function entryOf(tag: number): Entry {
+export function dictionaryEntry(tag: number): DictionaryEntry {
   const entry = entries.get(tag) ?? lookUp(tag);
   if (entry.keyword) entries.set(tag, entry);
   return entry;
 }
 
 /** The keyword, or for a tag that has none its number. */
-export const nameOf = (tag: number): string => entryOf(tag).keyword ?? spellTag(tag);
+export const tagName = (tag: number): string => dictionaryEntry(tag).keyword ?? spellTag(tag);
 
 /** The tag that a keyword or a number in text stands for, if it is either. */
 export function findTag(key: string): number | undefined {
   const known = tags.get(key);
   if (known !== undefined) return known;
-  const tag = parseTag(Object.hasOwn(standard.tags, key) ? `${standard.tags[key]}`.replaceAll("x", "0") : key);
+const number = Object.hasOwn(standard.tags, key) ? `${standard.tags[key]}`.replaceAll("x", "0") : key;
+const tag = parseTag(number);
   if (tag !== undefined) tags.set(key, tag);
   return tag;
 }
 
 export function tagOf(key: DicomTagKey): number {
   const tag = typeof key === "number" ? key : findTag(key);
-  if (tag === undefined)
-    throw unknownName("DICOM keyword", `${key}`, [
-      ...Object.keys(standard.tags),
-      ...ADDED.map(([, keyword]) => keyword),
-    ]);
-  return tag;
+if (tag !== undefined) return tag;
+const keywords = [...Object.keys(standard.tags), ...ADDED.map(([, keyword]) => keyword)];
+throw unknownName("DICOM keyword", `${key}`, keywords);
 }

@@ -1,9 +1,9 @@
 import { inflateRawSync } from "node:zlib";
 import { hasCode, LIMITS } from "@frametree/base";
-import { compressionDefect } from "../content.ts";
-import { Defect } from "../defect.ts";
-import { DicomDataset, type Element } from "./dataset.ts";
-import { entryOf, groupOf, nameOf, spellTag, tagOf } from "./dictionary.ts";
+import { compressionDefect } from "../io/content.ts";
+import { Defect } from "../io/defect.ts";
+import { DicomDataset } from "./dataset.ts";
+import { dictionaryEntry, groupOf, tagName, spellTag, tagOf } from "./dictionary.ts";
 import {
   type Encoding,
   EXPLICIT,
@@ -18,31 +18,31 @@ import {
   VRS,
 } from "./encoding.ts";
 import { startOfElements } from "./recognise.ts";
-import { Source } from "./source.ts";
+import { ByteReader } from "../io/byte-reader.ts";
 
-const MOST_ELEMENTS = 4_000_000;
-const LARGEST_INFLATED = 512 << 20;
+const MAX_ELEMENTS = 4_000_000;
+const MAX_INFLATED_BYTES = 512 << 20;
 
 export const PIXEL_TAGS: readonly number[] = ["FloatPixelData", "DoubleFloatPixelData", "PixelData"].map(tagOf);
 
 /** Which top-level elements to read. */
-export interface Selection {
+export interface ElementSelection {
   /** Whether to stop before this element, leaving the rest of the file unread. */
   stopsAt?(tag: number): boolean;
-  /** Whether to keep this element. Others are checked and passed over. */
+/** Whether to keep this element. Others are checked and skipped. */
   keeps?(tag: number): boolean;
-  /** Hears of each element once it is passed. */
-  passed?(tag: number, length: number): void;
+/** Called after each element, whether or not it is kept. */
+onElement?(tag: number, length: number): void;
 }
 
-interface Head {
+interface ElementHead {
   readonly tag: number;
   readonly vr: string;
   readonly length: number;
 }
 
-/** Where an element lies. Nothing is kept if `dataset` is undefined. */
-interface Place {
+/** The data set that an element belongs to. Nothing is kept if `dataset` is undefined. */
+interface ParseContext {
   readonly dataset: DicomDataset | undefined;
   readonly encoding: Encoding;
   readonly depth: number;
@@ -56,63 +56,69 @@ const tagAt = (bytes: Buffer, encoding: Encoding): number =>
   uint16(bytes, 0, encoding) * 0x10000 + uint16(bytes, 2, encoding);
 const vrAt = (bytes: Buffer): string => String.fromCharCode(bytes[4] ?? 0, bytes[5] ?? 0);
 
+function isSequence({ tag, vr, length }: ElementHead): boolean {
+if (vr !== "UN") return vr === "SQ";
+// Only sequences and compressed pixel data have no stated length.
+if (length === UNDEFINED_LENGTH) return !PIXEL_TAGS.includes(tag);
+return dictionaryEntry(tag).vr === "SQ";
+}
+
 class Parser {
-  readonly #source: Source;
+  readonly #source: ByteReader;
   #count = 0;
 
-  constructor(source: Source) {
+  constructor(source: ByteReader) {
     this.#source = source;
   }
 
   /** Files often misstate their encoding, and the first element shows the true one. */
   sniff(stated: Encoding): Encoding {
     const next = this.#source.peek(6);
-    const explicit = next.length < 6 || tagAt(next, stated) === ITEM_END ? stated.explicit : VRS.has(vrAt(next));
-    return explicit === stated.explicit ? stated : { ...stated, explicit };
+if (next.length < 6 || tagAt(next, stated) === ITEM_END) return stated;
+const explicit = VRS.has(vrAt(next));
+return explicit === stated.explicit ? stated : { ...stated, explicit };
   }
 
-  topLevel(dataset: DicomDataset, { stopsAt, keeps, passed }: Selection): void {
+readTopLevel(dataset: DicomDataset, { stopsAt, keeps, onElement }: ElementSelection): void {
     const source = this.#source;
     const { encoding } = dataset;
-    for (let last = -1; source.remaining > 0; ) {
-      const next = source.peek(4);
-      if (PIXEL_TAGS.includes(last) && !next.some((byte) => byte !== 0)) return; // Padding.
+let lastTag = -1;
+while (source.remaining > 0) {
+const next = source.peek(4);
+const isPadding = PIXEL_TAGS.includes(lastTag) && next.every((byte) => byte === 0);
+if (isPadding) return;
       if (next.length === 4 && stopsAt?.(tagAt(next, encoding))) return;
-      const head = this.#head(encoding);
-      this.#element(head, { dataset: keeps?.(head.tag) === false ? undefined : dataset, encoding, depth: 0 });
-      passed?.(head.tag, head.length);
-      last = head.tag;
+      const head = this.#readHead(encoding);
+const isKept = keeps?.(head.tag) ?? true;
+this.#readElement(head, { dataset: isKept ? dataset : undefined, encoding, depth: 0 });
+onElement?.(head.tag, head.length);
+lastTag = head.tag;
     }
   }
 
-  #head(encoding: Encoding): Head {
-    if (++this.#count > MOST_ELEMENTS)
-      throw new Defect(`it has more than ${MOST_ELEMENTS} elements, which is the limit`);
+  #readHead(encoding: Encoding): ElementHead {
+    if (++this.#count > MAX_ELEMENTS)
+      throw new Defect(`it has more than ${MAX_ELEMENTS} elements, which is the limit`);
     const bytes = this.#source.take(8);
     const tag = tagAt(bytes, encoding);
     if (tag === 0 && bytes.readUInt32LE(4) === 0) throw this.#damage("only zeros", "an element");
     if (!encoding.explicit || groupOf(tag) === groupOf(ITEM))
       return { tag, vr: "UN", length: uint32(bytes, 4, encoding) };
     const vr = vrAt(bytes);
-    if (!VRS.has(vr)) throw this.#damage(JSON.stringify(vr), `the VR of ${nameOf(tag)}`);
-    return {
-      tag,
-      vr,
-      length: LONG_VRS.has(vr) ? uint32(this.#source.take(4), 0, encoding) : uint16(bytes, 6, encoding),
-    };
+    if (!VRS.has(vr)) throw this.#damage(JSON.stringify(vr), `the VR of ${tagName(tag)}`);
+if (LONG_VRS.has(vr)) return { tag, vr, length: uint32(this.#source.take(4), 0, encoding) };
+return { tag, vr, length: uint16(bytes, 6, encoding) };
   }
 
-  #element(head: Head, place: Place): void {
-    const { tag, vr, length } = head;
-    if (groupOf(tag) === groupOf(ITEM)) throw this.#damage(nameOf(tag), "an element");
+  #readElement(head: ElementHead, context: ParseContext): void {
+const { tag, vr, length } = head;
+    if (groupOf(tag) === groupOf(ITEM)) throw this.#damage(tagName(tag), "an element");
     const isDelimited = length === UNDEFINED_LENGTH;
-    const isSequence =
-      vr === "SQ" || (vr === "UN" && (isDelimited ? !PIXEL_TAGS.includes(tag) : entryOf(tag).vr === "SQ"));
-    const content: Element["content"] | undefined = isSequence ? this.#items(head, place) : this.#bytes(length, place);
-    if (content) place.dataset?.elements.set(tag, { vr, content, isDelimited });
+const content = isSequence(head) ? this.#readItems(head, context) : this.#readBytes(length, context);
+    if (content) context.dataset?.elements.set(tag, { vr, content, isDelimited });
   }
 
-  #bytes(length: number, { dataset, encoding }: Place): Buffer | undefined {
+  #readBytes(length: number, { dataset, encoding }: ParseContext): Buffer | undefined {
     const source = this.#source;
     const start = source.position;
     if (length === UNDEFINED_LENGTH) this.#skipFragments(encoding);
@@ -126,34 +132,36 @@ class Parser {
 
   /** Compressed pixel data is a run of items of bytes. */
   #skipFragments(encoding: Encoding): void {
-    for (let head = this.#head(encoding); head.tag !== SEQUENCE_END; head = this.#head(encoding)) {
+while (true) {
+const head = this.#readHead(encoding);
+if (head.tag === SEQUENCE_END) return;
       if (head.tag !== ITEM) throw this.#damage(spellTag(head.tag), "a fragment of pixel data");
       this.#source.skip(head.length);
     }
   }
 
-  #items({ vr, length }: Head, { dataset, encoding: outer, depth }: Place): DicomDataset[] {
+  #readItems({ vr, length }: ElementHead, { dataset, encoding: outer, depth }: ParseContext): DicomDataset[] {
     if (depth >= LIMITS.nesting)
       throw new Defect(`its sequences are nested more than ${LIMITS.nesting} deep, which is the limit`);
-    // A sequence that a program passed on without knowing it is little-endian in any file.
+// A sequence with the VR UN is little-endian, whatever the file's encoding.
     const framing = vr === "UN" ? IMPLICIT : outer;
     const items: DicomDataset[] = [];
-    this.#until(SEQUENCE_END, length, framing, (head) => {
-      if (head.tag !== ITEM) throw this.#damage(nameOf(head.tag), "an item of a sequence");
+    this.#readUntil(SEQUENCE_END, length, framing, (head) => {
+      if (head.tag !== ITEM) throw this.#damage(tagName(head.tag), "an item of a sequence");
       const encoding = outer.explicit && head.length > 0 ? this.sniff(framing) : framing;
-      const place = { dataset: dataset && new DicomDataset(dataset, encoding), encoding, depth: depth + 1 };
-      if (place.dataset) items.push(place.dataset);
-      this.#until(ITEM_END, head.length, encoding, (inner) => this.#element(inner, place));
+      const context = { dataset: dataset && new DicomDataset(dataset, encoding), encoding, depth: depth + 1 };
+      if (context.dataset) items.push(context.dataset);
+      this.#readUntil(ITEM_END, head.length, encoding, (inner) => this.#readElement(inner, context));
     });
     return items;
   }
 
   /** Reads the parts of a sequence or item, which ends after `length` bytes or at its delimiter. */
-  #until(delimiter: number, length: number, encoding: Encoding, read: (head: Head) => void): void {
+  #readUntil(delimiter: number, length: number, encoding: Encoding, read: (head: ElementHead) => void): void {
     const source = this.#source;
     const end = length === UNDEFINED_LENGTH ? Number.POSITIVE_INFINITY : source.position + length;
     while (source.position < end) {
-      const head = this.#head(encoding);
+      const head = this.#readHead(encoding);
       if (head.tag === delimiter && (length === UNDEFINED_LENGTH || source.position === end)) return;
       read(head);
     }
@@ -165,36 +173,36 @@ class Parser {
   }
 }
 
-function inflated(source: Source): Source {
-  const tooLarge = new Defect(`it unpacks to more than ${LARGEST_INFLATED >> 20} MiB, the limit for deflated files`);
-  if (source.remaining > LARGEST_INFLATED) throw tooLarge;
+function inflate(source: ByteReader): ByteReader {
+  const tooLarge = new Defect(`it unpacks to more than ${MAX_INFLATED_BYTES >> 20} MiB, the limit for deflated files`);
+  if (source.remaining > MAX_INFLATED_BYTES) throw tooLarge;
   try {
-    return new Source(inflateRawSync(source.take(source.remaining), { maxOutputLength: LARGEST_INFLATED }));
+    return new ByteReader(inflateRawSync(source.take(source.remaining), { maxOutputLength: MAX_INFLATED_BYTES }));
   } catch (error) {
     throw hasCode(error, "ERR_BUFFER_TOO_LARGE") ? tooLarge : compressionDefect(error);
   }
 }
 
-/** Reads a DICOM file, or gives `undefined` if it does not start like one. */
-export function parseIfDicom(path: string, selection: Selection): DicomDataset | undefined {
-  return Source.reading(path, (file) => {
+/** Reads a DICOM file. Returns undefined if it does not start like one. */
+export function parseIfDicom(path: string, selection: ElementSelection): DicomDataset | undefined {
+  return ByteReader.withFile(path, (file) => {
     const start = startOfElements(file.peek(256));
     if (start === undefined) return undefined;
     file.skip(start);
     const metaParser = new Parser(file);
     const meta = new DicomDataset(path, metaParser.sniff(EXPLICIT));
-    metaParser.topLevel(meta, { stopsAt: (tag) => groupOf(tag) !== META_GROUP });
+    metaParser.readTopLevel(meta, { stopsAt: (tag) => groupOf(tag) !== META_GROUP });
     if (file.remaining === 0) throw new Defect("it is cut off, as it ends before its data set; copy it again");
 
     const syntax = meta.text("TransferSyntaxUID");
-    const source = syntax === SYNTAXES.deflated ? inflated(file) : file;
+const source = syntax === SYNTAXES.deflated ? inflate(file) : file;
     const parser = new Parser(source);
-    // The first group's number is small, so with no stated syntax its zero byte tells the order.
+// With no stated syntax, the byte order shows in the first group's number, whose high byte is zero.
     const [first = 0, second = 0] = source.peek(2);
     const littleEndian = syntax ? syntax !== SYNTAXES.bigEndian : first >= second;
     const dataset = new DicomDataset(path, parser.sniff({ explicit: true, littleEndian }));
     for (const [tag, element] of meta.elements) dataset.elements.set(tag, element);
-    parser.topLevel(dataset, selection);
+    parser.readTopLevel(dataset, selection);
     return dataset;
   });
 }

@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
-import { Defect } from "../defect.ts";
+import { Defect } from "../io/defect.ts";
 import type { DicomDataset } from "./dataset.ts";
 import { type DicomTagKey, tagOf } from "./dictionary.ts";
 import { UNDEFINED_LENGTH } from "./encoding.ts";
-import { PIXEL_TAGS, parseIfDicom, type Selection } from "./parse.ts";
+import { PIXEL_TAGS, parseIfDicom, type ElementSelection } from "./parse.ts";
 import { writeDicom } from "./write.ts";
 
 /** A whole file in memory, to edit and write again. */
@@ -12,8 +12,8 @@ export type LoadedDicom = DicomDataset & {
   save(path: string): Promise<void>;
 };
 
-/** What a look through a whole file found. */
-export interface Examined {
+/** The result of checking a whole file. */
+export interface CheckedFile {
   /** The elements asked for. */
   readonly dataset: DicomDataset;
   readonly hasPixels: boolean;
@@ -24,26 +24,25 @@ const DECODING = ["SpecificCharacterSet", "PixelRepresentation"].map(tagOf);
 const DIMENSIONS = ["Rows", "Columns", "BitsAllocated", "SamplesPerPixel", "NumberOfFrames"];
 
 export function notDicom(path: string): Defect {
-  return new Defect(
-    statSync(path).size === 0 ? "it is empty" : 'it has neither the mark "DICM" nor an element at its start',
-  );
+if (statSync(path).size === 0) return new Defect("it is empty");
+return new Defect('it has neither the mark "DICM" nor an element at its start');
 }
 
-function parse(path: string, selection: Selection): DicomDataset {
+function parse(path: string, selection: ElementSelection): DicomDataset {
   const dataset = parseIfDicom(path, selection);
   if (!dataset) throw notDicom(path);
   return dataset;
 }
 
 /** Everything before the pixels; or only `keys`, stopping after the last of them. */
-export function selecting(keys?: readonly DicomTagKey[]): Selection {
+export function selectElements(keys?: readonly DicomTagKey[]): ElementSelection {
   if (!keys) return { stopsAt: (tag) => PIXEL_TAGS.includes(tag) };
   const asked = keys.map(tagOf);
   const last = Math.max(...asked);
   return { stopsAt: (tag) => tag > last, keeps: (tag) => asked.includes(tag) || DECODING.includes(tag) };
 }
 
-export const readHeader = (path: string, keys?: readonly DicomTagKey[]): DicomDataset => parse(path, selecting(keys));
+export const readHeader = (path: string, keys?: readonly DicomTagKey[]): DicomDataset => parse(path, selectElements(keys));
 
 export function load(path: string): LoadedDicom {
   const dataset = parse(path, {});
@@ -52,28 +51,30 @@ export function load(path: string): LoadedDicom {
 
 function checkPixelLength(dataset: DicomDataset, length: number): void {
   const bits = DIMENSIONS.reduce((product, key) => product * (dataset.number(key) ?? 1), 1);
-  // In this one, each two pixels share their two colour samples.
+// In YBR_FULL_422, each pair of pixels shares its two colour samples.
   const share = dataset.text("PhotometricInterpretation") === "YBR_FULL_422" ? 2 / 3 : 1;
   const claimed = Math.floor((bits * share) / 8);
   if (length < claimed) throw new Defect(`its header claims ${claimed} bytes of pixels and it holds ${length}`);
 }
 
-/** Checks that a file is whole, without reading its pixels. Gives `undefined` if it is not DICOM. */
-export function examine(path: string, keys: readonly DicomTagKey[] = []): Examined | undefined {
+/** Checks that a file is complete, without reading its pixels. Returns undefined if it is not DICOM. */
+export function examine(path: string, keys: readonly DicomTagKey[] = []): CheckedFile | undefined {
   const tags = new Set([...keys, ...DECODING, ...DIMENSIONS, "PhotometricInterpretation"].map(tagOf));
   let pixelLength: number | undefined;
   const dataset = parseIfDicom(path, {
     keeps: (tag) => tags.has(tag),
     stopsAt: () => pixelLength !== undefined,
-    passed: (tag, length) => {
+onElement: (tag, length) => {
       if (PIXEL_TAGS.includes(tag)) pixelLength = length;
     },
   });
-  if (dataset && pixelLength !== undefined && pixelLength !== UNDEFINED_LENGTH) checkPixelLength(dataset, pixelLength);
-  // A value is a view of the window that it was read through, which is too much to keep for thousands of files.
-  for (const [tag, { vr, content }] of dataset?.elements ?? [])
-    if (!Array.isArray(content)) dataset?.elements.set(tag, { vr, content: Buffer.from(content) });
-  return dataset && { dataset, hasPixels: pixelLength !== undefined };
+if (!dataset) return undefined;
+if (pixelLength !== undefined && pixelLength !== UNDEFINED_LENGTH) checkPixelLength(dataset, pixelLength);
+// Each value is a view of the reader's window. Copying it frees the window, which matters for thousands of files.
+for (const [tag, { vr, content }] of dataset.elements) {
+if (!Array.isArray(content)) dataset.elements.set(tag, { vr, content: Buffer.from(content) });
+}
+return { dataset, hasPixels: pixelLength !== undefined };
 }
 
 export function checkFile(path: string): void {

@@ -1,7 +1,6 @@
 import { isAscii, isUtf8 } from "node:buffer";
-
 import { convertBytes } from "dicom-character-set";
-import { Defect } from "../defect.ts";
+import { Defect } from "../io/defect.ts";
 
 export const UTF8 = "ISO_IR 192";
 const ESCAPE = 0x1b;
@@ -15,7 +14,7 @@ export const isPlain = (bytes: Buffer): boolean => isAscii(bytes) && !bytes.incl
 /** For text of no stated character set, which scanners write in UTF-8 or Latin-1. */
 export const decodeUnlabelled = (bytes: Buffer): string => bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
 
-/** `characterSet` gives the value of SpecificCharacterSet, and is asked only where that matters. */
+/** `characterSet` returns the value of SpecificCharacterSet. It is called only for text that is not plain ASCII. */
 export function decodeText(bytes: Buffer, vr: string, characterSet: () => string): string {
   if (isPlain(bytes)) return bytes.toString("latin1");
   // "ISO IR 100" and "ISO-IR 100" are common misspellings.

@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { Defect } from "../defect.ts";
+import { Defect } from "../io/defect.ts";
 import { spellTag, tagOf } from "./dictionary.ts";
 import { decodeText, LOCAL_TEXT_VRS } from "./text.ts";
 
@@ -13,39 +13,44 @@ interface Binary {
   write(bytes: Buffer, at: number, value: string | number): void;
 }
 
-/** Digits that a number would lose are kept as text. */
-const exactly = (value: bigint): string | number => (Number.isSafeInteger(Number(value)) ? Number(value) : `${value}`);
-const whole = (value: string | number): number => Number(BigInt(value));
+/** A value too large for a JavaScript number is kept as text. */
+const numberOrDigits = (value: bigint): string | number => (Number.isSafeInteger(Number(value)) ? Number(value) : `${value}`);
+const toInteger = (value: string | number): number => Number(BigInt(value));
 
 /** In little-endian order. */
 const BINARY: Readonly<Record<string, Binary>> = {
-  US: { size: 2, read: (b, at) => b.readUInt16LE(at), write: (b, at, x) => b.writeUInt16LE(whole(x), at) },
-  SS: { size: 2, read: (b, at) => b.readInt16LE(at), write: (b, at, x) => b.writeInt16LE(whole(x), at) },
-  UL: { size: 4, read: (b, at) => b.readUInt32LE(at), write: (b, at, x) => b.writeUInt32LE(whole(x), at) },
-  SL: { size: 4, read: (b, at) => b.readInt32LE(at), write: (b, at, x) => b.writeInt32LE(whole(x), at) },
+  US: { size: 2, read: (b, at) => b.readUInt16LE(at), write: (b, at, x) => b.writeUInt16LE(toInteger(x), at) },
+  SS: { size: 2, read: (b, at) => b.readInt16LE(at), write: (b, at, x) => b.writeInt16LE(toInteger(x), at) },
+  UL: { size: 4, read: (b, at) => b.readUInt32LE(at), write: (b, at, x) => b.writeUInt32LE(toInteger(x), at) },
+  SL: { size: 4, read: (b, at) => b.readInt32LE(at), write: (b, at, x) => b.writeInt32LE(toInteger(x), at) },
   FL: { size: 4, read: (b, at) => b.readFloatLE(at), write: (b, at, x) => b.writeFloatLE(Number(x), at) },
   FD: { size: 8, read: (b, at) => b.readDoubleLE(at), write: (b, at, x) => b.writeDoubleLE(Number(x), at) },
   UV: {
     size: 8,
-    read: (b, at) => exactly(b.readBigUInt64LE(at)),
+    read: (b, at) => numberOrDigits(b.readBigUInt64LE(at)),
     write: (b, at, x) => b.writeBigUInt64LE(BigInt(x), at),
   },
   SV: {
     size: 8,
-    read: (b, at) => exactly(b.readBigInt64LE(at)),
+    read: (b, at) => numberOrDigits(b.readBigInt64LE(at)),
     write: (b, at, x) => b.writeBigInt64LE(BigInt(x), at),
   },
   AT: {
     size: 4,
     read: (b, at) => spellTag(b.readUInt16LE(at) * 0x10000 + b.readUInt16LE(at + 2)),
-    write: (b, at, x) => b.writeUInt16LE(tagOf(x) & 0xffff, b.writeUInt16LE(tagOf(x) >>> 16, at)),
+write: (b, at, x) => {
+const tag = tagOf(x);
+b.writeUInt16LE(tag >>> 16, at);
+b.writeUInt16LE(tag & 0xffff, at + 2);
+},
   },
 };
 
 /** A copy in the other byte order. */
 function swapped(bytes: Buffer, vr: string, size: number): Buffer {
   const copy = Buffer.from(bytes);
-  return size === 2 || vr === "AT" ? copy.swap16() : size === 4 ? copy.swap32() : copy.swap64();
+if (size === 2 || vr === "AT") return copy.swap16();
+return size === 4 ? copy.swap32() : copy.swap64();
 }
 
 /** VRs that hold one text, in which a backslash and leading spaces are ordinary characters. */
@@ -55,7 +60,7 @@ const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 /** Whether a VR holds bytes, with no values to read from them. */
 export const isOpaque = (vr: string): boolean => vr === "UN" || vr.startsWith("O");
 
-/** A number if the text spells one. */
+/** Parses text that is a decimal number, and returns other text unchanged. */
 export const numberOrText = (text: string): string | number => (DECIMAL.test(text) ? Number(text) : text);
 
 function withoutPadding(text: string): string {
@@ -80,9 +85,11 @@ export function decodeValues(
   const text = withoutPadding(decodeText(bytes, vr, characterSet));
   if (text === "") return [];
   if (FREE_TEXT.has(vr)) return [text];
-  return text.split("\\").map((padded) => {
-    const value = withoutPadding(padded).trimStart();
-    return value === "" ? null : vr === "DS" || vr === "IS" ? numberOrText(value) : value;
+const isNumeric = vr === "DS" || vr === "IS";
+return text.split("\\").map((part) => {
+const value = withoutPadding(part).trimStart();
+if (value === "") return null;
+return isNumeric ? numberOrText(value) : value;
   });
 }
 
@@ -105,14 +112,14 @@ const RULES: Readonly<Record<string, readonly [pattern: RegExp, rule: string]>> 
 };
 
 /** As many digits as fit in the 16 characters of a DS. */
-function spellDecimal(value: number): string {
+function formatDecimal(value: number): string {
   let text = String(value);
   for (let digits = 15; text.length > 16; digits--) text = value.toPrecision(digits);
   return text;
 }
 
-function spell(value: DicomScalar, vr: string): string {
-  const text = vr === "DS" && typeof value === "number" ? spellDecimal(value) : String(value ?? "");
+function formatValue(value: DicomScalar, vr: string): string {
+  const text = vr === "DS" && typeof value === "number" ? formatDecimal(value) : String(value ?? "");
   const [pattern, rule] = RULES[vr] ?? [];
   if (text !== "" && pattern?.test(text) === false) throw new Defect(`it takes ${rule}, not ${inspect(value)}`);
   if (!FREE_TEXT.has(vr) && text.includes("\\"))
@@ -123,14 +130,19 @@ function spell(value: DicomScalar, vr: string): string {
 
 /** Every value's length must be even. */
 export function padded(bytes: Buffer, vr: string): Buffer {
-  return bytes.length % 2 === 0 ? bytes : Buffer.concat([bytes, Buffer.from(vr === "UI" || isOpaque(vr) ? "\0" : " ")]);
+if (bytes.length % 2 === 0) return bytes;
+const padding = vr === "UI" || isOpaque(vr) ? "\0" : " ";
+return Buffer.concat([bytes, Buffer.from(padding)]);
 }
 
 /** Text is encoded as UTF-8. */
 export function encodeValues(values: readonly DicomScalar[], vr: string, littleEndian: boolean): Buffer {
   const binary = BINARY[vr];
   if (FREE_TEXT.has(vr) && values.length > 1) throw new Defect("it takes one text");
-  if (!binary) return padded(Buffer.from(values.map((value) => spell(value, vr)).join("\\")), vr);
+if (!binary) {
+const text = values.map((value) => formatValue(value, vr)).join("\\");
+return padded(Buffer.from(text), vr);
+}
   const bytes = Buffer.alloc(values.length * binary.size);
   for (const [index, value] of values.entries()) {
     const unfit = (): Defect => new Defect(`${inspect(value)} is not a value of the VR ${vr}`);

@@ -1,8 +1,8 @@
 import { deflateRawSync } from "node:zlib";
 import { UsageError } from "@frametree/base";
-import { replaceFile } from "../replace.ts";
+import { replaceFile } from "../io/replace.ts";
 import { DicomDataset, type Element } from "./dataset.ts";
-import { groupOf, nameOf, tagOf } from "./dictionary.ts";
+import { groupOf, tagName, tagOf } from "./dictionary.ts";
 import {
   type Encoding,
   EXPLICIT,
@@ -23,10 +23,10 @@ const IMPLEMENTATION = "2.25.199290814689639954572910760166716364603";
 
 const lengthOf = (chunks: readonly Buffer[]): number => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
 
-function head(tag: number, vr: string | undefined, length: number, { littleEndian }: Encoding): Buffer {
+function encodeHead(tag: number, vr: string | undefined, length: number, { littleEndian }: Encoding): Buffer {
   const isShort = vr !== undefined && !LONG_VRS.has(vr);
   if (isShort && length > 0xffff)
-    throw new UsageError(`Cannot write ${nameOf(tag)}: its VR, ${vr}, holds at most 65535 bytes; shorten it.`);
+    throw new UsageError(`Cannot write ${tagName(tag)}: its VR, ${vr}, holds at most 65535 bytes; shorten it.`);
   const bytes = Buffer.alloc(vr === undefined || isShort ? 8 : 12);
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   view.setUint16(0, groupOf(tag), littleEndian);
@@ -41,31 +41,29 @@ function encodeElement(tag: number, { vr, content, isDelimited }: Element, encod
   const framing = vr === "UN" ? IMPLICIT : encoding;
   const encodeItem = (item: DicomDataset): Buffer[] => {
     const body = encodeElements(item, item.tags);
-    const start = head(ITEM, undefined, isDelimited ? UNDEFINED_LENGTH : lengthOf(body), framing);
-    return isDelimited ? [start, ...body, head(ITEM_END, undefined, 0, framing)] : [start, ...body];
+    const start = encodeHead(ITEM, undefined, isDelimited ? UNDEFINED_LENGTH : lengthOf(body), framing);
+    return isDelimited ? [start, ...body, encodeHead(ITEM_END, undefined, 0, framing)] : [start, ...body];
   };
   const body = Array.isArray(content) ? content.flatMap(encodeItem) : [content];
-  const start = head(
-    tag,
-    encoding.explicit ? vr : undefined,
-    isDelimited ? UNDEFINED_LENGTH : lengthOf(body),
-    encoding,
-  );
-  return isDelimited ? [start, ...body, head(SEQUENCE_END, undefined, 0, framing)] : [start, ...body];
+const length = isDelimited ? UNDEFINED_LENGTH : lengthOf(body);
+const start = encodeHead(tag, encoding.explicit ? vr : undefined, length, encoding);
+  return isDelimited ? [start, ...body, encodeHead(SEQUENCE_END, undefined, 0, framing)] : [start, ...body];
 }
 
 /** Group lengths are left out: the standard has retired them, and an edit would make them wrong. */
 function encodeElements({ elements, encoding }: DicomDataset, tags: readonly number[]): Buffer[] {
   return tags.flatMap((tag) => {
     const element = elements.get(tag);
-    return element && (tag & 0xffff) !== 0 ? encodeElement(tag, element, encoding) : [];
+const isGroupLength = (tag & 0xffff) === 0;
+return element && !isGroupLength ? encodeElement(tag, element, encoding) : [];
   });
 }
 
 function syntaxOf(dataset: DicomDataset): string {
-  const { explicit, littleEndian } = dataset.encoding;
-  const implied = explicit ? (littleEndian ? SYNTAXES.explicit : SYNTAXES.bigEndian) : SYNTAXES.implicit;
-  return dataset.text("TransferSyntaxUID") ?? implied;
+const stated = dataset.text("TransferSyntaxUID");
+if (stated !== undefined) return stated;
+if (!dataset.encoding.explicit) return SYNTAXES.implicit;
+return dataset.encoding.littleEndian ? SYNTAXES.explicit : SYNTAXES.bigEndian;
 }
 
 /** The meta group repeats the class and instance UIDs, so it follows them when they are edited or removed. */
@@ -82,7 +80,7 @@ function encodeMeta(dataset: DicomDataset): Buffer[] {
   const body = encodeElements(meta, meta.tags);
   const length = Buffer.alloc(4);
   length.writeUInt32LE(lengthOf(body));
-  return [head(tagOf("FileMetaInformationGroupLength"), "UL", length.length, EXPLICIT), length, ...body];
+  return [encodeHead(tagOf("FileMetaInformationGroupLength"), "UL", length.length, EXPLICIT), length, ...body];
 }
 
 /** The preamble is zeroed, as it may hold offsets that an edit breaks, or details of the patient. */

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { counted } from "@frametree/base";
 import { type FileSet, readUserText } from "@frametree/formats";
-import { Defect } from "../defect.ts";
+import { Defect } from "../io/defect.ts";
 import { voxelCount } from "./header.ts";
 import { readHeader } from "./read.ts";
 

@@ -1,9 +1,9 @@
-import { cutOff, Defect } from "../defect.ts";
+import { cutOff, Defect } from "../io/defect.ts";
 import { type Affine, affineOf, defaultAffine, fromQform } from "./affine.ts";
 import {
   DTYPE_NAMES,
   DTYPES,
-  Fields,
+  HeaderFields,
   HEADER_SIZES,
   type NiftiDtype,
   SPACE_UNITS,
@@ -11,7 +11,7 @@ import {
   TIME_UNITS,
 } from "./layout.ts";
 
-/** Where an image's voxels lie. */
+/** The size and position of an image's voxels. */
 export interface ImageGeometry {
   /** Voxels along each axis. The first axis varies fastest in the data. */
   readonly shape: number[];
@@ -51,17 +51,17 @@ export interface NiftiHeader extends ImageGeometry {
 export const voxelCount = (shape: readonly number[]): number => shape.reduce((count, length) => count * length, 1);
 
 /** The first field is the header's size, which tells both the version and the byte order. */
-export function fieldsOf(bytes: Buffer): Fields {
+export function parseFields(bytes: Buffer): HeaderFields {
   for (const version of [1, 2] as const) {
     const size = HEADER_SIZES[version];
     if (bytes.length < 4 || (bytes.readInt32LE() !== size && bytes.readInt32BE() !== size)) continue;
     if (bytes.length < size) throw cutOff(size, bytes.length);
-    return new Fields(bytes, version, bytes.readInt32LE() === size);
+    return new HeaderFields(bytes, version, bytes.readInt32LE() === size);
   }
   throw new Defect("it does not start with a header size of 348 or 540");
 }
 
-function shapeOf(fields: Fields): number[] {
+function shapeOf(fields: HeaderFields): number[] {
   const rank = fields.get("dim");
   if (rank < 1 || rank > 7) throw new Defect(`its header claims ${rank} dimensions, where 1 to 7 are allowed`);
   const shape = fields.list("dim", 1, rank);
@@ -72,34 +72,41 @@ function shapeOf(fields: Fields): number[] {
   return shape;
 }
 
-function dataOffsetOf(fields: Fields, isPair: boolean): number {
+function dataOffsetOf(fields: HeaderFields, isPair: boolean): number {
   const offset = fields.get("vox_offset");
-  const least = isPair ? 0 : HEADER_SIZES[fields.version] + 4;
-  if (offset === 0) return least; // Some writers leave it unset.
-  if (Number.isSafeInteger(offset) && offset >= least) return offset;
+const earliest = isPair ? 0 : HEADER_SIZES[fields.version] + 4;
+if (offset === 0) return earliest; // Some writers leave it unset.
+if (Number.isSafeInteger(offset) && offset >= earliest) return offset;
   throw new Defect(`its header puts the voxels at byte ${offset}`);
 }
 
-function scalingOf(fields: Fields): { slope: number; intercept: number } {
-  const [slope, intercept] = [fields.get("scl_slope"), fields.get("scl_inter")];
+function scalingOf(fields: HeaderFields): { slope: number; intercept: number } {
+const slope = fields.get("scl_slope");
+const intercept = fields.get("scl_inter");
   if (slope === 0 || !Number.isFinite(slope)) return { slope: 1, intercept: 0 };
   return { slope, intercept: Number.isFinite(intercept) ? intercept : 0 };
 }
 
 /** SPM's origin counts from 1. Other programs leave zeros or text there. */
-function analyzeOrigin(fields: Fields, shape: readonly number[]): number[] | undefined {
+function analyzeOrigin(fields: HeaderFields, shape: readonly number[]): number[] | undefined {
   const origin = fields.list("originator", 0, 3);
   const isNear = origin.every((at, axis) => at > -(shape[axis] ?? 1) && at < 2 * (shape[axis] ?? 1));
   return isNear && origin.some((at) => at !== 0) ? origin.map((at) => at - 1) : undefined;
 }
 
 /** Analyze uses the bytes of most NIfTI fields for other things. */
-function withoutNiftiFields({ version }: Fields): Fields {
-  return new Fields(Buffer.alloc(HEADER_SIZES[version]), version);
+function withoutNiftiFields({ version }: HeaderFields): HeaderFields {
+  return new HeaderFields(Buffer.alloc(HEADER_SIZES[version]), version);
+}
+
+function readQform(fields: HeaderFields, voxelSizes: readonly number[]): Affine {
+const quaternion = fields.list("quatern", 0, 3);
+const flip = fields.get("pixdim") < 0 ? -1 : 1;
+return fromQform({ quaternion, flip, offset: fields.list("qoffset", 0, 3) }, voxelSizes);
 }
 
 export function parseHeader(bytes: Buffer): NiftiHeader {
-  const fields = fieldsOf(bytes);
+  const fields = parseFields(bytes);
   const magic = fields.text("magic");
   const isPair = magic !== `n+${fields.version}`;
   const isAnalyze = isPair && magic !== `ni${fields.version}`;
@@ -111,11 +118,11 @@ export function parseHeader(bytes: Buffer): NiftiHeader {
   if (!dtype) throw new Defect(`its voxels have the datatype code ${fields.get("datatype")}, which cannot be read`);
   const sizes = fields.list("pixdim", 1, 3).map((size) => Math.abs(size) || 1);
   const zooms = shape.map((_, axis) => sizes[axis] ?? fields.get("pixdim", axis + 1));
-  const [sformCode, qformCode] = [nifti.get("sform_code"), nifti.get("qform_code")];
+const sformCode = nifti.get("sform_code");
+const qformCode = nifti.get("qform_code");
   const sform = sformCode > 0 ? affineOf((row, column) => fields.get("srow", row * 4 + column)) : undefined;
-  const flip = fields.get("pixdim") < 0 ? -1 : 1;
-  const rigid = { quaternion: fields.list("quatern", 0, 3), flip, offset: fields.list("qoffset", 0, 3) };
-  const qform = qformCode > 0 ? fromQform(rigid, sizes) : undefined;
+const qform = qformCode > 0 ? readQform(fields, sizes) : undefined;
+const origin = isAnalyze ? analyzeOrigin(fields, shape) : undefined;
   const units = nifti.get("xyzt_units");
   return {
     version: isAnalyze ? 0 : fields.version,
@@ -126,7 +133,7 @@ export function parseHeader(bytes: Buffer): NiftiHeader {
     ...scalingOf(fields),
     shape,
     zooms,
-    affine: sform ?? qform ?? defaultAffine(shape, zooms, isAnalyze ? analyzeOrigin(fields, shape) : undefined),
+affine: sform ?? qform ?? defaultAffine(shape, zooms, origin),
     space: SPACES[sform ? sformCode : qformCode] ?? "unknown",
     units: { space: SPACE_UNITS[units & 7] ?? "unknown", time: TIME_UNITS[(units >> 3) & 7] ?? "unknown" },
     sform,

@@ -19,10 +19,10 @@ const KINDS = {
   }
 >;
 
-type Place = readonly [offset: number, kind: keyof typeof KINDS];
+type FieldLayout = readonly [offset: number, kind: keyof typeof KINDS];
 
-/** Where each number lies in NIfTI-1 (and Analyze) and in NIfTI-2, under its name in nifti1.h. */
-const PLACES = {
+/** The offset and kind of each number in NIfTI-1 (and Analyze) and in NIfTI-2, under its name in nifti1.h. */
+const NUMBER_FIELDS = {
   sizeof_hdr: { 1: [0, "i32"], 2: [0, "i32"] },
   dim_info: { 1: [39, "u8"], 2: [524, "u8"] },
   dim: { 1: [40, "i16"], 2: [16, "i64"] },
@@ -49,9 +49,9 @@ const PLACES = {
   srow: { 1: [280, "f32"], 2: [400, "f64"] },
   /** Only in Analyze, where SPM keeps the voxel at the origin. */
   originator: { 1: [253, "i16"], 2: [0, "i16"] },
-} as const satisfies Record<string, Record<Version, Place>>;
+} as const satisfies Record<string, Record<Version, FieldLayout>>;
 
-const TEXTS = {
+const TEXT_FIELDS = {
   descrip: { 1: 148, 2: 240, length: 80 },
   intent_name: { 1: 328, 2: 508, length: 16 },
   magic: { 1: 344, 2: 4, length: 4 },
@@ -62,7 +62,7 @@ export type Version = 1 | 2;
 export const HEADER_SIZES = { 1: 348, 2: 540 } as const;
 
 /** The bytes of a header, by field. Writing is always little-endian. */
-export class Fields {
+export class HeaderFields {
   readonly bytes: Buffer;
   readonly version: Version;
   readonly littleEndian: boolean;
@@ -75,29 +75,29 @@ export class Fields {
     this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
-  get(name: keyof typeof PLACES, index = 0): number {
-    const [offset, kind] = PLACES[name][this.version];
+  get(name: keyof typeof NUMBER_FIELDS, index = 0): number {
+    const [offset, kind] = NUMBER_FIELDS[name][this.version];
     return KINDS[kind].get(this.#view, offset + index * KINDS[kind].size, this.littleEndian);
   }
 
-  list(name: keyof typeof PLACES, from: number, length: number): number[] {
+  list(name: keyof typeof NUMBER_FIELDS, from: number, length: number): number[] {
     return Array.from({ length }, (_, index) => this.get(name, from + index));
   }
 
-  set(name: keyof typeof PLACES, ...values: number[]): void {
-    const [offset, kind] = PLACES[name][this.version];
+  set(name: keyof typeof NUMBER_FIELDS, ...values: number[]): void {
+    const [offset, kind] = NUMBER_FIELDS[name][this.version];
     for (const [index, value] of values.entries())
       KINDS[kind].set(this.#view, offset + index * KINDS[kind].size, value);
   }
 
-  text(name: keyof typeof TEXTS): string {
-    const start = TEXTS[name][this.version];
-    return this.bytes.toString("utf8", start, start + TEXTS[name].length).replace(/\0.*/s, "");
+  text(name: keyof typeof TEXT_FIELDS): string {
+    const start = TEXT_FIELDS[name][this.version];
+    return this.bytes.toString("utf8", start, start + TEXT_FIELDS[name].length).replace(/\0.*/s, "");
   }
 
   /** Cuts the text to leave room for the closing zero. */
-  setText(name: keyof typeof TEXTS, text: string): void {
-    this.bytes.write(text, TEXTS[name][this.version], TEXTS[name].length - 1);
+  setText(name: keyof typeof TEXT_FIELDS, text: string): void {
+    this.bytes.write(text, TEXT_FIELDS[name][this.version], TEXT_FIELDS[name].length - 1);
   }
 }
 

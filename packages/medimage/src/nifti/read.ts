@@ -1,7 +1,7 @@
 import { UsageError, warn } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
-import { Content } from "../content.ts";
-import { Defect } from "../defect.ts";
+import { Content } from "../io/content.ts";
+import { Defect } from "../io/defect.ts";
 import { type ImageGeometry, type NiftiHeader, parseHeader, voxelCount } from "./header.ts";
 import { bytesPerVoxel, DTYPES, HEADER_SIZES } from "./layout.ts";
 
@@ -37,19 +37,19 @@ export function readHeader({ path, members }: FileSet): NiftiHeader {
 
 const dataLength = ({ shape, dtype }: NiftiHeader): number => voxelCount(shape) * bytesPerVoxel(dtype);
 
-/** The header, once the file is seen to hold all the voxels that it claims. */
-async function checkedHeader(image: FileSet): Promise<NiftiHeader> {
+/** Reads the header, and checks that the file holds all the voxels that it claims. */
+async function readCheckedHeader(image: FileSet): Promise<NiftiHeader> {
   const header = readHeader(image);
   await new Content(image.path).expect(header.dataOffset + dataLength(header));
   return header;
 }
 
-/** A file that ends with its header is no accident: datasets are shared with their voxels stripped. Loading it fails. */
+/** A file that ends with its header is valid, as datasets are shared with their voxels removed. Loading it fails. */
 export async function validate(image: FileSet): Promise<void> {
   const { isPair, dataOffset } = readHeader(image);
   const isStripped = !isPair && new Content(image.path).hasLength(dataOffset);
   if (isStripped) warn(`${image.path} is a header with no voxels.`);
-  else await checkedHeader(image);
+  else await readCheckedHeader(image);
 }
 
 function swapBytes(buffer: ArrayBuffer, width: number): void {
@@ -60,18 +60,16 @@ function swapBytes(buffer: ArrayBuffer, width: number): void {
 }
 
 export async function loadStored(image: FileSet): Promise<StoredNifti> {
-  const header = await checkedHeader(image);
-  return voxelsIn(header, header.shape, await new Content(image.path).read(header.dataOffset, dataLength(header)));
+  const header = await readCheckedHeader(image);
+const buffer = await new Content(image.path).read(header.dataOffset, dataLength(header));
+return voxelsIn(header, header.shape, buffer);
 }
 
 export async function loadFirstVolume(image: FileSet): Promise<StoredNifti> {
-  const header = await checkedHeader(image);
+  const header = await readCheckedHeader(image);
   const shape = header.shape.slice(0, 3);
-  return voxelsIn(
-    header,
-    shape,
-    await new Content(image.path).readPart(header.dataOffset, dataLength({ ...header, shape })),
-  );
+const buffer = await new Content(image.path).readPart(header.dataOffset, dataLength({ ...header, shape }));
+return voxelsIn(header, shape, buffer);
 }
 
 function voxelsIn(header: NiftiHeader, shape: number[], buffer: ArrayBuffer): StoredNifti {

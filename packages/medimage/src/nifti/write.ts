@@ -1,13 +1,13 @@
 import { inspect } from "node:util";
 import { UsageError, unknownName } from "@frametree/base";
-import { replaceFile } from "../replace.ts";
-import { type Affine, affineOf, defaultAffine, entryOf, isSameAffine, toQform, zoomsOf } from "./affine.ts";
+import { replaceFile } from "../io/replace.ts";
+import { type Affine, affineOf, defaultAffine, matrixEntry, isSameAffine, toQform, zoomsOf } from "./affine.ts";
 import { type ImageGeometry, voxelCount } from "./header.ts";
 import {
   bytesPerVoxel,
   DTYPE_NAMES,
   DTYPES,
-  Fields,
+  HeaderFields,
   HEADER_SIZES,
   type NiftiDtype,
   SPACE_UNITS,
@@ -15,7 +15,7 @@ import {
   TIME_UNITS,
 } from "./layout.ts";
 
-/** An image to write. A loaded image is one, also with other `data`. */
+/** An image to write. A loaded image can be used as it is, or with other `data`. */
 export interface NewNifti extends Partial<Pick<ImageGeometry, "space" | "units">> {
   /** The voxels, first axis fastest. */
   readonly data: ArrayLike<number> | ArrayLike<bigint>;
@@ -36,7 +36,7 @@ export interface NewNifti extends Partial<Pick<ImageGeometry, "space" | "units">
   readonly header?: Pick<ImageGeometry, "affine" | "zooms">;
 }
 
-const LONGEST_NIFTI1_AXIS = 32767;
+const MAX_NIFTI1_AXIS = 32767;
 const CHUNK = 1 << 20;
 
 type Refuse = (problem: string) => UsageError;
@@ -63,38 +63,42 @@ function affineFor({ affine, zooms }: NewNifti, refuse: Refuse): Affine {
   if (!affine) return affineOf((row, column) => (row === column ? (zooms?.[row] ?? 1) : 0));
   if (affine.length !== 4 || !affine.every((row) => row.length === 4 && row.every(Number.isFinite)))
     throw refuse("its affine is not four rows of four finite numbers");
-  return affineOf((row, column) => entryOf(affine, row, column));
+  return affineOf((row, column) => matrixEntry(affine, row, column));
 }
 
-const spell = (zooms: readonly number[]): string =>
-  zooms
-    .slice(0, 3)
-    .map((zoom) => Number(zoom.toPrecision(5)))
-    .join(" x ");
+function formatZooms(zooms: readonly number[]): string {
+const rounded = zooms.slice(0, 3).map((zoom) => Number(zoom.toPrecision(5)));
+return rounded.join(" x ");
+}
 
 const agree = (a: readonly number[], b: readonly number[]): boolean =>
   b.slice(0, 3).every((size, axis) => Math.abs(size - (a[axis] ?? 0)) <= 1e-3 * size);
 
-/** Some files' zooms and affine disagree, and what is derived from them should be no different. */
+/** The zooms and affine of some files disagree. An image derived from such a file may keep them as they were. */
 function isAsLoaded({ header }: NewNifti, affine: Affine, zooms: readonly number[]): boolean {
   return header !== undefined && isSameAffine(header.affine, affine) && agree(zooms, header.zooms);
 }
 
-function setGeometry(fields: Fields, image: NewNifti, refuse: Refuse): void {
+function spaceCode(image: NewNifti, affine: Affine, zooms: readonly number[]): number {
+let space = image.space ?? "aligned";
+// Readers replace an affine of unknown space with the default one, so any other affine must be marked as aligned.
+if (space === "unknown" && !isSameAffine(affine, defaultAffine(image.shape, zooms))) space = "aligned";
+if (!SPACES.includes(space)) throw unknownName("space", String(space), SPACES);
+return SPACES.indexOf(space);
+}
+
+function setGeometry(fields: HeaderFields, image: NewNifti, refuse: Refuse): void {
   const { shape, units = { space: "mm", time: "sec" } } = image;
   const affine = affineFor(image, refuse);
   const sizes = zoomsOf(affine);
   const zooms = Array.from({ length: 7 }, (_, axis) => image.zooms?.[axis] ?? sizes[axis] ?? 1);
   if (!zooms.every((zoom, axis) => Number.isFinite(zoom) && (zoom > 0 || axis > 2)))
-    throw refuse(`its voxel sizes, ${spell(zooms)}, are not all above zero`);
+    throw refuse(`its voxel sizes, ${formatZooms(zooms)}, are not all above zero`);
   if (!agree(zooms, sizes) && !isAsLoaded(image, affine, zooms))
     throw refuse(
-      `its zooms, ${spell(zooms)}, are not its affine's voxel sizes, ${spell(sizes)}; change both, or set one to undefined`,
+      `its zooms, ${formatZooms(zooms)}, are not its affine's voxel sizes, ${formatZooms(sizes)}; change both, or set one to undefined`,
     );
-  // Readers ignore an affine of unknown space, so that stands only if they would arrive at the same one.
-  const isUnplaced = image.space === "unknown" && isSameAffine(affine, defaultAffine(shape, zooms));
-  const space = isUnplaced ? 0 : SPACES.indexOf(image.space ?? "aligned") || SPACES.indexOf("aligned");
-  if (space < 0) throw unknownName("space", String(image.space), SPACES);
+const space = spaceCode(image, affine, zooms);
   const qform = toQform(affine, zooms);
   fields.set("dim", shape.length, ...zooms.map((_, axis) => shape[axis] ?? 1));
   fields.set("pixdim", qform?.flip ?? 1, ...zooms);
@@ -108,11 +112,11 @@ function setGeometry(fields: Fields, image: NewNifti, refuse: Refuse): void {
 }
 
 function headerFor(image: NewNifti, dtype: NiftiDtype, isPair: boolean, refuse: Refuse): Buffer {
-  const least = Math.max(...image.shape) > LONGEST_NIFTI1_AXIS ? 2 : 1;
-  const version = image.version ?? least;
-  if (version < least) throw refuse(`an axis of NIfTI-1 holds at most ${LONGEST_NIFTI1_AXIS} voxels; use version 2`);
+const lowestVersion = Math.max(...image.shape) > MAX_NIFTI1_AXIS ? 2 : 1;
+const version = image.version ?? lowestVersion;
+if (version < lowestVersion) throw refuse(`an axis of NIfTI-1 holds at most ${MAX_NIFTI1_AXIS} voxels; use version 2`);
   // Four zero bytes after the header say that there are no extensions.
-  const fields = new Fields(Buffer.alloc(HEADER_SIZES[version] + 4), version);
+  const fields = new HeaderFields(Buffer.alloc(HEADER_SIZES[version] + 4), version);
   fields.set("sizeof_hdr", HEADER_SIZES[version]);
   fields.setText("magic", `${isPair ? "ni" : "n+"}${version}`);
   if (version === 2) fields.bytes.write("\r\n\x1a\n", 8);
@@ -132,7 +136,7 @@ function* chunksOf(start: Buffer[], { buffer, byteOffset, byteLength }: ArrayBuf
     yield new Uint8Array(buffer, byteOffset + at, Math.min(CHUNK, byteLength - at));
 }
 
-export async function write(path: string, image: NewNifti): Promise<void> {
+export async function writeImage(path: string, image: NewNifti): Promise<void> {
   const refuse: Refuse = (problem) => new UsageError(`Cannot write ${path}: ${problem}.`);
   const { data, shape } = image;
   if (!/\.(nii|nii\.gz|img)$/.test(path)) throw refuse("its name must end in .nii, .nii.gz or .img");

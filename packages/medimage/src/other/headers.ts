@@ -1,13 +1,13 @@
 import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { type FileSet, readBytes } from "@frametree/formats";
-import { Content } from "../content.ts";
-import { cutOff, Defect } from "../defect.ts";
+import { Content } from "../io/content.ts";
+import { cutOff, Defect } from "../io/defect.ts";
 import { voxelCount } from "../nifti/header.ts";
-import { BRAINVISION, META_IMAGE, MRTRIX, NRRD, type References, rolesNamed } from "./references.ts";
+import { BRAINVISION, META_IMAGE, MRTRIX, NRRD, type References, readNamedRoles } from "./references.ts";
 
 /** Enough for a gradient table of thousands of directions. */
-const LONGEST_HEADER = 1 << 20;
+const MAX_HEADER_BYTES = 1 << 20;
 
 /** A header of `key: value` lines, with its keys in lower case. */
 class TextHeader {
@@ -15,12 +15,12 @@ class TextHeader {
   readonly length: number;
   readonly #fields = new Map<string, string>();
 
-  /** The header runs up to the first match of `end`, or else is the whole of a file that `mayBeAll`. */
-  constructor(path: string, start: RegExp, separator: string, end: RegExp, mayBeAll: boolean) {
-    const text = new Content(path).start(LONGEST_HEADER).toString("latin1");
+/** The header runs up to the first match of `end`. If it `isDetached`, it may also run to the end of the file. */
+constructor(path: string, start: RegExp, separator: string, end: RegExp, isDetached: boolean) {
+    const text = new Content(path).start(MAX_HEADER_BYTES).toString("latin1");
     if (!start.test(text)) throw new Defect("it does not start with this format's header");
     const last = end.exec(text);
-    if (!last && !mayBeAll) throw new Defect("it is cut off, as its header has no end; copy it again");
+if (!last && !isDetached) throw new Defect("it is cut off, as its header has no end; copy it again");
     this.length = last ? last.index + last[0].length : text.length;
     for (const line of text.slice(0, this.length).split("\n")) {
       const at = line.indexOf(separator);
@@ -33,27 +33,29 @@ class TextHeader {
   }
 
   /** The product of a field's numbers. */
-  count(key: string, otherwise?: number): number {
+count(key: string, fallback?: number): number {
     const value = this.get(key);
-    const count = value === undefined ? otherwise : voxelCount(value.split(/[\s,]+/).map(Number));
+const count = value === undefined ? fallback : voxelCount(value.split(/[\s,]+/).map(Number));
     if (count === undefined || !Number.isInteger(count) || count < 1)
       throw new Defect(`its header has no valid "${key}"`);
     return count;
   }
 
-  /** The bytes of one value, from the name of its type. A type that is not known counts as the least. */
+/** The bytes of one value, from the name of its type. An unknown type counts as one byte. */
   width(key: string): number {
     const type = this.get(key)?.toLowerCase() ?? "";
     const bits = Number(/8|16|32|64/.exec(type)?.[0]) * (type.startsWith("cfloat") ? 2 : 1);
     if (bits) return bits / 8;
     if (/double|long[ _]?long/.test(type)) return 8;
-    return /short/.test(type) ? 2 : /float|int|long/.test(type) ? 4 : type === "bit" ? 1 / 8 : 1;
+if (/short/.test(type)) return 2;
+if (/float|int|long/.test(type)) return 4;
+return type === "bit" ? 1 / 8 : 1;
   }
 }
 
 /** The member that a detached header names as its data, if it names any. */
-function dataFileOf(set: FileSet, references: References): string | undefined {
-  const [role] = rolesNamed(set, references);
+function findDataFile(set: FileSet, references: References): string | undefined {
+  const [role] = readNamedRoles(set, references);
   return role && set.members[role];
 }
 
@@ -85,39 +87,42 @@ export async function mgh({ path }: FileSet): Promise<void> {
 export async function nrrd(set: FileSet): Promise<void> {
   const isDetached = set.extension === ".nhdr";
   const header = new TextHeader(set.path, /^NRRD000\d/, ": ", /\r?\n\r?\n/, isDetached);
-  const data = dataFileOf(set, NRRD);
+  const data = findDataFile(set, NRRD);
   if (isDetached && !data) throw new Defect('its header has no "data file"');
   const encoding = header.get("encoding") ?? "";
   const isGzipped = encoding.startsWith("gz");
-  // Only these two encodings have a length that can be known.
-  const length = header.count("sizes") * header.width("type");
-  const content = new Content(data ?? set.path, isGzipped, data ? 0 : header.length);
-  await expectData(set, content, isGzipped || encoding === "raw" ? length : 1);
+const length = header.count("sizes") * header.width("type");
+const content = new Content(data ?? set.path, isGzipped, data ? 0 : header.length);
+const isLengthKnown = isGzipped || encoding === "raw";
+await expectData(set, content, isLengthKnown ? length : 1);
 }
 
 export async function metaImage(set: FileSet): Promise<void> {
   const header = new TextHeader(set.path, /^NDims[ \t]*=/m, "=", /^ElementDataFile[ \t]*=.*(\r?\n|$)/m, false);
-  const data = dataFileOf(set, META_IMAGE);
+  const data = findDataFile(set, META_IMAGE);
   const length = header.count("dimsize") * header.count("elementnumberofchannels", 1) * header.width("elementtype");
   const isCompressed = header.get("compresseddata")?.toLowerCase() === "true";
   const isText = header.get("binarydata")?.toLowerCase() === "false";
-  const stored = isCompressed ? header.count("compresseddatasize", 1) : isText ? 1 : length;
-  await expectData(set, new Content(data ?? set.path, false, data ? 0 : header.length), stored);
+let storedLength = isText ? 1 : length;
+if (isCompressed) storedLength = header.count("compresseddatasize", 1);
+await expectData(set, new Content(data ?? set.path, false, data ? 0 : header.length), storedLength);
 }
 
-const mrtrixHeader = ({ path, extension }: FileSet): TextHeader =>
+const readMrtrixHeader = ({ path, extension }: FileSet): TextHeader =>
   new TextHeader(path, /^mrtrix image\s/, ":", /\nEND\s/, extension === ".mih");
 
 export async function mrtrix(set: FileSet): Promise<void> {
-  const header = mrtrixHeader(set);
+  const header = readMrtrixHeader(set);
   const [name, offset = "0"] = header.get("file")?.split(/\s+/) ?? [];
-  const data = set.extension === ".mih" ? dataFileOf(set, MRTRIX) : name === "." && set.path;
+// The name "." means that the data follows the header in the same file.
+const inlineData = name === "." ? set.path : undefined;
+const data = set.extension === ".mih" ? findDataFile(set, MRTRIX) : inlineData;
   if (!data || !/^\d+$/.test(offset)) throw new Defect('its header has no valid "file"');
   await expectData(set, new Content(data), Number(offset) + header.count("dim") * header.width("datatype"));
 }
 
 export function mrtrixGradients(set: FileSet): void {
-  if (!mrtrixHeader(set).get("dw_scheme")) throw new Defect('its header has no gradients ("dw_scheme")');
+  if (!readMrtrixHeader(set).get("dw_scheme")) throw new Defect('its header has no gradients ("dw_scheme")');
 }
 
 export function gifti({ path }: FileSet): void {
@@ -130,7 +135,7 @@ export function brainVision(set: FileSet): void {
   const start = new Content(set.path).start(100).toString();
   if (!/^\uFEFF?Brain ?Vision.* Header File/.test(start))
     throw new Defect("it does not start with this format's header");
-  if (!rolesNamed(set, BRAINVISION).includes(".eeg")) throw new Defect('its header has no "DataFile"');
+  if (!readNamedRoles(set, BRAINVISION).includes(".eeg")) throw new Defect('its header has no "DataFile"');
 }
 
 export function afni({ path, paths, stem }: FileSet): void {

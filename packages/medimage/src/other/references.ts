@@ -3,13 +3,13 @@ import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { LIMITS, UsageError } from "@frametree/base";
 import type { FileSet, RewrittenMembers } from "@frametree/formats";
-import { Defect } from "../defect.ts";
+import { Defect } from "../io/defect.ts";
 
 /** How the text members of a set name the other members. */
 export interface References {
   /** The roles of the members that are text. */
   readonly within: readonly string[];
-  /** Global; its first group is what leads up to a file's name, and its second the name. */
+/** A global pattern. Its first group is the text before a file's name, and its second is the name. */
   readonly pattern: RegExp;
 }
 
@@ -24,21 +24,21 @@ export const META_IMAGE: References = {
 export const NRRD: References = { within: [".nhdr"], pattern: /^(data ?file:[ \t]*)(\S(?:.*\S)?)/gim };
 export const MRTRIX: References = { within: [".mih"], pattern: /^(file:[ \t]*)(\S+)/gm };
 
-interface Text {
+interface TextMember {
   readonly role: string;
   readonly path: string;
   readonly text: string;
-  /** Latin-1 stands for any code page, as it gives back every byte as it was. */
+/** Latin-1 is used for any code page, because it preserves every byte. */
   readonly encoding: "utf8" | "latin1";
 }
 
-function textsOf({ members }: FileSet, { within }: References): Text[] {
-  return Object.entries(members).flatMap(([role, path]): Text[] => {
-    if (!within.includes(role)) return [];
+function readTextMembers({ members }: FileSet, { within }: References): TextMember[] {
+const textMembers = Object.entries(members).filter(([role]) => within.includes(role));
+return textMembers.map(([role, path]): TextMember => {
     if (statSync(path).size > LIMITS.textBytes) throw new Defect(`${basename(path)} is too large to be a header`);
     const bytes = readFileSync(path);
     const encoding = isUtf8(bytes) && !bytes.includes("Codepage=ANSI") ? "utf8" : "latin1";
-    return [{ role, path, text: bytes.toString(encoding), encoding }];
+return { role, path, text: bytes.toString(encoding), encoding };
   });
 }
 
@@ -57,20 +57,20 @@ function roleNamed(name: string, { members, stem }: FileSet, within: string): st
 }
 
 /** The roles of the members that are named, in order. */
-export function rolesNamed(set: FileSet, references: References): string[] {
-  return textsOf(set, references).flatMap(({ path, text }) =>
+export function readNamedRoles(set: FileSet, references: References): string[] {
+  return readTextMembers(set, references).flatMap(({ path, text }) =>
     Array.from(text.matchAll(references.pattern), ([, , name = ""]) => roleNamed(name, set, path)),
   );
 }
 
 /** The text members as they must be under a new stem. */
-export function renamed(set: FileSet, stem: string, references: References): RewrittenMembers {
-  const rewrite = ({ role, path, text, encoding }: Text): [string, Buffer] => {
+export function rewriteReferences(set: FileSet, stem: string, references: References): RewrittenMembers {
+const rewrite = ({ role, path, text, encoding }: TextMember): [string, Buffer] => {
     const changed = text.replace(references.pattern, (_, lead: string, name: string) => {
       const wanted = stem + roleNamed(name, set, path);
-      const [found] = Buffer.from(lead + wanted, encoding)
-        .toString(encoding)
-        .matchAll(references.pattern);
+// Check that the new name survives the encoding, and is read back whole.
+const written = Buffer.from(lead + wanted, encoding).toString(encoding);
+const [found] = written.matchAll(references.pattern);
       if (found?.[2] === wanted) return lead + wanted;
       throw new UsageError(
         `${set.path} cannot be renamed to "${stem}", as ${basename(path)} cannot spell that name; choose a plainer one.`,
@@ -78,5 +78,5 @@ export function renamed(set: FileSet, stem: string, references: References): Rew
     });
     return [role, Buffer.from(changed, encoding)];
   };
-  return Object.fromEntries(textsOf(set, references).map(rewrite));
+  return Object.fromEntries(readTextMembers(set, references).map(rewrite));
 }

@@ -1,5 +1,5 @@
-import { Defect } from "../defect.ts";
-import { Source } from "../dicom/source.ts";
+import { Defect } from "../io/defect.ts";
+import { ByteReader } from "../io/byte-reader.ts";
 import { decodeUnlabelled } from "../dicom/text.ts";
 import { numberOrText } from "../dicom/values.ts";
 
@@ -20,19 +20,20 @@ function textOf(bytes: Buffer): string {
 }
 
 /** `lengthOf` reads an item's length from the four numbers before it. */
-function readItems(source: Source, count: number, lengthOf: (head: Buffer) => number): string[] {
+function readItems(source: ByteReader, count: number, lengthOf: (head: Buffer) => number): string[] {
   const items: string[] = [];
   while (items.length < count) {
     const length = lengthOf(source.take(ITEM_SIZE));
     items.push(textOf(source.take(length)).trim());
-    source.skip(Math.min(-length & 3, source.remaining));
+const padding = (4 - (length % 4)) % 4;
+source.skip(Math.min(padding, source.remaining));
   }
   // Tags are padded with empty items.
   return items.slice(0, items.findLastIndex((item) => item !== "") + 1);
 }
 
 export function parseCsa(bytes: Buffer): CsaHeader {
-  const source = new Source(bytes);
+  const source = new ByteReader(bytes);
   const type = source.peek(4).toString("latin1") === "SV10" ? 2 : 1;
   if (type === 2) source.skip(8);
   const count = source.take(8).readUInt32LE();
@@ -49,10 +50,9 @@ export function parseCsa(bytes: Buffer): CsaHeader {
     const items = readItems(source, itemCount, (head) =>
       type === 2 ? head.readUInt32LE(4) : Math.max(0, head.readInt32LE() - excess),
     );
-    tags.set(
-      textOf(tag.subarray(0, 64)),
-      NUMERIC_VRS.has(textOf(tag.subarray(68, 72))) ? items.map(numberOrText) : items,
-    );
+const name = textOf(tag.subarray(0, 64));
+const vr = textOf(tag.subarray(68, 72));
+tags.set(name, NUMERIC_VRS.has(vr) ? items.map(numberOrText) : items);
   }
   return { type, tags: Object.fromEntries(tags) };
 }

@@ -14,7 +14,7 @@ export interface SiemensHeaders {
 const CSA_GROUP = 0x0029;
 const XA_GROUP = 0x0021;
 
-function csaOf(dataset: DicomDataset, offset: number): CsaHeader | undefined {
+function readCsaElement(dataset: DicomDataset, offset: number): CsaHeader | undefined {
   const tag = dataset.privateTag(CSA_GROUP, "SIEMENS CSA HEADER", offset);
   const bytes = tag === undefined ? undefined : dataset.bytes(tag);
   return bytes?.length ? parseCsa(bytes) : undefined;
@@ -30,9 +30,9 @@ function xaProtocolText(dataset: DicomDataset): string {
   return "";
 }
 
-export function siemensHeadersOf(dataset: DicomDataset): SiemensHeaders {
-  const image = csaOf(dataset, 0x10);
-  const series = csaOf(dataset, 0x20);
+export function parseSiemensHeaders(dataset: DicomDataset): SiemensHeaders {
+  const image = readCsaElement(dataset, 0x10);
+  const series = readCsaElement(dataset, 0x20);
   const text = series?.tags.MrPhoenixProtocol?.[0] ?? series?.tags.MrProtocol?.[0] ?? xaProtocolText(dataset);
   return { image, series, protocol: findProtocol(String(text)) };
 }

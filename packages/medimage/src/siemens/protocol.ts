@@ -1,5 +1,5 @@
 import { counted, LIMITS } from "@frametree/base";
-import { Defect } from "../defect.ts";
+import { Defect } from "../io/defect.ts";
 
 /** A value of a Siemens protocol. The scanner leaves out zeros and defaults, which are null in an array. */
 export type SiemensProtocolValue = string | number | null | SiemensProtocolValue[] | SiemensProtocol;
@@ -13,14 +13,15 @@ export const PROTOCOL_START = "### ASCCONV BEGIN";
 const PROTOCOL_END = "### ASCCONV END";
 
 /** So that `a[999999999] = 1` cannot take all the memory. */
-const MOST_SLOTS = 1_000_000;
+const MAX_ARRAY_ITEMS = 1_000_000;
 
-type Step = string | number;
+/** One part of a setting's name: a key, or an index into an array. */
+type PathPart = string | number;
 
-function stepsOf(name: string): Step[] | undefined {
-  const steps = name.split(/\.|(?=\[)/).map((step) => (/^\[\d+\]$/.test(step) ? Number(step.slice(1, -1)) : step));
-  const isValid = steps.every((step) => typeof step === "number" || (/^\w+$/.test(step) && step !== "__proto__"));
-  return isValid && steps.length <= LIMITS.nesting ? steps : undefined;
+function parsePath(name: string): PathPart[] | undefined {
+  const path = name.split(/\.|(?=\[)/).map((part) => (/^\[\d+\]$/.test(part) ? Number(part.slice(1, -1)) : part));
+  const isValid = path.every((part) => typeof part === "number" || (/^\w+$/.test(part) && part !== "__proto__"));
+  return isValid && path.length <= LIMITS.nesting ? path : undefined;
 }
 
 /** Inside the CSA header's own quoted text, quotes are doubled. A `#` outside them starts a comment. */
@@ -33,30 +34,35 @@ function parseValue(text: string): string | number {
   return word === "" || Number.isNaN(number) ? word : number;
 }
 
-/** Puts a value in place, and gives how many array slots that made, or `undefined` if the place is of another kind. */
+/** The empty container in which `part` can be looked up. */
+const containerFor = (part: PathPart): SiemensProtocolValue => (typeof part === "number" ? [] : {});
+
+/**
+ * Sets a nested value, and returns how many array items that added, which may be at most `room`. Returns undefined if
+ * the path conflicts with an earlier setting.
+ */
 function assign(
   protocol: SiemensProtocol,
-  steps: readonly Step[],
+  path: readonly PathPart[],
   value: string | number,
   room: number,
 ): number | undefined {
   let node: SiemensProtocolValue = protocol;
   let slots = 0;
-  for (const [index, step] of steps.entries()) {
-    const next = steps[index + 1];
-    const made: SiemensProtocolValue = next === undefined ? value : typeof next === "number" ? [] : {};
-    const keep = (old: SiemensProtocolValue | undefined): SiemensProtocolValue =>
-      next === undefined ? made : (old ?? made);
-    if (typeof step === "number" && Array.isArray(node)) {
-      slots += Math.max(0, step + 1 - node.length);
+  for (const [index, part] of path.entries()) {
+    const next = path[index + 1];
+const child = (existing: SiemensProtocolValue | undefined): SiemensProtocolValue =>
+next === undefined ? value : (existing ?? containerFor(next));
+    if (typeof part === "number" && Array.isArray(node)) {
+      slots += Math.max(0, part + 1 - node.length);
       if (slots > room)
-        throw new Defect(`its protocol has over ${counted(MOST_SLOTS, "array item")}, which is the limit`);
-      while (node.length < step) node.push(null);
-      node[step] = keep(node[step]);
-      node = node[step];
-    } else if (typeof step === "string" && typeof node === "object" && node !== null && !Array.isArray(node)) {
-      node[step] = keep(Object.hasOwn(node, step) ? node[step] : undefined);
-      node = node[step];
+        throw new Defect(`its protocol has over ${counted(MAX_ARRAY_ITEMS, "array item")}, which is the limit`);
+      while (node.length < part) node.push(null);
+      node[part] = child(node[part]);
+      node = node[part];
+    } else if (typeof part === "string" && typeof node === "object" && node !== null && !Array.isArray(node)) {
+      node[part] = child(Object.hasOwn(node, part) ? node[part] : undefined);
+      node = node[part];
     } else {
       return undefined;
     }
@@ -71,13 +77,13 @@ export function findProtocol(text: string): SiemensProtocol | undefined {
   const end = text.indexOf(PROTOCOL_END, start);
   if (end < 0) throw new Defect("its ASCCONV protocol is cut off");
   const protocol: SiemensProtocol = {};
-  let room = MOST_SLOTS;
+  let room = MAX_ARRAY_ITEMS;
   for (const line of text.slice(start, end).split(/[\r\n]+/)) {
     const equals = line.indexOf("=");
-    // `__attribute__.size` gives the room that the scanner has for an array, which is no setting.
+// `__attribute__.size` is the capacity of an array in the scanner, not a setting.
     if (equals < 0 || line.trimStart().startsWith("#") || line.includes(".__attribute__.")) continue;
-    const steps = stepsOf(line.slice(0, equals).trim());
-    const slots = steps && assign(protocol, steps, parseValue(line.slice(equals + 1).trim()), room);
+    const path = parsePath(line.slice(0, equals).trim());
+    const slots = path && assign(protocol, path, parseValue(line.slice(equals + 1).trim()), room);
     if (slots === undefined)
       throw new Defect(`its protocol has the unreadable line ${JSON.stringify(line.slice(0, 80))}`);
     room -= slots;

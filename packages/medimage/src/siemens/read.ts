@@ -1,4 +1,4 @@
-import { Defect, parsing } from "../defect.ts";
+import { Defect, parsing } from "../io/defect.ts";
 import type { CsaHeader } from "./csa.ts";
 import type { SiemensProtocol } from "./protocol.ts";
 

@@ -1,6 +1,6 @@
 import { couldNot, FormatError } from "@frametree/base";
 
-/** What a parser found wrong, as a clause. Whoever knows the path and the format makes a sentence of it. */
+/** What a parser found wrong, such as "it is empty". A caller that knows the path and the format completes the message. */
 export class Defect extends Error {}
 
 /** Runs a parser, and turns its `Defect` into a `FormatError` that names the subject and the format expected. */
@@ -8,14 +8,13 @@ export async function parsing<T>(subject: string, format: string, parse: () => T
   try {
     return await parse();
   } catch (error) {
-    throw error instanceof Defect
-      ? new FormatError(`${subject} is not ${format}: ${error.message}.`)
-      : couldNot(`read ${subject}`, error);
+if (error instanceof Defect) throw new FormatError(`${subject} is not ${format}: ${error.message}.`);
+throw couldNot(`read ${subject}`, error);
   }
 }
 
-/** Runs a parser as a format's `check`. */
-export async function defectOf(parse: () => unknown): Promise<string | undefined> {
+/** Runs a parser as a format's `check`. Returns the message of its `Defect`, or undefined if there is none. */
+export async function findDefect(parse: () => unknown): Promise<string | undefined> {
   try {
     await parse();
     return undefined;

@@ -7,17 +7,17 @@ import { cutOff, Defect } from "./defect.ts";
 
 const CHUNK = 1 << 18;
 /** Deflate cannot shrink anything by more than this. */
-const MOST_COMPRESSION = 1032;
-/** How far into a gzip file its first content must come. */
-const LONGEST_GZIP_START = 1 << 20;
+const MAX_COMPRESSION_RATIO = 1032;
+/** How many bytes of a gzip file are read, at most, to find the start of its content. */
+const MAX_GZIP_START = 1 << 20;
 
 export const hasGzipName = (path: string): boolean => /\.m?gz$/i.test(path);
 
-/** Turns zlib's complaints into defects, and leaves other errors as they are. */
+/** Turns zlib's errors into defects. Other errors are returned unchanged. */
 export function compressionDefect(error: unknown): unknown {
   if (hasCode(error, "Z_BUF_ERROR")) return new Defect("its compressed data is cut off; copy it again");
-  const isDamage = hasCode(error, "Z_DATA_ERROR", "Z_NEED_DICT");
-  return isDamage ? new Defect(`its compressed data is damaged (${messageOf(error)}); copy it again`) : error;
+if (!hasCode(error, "Z_DATA_ERROR", "Z_NEED_DICT")) return error;
+return new Defect(`its compressed data is damaged (${messageOf(error)}); copy it again`);
 }
 
 /** The content of a file, which by default is gzipped if its name says so. */
@@ -33,20 +33,23 @@ export class Content {
     this.#skipped = skipped;
   }
 
-  /** The first `length` bytes, or all there are. A file that is empty or has a false extension is refused. */
+/** The first `length` bytes, or fewer if the file ends. An empty file, or one with a wrong extension, is refused. */
   start(length: number): Buffer {
     let stored = readBytes(this.path, this.#skipped, length);
     if (stored.length === 0) throw new Defect("it is empty");
-    if ((stored[0] === 0x1f && stored[1] === 0x8b) !== this.isGzipped) {
-      const [truth, name] = this.isGzipped ? ["not gzipped", "it is"] : ["gzipped", "it is not"];
-      throw new Defect(`it is ${truth}, though its extension says that ${name}; rename it`);
-    }
+const hasGzipMagic = stored[0] === 0x1f && stored[1] === 0x8b;
+if (this.isGzipped && !hasGzipMagic) {
+throw new Defect("it is not gzipped, though its extension says that it is; rename it");
+}
+if (!this.isGzipped && hasGzipMagic) {
+throw new Defect("it is gzipped, though its extension says that it is not; rename it");
+}
     if (!this.isGzipped) return stored;
     try {
       for (let asked = length; ; asked *= 2) {
         const content = gunzipSync(stored, { finishFlush: constants.Z_SYNC_FLUSH });
-        const isAll = stored.length < asked || asked > LONGEST_GZIP_START;
-        if (content.length >= length || isAll) return content.subarray(0, length);
+const isLastTry = stored.length < asked || asked > MAX_GZIP_START;
+if (content.length >= length || isLastTry) return content.subarray(0, length);
         stored = readBytes(this.path, this.#skipped, asked * 2);
       }
     } catch (error) {
@@ -58,8 +61,8 @@ export class Content {
   hasLength(length: number): boolean {
     const { size } = statSync(this.path);
     if (!this.isGzipped) return size - this.#skipped === length;
-    const isClaimed = size >= 4 && readBytes(this.path, size - 4, 4).readUInt32LE() === length;
-    return isClaimed && length < LONGEST_GZIP_START && this.start(length + 1).length === length;
+const trailerAgrees = size >= 4 && this.#readTrailerLength(size) === length;
+return trailerAgrees && length < MAX_GZIP_START && this.start(length + 1).length === length;
   }
 
   /** Refuses content of less than `length` bytes. A gzip file is unpacked only if its trailer gives another length. */
@@ -69,12 +72,12 @@ export class Content {
       if (size < length) throw cutOff(length, size);
       return;
     }
-    if (length > size * MOST_COMPRESSION) throw cutOff(length, `only ${size} compressed ones`);
-    if (size >= 4 && readBytes(this.path, this.#skipped + size - 4, 4).readUInt32LE() === length % 2 ** 32) return;
+if (length > size * MAX_COMPRESSION_RATIO) throw cutOff(length, `only ${size} compressed ones`);
+if (size >= 4 && this.#readTrailerLength(this.#skipped + size) === length % 2 ** 32) return;
     await this.#scan(length, () => {});
   }
 
-  /** `length` bytes from `offset`, in memory of their own. Call `expect` first, so as not to allocate for a lie. */
+/** Reads `length` bytes from `offset`. Call `expect` first, so that a wrong header cannot cause a huge allocation. */
   async read(offset: number, length: number): Promise<ArrayBuffer> {
     const bytes = new Uint8Array(length);
     await this.#scan(offset + length, (chunk, position) => {
@@ -84,7 +87,7 @@ export class Content {
     return bytes.buffer;
   }
 
-  /** The same, but it stops there, so what follows is neither unpacked nor checked. */
+/** Like `read`, but the rest of the file is neither unpacked nor checked. */
   async readPart(offset: number, length: number): Promise<ArrayBuffer> {
     const chunks: Buffer[] = [];
     let size = 0;
@@ -97,7 +100,7 @@ export class Content {
     throw cutOff(offset + length, size);
   }
 
-  /** All of the content. It goes on to the end, where gzip keeps its checksum. */
+/** All of the content. Reading to the end makes zlib verify the checksum of a gzip file. */
   async *chunks(): AsyncGenerator<Buffer> {
     const stored = createReadStream(this.path, { start: this.#skipped, highWaterMark: CHUNK });
     try {
@@ -107,6 +110,11 @@ export class Content {
       throw compressionDefect(error);
     }
   }
+
+/** The last four bytes of a gzip file hold the length of its content, modulo 2^32. */
+#readTrailerLength(fileSize: number): number {
+return readBytes(this.path, fileSize - 4, 4).readUInt32LE();
+}
 
   async #scan(expected: number, take: (chunk: Buffer, position: number) => void): Promise<void> {
     let position = 0;

@@ -1,21 +1,21 @@
 import { UsageError } from "@frametree/base";
 import { defineFormat, File, type FileSet, type Format, type FormatDeclaration } from "@frametree/formats";
-import { defectOf, parsing } from "../defect.ts";
-import type * as Headers from "./headers.ts";
+import { findDefect, parsing } from "../io/defect.ts";
+import type * as Headers from "../other/headers.ts";
 
 type Declared = Pick<FormatDeclaration, "extends" | "check" | "onRename">;
 
 const checkedAs = (kind: keyof typeof Headers): Declared => ({
   extends: File,
-  check: (set) => defectOf(async () => (await import("./headers.ts"))[kind](set)),
+  check: (set) => findDefect(async () => (await import("../other/headers.ts"))[kind](set)),
 });
 
-/** For a header that names its data file, which a rename must follow. */
-const naming = (kind: "BRAINVISION" | "META_IMAGE" | "MRTRIX" | "NRRD"): Declared => ({
+/** For a header that names its data file, and so must be rewritten when the files are renamed. */
+const rewrittenOnRename = (kind: "BRAINVISION" | "META_IMAGE" | "MRTRIX" | "NRRD"): Declared => ({
   onRename: (set, stem) =>
     parsing(set.path, set.format.name, async () => {
-      const references = await import("./references.ts");
-      return references.renamed(set, stem, references[kind]);
+      const references = await import("../other/references.ts");
+      return references.rewriteReferences(set, stem, references[kind]);
     }),
 });
 
@@ -35,7 +35,7 @@ export const Nrrd: Format = defineFormat({
   extensions: [".nrrd", ".nhdr"],
   optionalSidecars: [".raw", ".raw.gz"],
   ...checkedAs("nrrd"),
-  ...naming("NRRD"),
+  ...rewrittenOnRename("NRRD"),
 });
 
 /** ITK's `.mhd` header with its data file, or both as one `.mha`. */
@@ -44,7 +44,7 @@ export const MetaImage: Format = defineFormat({
   extensions: [".mhd", ".mha"],
   optionalSidecars: [".raw", ".zraw"],
   ...checkedAs("metaImage"),
-  ...naming("META_IMAGE"),
+  ...rewrittenOnRename("META_IMAGE"),
 });
 
 /** MRtrix's `.mif`. */
@@ -74,7 +74,7 @@ export const MrtrixHeader: Format = defineFormat({
   extensions: [".mih"],
   sidecars: [".dat"],
   ...checkedAs("mrtrix"),
-  ...naming("MRTRIX"),
+  ...rewrittenOnRename("MRTRIX"),
 });
 
 /** A surface, or values on one. */
@@ -86,7 +86,7 @@ export const BrainVision: Format = defineFormat({
   extensions: [".vhdr"],
   sidecars: [".eeg", ".vmrk"],
   ...checkedAs("brainVision"),
-  ...naming("BRAINVISION"),
+  ...rewrittenOnRename("BRAINVISION"),
 });
 
 const viewOf = (stem: string): string => /\+(orig|acpc|tlrc)$/.exec(stem)?.[0] ?? "";

@@ -1,11 +1,12 @@
 import { lstatSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { defineFormat, File, type FileSet, type Format, type Metadata, readSidecar } from "@frametree/formats";
-import { defectOf, parsing } from "../defect.ts";
-import type { Gradients } from "./gradients.ts";
-import type { NiftiHeader } from "./header.ts";
-import type { NiftiImage, StoredNifti } from "./read.ts";
-import type { NewNifti } from "./write.ts";
+import { findDefect, parsing } from "../io/defect.ts";
+import type { Gradients } from "../nifti/gradients.ts";
+import type { NiftiHeader } from "../nifti/header.ts";
+import type * as Reader from "../nifti/read.ts";
+import type { NiftiImage, StoredNifti } from "../nifti/read.ts";
+import type { NewNifti } from "../nifti/write.ts";
 
 /** What a NIfTI or Analyze file set can do. */
 export interface NiftiMethods {
@@ -13,9 +14,9 @@ export interface NiftiMethods {
   header(): Promise<NiftiHeader>;
   /** Reads the voxels, scaled by the header's slope and intercept. */
   load(): Promise<NiftiImage>;
-  /** Reads the voxels unscaled, in the file's own type. The parts of a complex or RGB voxel lie side by side. */
+/** Reads the voxels unscaled, in the file's own type. The parts of a complex or RGB voxel are adjacent. */
   loadStored(): Promise<StoredNifti>;
-  /** The same for the first three axes alone. The rest of a long series is not read. */
+/** Like `loadStored`, for the first volume only. The rest of a long series is not read. */
   loadFirstVolume(): Promise<StoredNifti>;
 }
 
@@ -24,32 +25,39 @@ export interface DiffusionMethods extends NiftiMethods {
   gradients(): Promise<Gradients>;
 }
 
-const reader = () => import("./read.ts");
-const gradientsOf = async (image: FileSet): Promise<Gradients> => (await import("./gradients.ts")).readGradients(image);
+const loadReader = () => import("../nifti/read.ts");
+
+async function readGradients(image: FileSet): Promise<Gradients> {
+return (await import("../nifti/gradients.ts")).readGradients(image);
+}
+
+function withReader<T>(image: FileSet, read: (reader: typeof Reader) => T | Promise<T>): Promise<T> {
+return parsing(image.path, image.format.name, async () => read(await loadReader()));
+}
 
 /** The keys of the JSON file beside an image, whether or not the image's format makes it a member. */
-async function sidecarOf({ members, path, stem }: FileSet): Promise<Metadata> {
+async function readImageSidecar({ members, path, stem }: FileSet): Promise<Metadata> {
   const sidecar = members[".json"] ?? join(dirname(path), `${stem}.json`);
   return lstatSync(sidecar, { throwIfNoEntry: false }) ? readSidecar(sidecar) : {};
 }
 
 const voxels = {
   extends: File,
-  metadata: sidecarOf,
-  check: (image: FileSet) => defectOf(async () => (await reader()).validate(image)),
+  metadata: readImageSidecar,
+check: (image: FileSet) => findDefect(async () => (await loadReader()).validate(image)),
   methods: (image: FileSet): NiftiMethods => ({
-    header: () => parsing(image.path, image.format.name, async () => (await reader()).readHeader(image)),
-    load: () => parsing(image.path, image.format.name, async () => (await reader()).load(image)),
-    loadStored: () => parsing(image.path, image.format.name, async () => (await reader()).loadStored(image)),
-    loadFirstVolume: () => parsing(image.path, image.format.name, async () => (await reader()).loadFirstVolume(image)),
+header: () => withReader(image, (reader) => reader.readHeader(image)),
+load: () => withReader(image, (reader) => reader.load(image)),
+loadStored: () => withReader(image, (reader) => reader.loadStored(image)),
+loadFirstVolume: () => withReader(image, (reader) => reader.loadFirstVolume(image)),
   }),
 };
 
 const gradients = {
   sidecars: [".bvec", ".bval"],
-  check: (image: FileSet) => defectOf(() => gradientsOf(image)),
+  check: (image: FileSet) => findDefect(() => readGradients(image)),
   methods: (image: FileSet) => ({
-    gradients: () => parsing(image.path, image.format.name, () => gradientsOf(image)),
+    gradients: () => parsing(image.path, image.format.name, () => readGradients(image)),
   }),
 };
 
@@ -87,7 +95,7 @@ function ofVersion(version: number): Format<NiftiMethods> {
     name: `${Nifti.name}${version}`,
     extends: Nifti,
     check: async (image) => {
-      const found = (await reader()).readHeader(image).version;
+const found = (await loadReader()).readHeader(image).version;
       return found === version ? undefined : `it is NIfTI-${found}`;
     },
   });
@@ -108,5 +116,5 @@ export const Analyze: Format<NiftiMethods> = defineFormat({
 
 /** Writes a `.nii` or `.nii.gz` file, or an `.img` with its `.hdr`. The same image always gives the same bytes. */
 export async function writeNifti(path: string, image: NewNifti): Promise<void> {
-  await (await import("./write.ts")).write(path, image);
+await (await import("../nifti/write.ts")).writeImage(path, image);
 }

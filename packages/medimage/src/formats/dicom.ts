@@ -1,11 +1,11 @@
 import { Directory, defineFormat, File, type FileSet, type Format } from "@frametree/formats";
-import { defectOf, parsing } from "../defect.ts";
+import { findDefect, parsing } from "../io/defect.ts";
 import type { SiemensHeaders } from "../siemens/headers.ts";
-import type { DicomDataset } from "./dataset.ts";
-import type { DicomTagKey } from "./dictionary.ts";
-import type { LoadedDicom } from "./read.ts";
-import type * as Readers from "./readers.ts";
-import type { DicomRepeat, DicomSeriesInfo } from "./series.ts";
+import type { DicomDataset } from "../dicom/dataset.ts";
+import type { DicomTagKey } from "../dicom/dictionary.ts";
+import type { LoadedDicom } from "../dicom/read.ts";
+import type * as Readers from "./dicom-readers.ts";
+import type { DicomRepeat, DicomSeriesInfo } from "../dicom/series.ts";
 
 /** What can be read from a DICOM file, or from the first instance of a series. */
 export interface DicomHeaderMethods {
@@ -30,22 +30,22 @@ export interface DicomDirMethods {
 export interface DicomSeriesMethods extends DicomDirMethods, DicomHeaderMethods {
   /** One file for each instance, in order. */
   files(): Promise<string[]>;
-  /** The files that `files` leaves out, as they hold an instance again. */
+/** The files that `files` leaves out, because they are duplicates of an instance. */
   repeats(): Promise<DicomRepeat[]>;
 }
 
-type Use<T> = (readers: typeof Readers) => T | Promise<T>;
+type ReadersCallback<T> = (readers: typeof Readers) => T | Promise<T>;
 
-const checking = (use: Use<unknown>): Promise<string | undefined> =>
-  defectOf(async () => use(await import("./readers.ts")));
+const checkWithReaders = (use: ReadersCallback<unknown>): Promise<string | undefined> =>
+  findDefect(async () => use(await import("./dicom-readers.ts")));
 
-const reading = <T>({ path, format }: FileSet, use: Use<T>): Promise<T> =>
-  parsing(path, format.name, async () => use(await import("./readers.ts")));
+const withReaders = <T>({ path, format }: FileSet, use: ReadersCallback<T>): Promise<T> =>
+  parsing(path, format.name, async () => use(await import("./dicom-readers.ts")));
 
-function headerMethods(fileset: FileSet, locate: Use<string>): DicomHeaderMethods {
+function headerMethods(fileset: FileSet, locate: ReadersCallback<string>): DicomHeaderMethods {
   return {
-    header: (keys) => reading(fileset, async (dicom) => dicom.readHeader(await locate(dicom), keys)),
-    siemens: () => reading(fileset, async (dicom) => dicom.siemensHeadersOf(dicom.readHeader(await locate(dicom)))),
+    header: (keys) => withReaders(fileset, async (dicom) => dicom.readHeader(await locate(dicom), keys)),
+    siemens: () => withReaders(fileset, async (dicom) => dicom.parseSiemensHeaders(dicom.readHeader(await locate(dicom)))),
   };
 }
 
@@ -53,11 +53,11 @@ function headerMethods(fileset: FileSet, locate: Use<string>): DicomHeaderMethod
 export const Dicom: Format<DicomMethods> = defineFormat({
   name: "application/dicom",
   extends: File,
-  check: ({ path }) => checking((dicom) => dicom.checkFile(path)),
-  metadata: (file, keys) => reading(file, (dicom) => dicom.metadataOf(dicom.readHeader(file.path), keys)),
+  check: ({ path }) => checkWithReaders((dicom) => dicom.checkFile(path)),
+  metadata: (file, keys) => withReaders(file, (dicom) => dicom.dicomMetadata(dicom.readHeader(file.path), keys)),
   methods: (file): DicomMethods => ({
     ...headerMethods(file, () => file.path),
-    load: () => reading(file, (dicom) => dicom.load(file.path)),
+    load: () => withReaders(file, (dicom) => dicom.load(file.path)),
   }),
 });
 
@@ -66,16 +66,18 @@ export const DicomDir: Format<DicomDirMethods> = defineFormat({
   name: "medimage/dicom-dir",
   extends: Directory,
   // A series checks the same files itself, and they should be read once.
-  check: ({ path, format }) => (format.is(DicomSeries) ? undefined : checking((dicom) => dicom.seriesIn(path))),
+  check: ({ path, format }) => (format.is(DicomSeries) ? undefined : checkWithReaders((dicom) => dicom.findSeries(path))),
   metadata: (folder, keys) =>
-    reading(folder, (dicom) => {
-      const header = dicom.firstHeader(folder.path);
-      return header ? dicom.metadataOf(header, keys) : {};
+    withReaders(folder, (dicom) => {
+      const header = dicom.readFirstHeader(folder.path);
+      return header ? dicom.dicomMetadata(header, keys) : {};
     }),
   methods: (folder): DicomDirMethods => ({
-    series: () => reading(folder, (dicom) => dicom.seriesIn(folder.path)),
-    split: async (into) =>
-      (await reading(folder, (dicom) => dicom.split(folder.path, into))).map((path) => DicomSeries.wrap({ "": path })),
+    series: () => withReaders(folder, (dicom) => dicom.findSeries(folder.path)),
+async split(into) {
+const paths = await withReaders(folder, (dicom) => dicom.splitSeries(folder.path, into));
+return paths.map((path) => DicomSeries.wrap({ "": path }));
+},
   }),
 });
 
@@ -83,9 +85,9 @@ export const DicomDir: Format<DicomDirMethods> = defineFormat({
 export const DicomSeries: Format<DicomSeriesMethods> = defineFormat({
   name: "medimage/dicom-series",
   extends: DicomDir,
-  check: ({ path }) => checking((dicom) => dicom.onlySeriesIn(path)),
+  check: ({ path }) => checkWithReaders((dicom) => dicom.findOnlySeries(path)),
   methods: (folder) => {
-    const series = (): Promise<DicomSeriesInfo> => reading(folder, (dicom) => dicom.onlySeriesIn(folder.path));
+    const series = (): Promise<DicomSeriesInfo> => withReaders(folder, (dicom) => dicom.findOnlySeries(folder.path));
     return {
       ...headerMethods(folder, async () => (await series()).files[0] ?? folder.path),
       files: async () => (await series()).files,

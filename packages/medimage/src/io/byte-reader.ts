@@ -1,11 +1,11 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { cutOff } from "../defect.ts";
+import { cutOff } from "./defect.ts";
 
 const WINDOW = 1 << 14;
-const LONGEST_READ = 1 << 30;
+const MAX_READ_BYTES = 1 << 30;
 
 /** Bytes that are read in order, through a small window, so that whatever is skipped costs nothing. */
-export class Source {
+export class ByteReader {
   position = 0;
   readonly size: number;
   readonly #file: number | undefined;
@@ -20,10 +20,10 @@ export class Source {
     this.size = isFile ? fstatSync(from).size : from.length;
   }
 
-  static reading<T>(path: string, read: (source: Source) => T): T {
+  static withFile<T>(path: string, read: (source: ByteReader) => T): T {
     const file = openSync(path, "r");
     try {
-      return read(new Source(file));
+      return read(new ByteReader(file));
     } finally {
       closeSync(file);
     }
@@ -60,8 +60,9 @@ export class Source {
 
   #fill(file: number, length: number): void {
     const window = Buffer.allocUnsafe(Math.min(length, this.remaining));
-    for (let at = 0; at < window.length; ) {
-      const count = readSync(file, window, at, Math.min(window.length - at, LONGEST_READ), this.position + at);
+let at = 0;
+while (at < window.length) {
+      const count = readSync(file, window, at, Math.min(window.length - at, MAX_READ_BYTES), this.position + at);
       if (count === 0) throw cutOff(this.size, this.position + at);
       at += count;
     }
