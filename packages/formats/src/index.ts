@@ -1,18 +1,18 @@
 export * from "./archives/index.ts";
-export * from "./builtin.ts";
-export * from "./checksums.ts";
-export { containerOf, directoryOf } from "./containers.ts";
+export * from "./known/builtin.ts";
+export * from "./filesets/checksums.ts";
+export { containerOf, directoryOf } from "./known/containers.ts";
 export * from "./converters/chain.ts";
 export * from "./converters/convert.ts";
 export * from "./converters/converter.ts";
-export * from "./copy.ts";
-export type { FormatDeclaration, RewrittenMembers } from "./declaration.ts";
-export * from "./fields.ts";
-export * from "./fileset.ts";
-export { targetOf } from "./folders.ts";
-export * from "./format.ts";
-export * from "./identify.ts";
-export { type MagicNumber, readBytes } from "./magic.ts";
+export * from "./filesets/copy.ts";
+export type { FormatDeclaration, RewrittenMembers } from "./filesets/declaration.ts";
+export * from "./fields/fields.ts";
+export * from "./filesets/fileset.ts";
+export { targetOf } from "./filesets/folders.ts";
+export * from "./filesets/format.ts";
+export * from "./known/identify.ts";
+export { type MagicNumber, readBytes } from "./filesets/magic.ts";
 export {
   type Datatype,
   datatypeNamed,
@@ -23,8 +23,8 @@ export {
   SHORT_FIELD_NAMES,
   type Value,
   type ValueOf,
-} from "./registry.ts";
-export * from "./saved.ts";
+} from "./known/registry.ts";
+export * from "./known/saved.ts";
 export { USUAL_ID_HEADERS } from "./tables/header.ts";
 export * from "./tables/ids.ts";
 export type { DecimalMark } from "./tables/numbers.ts";
@@ -36,4 +36,4 @@ export { parseUserJson, readUserJson } from "./text/json-text.ts";
 export { readUserText } from "./text/read.ts";
 export { parseWith } from "./text/schema.ts";
 export { parseUserYaml, readUserYaml, type UserYaml } from "./text/yaml.ts";
-export * from "./union.ts";
+export * from "./filesets/union.ts";

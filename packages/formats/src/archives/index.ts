@@ -1,16 +1,11 @@
-import type { FileSet } from "../fileset.ts";
+import type { FileSet } from "../filesets/fileset.ts";
+import type { UnpackOptions } from "./target.ts";
 
-export interface UnpackOptions {
-  /** The most that the archive may unpack to, in place of the usual limit. */
-  readonly maxBytes?: number | undefined;
-  readonly signal?: AbortSignal | undefined;
-  /** Called as data is written, with the bytes so far. Most archives do not state their total. */
-  readonly onProgress?: ((progress: { bytes: number }) => void) | undefined;
-}
+export type { UnpackOptions };
 
 /**
  * Unpacks a zip, tar or gzip file into the new folder `dir`. An entry or link that leads outside it is refused, and
- * after any failure `dir` is gone.
+ * after any failure `dir` is removed.
  */
 export async function unpackArchive(archive: FileSet, dir: string, options: UnpackOptions = {}): Promise<void> {
   await (await import("./unpack.ts")).unpack(archive, dir, options);

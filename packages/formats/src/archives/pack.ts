@@ -3,8 +3,8 @@ import { PassThrough, type Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { FormatError } from "@frametree/base";
-import type { FileSet } from "../fileset.ts";
-import { entriesUnder } from "../folders.ts";
+import type { FileSet } from "../filesets/fileset.ts";
+import { listFolderEntries } from "../filesets/folders.ts";
 
 export interface PackOptions {
   /** From 0, which only stores, to 9. */
@@ -12,26 +12,29 @@ export interface PackOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-interface Entry {
+interface ArchiveEntry {
   readonly name: string;
   readonly path: string;
   readonly isFolder: boolean;
 }
 
-/** Larger chunks are no faster, and wait longer to be collected. */
+/** Larger chunks are no faster, and stay longer in memory. */
 export const CHUNK = 1 << 18;
 
-export const contentOf = (path: string): Readable => createReadStream(path, { highWaterMark: CHUNK });
+export const openChunks = (path: string): Readable => createReadStream(path, { highWaterMark: CHUNK });
 
-/** Entries in one order, with no times, owners or permissions, so that the same content gives the same archive. */
-function entriesOf({ members, stem, format, extension }: FileSet): Entry[] {
-  const entries = Object.entries(members).flatMap(([role, path]): Entry[] => {
-    const top = { name: stem + role, path, isFolder: format.folder && role === extension };
-    return [
-      top,
-      ...(top.isFolder ? entriesUnder(path).map((entry) => ({ ...entry, name: top.name + entry.role })) : []),
-    ];
-  });
+const TAR_BLOCK = 512;
+
+/** Entries are sorted, and have no times, owners or permissions, so the same content gives the same archive. */
+function listArchiveEntries({ members, stem, format, extension }: FileSet): ArchiveEntry[] {
+const entries: ArchiveEntry[] = [];
+for (const [role, path] of Object.entries(members)) {
+const name = stem + role;
+const isFolder = format.folder && role === extension;
+entries.push({ name, path, isFolder });
+if (!isFolder) continue;
+for (const entry of listFolderEntries(path)) entries.push({ ...entry, name: name + entry.role });
+}
   return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -41,10 +44,10 @@ function writeGzipped(source: AsyncIterable<Buffer>, to: string, { level, signal
 }
 
 export function gzip(input: FileSet, to: string, options: PackOptions): Promise<void> {
-  return writeGzipped(contentOf(input.path), to, options);
+  return writeGzipped(openChunks(input.path), to, options);
 }
 
-async function* tarBlocks(entries: readonly Entry[]): AsyncGenerator<Buffer> {
+async function* tarBlocks(entries: readonly ArchiveEntry[]): AsyncGenerator<Buffer> {
   const { Header, Pax } = await import("tar");
   for (const { name, path, isFolder } of entries) {
     const size = isFolder ? 0 : statSync(path).size;
@@ -57,36 +60,38 @@ async function* tarBlocks(entries: readonly Entry[]): AsyncGenerator<Buffer> {
       gid: 0,
       mtime: new Date(Date.UTC(1980, 0, 2)),
     });
-    const block = Buffer.alloc(512);
-    if (header.encode(block)) yield new Pax(named).encode();
-    yield block;
-    let written = 0;
-    for await (const chunk of isFolder ? [] : contentOf(path)) {
+const block = Buffer.alloc(TAR_BLOCK);
+const needsPax = header.encode(block);
+if (needsPax) yield new Pax(named).encode();
+yield block;
+if (isFolder) continue;
+let written = 0;
+for await (const chunk of openChunks(path)) {
       written += chunk.length;
       yield chunk;
     }
     if (written !== size)
       throw new FormatError(`${path} changed while it was being packed; try again once it is complete.`);
-    if (size % 512 > 0) yield Buffer.alloc(512 - (size % 512));
+if (size % TAR_BLOCK > 0) yield Buffer.alloc(TAR_BLOCK - (size % TAR_BLOCK));
   }
-  yield Buffer.alloc(1024);
+yield Buffer.alloc(2 * TAR_BLOCK); // Two blocks of zeros end the archive.
 }
 
 export function tar(input: FileSet, to: string, { signal }: PackOptions): Promise<void> {
-  return pipeline(tarBlocks(entriesOf(input)), createWriteStream(to, { flags: "wx" }), { signal });
+  return pipeline(tarBlocks(listArchiveEntries(input)), createWriteStream(to, { flags: "wx" }), { signal });
 }
 
 export function tarGzip(input: FileSet, to: string, options: PackOptions): Promise<void> {
-  return writeGzipped(tarBlocks(entriesOf(input)), to, options);
+  return writeGzipped(tarBlocks(listArchiveEntries(input)), to, options);
 }
 
 export async function zip(input: FileSet, to: string, { level, signal }: PackOptions): Promise<void> {
   const { default: yazl } = await import("yazl");
-  const entries = entriesOf(input);
-  const odd = entries.find(({ name }) => name.includes("\\"));
-  if (odd)
-    throw new FormatError(
-      `${odd.path} has a backslash in its name, which zip takes for a folder; rename it, or use tar.`,
+  const entries = listArchiveEntries(input);
+const unfit = entries.find(({ name }) => name.includes("\\"));
+if (unfit)
+throw new FormatError(
+`${unfit.path} has a backslash in its name, which zip takes for a folder; rename it, or use tar.`,
     );
   // A zip holds local time, so a local date is the same in every time zone.
   const fixed = { mtime: new Date(1980, 0, 2, 12), forceDosTimestamp: true };
@@ -102,9 +107,9 @@ export async function zip(input: FileSet, to: string, { level, signal }: PackOpt
         continue;
       }
       const options = { ...fixed, mode: 0o100644, size: statSync(path).size, compressionLevel: level };
-      archive.addReadStreamLazy(name, options, (give) => {
-        reading = contentOf(path).on("error", fail);
-        give(null, reading);
+archive.addReadStreamLazy(name, options, (callback) => {
+reading = openChunks(path).on("error", fail);
+callback(null, reading);
       });
     }
     archive.end();

@@ -1,11 +1,18 @@
 import { closeSync, mkdirSync, openSync, realpathSync, statSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join, relative, sep } from "node:path";
-import { FormatError, hasCode, inMegabytes, LIMITS } from "@frametree/base";
-import { entriesUnder, targetOf } from "../folders.ts";
-import type { UnpackOptions } from "./index.ts";
+import { dirname, join, relative } from "node:path";
+import { FormatError, hasCode, inMegabytes, isInFolder, LIMITS } from "@frametree/base";
+import { listFolderEntries, targetOf } from "../filesets/folders.ts";
 
-/** The folder that an archive is unpacked into. Every write goes through here, and none can land outside it. */
-export class Target {
+export interface UnpackOptions {
+/** The most that the archive may unpack to, in place of the usual limit. */
+readonly maxBytes?: number | undefined;
+readonly signal?: AbortSignal | undefined;
+/** Called as data is written, with the bytes so far. Most archives do not state their total. */
+readonly onProgress?: ((progress: { bytes: number }) => void) | undefined;
+}
+
+/** The folder that an archive is unpacked into. Every write goes through this class, which keeps it inside the folder. */
+export class UnpackTarget {
   readonly #archive: string;
   readonly #root: string;
   readonly #maxBytes: number;
@@ -27,7 +34,7 @@ export class Target {
     return new FormatError(`${this.#archive} cannot be unpacked, as ${problem}; ${remedy}.`);
   }
 
-  /** Refuses an archive that holds, or says that it holds, this much. */
+/** Refuses an archive whose real or stated size is over the limits. */
   checkSize(entries: number, bytes: number): void {
     if (entries > LIMITS.archiveEntries)
       throw this.refusal(`it has more than ${LIMITS.archiveEntries.toLocaleString("en")} entries`, "split it");
@@ -39,16 +46,17 @@ export class Target {
   }
 
   addFolder(name: string): void {
-    const path = this.#place(name);
-    this.#creating(name, () => mkdirSync(path, { recursive: true }));
+    const path = this.#prepare(name);
+    this.#create(name, () => mkdirSync(path, { recursive: true }));
   }
 
-  /** Starts a file, to which `write` then adds. Of its mode, only whether it can be run is kept. */
+/** Starts a file, to which `write` then appends. Only the executable bit of its mode is kept. */
   addFile(name: string, size = 0, mode = 0): void {
     this.close();
-    const path = this.#place(name);
+    const path = this.#prepare(name);
     this.checkSize(this.#entries, this.#bytes + size);
-    this.#file = this.#creating(name, () => openSync(path, "wx", mode & 0o100 ? 0o777 : 0o666));
+const isExecutable = (mode & 0o100) !== 0;
+this.#file = this.#create(name, () => openSync(path, "wx", isExecutable ? 0o777 : 0o666));
   }
 
   write(chunk: Uint8Array): void {
@@ -58,18 +66,19 @@ export class Target {
     this.#onProgress?.({ bytes: this.#bytes });
   }
 
-  /** Notes a link, to be made last. A hard link names its target from the top of the archive. */
+/** TableRecords a link, which `finish` makes. The target of a hard link is relative to the top of the archive. */
   addLink(name: string, to: string, isHard: boolean): void {
-    const path = this.#place(name);
-    if (to.startsWith("/") || !this.#holds(join(isHard ? this.#root : dirname(path), to))) throw this.#escape(name);
-    this.#links.push({ name, path, to: isHard ? relative(dirname(path), join(this.#root, to)) : to });
+    const path = this.#prepare(name);
+const resolved = join(isHard ? this.#root : dirname(path), to);
+if (to.startsWith("/") || !this.#contains(resolved)) throw this.#escapeError(name);
+this.#links.push({ name, path, to: isHard ? relative(dirname(path), resolved) : to });
   }
 
-  /** Makes the links. As every folder exists by now, nothing is ever written through one. */
+/** Makes the links. They come last, so that nothing is ever written through one. */
   finish(): void {
     this.close();
     if (this.#links.length === 0) return;
-    for (const { name, path, to } of this.#links) this.#creating(name, () => symlinkSync(to, path));
+    for (const { name, path, to } of this.#links) this.#create(name, () => symlinkSync(to, path));
     for (const { name, path } of this.#links) {
       if (!targetOf(path))
         throw this.refusal(
@@ -77,13 +86,13 @@ export class Target {
           "pack it again with the files in place of links",
         );
       // A chain of links can leave the folder although each one seems to stay.
-      if (!this.#holds(realpathSync.native(path))) throw this.#escape(name);
+      if (!this.#contains(realpathSync.native(path))) throw this.#escapeError(name);
     }
-    const entries = entriesUnder(this.#root);
-    this.checkSize(
-      entries.length,
-      entries.reduce((sum, { path, isFolder }) => sum + (isFolder ? 0 : statSync(path).size), 0),
-    );
+// Links can multiply the content, so it is measured again.
+const entries = listFolderEntries(this.#root);
+const files = entries.filter(({ isFolder }) => !isFolder);
+const bytes = files.reduce((sum, { path }) => sum + statSync(path).size, 0);
+this.checkSize(entries.length, bytes);
   }
 
   close(): void {
@@ -91,29 +100,30 @@ export class Target {
     this.#file = undefined;
   }
 
-  #holds(path: string): boolean {
-    return (path + sep).startsWith(this.#root + sep);
+  #contains(path: string): boolean {
+    return isInFolder(this.#root, path);
   }
 
-  #escape(name: string): FormatError {
+  #escapeError(name: string): FormatError {
     return this.refusal(
       `its entry ${JSON.stringify(name)} leads outside the folder`,
       "pack it again with only paths inside it",
     );
   }
 
-  #place(name: string): string {
+/** Checks an entry's name, creates its parent folders, and returns its path. */
+  #prepare(name: string): string {
     this.checkSize(++this.#entries, this.#bytes);
     const parts = name.split(/[/\\]/);
-    if (/^([/\\]|[A-Za-z]:[/\\])|\0/.test(name) || parts.includes("..")) throw this.#escape(name);
+    if (/^([/\\]|[A-Za-z]:[/\\])|\0/.test(name) || parts.includes("..")) throw this.#escapeError(name);
     if (parts.length > LIMITS.archiveDepth)
       throw this.refusal(`its folders are more than ${LIMITS.archiveDepth} deep`, "flatten them");
     const path = join(this.#root, name).replace(/\/$/, "");
-    if (path !== this.#root) this.#creating(name, () => mkdirSync(dirname(path), { recursive: true }));
+    if (path !== this.#root) this.#create(name, () => mkdirSync(dirname(path), { recursive: true }));
     return path;
   }
 
-  #creating<T>(name: string, create: () => T): T {
+  #create<T>(name: string, create: () => T): T {
     try {
       return create();
     } catch (error) {

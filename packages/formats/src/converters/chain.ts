@@ -1,5 +1,5 @@
 import { naturalOrder } from "@frametree/base";
-import type { Format } from "../format.ts";
+import type { Format } from "../filesets/format.ts";
 import { archiveSteps } from "./archives.ts";
 import type { Converter } from "./converter.ts";
 import { TEXT_CONVERTERS } from "./text.ts";
@@ -14,8 +14,8 @@ export function registerConverters(...converters: Converter[]): void {
 }
 
 /**
- * The converters that take `format`, best first: the one that knows most about its input, then the one that promises
- * least about its output. Names settle the rest, so that the order of registration does not matter.
+ * The converters that take `format`, best first: the one with the most specific input, then the one with the least
+ * specific output. Ties are ordered by name, so that the order of registration does not matter.
  */
 function stepsFrom(format: Format): Converter[] {
   return [...registered.values()]
@@ -28,19 +28,29 @@ function stepsFrom(format: Format): Converter[] {
     );
 }
 
+interface Route {
+readonly format: Format;
+readonly chain: readonly Converter[];
+}
+
+/** A breadth-first search. */
 function shortestChain(from: Format, to: Format): readonly Converter[] | undefined {
   const seen = new Set([from.name]);
-  let frontier: { format: Format; chain: Converter[] }[] = [{ format: from, chain: [] }];
+let frontier: Route[] = [{ format: from, chain: [] }];
   while (frontier.length > 0) {
     for (const goal of [...to.alternatives, to]) {
       const arrived = frontier.find(({ format }) => format.is(goal));
       if (arrived) return arrived.chain;
     }
-    frontier = frontier.flatMap(({ format, chain }) =>
-      [...stepsFrom(format), ...archiveSteps(format, to, chain.length === 0)]
-        .filter((step) => !seen.has(step.to.name) && seen.add(step.to.name))
-        .map((step) => ({ format: step.to, chain: [...chain, step] })),
-    );
+const next: Route[] = [];
+for (const { format, chain } of frontier) {
+for (const step of [...stepsFrom(format), ...archiveSteps(format, to, chain.length === 0)]) {
+if (seen.has(step.to.name)) continue;
+seen.add(step.to.name);
+next.push({ format: step.to, chain: [...chain, step] });
+}
+}
+frontier = next;
   }
   return undefined;
 }

@@ -1,9 +1,9 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { couldNot, ERROR_CLASSES, FrameTreeError, listed, messageOf, suggestion, UsageError } from "@frametree/base";
-import { copyFileSet } from "../copy.ts";
-import type { FileSet } from "../fileset.ts";
-import type { Format } from "../format.ts";
+import { copyFileSet } from "../filesets/copy.ts";
+import type { FileSet } from "../filesets/fileset.ts";
+import type { Format } from "../filesets/format.ts";
 import { parseWith } from "../text/schema.ts";
 import { findConversion } from "./chain.ts";
 import type { Converter } from "./converter.ts";
@@ -12,7 +12,7 @@ import type { Converter } from "./converter.ts";
 export type ConverterOptions = Readonly<Record<string, unknown>>;
 
 export interface ConvertOptions {
-  /** Where the result goes. It is made if need be, and nothing in it is overwritten. */
+/** The folder for the result. It is created if necessary, and nothing in it is overwritten. */
   readonly outputDir: string;
   /** Each goes to the converters that declare it. One that none of them does is refused. */
   readonly options?: ConverterOptions | undefined;
@@ -42,9 +42,8 @@ export function checkConverterOptions(chain: readonly Converter[], options: Conv
   if (stray !== undefined) {
     const names = listed([...new Set(chain.map(({ name }) => name))]);
     const cause = chain.length > 0 ? `is not one that ${names} can take` : "has no use, as nothing needs converting";
-    throw new UsageError(
-      `The converter option "${stray}" ${cause}; ${known.length > 0 ? suggestion(stray, known) : "leave it out."}`,
-    );
+const remedy = known.length > 0 ? suggestion(stray, known) : "leave it out.";
+throw new UsageError(`The converter option "${stray}" ${cause}; ${remedy}`);
   }
   for (const converter of chain) optionsFor(converter, options);
 }
@@ -57,7 +56,7 @@ async function runStep(converter: Converter, input: FileSet, settings: ConvertOp
   return converter.to.open(resolve(outputDir, output));
 }
 
-/** Converts a file set by the shortest chain, keeping its stem. One that passes as `to` is given back as it is. */
+/** Converts a file set by the shortest chain, keeping its stem. One that passes as `to` is returned unchanged. */
 export async function convert(input: FileSet, to: Format, settings: ConvertOptions): Promise<ConvertResult> {
   const chain = findConversion(input.format, to);
   if (chain) checkConverterOptions(chain, settings.options);
@@ -76,7 +75,7 @@ export async function convertLeniently(input: FileSet, to: Format, settings: Con
   }
   if (chain.length === 0) return { fileset: input, converters: [] };
   await input.format.validate(input);
-  const scratch = scratchIn(settings.outputDir);
+const scratch = createScratchIn(settings.outputDir);
   try {
     let fileset = input;
     const converters: ConvertResult["converters"] = [];
@@ -84,11 +83,11 @@ export async function convertLeniently(input: FileSet, to: Format, settings: Con
       const outputDir = join(scratch, `${index}`);
       const output = await runStep(converter, fileset, { ...settings, outputDir }).catch((error: unknown) => {
         signal?.throwIfAborted();
-        throw failure(converter, input, scratch, error);
+throw conversionError(converter, input, scratch, error);
       });
-      const isOurs = output.paths.every((path) => path.startsWith(scratch + sep));
-      const place = index === chain.length - 1 ? settings.outputDir : `${outputDir}-named`;
-      fileset = await copyFileSet(output, place, { stem: input.stem, mode: isOurs ? "move" : "copy", signal });
+const isInScratch = output.paths.every((path) => path.startsWith(scratch + sep));
+const destination = index === chain.length - 1 ? settings.outputDir : `${outputDir}-named`;
+fileset = await copyFileSet(output, destination, { stem: input.stem, mode: isInScratch ? "move" : "copy", signal });
       converters.push({ name: converter.name, version: (await converter.version?.()) ?? "unknown" });
       onProgress?.({ finished: index + 1, total: chain.length, converter: converter.name });
     }
@@ -98,7 +97,7 @@ export async function convertLeniently(input: FileSet, to: Format, settings: Con
   }
 }
 
-function scratchIn(folder: string): string {
+function createScratchIn(folder: string): string {
   try {
     mkdirSync(folder, { recursive: true });
     return mkdtempSync(join(resolve(folder), ".converting-"));
@@ -107,15 +106,17 @@ function scratchIn(folder: string): string {
   }
 }
 
-/** An error that names the input, rather than only a scratch file that is gone by the time it is read. */
-function failure(converter: Converter, input: FileSet, scratch: string, error: unknown): FrameTreeError {
+/** An error that names the input, and not a scratch file that no longer exists when the user reads the message. */
+function conversionError(converter: Converter, input: FileSet, scratch: string, error: unknown): FrameTreeError {
   const message = messageOf(error);
   if (error instanceof FrameTreeError && message.includes(input.path) && !message.includes(scratch)) return error;
+// Cut each step's folder from the paths in the message. A zero byte stands for `scratch` in the pattern.
   const cause = message
     .replaceAll(scratch, "\0")
     .replace(/\0\/\d+(-named)?\//g, "")
     .replaceAll("\0", scratch);
-  return new ERROR_CLASSES[error instanceof FrameTreeError ? error.code : "task"](
+const code = error instanceof FrameTreeError ? error.code : "task";
+return new ERROR_CLASSES[code](
     `${converter.name} could not convert ${input.path} to ${converter.to}: ${cause.replace(/(?<![.?])$/, ".")}`,
     { cause: error },
   );

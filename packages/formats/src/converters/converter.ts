@@ -1,10 +1,10 @@
 import type * as z from "zod";
-import type { FileSet } from "../fileset.ts";
-import type { Format } from "../format.ts";
+import type { FileSet } from "../filesets/fileset.ts";
+import type { Format } from "../filesets/format.ts";
 
 /** What a converter is given beside its input. */
 export interface ConverterContext<Options> {
-  /** An empty folder for the output. Whatever else is left in it is thrown away. */
+/** An empty folder for the output. Anything else that is left in it is deleted. */
   readonly outputDir: string;
   readonly options: Options;
   readonly signal?: AbortSignal | undefined;
@@ -12,14 +12,14 @@ export interface ConverterContext<Options> {
 
 /** One step from a format to another. */
 export interface Converter<Options extends z.ZodObject = z.ZodObject> {
-  /** Goes in recipes, so changing it makes results outdated. Converters between other formats may share it. */
+/** Recorded in recipes, so changing it makes results outdated. Converters between other formats may share it. */
   readonly name: string;
   readonly from: Format;
   readonly to: Format;
   readonly options?: Options;
   /** The version of the tool that does the work. It is recorded, but not compared. */
   readonly version?: () => Promise<string>;
-  /** Writes the output, under any stem, and gives its main member's path. It must not change the input. */
+/** Writes the output, under any stem, and returns its main member's path. It must not change the input. */
   convert(input: FileSet, context: ConverterContext<z.output<Options>>): Promise<string>;
 }
 

@@ -1,10 +1,9 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { JsonValue } from "@frametree/base";
-import { FormatError, warn } from "@frametree/base";
+import { FormatError, type JsonValue, warn } from "@frametree/base";
 import * as z from "zod";
-import { Csv, Json, Tsv, Yaml } from "../builtin.ts";
-import type { Format } from "../format.ts";
+import { Csv, Json, Tsv, Yaml } from "../known/builtin.ts";
+import type { Format } from "../filesets/format.ts";
 import { readRecords } from "../tables/records.ts";
 import { formatTable } from "../tables/write.ts";
 import { JsonParser, parseUserJson } from "../text/json-text.ts";
@@ -35,17 +34,17 @@ function textConverter<Options extends z.ZodObject>(
   });
 }
 
-/** Refuses an integer that would be rounded. `spelt` is the same data with its numbers as they were written. */
-function checkExact(data: unknown, spelt: unknown, path: string): void {
-  if (typeof data === "object" && data !== null && typeof spelt === "object" && spelt !== null) {
-    for (const [key, value] of Object.entries(data)) checkExact(value, Reflect.get(spelt, key), path);
-  } else if (typeof data === "number" && /^[+-]?\d+$/.test(String(spelt)) && !Number.isSafeInteger(data)) {
-    throw new FormatError(`${path} holds ${spelt}, which is too large to keep exactly; put it in quotes.`);
+/** Refuses an integer that would be rounded. `asText` is the same data, with its numbers as they were written. */
+function checkExact(data: unknown, asText: unknown, path: string): void {
+  if (typeof data === "object" && data !== null && typeof asText === "object" && asText !== null) {
+    for (const [key, value] of Object.entries(data)) checkExact(value, Reflect.get(asText, key), path);
+  } else if (typeof data === "number" && /^[+-]?\d+$/.test(String(asText)) && !Number.isSafeInteger(data)) {
+    throw new FormatError(`${path} holds ${asText}, which is too large to keep exactly; put it in quotes.`);
   }
 }
 
 /** Only the delimiter and the encoding change: every cell keeps its text. */
-async function redelimited(
+async function changeDelimiter(
   path: string,
   delimiter: string,
   options: { encoding?: string; delimiter?: string },
@@ -66,13 +65,14 @@ export const TEXT_CONVERTERS: readonly Converter[] = [
   textConverter(Yaml, Json, z.object({}), async (path) => {
     const text = await readUserText(path);
     const { value } = await parseUserYaml(text, path, z.custom<JsonValue>());
-    checkExact(value, (await parseUserYaml(text, path, z.unknown(), { keepAsText: () => true })).value, path);
+const asText = await parseUserYaml(text, path, z.unknown(), { keepAsText: () => true });
+checkExact(value, asText.value, path);
     return formatJson(value);
   }),
   textConverter(Csv, Tsv, z.object({ encoding, delimiter: z.string().optional() }), (path, options) =>
-    redelimited(path, "\t", options),
+    changeDelimiter(path, "\t", options),
   ),
   textConverter(Tsv, Csv, z.object({ encoding }), (path, options) =>
-    redelimited(path, ",", { ...options, delimiter: "\t" }),
+    changeDelimiter(path, ",", { ...options, delimiter: "\t" }),
   ),
 ];

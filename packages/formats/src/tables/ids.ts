@@ -1,6 +1,6 @@
 import { counted, FormatError, listed, naturalOrder, warn } from "@frametree/base";
-import { headerIndex, isComment, namesId, tidied, USUAL_ID_HEADERS } from "./header.ts";
-import { type RecordOptions, readRecords, tableError } from "./records.ts";
+import { headerIndex, isComment, namesId, tidyRows, USUAL_ID_HEADERS } from "./header.ts";
+import { type RecordOptions, readRecords, tableError, type UserTableRow } from "./records.ts";
 import { UserTable } from "./table.ts";
 
 export interface IdListOptions extends RecordOptions {
@@ -10,12 +10,29 @@ export interface IdListOptions extends RecordOptions {
   readonly usual?: readonly string[] | undefined;
 }
 
-/** Reads IDs that are one to a line, parted by commas, or a column of a table. Each is given once, in the file's order. */
+/** The IDs of a file that has no header. */
+function parseBareIds(path: string, rows: readonly UserTableRow[], idName = "participant_id"): string[] {
+const [first, second] = rows.filter(({ cells }) => cells.filter(Boolean).length > 1);
+// In one long list that is wrapped over lines, every line but the last ends with a delimiter.
+const isWrapped = rows.every(({ cells }, index) => {
+const isLast = index === rows.length - 1;
+return (cells.at(-1) === "") !== isLast;
+});
+if (first && second && !isWrapped) {
+const remedy = `head it "${idName}", or put one ID on each line`;
+throw tableError(path, first.line, `this looks like a table, but no header names its ID column; ${remedy}`);
+}
+// Semicolons and tabs separate IDs even if too few lines have one for it to be detected as the delimiter.
+const words = rows.flatMap(({ cells }) => cells).flatMap((cell) => cell.split(/[;\t]/));
+return words.map((id) => id.trim()).filter(Boolean);
+}
+
+/** Reads IDs that are one to a line, separated by commas, or a column of a table. Returns each once, in the file's order. */
 export async function readIdList(path: string, options: IdListOptions = {}): Promise<string[]> {
   const { idNames = [], usual = USUAL_ID_HEADERS } = options;
   const records = await readRecords(path, options);
   records.notes.forEach(warn);
-  const rows = tidied(records.rows).filter((row) => !isComment(row));
+  const rows = tidyRows(records.rows).filter((row) => !isComment(row));
   const headers = [...idNames, ...usual];
   const header = rows[headerIndex(rows, headers)];
   let ids: string[];
@@ -24,16 +41,7 @@ export async function readIdList(path: string, options: IdListOptions = {}): Pro
     const column = table.idColumn(idNames, usual);
     ids = table.rows.map((row) => table.id(row, column));
   } else {
-    const [first, second] = rows.filter(({ cells }) => cells.filter(Boolean).length > 1);
-    const isWrapped = rows.every(({ cells }, at) => (cells.at(-1) === "") === at < rows.length - 1);
-    if (first && second && !isWrapped) {
-      const remedy = `head it "${idNames[0] ?? "participant_id"}", or put one ID on each line`;
-      throw tableError(path, first.line, `this looks like a table, but no header names its ID column; ${remedy}`);
-    }
-    // These part IDs even where too few lines have one for it to be detected.
-    ids = rows
-      .flatMap(({ cells }) => cells.flatMap((cell) => cell.split(/[;\t]/)).map((id) => id.trim()))
-      .filter(Boolean);
+ids = parseBareIds(path, rows, idNames[0]);
   }
   if (ids.length === 0) throw new FormatError(`${path} holds no IDs; put one on each line.`);
   return [...new Set(ids)];
@@ -50,7 +58,7 @@ export interface UnmatchedIds {
   readonly absentNote: string | undefined;
 }
 
-/** Ways in which an ID gets respelt: what makes two spellings equal, and the remedy. */
+/** Ways in which an ID gets changed by accident: a function that makes both forms equal, and the remedy. */
 const RESPELLINGS: readonly [(id: string) => string, string][] = [
   [(id) => id.replace(/(?<!\d)0+(?=\d)/g, ""), "leading zeros were lost or added, so save the ID column as text"],
   [
@@ -72,7 +80,8 @@ function hintFor(unknown: readonly string[], known: readonly string[]): string {
 
 /** Compares the IDs of the file `path` with those that a dataset has. */
 export function unmatchedIds(path: string, inFile: Iterable<string>, known: Iterable<string>): UnmatchedIds {
-  const [given, rows] = [new Set(inFile), new Set(known)];
+const given = new Set(inFile);
+const rows = new Set(known);
   const unknown = [...given].filter((id) => !rows.has(id)).sort(naturalOrder);
   const absent = [...rows].filter((id) => !given.has(id)).sort(naturalOrder);
   const some = (ids: string[]): string => `${counted(ids.length, "ID")} (${listed(ids, 5)})`;

@@ -1,5 +1,5 @@
 import type { SchemaElement } from "hyparquet-writer";
-import { Bool, Decimal, type FieldType, type FieldValue, Integer } from "../fields.ts";
+import { Bool, Decimal, type FieldType, type FieldValue, Integer } from "../fields/fields.ts";
 
 /** A column for `formatParquet`, such as a heading of a data frame. */
 export interface ParquetColumn {
@@ -15,28 +15,29 @@ interface KeyedValue {
 }
 
 type ParquetCell = FieldValue | readonly KeyedValue[] | null | undefined;
-type Place = Pick<SchemaElement, "name" | "repetition_type">;
+type SchemaSlot = Pick<SchemaElement, "name" | "repetition_type">;
 
 const STRING = { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } } as const;
-const ELEMENT: Place = { name: "element", repetition_type: "REQUIRED" };
+const ELEMENT: SchemaSlot = { name: "element", repetition_type: "REQUIRED" };
 
-// A schema is its tree of elements, depth first. Lists and maps have the three levels that the format lays down.
-const listOf = (place: Place, element: readonly SchemaElement[]): SchemaElement[] => [
-  { ...place, converted_type: "LIST", num_children: 1 },
+// A schema is its tree of elements, depth first. Lists and maps have the three levels that the format requires.
+const listOf = (slot: SchemaSlot, element: readonly SchemaElement[]): SchemaElement[] => [
+  { ...slot, converted_type: "LIST", num_children: 1 },
   { name: "list", repetition_type: "REPEATED", num_children: 1 },
   ...element,
 ];
 
-function fieldSchema(place: Place, type: FieldType): SchemaElement[] {
-  if (type.element) return listOf(place, fieldSchema(ELEMENT, type.element));
-  if (type.is(Decimal)) return [{ ...place, type: type.is(Integer) ? "INT64" : "DOUBLE" }];
-  return [{ ...place, ...(type.is(Bool) ? { type: "BOOLEAN" } : STRING) }];
+function fieldSchema(slot: SchemaSlot, type: FieldType): SchemaElement[] {
+  if (type.element) return listOf(slot, fieldSchema(ELEMENT, type.element));
+  if (type.is(Decimal)) return [{ ...slot, type: type.is(Integer) ? "INT64" : "DOUBLE" }];
+if (type.is(Bool)) return [{ ...slot, type: "BOOLEAN" }];
+return [{ ...slot, ...STRING }];
 }
 
 function columnSchema({ name, type, many }: ParquetColumn): SchemaElement[] {
-  const place: Place = { name, repetition_type: "OPTIONAL" };
-  if (!many) return fieldSchema(place, type);
-  return listOf(place, [
+  const slot: SchemaSlot = { name, repetition_type: "OPTIONAL" };
+  if (!many) return fieldSchema(slot, type);
+  return listOf(slot, [
     { ...ELEMENT, num_children: 2 },
     { name: "key", repetition_type: "REQUIRED", converted_type: "MAP", num_children: 1 },
     { name: "key_value", repetition_type: "REPEATED", num_children: 2 },
@@ -46,18 +47,17 @@ function columnSchema({ name, type, many }: ParquetColumn): SchemaElement[] {
   ]);
 }
 
-function stored(value: unknown, type: FieldType): unknown {
+function toParquetValue(value: unknown, type: FieldType): unknown {
   const parsed = type.parse(value);
   if (!(type.element ?? type).is(Integer)) return parsed;
   return typeof parsed === "object" ? parsed.map(BigInt) : BigInt(parsed);
 }
 
-function storedCell(cell: ParquetCell, { type, many }: ParquetColumn): unknown {
+function toParquetCell(cell: ParquetCell, { type, many }: ParquetColumn): unknown {
   if (cell === null || cell === undefined) return null;
-  if (!many || typeof cell !== "object") return stored(cell, type);
-  return cell.flatMap((item) =>
-    typeof item === "object" ? { key: new Map(Object.entries(item.key)), value: stored(item.value, type) } : [],
-  );
+  if (!many || typeof cell !== "object") return toParquetValue(cell, type);
+const items = [...cell].filter((item) => typeof item === "object");
+return items.map((item) => ({ key: new Map(Object.entries(item.key)), value: toParquetValue(item.value, type) }));
 }
 
 /** In the footer's Thrift: no rows, then an empty list of row groups with no type for its items. */
@@ -81,7 +81,7 @@ export async function formatParquet(
     schema: [{ name: "root", num_children: columns.length }, ...columns.flatMap(columnSchema)],
     columnData: columns.map((column) => ({
       name: column.name,
-      data: rows.map((row) => storedCell(row[column.name], column)),
+      data: rows.map((row) => toParquetCell(row[column.name], column)),
     })),
   });
   return rows.length > 0 ? new Uint8Array(file) : withTypedRowGroups(Buffer.from(file));

@@ -19,14 +19,14 @@ export interface RecordOptions {
 }
 
 /** Every row of a file as it was saved, blank ones too. */
-export interface Records {
+export interface TableRecords {
   readonly rows: readonly UserTableRow[];
   readonly delimiter: string;
   /** Sentences on what was assumed in reading. */
   readonly notes: readonly string[];
 }
 
-/** In order of preference: commas also turn up as decimal marks and in prose, and tabs hardly ever do. */
+/** In order of preference: commas also occur as decimal marks and in prose, and tabs hardly ever do. */
 const DELIMITERS = ["\t", ";", ",", "|"];
 const SAMPLE_CHARACTERS = 1 << 16;
 export const SAMPLE_ROWS = 100;
@@ -42,15 +42,17 @@ function closingQuote(text: string, opening: number): number {
 }
 
 /** Splits text as RFC 4180 does, with any line end. Quotes that do not enclose a whole cell are part of its text. */
-function* rowsOf(text: string, delimiter: string, path: string): Generator<UserTableRow> {
+function* splitRows(text: string, delimiter: string, path: string): Generator<UserTableRow> {
   const plain = new RegExp(`[^\\u{${delimiter.charCodeAt(0).toString(16)}}\\r\\n]*`, "uy");
   const endOfCell = (start: number): number => {
     plain.lastIndex = start;
     plain.test(text);
     return plain.lastIndex;
   };
-  for (let at = 0, line = 1; at < text.length; line++) {
-    const row = { line, cells: [] as string[] };
+let at = 0;
+for (let line = 1; at < text.length; line++) {
+const cells: string[] = [];
+const row = { line, cells };
     do {
       let end = endOfCell(at);
       let cell = text.slice(at, end);
@@ -70,7 +72,8 @@ function* rowsOf(text: string, delimiter: string, path: string): Generator<UserT
           );
         }
       }
-      if (row.cells.push(cell) > LIMITS.tableColumns) throw overLimit(path, line, LIMITS.tableColumns, "columns");
+cells.push(cell);
+if (cells.length > LIMITS.tableColumns) throw overLimit(path, line, LIMITS.tableColumns, "columns");
       at = end + 1;
     } while (text[at - 1] === delimiter);
     if (text[at - 1] === "\r" && text[at] === "\n") at++;
@@ -87,10 +90,12 @@ export function overLimit(path: string, line: number, limit: number, things: str
 }
 
 /** The longest run of rows that a delimiter splits. A lone row counts only if it is the first. */
-function evidenceFor(delimiter: string, sample: string): number {
-  let [count, run, longest] = [0, 0, 0];
+function scoreDelimiter(delimiter: string, sample: string): number {
+let count = 0;
+let run = 0;
+let longest = 0;
   try {
-    for (const { cells } of rowsOf(sample, delimiter, "")) {
+    for (const { cells } of splitRows(sample, delimiter, "")) {
       if (cells.length === 1 && cells[0]?.trim() === "") continue;
       run = cells.length > 1 ? run + 1 : 0;
       if (run > 1 || count === 0) longest = Math.max(longest, run);
@@ -103,18 +108,20 @@ function evidenceFor(delimiter: string, sample: string): number {
   return longest;
 }
 
-function delimiterOf(text: string, path: string): string {
+function detectDelimiter(text: string, path: string): string {
   const sample = text.slice(0, SAMPLE_CHARACTERS);
   const isTsv = /\.(tsv|tab)$/i.test(path);
   if (isTsv && sample.includes("\t")) return "\t";
-  const evidence = DELIMITERS.map((delimiter) => (sample.includes(delimiter) ? evidenceFor(delimiter, sample) : 0));
+  const evidence = DELIMITERS.map((delimiter) => (sample.includes(delimiter) ? scoreDelimiter(delimiter, sample) : 0));
   const best = Math.max(...evidence);
-  return (best > 0 && DELIMITERS[evidence.indexOf(best)]) || (isTsv ? "\t" : ",");
+const winner = best > 0 ? DELIMITERS[evidence.indexOf(best)] : undefined;
+return winner ?? (isTsv ? "\t" : ",");
 }
 
 /** Two stray quotes, such as ditto marks, would make one cell of all the rows between them. */
 function swallowsRows({ cells }: UserTableRow, delimiter: string): boolean {
-  if (cells.length < (delimiter === "\t" ? 2 : 3) || !cells.some((cell) => /[\r\n]/.test(cell))) return false;
+const minCells = delimiter === "\t" ? 2 : 3;
+if (cells.length < minCells || !cells.some((cell) => /[\r\n]/.test(cell))) return false;
   const lines = cells.join(delimiter).split(/\r\n?|\n/);
   return lines.every((line) => line.split(delimiter).length === cells.length);
 }
@@ -125,8 +132,8 @@ function statedDelimiter(given: string | undefined): string | undefined {
   throw new UsageError(`${JSON.stringify(given)} cannot be a delimiter; give one character, or "tab".`);
 }
 
-/** The first row, and those in which one of `words` stands whole. The text must have no quoted cells. */
-function* rowsWith(words: readonly string[], text: string, delimiter: string, path: string): Generator<UserTableRow> {
+/** The first row, and those that contain one of `words` as a whole word. The text must have no quoted cells. */
+function* findRowsWith(words: readonly string[], text: string, delimiter: string, path: string): Generator<UserTableRow> {
   const starts = new Set([0]);
   for (const word of words.filter(Boolean)) {
     for (let at = text.indexOf(word); at >= 0; at = text.indexOf(word, at + 1)) {
@@ -134,28 +141,40 @@ function* rowsWith(words: readonly string[], text: string, delimiter: string, pa
       if (isWhole) starts.add(text.lastIndexOf("\n", at) + 1);
     }
   }
-  let [from, line] = [0, 1];
+let lineStart = 0;
+let line = 1;
   for (const start of [...starts].sort((a, b) => a - b)) {
-    for (; from < start; line++) from = text.indexOf("\n", from) + 1;
-    const [row] = rowsOf(text.slice(start), delimiter, path);
+while (lineStart < start) {
+lineStart = text.indexOf("\n", lineStart) + 1;
+line++;
+}
+    const [row] = splitRows(text.slice(start), delimiter, path);
     if (row) yield { line, cells: row.cells };
   }
 }
 
+/** Whether `findRowsWith` can be used, and is worth it: the text is long, starts with its header, and has a line for each row. */
+function isSearchable(text: string): boolean {
+return text.length > SAMPLE_CHARACTERS && !/^\s|"|\r(?!\n)/.test(text);
+}
+
 /** Reads delimited text, without looking for a header. */
-export async function readRecords(path: string, options: RecordOptions = {}): Promise<Records> {
+export async function readRecords(path: string, options: RecordOptions = {}): Promise<TableRecords> {
   const { text, guess } = await readDecoded(path, { encoding: options.encoding, maxBytes: LIMITS.tableBytes });
   // Excel takes a first line such as `sep=;` for the delimiter.
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(text)?.[1];
-  const delimiter = statedDelimiter(options.delimiter) ?? declared ?? delimiterOf(text, path);
+  const delimiter = statedDelimiter(options.delimiter) ?? declared ?? detectDelimiter(text, path);
   const rows: UserTableRow[] = [];
   let cells = 0;
-  const words = text.length > SAMPLE_CHARACTERS && !declared && !/^\s|"|\r(?!\n)/.test(text) && options.onlyRowsWith;
-  for (const row of words ? rowsWith(words, text, delimiter, path) : rowsOf(text, delimiter, path)) {
+const words = options.onlyRowsWith;
+const isSearch = words !== undefined && !declared && isSearchable(text);
+const source = isSearch ? findRowsWith(words, text, delimiter, path) : splitRows(text, delimiter, path);
+for (const row of source) {
     if (declared && row.line === 1) continue;
     cells += row.cells.length;
     if (cells > LIMITS.tableCells) throw overLimit(path, row.line, LIMITS.tableCells, "cells");
-    if (rows.push(row) > LIMITS.tableRows) throw overLimit(path, row.line, LIMITS.tableRows, "rows");
+rows.push(row);
+if (rows.length > LIMITS.tableRows) throw overLimit(path, row.line, LIMITS.tableRows, "rows");
   }
   const greedy = rows.find((row, at) => rows[at + 1]?.line !== row.line + 1 && swallowsRows(row, delimiter));
   if (greedy) throw tableError(path, greedy.line, "a quote opens here that seems to take in the rows below; remove it");

@@ -1,5 +1,5 @@
-import { type FieldValue, fieldToJson } from "../fields.ts";
-import { respelt } from "./numbers.ts";
+import { type FieldValue, fieldToJson } from "../fields/fields.ts";
+import { normaliseNumber } from "./numbers.ts";
 
 /** A value to write, or a missing one. */
 export type TableCell = FieldValue | null | undefined;
@@ -14,7 +14,7 @@ export interface FormatTableOptions {
 }
 
 const isFormula = (text: string): boolean =>
-  /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) && respelt(text, ".") === undefined;
+  /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) && normaliseNumber(text, ".") === undefined;
 
 /** A cell without the `'` that keeps a spreadsheet from running it. */
 export const unguarded = (cell: string): string => cell.replace(/^'(?=\s*[=+\-@＝＋－＠])/, "");
@@ -28,11 +28,11 @@ export function formatTable(
   const { delimiter = ",", guardFormulas = true, missing = delimiter === "\t" ? "n/a" : "" } = options;
   // A spreadsheet may split a CSV at semicolons or tabs, whatever we meant, and so start a cell inside ours.
   const needsQuotes = delimiter === "\t" ? /^\s*"|[\r\n]/ : /[",;\t\r\n]/;
-  const spell = (cell: TableCell): string => {
+const formatCell = (cell: TableCell): string => {
     if (cell === null || cell === undefined) return missing;
     const plain = typeof cell === "object" ? JSON.stringify(fieldToJson(cell)) : String(cell);
     const text = guardFormulas && typeof cell === "string" && isFormula(cell) ? `'${plain}` : plain;
     return needsQuotes.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
   };
-  return [header, ...rows].map((row) => `${row.map(spell).join(delimiter)}\n`).join("");
+return [header, ...rows].map((row) => `${row.map(formatCell).join(delimiter)}\n`).join("");
 }

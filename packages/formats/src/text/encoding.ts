@@ -1,20 +1,20 @@
 import { isUtf8 } from "node:buffer";
 import { FormatError, UsageError } from "@frametree/base";
 
-export interface Decoded {
+export interface DecodedText {
   readonly text: string;
-  /** Where the bytes are not Unicode, and so the code page had to be inferred. */
-  readonly guess?: Guess;
+/** Present if the bytes are not Unicode, so that the code page had to be inferred. */
+  readonly guess?: CodePageGuess;
 }
 
-export interface Guess {
-  /** Some of the characters that another code page would give otherwise. */
+export interface CodePageGuess {
+/** Some of the characters that would differ in another code page. */
   readonly letters: string;
   /** A sentence for the user that shows them. */
   readonly note: string;
 }
 
-const MARKS = [
+const BYTE_ORDER_MARKS = [
   ["efbbbf", "utf-8"],
   ["fffe0000", "utf-32le"],
   ["0000feff", "utf-32be"],
@@ -22,7 +22,7 @@ const MARKS = [
   ["feff", "utf-16be"],
 ] as const;
 
-/** What people give in place of text, by its first bytes. */
+/** Files that people give by mistake for text, by their first bytes. */
 const NOT_TEXT = [
   ["504b0304", "a zip archive or a workbook; save the sheet as CSV"],
   ["d0cf11e0", "an Excel or Word file; save it as CSV or plain text"],
@@ -38,11 +38,11 @@ export function lineAt(text: string, offset: number): number {
   return line;
 }
 
-function markOf(bytes: Buffer): string | undefined {
-  return MARKS.find(([mark]) => bytes.toString("hex", 0, 4).startsWith(mark))?.[1];
+function encodingFromBom(bytes: Buffer): string | undefined {
+  return BYTE_ORDER_MARKS.find(([mark]) => bytes.toString("hex", 0, 4).startsWith(mark))?.[1];
 }
 
-/** UTF-16 with no mark shows by the zero half of its ASCII characters. */
+/** UTF-16 with no byte-order mark is recognised by the zero byte in each of its ASCII characters. */
 function unmarkedUtf16(bytes: Buffer): string | undefined {
   const start = bytes.subarray(0, 512);
   const zeros = (parity: number): number => start.filter((byte, at) => byte === 0 && at % 2 === parity).length;
@@ -52,7 +52,7 @@ function unmarkedUtf16(bytes: Buffer): string | undefined {
 
 /** Whether a file that starts with these bytes could be text. */
 export function looksLikeText(start: Buffer): boolean {
-  if (markOf(start) || start.every((byte) => byte > 6)) return true;
+  if (encodingFromBom(start) || start.every((byte) => byte > 6)) return true;
   return unmarkedUtf16(start) !== undefined && !start.includes("\0\0\0");
 }
 
@@ -94,10 +94,27 @@ const WINDOWS_PAGES = new Map([
   ["EUC-KR", "cp949"],
 ]);
 const UTF8_AS_LATIN1 = /[\xC2\xC3][\x80-\xBF]|\xE2\x80[\x80-\xBF]/;
-/** With less than this, the detector is often wrong. */
-const LEAST_CONFIDENCE = 30;
-/** Different pairs of neighbouring bytes that are not ASCII. */
-const LEAST_PAIRS = 20;
+/** With less confidence than this, the detector is often wrong. */
+const MIN_CONFIDENCE = 30;
+/** The detector needs this many different pairs of neighbouring bytes that are not ASCII. */
+const MIN_PAIRS = 20;
+
+/** The code page of text that is not Western. Returns undefined if the evidence is too weak. */
+async function detectCodePage(bytes: Buffer): Promise<string | undefined> {
+const { default: chardet } = await import("chardet");
+// Numbers and English headers would outweigh the evidence, which is in the other words.
+const words = bytes
+.toString("latin1", 0, 1 << 20)
+.split(/[^@-~\x80-\xFF]+/)
+.filter((word) => /[\x80-\xFF]/.test(word));
+const [best] = chardet.analyse(Buffer.from(` ${words.join(" ")} `, "latin1"));
+// A word that is repeated down a column counts only once.
+const letters = words.join("").replace(/[@-~]/g, "");
+const pairs = new Set(Array.from(letters, (_, at) => letters.slice(at, at + 2)));
+if (!best || best.confidence < MIN_CONFIDENCE || pairs.size < MIN_PAIRS) return undefined;
+const page = WINDOWS_PAGES.get(best.name) ?? best.name;
+return /^(windows-125[^2]|cp949|GB18030|Big5|Shift_JIS|EUC-JP|KOI8-R)$/.test(page) ? page : undefined;
+}
 
 async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
   const refusal = (text: string, offset: number, cause: string): FormatError =>
@@ -109,24 +126,13 @@ async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
   const western = await decodeAs(bytes, "windows-1252");
   const oddity = western.search(NOT_WESTERN);
   if (oddity < 0) return "windows-1252";
-  const { default: chardet } = await import("chardet");
-  // Numbers and English headers would drown the evidence, which is in the other words.
-  const words = bytes
-    .toString("latin1", 0, 1 << 20)
-    .split(/[^@-~\x80-\xFF]+/)
-    .filter((word) => /[\x80-\xFF]/.test(word));
-  const [best] = chardet.analyse(Buffer.from(` ${words.join(" ")} `, "latin1"));
-  // A word that is repeated down a column is no more evidence than one.
-  const letters = words.join("").replace(/[@-~]/g, "");
-  const isEnough = new Set(Array.from(letters, (_, at) => letters.slice(at, at + 2))).size >= LEAST_PAIRS;
-  const page =
-    best && isEnough && best.confidence >= LEAST_CONFIDENCE ? (WINDOWS_PAGES.get(best.name) ?? best.name) : "";
-  if (/^(windows-125[^2]|cp949|GB18030|Big5|Shift_JIS|EUC-JP|KOI8-R)$/.test(page)) return page;
+const page = await detectCodePage(bytes);
+if (page) return page;
   throw refusal(western, oddity, "the text is not UTF-8, and its code page cannot be told");
 }
 
-/** Czech, Turkish or a word of Chinese can pass for Western text, and only its reader can tell. */
-function guessOf(text: string, name: string, page: string): Guess {
+/** Czech, Turkish or a word of Chinese can look like Western text, so the user is asked to check the result. */
+function describeGuess(text: string, name: string, page: string): CodePageGuess {
   const first = text.search(/\P{ASCII}/u);
   const found = new Set(text.slice(first, first + 10_000).match(/\P{ASCII}/gu));
   const letters = [...found].slice(0, 8).join(" ");
@@ -135,22 +141,30 @@ function guessOf(text: string, name: string, page: string): Guess {
   return { letters, note: `${reading}; if they are wrong, save it as UTF-8 or state its encoding.` };
 }
 
-/** Decodes text as editors and spreadsheets save it. A byte-order mark overrules `encoding`. */
-export async function decodeText(bytes: Buffer, name: string, encoding?: string): Promise<Decoded> {
+/** The encoding, unless it is a code page that must be inferred. Text with zero bytes is refused after decoding. */
+function knownEncoding(bytes: Buffer, stated: string | undefined): string | undefined {
+const encoding = encodingFromBom(bytes) ?? stated ?? unmarkedUtf16(bytes);
+if (encoding !== undefined) return encoding;
+return isUtf8(bytes) || bytes.includes(0) ? "utf-8" : undefined;
+}
+
+/** Decodes text as editors and spreadsheets save it. A byte-order mark overrides `encoding`. */
+export async function decodeText(bytes: Buffer, name: string, encoding?: string): Promise<DecodedText> {
   const start = bytes.toString("hex", 0, 8);
   const other = NOT_TEXT.find(([signature]) => start.startsWith(signature));
   if (other) throw new FormatError(`${name} is not plain text but ${other[1]}.`);
-  const known =
-    markOf(bytes) ?? encoding ?? unmarkedUtf16(bytes) ?? (isUtf8(bytes) || bytes.includes(0) ? "utf-8" : undefined);
+const known = knownEncoding(bytes, encoding);
   const used = known ?? (await inferCodePage(bytes, name));
   const text = (await decodeAs(bytes, used)).replace(/^\uFEFF+/, "");
   if (text.includes("\0"))
     throw new FormatError(`${name} is not text, as it holds zero bytes; check that it is the right file.`);
-  const damage = /^utf-?8$/i.test(used) && isUtf8(bytes) ? -1 : text.indexOf("\uFFFD");
+// In valid UTF-8, a replacement character is part of the text and not a sign of damage.
+const isValidUtf8 = /^utf-?8$/i.test(used) && isUtf8(bytes);
+const damage = isValidUtf8 ? -1 : text.indexOf("\uFFFD");
   if (damage >= 0) {
     throw new FormatError(
       `${name}, line ${lineAt(text, damage)}: the text is not valid ${used}; save the file again as UTF-8.`,
     );
   }
-  return known ? { text } : { text, guess: guessOf(text, name, used) };
+  return known ? { text } : { text, guess: describeGuess(text, name, used) };
 }

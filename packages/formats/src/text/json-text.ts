@@ -1,6 +1,5 @@
-import type { JsonValue } from "@frametree/base";
-import { FormatError, LIMITS, tooLarge } from "@frametree/base";
-import { type KeepAsText, type Places, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./document.ts";
+import { FormatError, type JsonValue, LIMITS, tooLarge } from "@frametree/base";
+import { type KeepAsText, type EntryOffsets, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./syntax.ts";
 import { readUserText, type TextOptions } from "./read.ts";
 
 const SPACE = /[ \t\r\n]*/y;
@@ -10,26 +9,26 @@ const PLAIN = /[^"\\\x00-\x1F]*/y;
 const ESCAPE = /\\(["\\/bfnrt]|u[\da-fA-F]{4})/y;
 const WORDS: Readonly<Record<string, JsonValue>> = { true: true, false: false, null: null };
 
-/** Remedies for what people type into JSON, by the text at the fault. */
-const SLIPS: readonly [RegExp, string][] = [
+/** Remedies for common mistakes in JSON, by the text at the fault. */
+const COMMON_MISTAKES: readonly [RegExp, string][] = [
   [/^$/, "the file may be cut short"],
   [/^(\/[/*]|#)/, "remove the comment, as JSON has none"],
   [/^['‘’“”]/, 'use straight double quotes (")'],
   [/^(True|False|None|TRUE|FALSE|NULL)\b/, "write true, false or null"],
 ];
 
-/** Unlike `JSON.parse`, it says where a fault is on every version of Node, and takes Python's NaN and Infinity. */
+/** Unlike `JSON.parse`, it says where a fault is on every version of Node, and accepts Python's NaN and Infinity. */
 export class JsonParser {
   readonly #text: string;
-  readonly #places: Places | undefined;
+  readonly #offsets: EntryOffsets | undefined;
   readonly #keepAsText: KeepAsText | undefined;
   readonly #path: (string | number)[] = [];
   #at = 0;
 
-  /** With `places` the text is a document that people edit, in which a repeated key is a mistake. */
-  constructor(text: string, places?: Places, keepAsText?: KeepAsText) {
+  /** With `offsets` the text is a document that people edit, in which a repeated key is a mistake. */
+  constructor(text: string, offsets?: EntryOffsets, keepAsText?: KeepAsText) {
     this.#text = text;
-    this.#places = places;
+    this.#offsets = offsets;
     this.#keepAsText = keepAsText;
   }
 
@@ -56,7 +55,7 @@ export class JsonParser {
   #expected(what: string, remedy: string): SyntaxFault {
     const rest = this.#text.slice(this.#at, this.#at + 20);
     const found = rest === "" ? "the end of the file" : JSON.stringify(/^([\w.+-]+|.)/su.exec(rest)?.[0]);
-    const slip = SLIPS.find(([pattern]) => pattern.test(rest))?.[1];
+    const slip = COMMON_MISTAKES.find(([pattern]) => pattern.test(rest))?.[1];
     return new SyntaxFault(this.#at, `expected ${what} but found ${found}; ${slip ?? remedy}`);
   }
 
@@ -104,7 +103,7 @@ export class JsonParser {
       const start = this.#at;
       const key = close === "]" ? entries.length : this.#key();
       this.#path.push(key);
-      if (this.#places?.note(this.#path, start) === false) throw repeatedKey(String(key), start);
+      if (this.#offsets?.note(this.#path, start) === false) throw repeatedKey(String(key), start);
       entries.push([key, this.#value()]);
       this.#path.pop();
     }
@@ -115,13 +114,18 @@ export class JsonParser {
 
 /** `JSON.parse` would build millions of levels or values, at a great cost in memory, before they could be counted. */
 function checkLimits(text: string): void {
-  let [depth, values, isInString] = [0, 1, false];
+let depth = 0;
+let values = 1;
+let isInString = false;
   for (let at = 0; at < text.length; at++) {
     const character = text[at];
-    if (character === '"') isInString = !isInString;
-    else if (isInString) at += character === "\\" ? 1 : 0;
-    else if (character === "]" || character === "}") depth--;
-    else if (character === "," || character === "[" || character === "{") {
+if (character === '"') {
+isInString = !isInString;
+} else if (isInString) {
+if (character === "\\") at++;
+} else if (character === "]" || character === "}") {
+depth--;
+} else if (character === "," || character === "[" || character === "{") {
       if (character !== "," && ++depth > LIMITS.nesting) throw new SyntaxFault(at, TOO_DEEP);
       if (++values > LIMITS.jsonValues) throw new TooManyParts(at, LIMITS.jsonValues, "values");
     }

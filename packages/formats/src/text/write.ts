@@ -1,5 +1,4 @@
-import type { JsonValue } from "@frametree/base";
-import { FormatError } from "@frametree/base";
+import { FormatError, type JsonValue } from "@frametree/base";
 
 /** Indented JSON. A number that JSON cannot hold is a `FormatError`, where `JSON.stringify` would write null. */
 export function formatJson(data: JsonValue): string {
@@ -10,7 +9,7 @@ export function formatJson(data: JsonValue): string {
   return `${JSON.stringify(data, checked, 2)}\n`;
 }
 
-/** YAML that readers of version 1.1, such as Python's, take the same way: text like `no` is quoted. */
+/** YAML that means the same to readers of version 1.1, such as Python's: text like `no` is quoted. */
 export async function formatYaml(data: JsonValue): Promise<string> {
   const { stringify } = await import("yaml");
   return stringify(data, { compat: "yaml-1.1", aliasDuplicateObjects: false, lineWidth: 0 });

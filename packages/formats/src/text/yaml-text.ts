@@ -1,4 +1,4 @@
-import { inMegabytes, isRecord, type JsonValue, LIMITS } from "@frametree/base";
+import { inMegabytes, isRecord, type JsonValue, LIMITS, withoutStack } from "@frametree/base";
 import {
   type Alias,
   Composer,
@@ -17,7 +17,7 @@ import {
   visit,
   type YAMLMap,
 } from "yaml";
-import { type KeepAsText, type Places, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./document.ts";
+import { type KeepAsText, type EntryOffsets, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./syntax.ts";
 
 const CORE_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;
 const QUOTE = "check the indentation, and put text that holds a colon or starts with a symbol in quotes";
@@ -29,7 +29,7 @@ const REMEDIES: Partial<Record<ErrorCode, string>> = {
 };
 
 /** The library builds its tree by recursion, so nesting is checked before that, as the text is read. */
-function* tokensOf(text: string): Generator<CST.Token> {
+function* tokenise(text: string): Generator<CST.Token> {
   const parser = new Parser();
   let count = 0;
   for (const lexeme of new Lexer().lex(text)) {
@@ -40,24 +40,14 @@ function* tokensOf(text: string): Generator<CST.Token> {
   yield* parser.end();
 }
 
-/** The library makes an Error for every fault, and a million stack traces would fill the memory. */
-function withoutStacks<T>(work: () => T): T {
-  const limit = Error.stackTraceLimit;
-  Error.stackTraceLimit = 0;
-  try {
-    return work();
-  } finally {
-    Error.stackTraceLimit = limit;
-  }
-}
-
-/** The documents of a YAML text, whose syntax is right. A fault is a `SyntaxFault`. */
-export function documentsOf(source: string): Document.Parsed[] {
-  // The library does not take a bare CR for a line end. The length stays the same, so offsets hold.
+/** Parses the documents of a YAML text. A fault is a `SyntaxFault`. */
+export function parseDocuments(source: string): Document.Parsed[] {
+// The library does not treat a bare CR as a line end. The length stays the same, so offsets stay valid.
   const text = source.replace(/\r(?!\n)/g, "\n");
   // The library's own test for repeated keys takes quadratic time.
   const composer = new Composer({ schema: "core", uniqueKeys: false, merge: false });
-  const documents = withoutStacks(() => [...composer.compose(tokensOf(text), true, text.length)]);
+// The library makes an Error for every fault, and a million stack traces would fill the memory.
+const documents = withoutStack(() => [...composer.compose(tokenise(text), true, text.length)]);
   const [error] = documents.flatMap(({ errors }) => errors);
   if (error) {
     const line = text.slice(text.lastIndexOf("\n", error.pos[0]) + 1).split("\n", 1)[0] ?? "";
@@ -72,8 +62,8 @@ export function documentsOf(source: string): Document.Parsed[] {
   return documents;
 }
 
-function rootOf(text: string): Node | null {
-  const [document, ...others] = documentsOf(text);
+function parseRoot(text: string): Node | null {
+  const [document, ...others] = parseDocuments(text);
   const second = others.find(({ contents }) => contents && contents.range[0] < contents.range[1]);
   if (second) throw new SyntaxFault(second.range[0], 'a second document starts here; remove the "---"');
   return document?.contents ?? null;
@@ -95,10 +85,10 @@ const startOf = (node: unknown): number => (isNode(node) ? (node.range?.[0] ?? 0
 const sourceOf = (scalar: Scalar): string => scalar.source ?? String(scalar.value);
 
 /** Parses YAML 1.2 with merge keys into plain data. Keys stay as they were typed, and a fault is a `SyntaxFault`. */
-export function parseYaml(source: string, places: Places, keepAsText?: KeepAsText): JsonValue {
-  const root = rootOf(source);
+export function parseYaml(source: string, offsets: EntryOffsets, keepAsText?: KeepAsText): JsonValue {
+  const root = parseRoot(source);
   const targets = targetsOfAliases(root);
-  let aliased = 0;
+let aliasedCharacters = 0;
 
   function follow(alias: Alias): Node {
     const target = targets.get(alias);
@@ -107,15 +97,15 @@ export function parseYaml(source: string, places: Places, keepAsText?: KeepAsTex
         startOf(alias),
         `*${alias.source} is an alias with no anchor; put text that starts with * in quotes`,
       );
-    aliased += 1 + (target.range?.[1] ?? 0) - startOf(target);
-    if (aliased <= LIMITS.yamlAliasCharacters) return target;
+aliasedCharacters += 1 + (target.range?.[1] ?? 0) - startOf(target);
+if (aliasedCharacters <= LIMITS.yamlAliasCharacters) return target;
     throw new SyntaxFault(
       startOf(alias),
       `aliases stand for more than ${inMegabytes(LIMITS.yamlAliasCharacters)} of text; use fewer`,
     );
   }
 
-  function mappingOf(node: YAMLMap, path: readonly PropertyKey[], depth: number): JsonValue {
+  function convertMapping(node: YAMLMap, path: readonly PropertyKey[], depth: number): JsonValue {
     const entries = new Map<string, JsonValue>();
     const merged: [string, JsonValue][] = [];
     for (const pair of node.items) {
@@ -125,26 +115,29 @@ export function parseYaml(source: string, places: Places, keepAsText?: KeepAsTex
         throw new SyntaxFault(offset, "a key must be plain text; put text that starts with { or [ in quotes");
       const key = sourceOf(keyNode);
       if (key === "<<" && keyNode.type === "PLAIN") {
-        for (const item of isSeq(pair.value) ? pair.value.items : [pair.value]) {
-          const value = dataOf(item, path, depth + 1);
+const mergedNodes = isSeq(pair.value) ? pair.value.items : [pair.value];
+for (const item of mergedNodes) {
+          const value = convertNode(item, path, depth + 1);
           if (!isRecord(value)) throw new SyntaxFault(offset, "<< can merge only mappings; give it an alias of one");
           for (const entry of Object.entries(value)) merged.push(entry);
         }
       } else {
         if (entries.has(key)) throw repeatedKey(key, offset);
-        entries.set(key, entryOf(pair.value, [...path, key], offset, depth));
+        entries.set(key, convertEntry(pair.value, [...path, key], offset, depth));
       }
     }
-    for (const [key, value] of merged) if (!entries.has(key)) entries.set(key, value);
+for (const [key, value] of merged) {
+if (!entries.has(key)) entries.set(key, value);
+}
     return Object.fromEntries(entries);
   }
 
-  function entryOf(node: unknown, path: readonly PropertyKey[], offset: number, depth: number): JsonValue {
-    places.note(path, offset);
-    return dataOf(node, path, depth + 1);
+  function convertEntry(node: unknown, path: readonly PropertyKey[], offset: number, depth: number): JsonValue {
+    offsets.note(path, offset);
+    return convertNode(node, path, depth + 1);
   }
 
-  function dataOf(given: unknown, path: readonly PropertyKey[], depth: number): JsonValue {
+  function convertNode(given: unknown, path: readonly PropertyKey[], depth: number): JsonValue {
     const node = isAlias(given) ? follow(given) : given;
     if (!isNode(node)) return null;
     if (node.tag && !CORE_TAG.test(node.tag)) {
@@ -157,13 +150,15 @@ export function parseYaml(source: string, places: Places, keepAsText?: KeepAsTex
     if (isScalar(node)) {
       const { value } = node;
       if (value === null) return null;
-      return (typeof value === "number" || typeof value === "boolean") && !keepAsText?.(path) ? value : sourceOf(node);
+const isTyped = typeof value === "number" || typeof value === "boolean";
+return isTyped && !keepAsText?.(path) ? value : sourceOf(node);
     }
     if (depth >= LIMITS.nesting) throw new SyntaxFault(startOf(given), TOO_DEEP);
-    if (isMap(node)) return mappingOf(node, path, depth);
-    return isSeq(node) ? node.items.map((item, index) => entryOf(item, [...path, index], startOf(item), depth)) : null;
+    if (isMap(node)) return convertMapping(node, path, depth);
+if (!isSeq(node)) return null;
+return node.items.map((item, index) => convertEntry(item, [...path, index], startOf(item), depth));
   }
 
-  places.note([], startOf(root));
-  return dataOf(root, [], 0);
+  offsets.note([], startOf(root));
+  return convertNode(root, [], 0);
 }

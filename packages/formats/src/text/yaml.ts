@@ -1,7 +1,6 @@
-import type { JsonValue } from "@frametree/base";
-import { LIMITS, tooLarge, UsageError } from "@frametree/base";
+import { type JsonValue, LIMITS, tooLarge, UsageError } from "@frametree/base";
 import type * as z from "zod";
-import { type KeepAsText, Places, SyntaxFault } from "./document.ts";
+import { type KeepAsText, EntryOffsets, SyntaxFault } from "./syntax.ts";
 import { lineAt } from "./encoding.ts";
 import { JsonParser } from "./json-text.ts";
 import { readUserText } from "./read.ts";
@@ -20,19 +19,19 @@ export interface UserYaml<T> {
 }
 
 /** Parses YAML or JSON, loading the YAML library only for text that needs it. A fault is a `SyntaxFault`. */
-export async function parseDocument(text: string, name: string, keepAsText?: KeepAsText): Promise<[JsonValue, Places]> {
+export async function parseDocument(text: string, name: string, keepAsText?: KeepAsText): Promise<[JsonValue, EntryOffsets]> {
   if (text.length > LIMITS.yamlBytes) throw tooLarge(name, LIMITS.yamlBytes);
   if (/^\s*[[{]/.test(text)) {
     try {
-      const places = new Places();
-      return [new JsonParser(text, places, keepAsText).parse(), places];
+      const offsets = new EntryOffsets();
+      return [new JsonParser(text, offsets, keepAsText).parse(), offsets];
     } catch (error) {
       if (/\.json$/i.test(name)) throw error;
     }
   }
   const { parseYaml } = await import("./yaml-text.ts");
-  const places = new Places();
-  return [parseYaml(text, places, keepAsText), places];
+  const offsets = new EntryOffsets();
+  return [parseYaml(text, offsets, keepAsText), offsets];
 }
 
 /** Parses YAML or JSON text from the file `name` and checks it. A fault is a `UsageError` with the line and a remedy. */
@@ -42,11 +41,13 @@ export async function parseUserYaml<Schema extends z.ZodType>(
   schema: Schema,
   options: YamlOptions = {},
 ): Promise<UserYaml<z.output<Schema>>> {
-  const [data, places] = await parseDocument(text, name, options.keepAsText).catch((error: unknown) => {
+  const [data, offsets] = await parseDocument(text, name, options.keepAsText).catch((error: unknown) => {
     throw error instanceof SyntaxFault ? new UsageError(error.sentence(name, text)) : error;
   });
-  const lineOf = (path: readonly PropertyKey[]): number => lineAt(text, places.offsetOf(path));
-  return { value: parseAt(schema, data, (path) => `${name}, line ${lineOf(path)}`, text.length > 100_000), lineOf };
+  const lineOf = (path: readonly PropertyKey[]): number => lineAt(text, offsets.offsetOf(path));
+const abortEarly = text.length > 100_000;
+const value = parseAt(schema, data, (path) => `${name}, line ${lineOf(path)}`, abortEarly);
+return { value, lineOf };
 }
 
 /** Reads a YAML or JSON file that a user saved, as `parseUserYaml` does. */

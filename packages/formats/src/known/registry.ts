@@ -1,11 +1,11 @@
 import { editDistance, nearest, suggestion, UsageError } from "@frametree/base";
 import * as builtin from "./builtin.ts";
 import { CONTAINERS, containerOf } from "./containers.ts";
-import { arrayOf, Bool, Decimal, type FieldType, Integer, type Scalar, Text } from "./fields.ts";
-import type { FileSet } from "./fileset.ts";
-import type { Format } from "./format.ts";
+import { arrayOf, Bool, Decimal, type FieldType, Integer, type Scalar, Text } from "../fields/fields.ts";
+import type { FileSet } from "../filesets/fileset.ts";
+import type { Format } from "../filesets/format.ts";
 import { isStandard, standardFormat, standardNames } from "./mime.ts";
-import { unionOf } from "./union.ts";
+import { unionOf } from "../filesets/union.ts";
 
 /** What a column holds or a task takes: a field or a file set. */
 export type Datatype = FieldType | Format;
@@ -44,7 +44,7 @@ export function registerFormats(...formats: Format[]): void {
   }
 }
 
-/** Makes known the formats that every installation has, which definitions therefore need not declare. */
+/** Registers formats that every installation has, so that definitions need not declare them. */
 export function registerBuiltInFormats(...formats: Format[]): void {
   for (const format of formats) {
     datatypes.set(format.name, format);
@@ -67,14 +67,15 @@ function alternativesIn(name: string): string[] {
   const parts = [""];
   let depth = 0;
   for (const character of name) {
-    depth += character === "[" ? 1 : character === "]" ? -1 : 0;
+if (character === "[") depth++;
+if (character === "]") depth--;
     if (depth === 0 && (character === "|" || character === ",")) parts.push("");
     else parts[parts.length - 1] += character;
   }
   return parts.map((part) => part.trim());
 }
 
-/** FileFormats also calls any format `application/x-` and its short name. */
+/** The Python package FileFormats also accepts `application/x-` followed by any format's short name. */
 function extendedType(name: string): Format | undefined {
   const [only, second] = registeredFormats().filter((format) => format.name.replace(/.*\//, "application/x-") === name);
   return second ? undefined : only;
@@ -96,27 +97,24 @@ const FIELD_WORDS = new Map([
   ["string", "field/text"],
 ]);
 
-function unknown(name: string): UsageError {
-  const own = [...datatypes.keys()];
-  const short = name.replace(/^.*\/|^\./, "");
-  const namesake =
-    FIELD_WORDS.get(short) ?? own.find((known) => known.endsWith(`/${short}`)) ?? standardNames(`.${short}`)[0];
-  const fewest = Math.min(...own.map((known) => editDistance(name, known)));
-  const guess = suggestion(name, [
-    ...own,
-    ...standardNames().filter((standard) => editDistance(name, standard) < fewest),
-  ]);
-  const fallback = `use one such as ${nearest(name, own, 2).join(" or ")}, a MIME type, or a format that you declare.`;
-  const remedy =
-    guess.startsWith("did you") && !FIELD_WORDS.has(short)
-      ? guess
-      : namesake
-        ? `did you mean "${namesake}"?`
-        : fallback;
-  return new UsageError(`There is no datatype "${name}"; ${remedy}`);
+function remedyForUnknown(name: string): string {
+const own = [...datatypes.keys()];
+const short = name.replace(/^.*\/|^\./, "");
+const fieldName = FIELD_WORDS.get(short);
+if (fieldName) return `did you mean "${fieldName}"?`;
+
+// A standard MIME type is offered only if it is nearer than all of ours.
+const fewestEdits = Math.min(...own.map((known) => editDistance(name, known)));
+const nearerStandard = standardNames().filter((standard) => editDistance(name, standard) < fewestEdits);
+const meant =
+findMisspelt(name, [...own, ...nearerStandard]) ??
+own.find((known) => known.endsWith(`/${short}`)) ??
+standardNames(`.${short}`)[0];
+if (meant) return `did you mean "${meant}"?`;
+return `use one such as ${nearest(name, own, 2).join(" or ")}, a MIME type, or a format that you declare.`;
 }
 
-/** The search for a conversion grows fast with the depth of containers, and names come from others' definitions. */
+/** The search for a conversion grows fast with the depth of containers, and a name may come from an untrusted file. */
 const TOO_NESTED = /^.{1000}|(\+[\w\]-]+){5}/s;
 
 /**
@@ -140,10 +138,10 @@ export function datatypeNamed(name: string): Datatype {
   if (standard) return standard;
   if (container) return containerOf(container, formatNamed(content));
   if (name !== name.toLowerCase()) return datatypeNamed(name.toLowerCase());
-  throw unknown(name);
+throw new UsageError(`There is no datatype "${name}"; ${remedyForUnknown(name)}`);
 }
 
-/** As `datatypeNamed`, where only a file format will do. */
+/** Like `datatypeNamed`, but a field type is refused. */
 export function formatNamed(name: string): Format {
   const type = datatypeNamed(name);
   if (type.kind === "fileset") return type;

@@ -9,10 +9,10 @@ export interface FolderEntry {
   readonly isLink: boolean;
 }
 
-/** Files that desktops drop into any folder they show. Other dot files in a folder are content, as in Zarr. */
-export const isLitter = (name: string): boolean => name === ".DS_Store" || name.startsWith("._");
+/** Files that macOS adds to any folder that it shows. Other dot files in a folder are content, as in Zarr. */
+export const isDesktopMetadata = (name: string): boolean => name === ".DS_Store" || name.startsWith("._");
 
-/** What a path leads to; nothing for a link that dangles or goes round in a circle. */
+/** The status of what a path leads to. Returns undefined for a missing path, a dangling link or a loop of links. */
 export function targetOf(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });
@@ -23,15 +23,15 @@ export function targetOf(path: string): Stats | undefined {
 }
 
 /**
- * All that is under a folder, each folder before its content. Links are followed, except back into a folder that is
- * being listed, and one that leads nowhere counts as a file.
+ * Everything under a folder, each folder before its content. Links are followed, except back into a folder that is
+ * being listed. A dangling link counts as a file.
  */
-export function entriesUnder(folder: string): FolderEntry[] {
+export function listFolderEntries(folder: string): FolderEntry[] {
   const entries: FolderEntry[] = [];
   const visits = new Map<string, number>();
   const list = (parent: string, parentRole: string, ancestors: readonly string[]): void => {
     for (const entry of readdirSync(parent, { withFileTypes: true })) {
-      if (isLitter(entry.name)) continue;
+      if (isDesktopMetadata(entry.name)) continue;
       const path = `${parent}/${entry.name}`;
       const role = `${parentRole}/${entry.name}`;
       const isLink = entry.isSymbolicLink();

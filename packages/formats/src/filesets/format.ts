@@ -1,12 +1,12 @@
 import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { couldNot, FormatError, isRecord, listed, UsageError, unlessAbsent } from "@frametree/base";
-import { type FormatDeclaration, flawIn } from "./declaration.ts";
+import { type FormatDeclaration, findDeclarationProblem } from "./declaration.ts";
 import { FileSet, type FileSetMembers, type Metadata } from "./fileset.ts";
 import { targetOf } from "./folders.ts";
 import { magicProblem } from "./magic.ts";
-import { Mismatch, orRefusal, problemOf } from "./mismatch.ts";
-import { readUserJson } from "./text/json-text.ts";
+import { Mismatch, catchFormatError, problemOf } from "./mismatch.ts";
+import { readUserJson } from "../text/json-text.ts";
 
 /** How a name fits a format. */
 export interface NameMatch {
@@ -19,7 +19,7 @@ export interface NameMatch {
   readonly lacking: readonly string[];
 }
 
-/** The extension of a name of no particular format. But for `.1D` and `.7z` it starts with a letter, so `rest_2.4mm` has none. */
+/** The extension of any name. Except for `.1D` and `.7z` it starts with a letter, so `rest_2.4mm` has none. */
 export function extensionOf(name: string): string {
   return /(?<=[^/])\.([A-Za-z][A-Za-z0-9]{0,7}|1D|7z)(\.(gz|bz2|xz|zst))?$/.exec(name)?.[0] ?? "";
 }
@@ -39,7 +39,7 @@ export class Format<Methods extends object = object> {
   readonly folder: boolean;
   /** @internal */
   readonly header: string | undefined;
-  /** The roles that must lie beside the main member, a separate header among them. */
+/** The roles that must be beside the main member, including a separate header. */
   readonly sidecars: readonly string[];
   readonly optionalSidecars: readonly string[];
   /** @internal */
@@ -49,7 +49,8 @@ export class Format<Methods extends object = object> {
   /** What a container such as `text/csv+zip` holds. Its parent is the bare container. @internal */
   readonly content: Format | undefined;
   readonly #longestFirst: readonly string[];
-  readonly #beside: readonly string[];
+/** The required sidecars, then the optional ones. */
+readonly #allSidecars: readonly string[];
   readonly #extend: (fileset: FileSet) => FileSet & Methods;
 
   /** @internal */
@@ -61,9 +62,10 @@ export class Format<Methods extends object = object> {
     this.extensions = declaration.extensions ?? parent?.extensions ?? [];
     this.folder = declaration.folder ?? parent?.folder ?? false;
     this.header = header ?? parent?.header;
-    this.sidecars = [...new Set([...(parent?.sidecars ?? []), ...(header ? [header] : []), ...sidecars])];
-    this.#beside = [...new Set([...this.sidecars, ...(parent?.optionalSidecars ?? []), ...optionalSidecars])];
-    this.optionalSidecars = this.#beside.slice(this.sidecars.length);
+const headers = header ? [header] : [];
+this.sidecars = [...new Set([...(parent?.sidecars ?? []), ...headers, ...sidecars])];
+this.#allSidecars = [...new Set([...this.sidecars, ...(parent?.optionalSidecars ?? []), ...optionalSidecars])];
+    this.optionalSidecars = this.#allSidecars.slice(this.sidecars.length);
     this.onRename = declaration.onRename ?? parent?.onRename;
     this.content = content;
     this.#longestFirst = this.extensions.toSorted((a, b) => b.length - a.length);
@@ -82,20 +84,23 @@ export class Format<Methods extends object = object> {
 
   /** Whether a file set of this format passes as `other` unchanged. */
   is(other: Format): boolean {
-    if (this.name === other.name || other.name === (this.folder ? "generic/directory" : "generic/file")) return true;
+const genericName = this.folder ? "generic/directory" : "generic/file";
+if (other.name === this.name || other.name === genericName) return true;
     if (other.alternatives.length > 1) return other.alternatives.some((member) => this.is(member));
     if (this.content && other.content && this.parent === other.parent) return this.content.is(other.content);
-    return this.parent?.is(other) || (this.declaration.passesAs?.some((wider) => wider.is(other)) ?? false);
+if (this.parent?.is(other)) return true;
+return this.declaration.passesAs?.some((wider) => wider.is(other)) ?? false;
   }
 
-  /** Tests a file or folder by names alone. `exists` says whether another name lies beside it. @internal */
+/** Tests a file or folder by names alone. `exists` says whether another name is in the same folder. @internal */
   matchName(name: string, isFolder: boolean, exists: (name: string) => boolean): NameMatch | undefined {
-    const extension = isFolder === this.folder ? this.#extensionIn(name) : undefined;
+if (isFolder !== this.folder) return undefined;
+const extension = this.#extensionIn(name);
     if (extension === undefined) return undefined;
     const stem = name.slice(0, name.length - extension.length);
     const roles = [extension];
     const lacking: string[] = [];
-    for (const role of this.#beside) {
+    for (const role of this.#allSidecars) {
       if (role !== extension && exists(stem + role)) roles.push(role);
       else if (this.sidecars.includes(role)) lacking.push(role);
     }
@@ -117,16 +122,17 @@ export class Format<Methods extends object = object> {
     const full = resolve(path);
     const found = this.#extensionIn(basename(full));
     const stem = found ? full.slice(0, -found.length) : full;
-    return this.wrap(Object.fromEntries([found ?? this.extension, ...this.sidecars].map((r) => [r, stem + r])));
+const roles = [found ?? this.extension, ...this.sidecars];
+return this.wrap(Object.fromEntries(roles.map((role) => [role, stem + role])));
   }
 
-  /** Opens the file set whose main member is at `path`, with its side-cars, and validates it. */
+  /** Opens the file set whose main member is at `path`, with its sidecars, and validates it. */
   async open(path: string): Promise<FileSet & Methods> {
     const main = resolve(path);
     const stats = targetOf(main);
-    if (!stats) throw new Mismatch(main, this, `it ${absence(main)}`);
-    if (stats.isDirectory() !== this.folder)
-      throw new Mismatch(main, this, `it is ${this.folder ? "not " : ""}a folder`);
+    if (!stats) throw new Mismatch(main, this, `it ${describeAbsence(main)}`);
+if (this.folder && !stats.isDirectory()) throw new Mismatch(main, this, "it is not a folder");
+if (!this.folder && stats.isDirectory()) throw new Mismatch(main, this, "it is a folder");
     if (!stats.isFile() && !this.folder) throw new Mismatch(main, this, "it is a pipe or a device");
     const folder = dirname(main);
     const match = this.matchName(basename(main), this.folder, (name) => existsSync(join(folder, name)));
@@ -138,20 +144,21 @@ export class Format<Methods extends object = object> {
 
   /** Examines the content, and throws a `FormatError` with the path, this format and the check that failed. */
   async validate(fileset: FileSet): Promise<void> {
-    let problem = this.#absentMember(fileset);
+    let problem = this.#findAbsentMember(fileset);
     try {
-      for (const format of this.lineage.reverse()) problem ??= await format.#problem(fileset);
+      for (const format of this.lineage.reverse()) problem ??= await format.#findOwnProblem(fileset);
     } catch (error) {
       throw couldNot(`read ${fileset.path}`, error);
     }
     if (problem !== undefined) throw new Mismatch(fileset.path, this, problem);
   }
 
-  /** What `fileset.metadata()` gives. @internal */
+/** Implements `fileset.metadata()`. @internal */
   async metadataOf(fileset: FileSet, keys?: readonly string[]): Promise<Metadata> {
     const readers = this.lineage.reverse().flatMap(({ declaration }) => declaration.metadata ?? []);
-    const sidecar = this.#beside.includes(".json") ? fileset.members[".json"] : undefined;
-    let metadata = readers.length === 0 && sidecar !== undefined ? await readSidecar(sidecar) : {};
+    const sidecar = this.#allSidecars.includes(".json") ? fileset.members[".json"] : undefined;
+if (readers.length === 0 && sidecar !== undefined) return readSidecar(sidecar);
+let metadata: Metadata = {};
     for (const read of readers) metadata = { ...metadata, ...(await read(fileset, keys)) };
     return metadata;
   }
@@ -162,21 +169,21 @@ export class Format<Methods extends object = object> {
 
   #extensionIn(name: string): string | undefined {
     if (this.extensions.length === 0) return this.folder ? "" : extensionOf(name);
-    for (const extension of this.#longestFirst) {
-      // A bare `.gz` takes in the extension before it, so that `a.csv.gz` has one role whatever its type.
-      if (name.endsWith(extension)) return extension === ".gz" ? extensionOf(name) || extension : extension;
-    }
-    return undefined;
+const extension = this.#longestFirst.find((known) => name.endsWith(known));
+// A bare `.gz` includes the extension before it, so that `a.csv.gz` has the same role in every format.
+if (extension === ".gz") return extensionOf(name) || extension;
+return extension;
   }
 
-  #absentMember({ path, paths, members, stem }: FileSet): string | undefined {
+  #findAbsentMember({ path, paths, members, stem }: FileSet): string | undefined {
     const gone = paths.find((member) => !existsSync(member));
-    if (gone !== undefined) return `${gone === path ? "it" : basename(gone)} ${absence(gone)}`;
+    if (gone !== undefined) return `${gone === path ? "it" : basename(gone)} ${describeAbsence(gone)}`;
     const lacking = this.sidecars.filter((role) => !(role in members)).map((role) => stem + role);
-    return lacking.length > 0 ? `${listed(lacking)} ${lacking.length > 1 ? "are" : "is"} not beside it` : undefined;
+if (lacking.length === 0) return undefined;
+return `${listed(lacking)} ${lacking.length > 1 ? "are" : "is"} not beside it`;
   }
 
-  async #problem(fileset: FileSet): Promise<string | undefined> {
+  async #findOwnProblem(fileset: FileSet): Promise<string | undefined> {
     const { magic = [], contents = [], check } = this.declaration;
     const header = this.header && fileset.members[this.header];
     const wrongMagic = magicProblem(header || fileset.path, [magic].flat());
@@ -194,14 +201,14 @@ export function membersOf({ stem, roles }: NameMatch, folder: string): FileSetMe
   return Object.fromEntries(roles.map((role) => [role, join(folder, stem + role)]));
 }
 
-/** The keys of a JSON side-car. */
+/** The keys of a JSON sidecar. */
 export async function readSidecar(path: string): Promise<Metadata> {
   const data = await readUserJson(path);
   if (isRecord(data)) return data;
   throw new FormatError(`${path} does not hold keys and values; put them between braces.`);
 }
 
-function absence(path: string): string {
+function describeAbsence(path: string): string {
   return unlessAbsent(() => lstatSync(path)) ? "is a link to content that is not here" : "does not exist";
 }
 
@@ -209,9 +216,9 @@ async function contentProblem(folder: string, wanted: Format | string): Promise<
   if (typeof wanted === "string") return existsSync(join(folder, wanted)) ? undefined : `it holds no ${wanted}`;
   let nearMiss = "";
   for (const name of readdirSync(folder).sort()) {
-    const fits = (isFolder: boolean): unknown => wanted.matchName(name, isFolder, () => true);
+const fits = (isFolder: boolean): boolean => wanted.matchName(name, isFolder, () => true) !== undefined;
     if (name.startsWith(".") || !(fits(false) || fits(true))) continue;
-    const opened = await orRefusal(wanted.open(join(folder, name)));
+    const opened = await catchFormatError(wanted.open(join(folder, name)));
     if (opened instanceof FileSet) return undefined;
     nearMiss ||= ` (as for ${name}, ${problemOf(opened)})`;
   }
@@ -222,7 +229,7 @@ async function contentProblem(folder: string, wanted: Format | string): Promise<
 export function defineFormat<Inherited extends object = object, Own extends object = object>(
   declaration: FormatDeclaration<Inherited, Own>,
 ): Format<Inherited & Own> {
-  const flaw = flawIn(declaration);
+  const flaw = findDeclarationProblem(declaration);
   if (flaw) throw new UsageError(`The format ${declaration.name} is wrongly declared: ${flaw}.`);
   return new Format(declaration, (fileset) =>
     Object.assign(fileset, declaration.extends?.withMethods(fileset), declaration.methods?.(fileset)),

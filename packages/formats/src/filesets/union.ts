@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { FormatError } from "@frametree/base";
 import { FileSet, type FileSetMembers } from "./fileset.ts";
 import { Format, type NameMatch } from "./format.ts";
-import { Mismatch, orRefusal, problemOf } from "./mismatch.ts";
+import { Mismatch, catchFormatError, problemOf } from "./mismatch.ts";
 
 /** Any one of several formats. A file set is never of the union itself, but of the first member that fits. */
 class Union extends Format {
@@ -54,20 +54,22 @@ class Union extends Format {
     );
   }
 
-  /** The members that these names fit. Nothing is read, so a name with no extension is taken for a folder first. */
+/** The members that these names fit. Nothing is read, so a name with no extension is first assumed to be a folder. */
   #fitting({ path, stem, members, extension }: FileSet): Format[] {
     const exists = (name: string): boolean => name.slice(stem.length) in members;
     const fits = (member: Format): boolean =>
       member.matchName(basename(path), member.folder, exists)?.lacking.length === 0;
-    const isLikely = (member: Format): boolean =>
-      member.folder ? member.extensions.length > 0 || extension === "" : extension !== "";
+const isLikely = (member: Format): boolean => {
+if (!member.folder) return extension !== "";
+return member.extensions.length > 0 || extension === "";
+};
     return this.alternatives.filter(fits).sort((a, b) => Number(isLikely(b)) - Number(isLikely(a)));
   }
 
   async #firstOf<T>(members: readonly Format[], path: string, attempt: (member: Format) => Promise<T>): Promise<T> {
     const problems = new Map<string, Format>();
     for (const member of members) {
-      const result = await orRefusal(attempt(member));
+      const result = await catchFormatError(attempt(member));
       if (!(result instanceof FormatError)) return result;
       problems.set(problemOf(result), member);
     }
@@ -80,6 +82,7 @@ class Union extends Format {
 
 /** The union `a|b`. Where a file fits several members, the earlier is preferred. */
 export function unionOf(first: Format, ...others: Format[]): Format {
-  const byName = new Map([first, ...others].flatMap((format) => format.alternatives).map((f) => [f.name, f]));
+const members = [first, ...others].flatMap((format) => format.alternatives);
+const byName = new Map(members.map((member) => [member.name, member]));
   return byName.size === 1 ? first : new Union(first, [...byName.values()]);
 }

@@ -12,11 +12,11 @@ import {
   writeFileSync,
 } from "node:fs";
 import { copyFile } from "node:fs/promises";
-import { basename, join, resolve, sep } from "node:path";
-import { FrameTreeError, hasCode, messageOf, StoreError, UsageError, unlessAbsent } from "@frametree/base";
+import { basename, join, resolve } from "node:path";
+import { FrameTreeError, hasCode, isInFolder, messageOf, StoreError, UsageError, unlessAbsent } from "@frametree/base";
 import type { RewrittenMembers } from "./declaration.ts";
 import type { FileSet } from "./fileset.ts";
-import { entriesUnder } from "./folders.ts";
+import { listFolderEntries } from "./folders.ts";
 
 export interface CopyOptions {
   /** A new stem for every member. */
@@ -24,30 +24,32 @@ export interface CopyOptions {
   /**
    * - `copy` (the default): real, writable files, even from read-only or linked originals.
    * - `link`: symbolic links, or copies where the file system has none. Never hard links, which change a ctime.
-   * - `move`: the originals go once every member is in place. Links among them are replaced by their content.
+ * - `move`: the originals are removed once every member is in place. Links among them are replaced by their content.
    */
   readonly mode?: "copy" | "link" | "move" | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 
-/** Steps that take back what has been done, latest last. */
+/** Steps that reverse what has been done, latest last. */
 type Undo = (() => void)[];
 
-const LARGE = 1 << 20;
+const LARGE_FILE_BYTES = 1 << 20;
+const OWNER_WRITE = 0o200;
+
 const remove = (path: string): void => rmSync(path, { recursive: true, force: true });
 
 async function copyOneFile(from: string, to: string): Promise<void> {
   const { size, mode } = statSync(from);
   const flags = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
   // The thread pool costs more than copying a small file does.
-  if (size > LARGE) await copyFile(from, to, flags);
+if (size > LARGE_FILE_BYTES) await copyFile(from, to, flags);
   else copyFileSync(from, to, flags);
-  if (!(mode & 0o200)) chmodSync(to, mode | 0o200);
+if (!(mode & OWNER_WRITE)) chmodSync(to, mode | OWNER_WRITE);
 }
 
 async function copy(from: string, to: string, undo: Undo, signal: AbortSignal | undefined): Promise<void> {
   if (statSync(from).isDirectory()) {
-    const entries = entriesUnder(from);
+    const entries = listFolderEntries(from);
     mkdirSync(to);
     undo.push(() => remove(to));
     for (const { role, path, isFolder } of entries) {
@@ -67,7 +69,8 @@ function write(content: string | Uint8Array, to: string, undo: Undo): void {
   writeFileSync(to, content);
 }
 
-function link(from: string, to: string, undo: Undo): boolean {
+/** Returns false if the file system has no links. */
+function tryLink(from: string, to: string, undo: Undo): boolean {
   statSync(from); // A link to nothing would only fail later, and less clearly.
   try {
     symlinkSync(resolve(from), to);
@@ -79,10 +82,12 @@ function link(from: string, to: string, undo: Undo): boolean {
   return true;
 }
 
-function rename(from: string, to: string, undo: Undo): boolean {
+/** Returns false if the member has to be copied instead. */
+function tryRename(from: string, to: string, undo: Undo): boolean {
   const stats = lstatSync(from);
   // A link may be relative, or lead into a scratch folder, so only its content is safe to move.
-  if (stats.isSymbolicLink() || (stats.isDirectory() && entriesUnder(from).some(({ isLink }) => isLink))) return false;
+if (stats.isSymbolicLink()) return false;
+if (stats.isDirectory() && listFolderEntries(from).some(({ isLink }) => isLink)) return false;
   try {
     renameSync(from, to);
   } catch (error) {
@@ -93,7 +98,8 @@ function rename(from: string, to: string, undo: Undo): boolean {
   return true;
 }
 
-async function rewrittenFor(set: FileSet, stem: string): Promise<RewrittenMembers> {
+/** New content for the members that name other members, if the set is being renamed. */
+async function rewriteForStem(set: FileSet, stem: string): Promise<RewrittenMembers> {
   const { onRename } = set.format;
   if (!onRename || Object.entries(set.members).every(([role, path]) => basename(path) === stem + role)) return {};
   if (onRename !== "refuse") return onRename(set, stem);
@@ -102,16 +108,16 @@ async function rewrittenFor(set: FileSet, stem: string): Promise<RewrittenMember
   );
 }
 
-function checkPlaces(set: FileSet, dir: string, destinations: readonly string[]): void {
+function checkDestinations(set: FileSet, dir: string, destinations: readonly string[]): void {
   const taken = destinations.find((path) => unlessAbsent(() => lstatSync(path)));
   if (taken) throw new UsageError(`${taken} exists already; remove it, or choose another folder or name.`);
-  if (set.format.folder && (realpathSync.native(dir) + sep).startsWith(realpathSync.native(set.path) + sep)) {
+if (set.format.folder && isInFolder(realpathSync.native(set.path), realpathSync.native(dir))) {
     throw new UsageError(`${set.path} cannot be put inside itself; choose a folder outside it.`);
   }
 }
 
 /**
- * Puts all the members of a set side by side in `dir`, which is made if need be, each named stem + role.
+* Puts all the members of a set in `dir`, each named stem + role. The folder is created if necessary.
  * It overwrites nothing, and if it fails it leaves both places as they were.
  */
 export async function copyFileSet(set: FileSet, dir: string, options: CopyOptions = {}): Promise<FileSet> {
@@ -121,16 +127,20 @@ export async function copyFileSet(set: FileSet, dir: string, options: CopyOption
   const members = Object.fromEntries(Object.keys(set.members).map((role) => [role, placeOf(role)]));
   const undo: Undo = [];
   try {
-    const rewritten = await rewrittenFor(set, stem);
+    const rewritten = await rewriteForStem(set, stem);
     mkdirSync(dir, { recursive: true });
-    checkPlaces(set, dir, Object.values(members));
+    checkDestinations(set, dir, Object.values(members));
     for (const [role, from] of Object.entries(set.members)) {
       signal?.throwIfAborted();
       const to = placeOf(role);
       const content = rewritten[role];
-      if (content !== undefined) write(content, to, undo);
-      else if (mode === "copy" || !(mode === "link" ? link : rename)(from, to, undo))
-        await copy(from, to, undo, signal);
+if (content !== undefined) {
+write(content, to, undo);
+continue;
+}
+if (mode === "link" && tryLink(from, to, undo)) continue;
+if (mode === "move" && tryRename(from, to, undo)) continue;
+await copy(from, to, undo, signal);
     }
   } catch (error) {
     for (const step of undo.reverse()) step();

@@ -1,12 +1,11 @@
 import { constants } from "node:buffer";
 import { writeFile } from "node:fs/promises";
-import type { JsonValue } from "@frametree/base";
-import { couldNot } from "@frametree/base";
+import { couldNot, type JsonValue } from "@frametree/base";
 import * as z from "zod";
-import type { FileSet } from "./fileset.ts";
-import { defineFormat, type Format } from "./format.ts";
+import type { FileSet } from "../filesets/fileset.ts";
+import { defineFormat, type Format } from "../filesets/format.ts";
 import {
-  emptiness,
+  emptyFileProblem,
   hdf5Problem,
   jsonProblem,
   matProblem,
@@ -16,13 +15,13 @@ import {
   textProblem,
   yamlProblem,
   zipProblem,
-} from "./signatures.ts";
-import { readUserTable, type UserTable, type UserTableOptions } from "./tables/table.ts";
-import { formatTable, type TableCell } from "./tables/write.ts";
-import { readUserJson } from "./text/json-text.ts";
-import { readUserText } from "./text/read.ts";
-import { formatJson, formatYaml } from "./text/write.ts";
-import { readUserYaml } from "./text/yaml.ts";
+} from "./checks.ts";
+import { readUserTable, type UserTable, type UserTableOptions } from "../tables/table.ts";
+import { formatTable, type TableCell } from "../tables/write.ts";
+import { readUserJson } from "../text/json-text.ts";
+import { readUserText } from "../text/read.ts";
+import { formatJson, formatYaml } from "../text/write.ts";
+import { readUserYaml } from "../text/yaml.ts";
 
 export interface TextMethods {
   text(): Promise<string>;
@@ -38,8 +37,13 @@ export interface DataMethods extends TextMethods {
   save(data: JsonValue): Promise<void>;
 }
 
-const saveText = (path: string, text: string): Promise<void> =>
-  writeFile(path, text).catch((error: unknown) => Promise.reject(couldNot(`write ${path}`, error)));
+async function saveText(path: string, text: string): Promise<void> {
+try {
+await writeFile(path, text);
+} catch (error) {
+throw couldNot(`write ${path}`, error);
+}
+}
 
 const tableMethods =
   (delimiter: string) =>
@@ -72,7 +76,7 @@ export const Csv: Format<TableMethods> = defineFormat({
   name: "text/csv",
   extends: PlainText,
   extensions: [".csv"],
-  check: emptiness,
+  check: emptyFileProblem,
   methods: tableMethods(","),
 });
 /** A `.tsv` table. */
@@ -80,7 +84,7 @@ export const Tsv: Format<TableMethods> = defineFormat({
   name: "text/tsv",
   extends: PlainText,
   extensions: [".tsv"],
-  check: emptiness,
+  check: emptyFileProblem,
   methods: tableMethods("\t"),
 });
 

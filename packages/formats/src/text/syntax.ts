@@ -6,7 +6,7 @@ export type KeepAsText = (path: readonly PropertyKey[]) => boolean;
 
 export const TOO_DEEP = `lists and mappings are nested more than ${LIMITS.nesting} deep; flatten them`;
 
-/** A fault in JSON or YAML text. The message gives the cause and the remedy, and the reader adds the place. */
+/** A fault in JSON or YAML text. The message gives the cause and the remedy, and the reader adds the line. */
 export class SyntaxFault extends Error {
   readonly offset: number;
 
@@ -23,7 +23,7 @@ export class SyntaxFault extends Error {
   }
 }
 
-/** The fault of a text that may be right, but has more parts than we will hold. */
+/** The fault of a text that may be valid, but is over one of our limits. */
 export class TooManyParts extends SyntaxFault {
   constructor(offset: number, limit: number, parts: string) {
     super(offset, `the file has more than ${limit.toLocaleString("en")} ${parts}; keep bulk data in a table`);
@@ -31,16 +31,16 @@ export class TooManyParts extends SyntaxFault {
 }
 
 /** Where in the text each entry of a document starts. */
-export class Places {
+export class EntryOffsets {
   #offset: number | undefined;
-  #entries: Map<string, Places> | undefined;
+  #entries: Map<string, EntryOffsets> | undefined;
 
-  /** Notes where the entry at `path` starts. It gives false, and keeps the first place, if that is known already. */
+/** TableRecords where the entry at `path` starts. If it is recorded already, keeps that offset and returns false. */
   note(path: readonly PropertyKey[], offset: number): boolean {
-    let place: Places = this;
+    let place: EntryOffsets = this;
     for (const key of path) {
       place.#entries ??= new Map();
-      const next = place.#entries.get(String(key)) ?? new Places();
+      const next = place.#entries.get(String(key)) ?? new EntryOffsets();
       place.#entries.set(String(key), next);
       place = next;
     }

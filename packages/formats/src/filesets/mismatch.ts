@@ -12,8 +12,8 @@ export class Mismatch extends FormatError {
   }
 }
 
-/** Awaits the opening or validation of a file set, and gives a `FormatError` back rather than throwing it. */
-export function orRefusal<T>(attempt: Promise<T>): Promise<T | FormatError> {
+/** Awaits the opening or validation of a file set. A `FormatError` is returned instead of thrown. */
+export function catchFormatError<T>(attempt: Promise<T>): Promise<T | FormatError> {
   return attempt.catch((error: unknown) => {
     if (error instanceof FormatError) return error;
     throw error;

@@ -2,8 +2,8 @@ import { readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { folder } from "../../../test/support/files.ts";
-import { Directory, defineFormat, File, identify, Json, registerFormats, sortIntoFileSets } from "./index.ts";
+import { folder } from "../../../../test/support/files.ts";
+import { Directory, defineFormat, File, identify, Json, registerFormats, sortIntoFileSets } from "../index.ts";
 
 const Image = defineFormat({ name: "test/image", extends: File, extensions: [".nii"], magic: { text: "n+1" } });
 const ImageGz = defineFormat({ name: "test/image-gz", extends: File, extensions: [".nii.gz"], magic: { hex: "1f8b" } });

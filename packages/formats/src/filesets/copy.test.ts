@@ -13,8 +13,8 @@ import {
 } from "node:fs";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
-import { folder, needs, read, snapshot } from "../../../test/support/files.ts";
-import { checksumsOf, copyFileSet, Directory, defineFormat, digestOfFiles, File } from "./index.ts";
+import { folder, needs, read, snapshot } from "../../../../test/support/files.ts";
+import { checksumsOf, copyFileSet, Directory, defineFormat, digestOfFiles, File } from "../index.ts";
 
 const Pair = defineFormat({ name: "test/pair", extends: File, extensions: [".BRIK"], header: ".HEAD" });
 const Recording = defineFormat({

@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { defineFormat, type Format } from "./format.ts";
+import { defineFormat, type Format } from "../filesets/format.ts";
 import { type Datatype, formatNamed, isBuiltIn, registeredFormats, registerFormats } from "./registry.ts";
-import { parseWith } from "./text/schema.ts";
+import { parseWith } from "../text/schema.ts";
 
 const extensions = z.array(z.string()).readonly().optional();
 const offset = z.int().min(0).optional();
@@ -10,7 +10,7 @@ const magic = z.union([
   z.strictObject({ text: z.string().min(1), offset }),
 ]);
 
-/** The part of a format's declaration that is data, as specs and definitions hold it. Other formats go by name. */
+/** The part of a format's declaration that specs and definitions can hold. It refers to other formats by name. */
 export const formatDeclarationSchema = z.strictObject({
   /** Such as gis/shapefile. */
   name: z.string(),
@@ -24,9 +24,9 @@ export const formatDeclarationSchema = z.strictObject({
   folder: z.boolean().optional(),
   /** The extension of a separate header, which holds the magic number. */
   header: z.string().optional(),
-  /** The extensions of the files that must lie beside it. */
+/** The extensions of the files that must be beside it. */
   sidecars: extensions,
-  /** The extensions of the files that may lie beside it. */
+/** The extensions of the files that may be beside it. */
   optionalSidecars: extensions,
   /** The bytes that mark it, or a list of which one is enough. */
   magic: z.union([magic, z.array(magic).readonly()]).optional(),
@@ -58,7 +58,7 @@ export function formatFromDeclaration(data: FormatData): Format {
   return format;
 }
 
-/** Registers declarations in order. A format of the same name from code stays, as it may have checks and methods. */
+/** Registers declarations in order. A format of the same name from code is kept, as it may have checks and methods. */
 export function registerDeclarations(declarations: readonly FormatData[]): void {
   for (const data of declarations) {
     const earlier = registeredFormats().find(({ name }) => name === data.name);
@@ -66,20 +66,24 @@ export function registerDeclarations(declarations: readonly FormatData[]): void 
   }
 }
 
-function dataOf({ declaration }: Format): FormatData {
+function toFormatData({ declaration }: Format): FormatData {
   const { name, extensions, folder, header, sidecars, optionalSidecars, magic } = declaration;
   const data = {
     name,
     extends: declaration.extends?.name,
     passesAs: declaration.passesAs?.map(String),
-    ...{ extensions, folder, header, sidecars, optionalSidecars, magic },
+extensions,
+folder,
+header,
+sidecars,
+optionalSidecars,
+magic,
     contents: declaration.contents?.map((item) => (typeof item === "string" ? item : { format: item.name })),
     // Without the code that fixes the references, renaming would break them.
     onRename: declaration.onRename && "refuse",
   };
-  return formatDeclarationSchema.parse(
-    Object.fromEntries(Object.entries(data).filter(([, value]) => value !== undefined)),
-  );
+const given = Object.entries(data).filter(([, value]) => value !== undefined);
+return formatDeclarationSchema.parse(Object.fromEntries(given));
 }
 
 /** The declarations that another machine needs to know a datatype, each after those that it names. */
@@ -87,13 +91,11 @@ export function declarationsOf(datatype: Datatype): FormatData[] {
   const found = new Map<string, FormatData>();
   const visit = (format: Format | string | undefined): void => {
     if (typeof format !== "object" || isBuiltIn(format) || found.has(format.name)) return;
-    if (format.alternatives.length > 1 || format.content) {
-      for (const part of format.content ? [format.content] : format.alternatives) visit(part);
-      return;
-    }
+if (format.content) return visit(format.content);
+if (format.alternatives.length > 1) return format.alternatives.forEach(visit);
     const { passesAs = [], contents = [] } = format.declaration;
     for (const named of [format.parent, ...passesAs, ...contents]) visit(named);
-    found.set(format.name, dataOf(format));
+found.set(format.name, toFormatData(format));
   };
   if (datatype.kind === "fileset") visit(datatype);
   return [...found.values()];

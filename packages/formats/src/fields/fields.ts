@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
-import { FormatError } from "@frametree/base";
+import { FormatError, tryParseJson } from "@frametree/base";
+import * as z from "zod";
 
 /** One text, number or boolean. */
 export type Scalar = string | number | boolean;
@@ -23,7 +24,7 @@ export class FieldType<V extends FieldValue = FieldValue> {
     this.#read = read;
   }
 
-  /** Gives a value, or text that spells one, as this type. Anything else is a `FormatError`. */
+/** Converts a value, or its text form, to this type. Anything else is a `FormatError`. */
   parse(value: unknown): V {
     const parsed = this.#read(value);
     if (parsed !== undefined) return parsed;
@@ -44,6 +45,7 @@ export class FieldType<V extends FieldValue = FieldValue> {
 
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const NOT_FINITE = /^([+-]?)(nan|inf|infinity)$/i;
+const JSON_ARRAY = z.array(z.unknown());
 
 function readNumber(value: unknown): number | undefined {
   if (typeof value === "number") return value + 0; // -0 becomes 0, as it does in JSON
@@ -60,7 +62,8 @@ function readBoolean(value: unknown): boolean | undefined {
   if (typeof value === "object") return undefined;
   const text = String(value).trim();
   if (/^(true|yes|1)$/i.test(text)) return true;
-  return /^(false|no|0)$/i.test(text) ? false : undefined;
+if (/^(false|no|0)$/i.test(text)) return false;
+return undefined;
 }
 
 /** The items of an array, a JSON array, or text split at commas or else at white space. */
@@ -69,14 +72,11 @@ function readItems(value: unknown): readonly unknown[] | undefined {
   if (ArrayBuffer.isView(value)) return Object.values(value);
   if (typeof value !== "string") return undefined;
   const text = value.trim();
-  try {
-    const parsed: unknown = JSON.parse(text);
-    if (Array.isArray(parsed)) return parsed;
-  } catch {
-    // Not JSON, so it is a plain list.
-  }
+const parsed = tryParseJson(JSON_ARRAY, text);
+if (parsed) return parsed;
   const inner = text.replace(/^\[(.*)\]$/s, "$1").trim();
-  return inner === "" ? [] : inner.split(inner.includes(",") ? /\s*,\s*/ : /\s+/);
+if (inner === "") return [];
+return inner.split(inner.includes(",") ? /\s*,\s*/ : /\s+/);
 }
 
 /** `field/text`. */
@@ -102,8 +102,8 @@ export function arrayOf<V extends Scalar>(element: FieldType<V>): FieldType<V[]>
   return new FieldType(`${element.name}+array`, "an array", read, element);
 }
 
-/** A value's one spelling in JSON, which has no numbers for `"NaN"`, `"Infinity"` and `"-Infinity"`. */
+/** A value as it is stored in JSON. JSON has no such numbers as NaN and Infinity, so they become text. */
 export function fieldToJson(value: FieldValue): Scalar | Scalar[] {
-  const spell = (item: Scalar): Scalar => (typeof item === "number" && !Number.isFinite(item) ? String(item) : item);
-  return typeof value === "object" ? value.map(spell) : spell(value);
+const toJson = (item: Scalar): Scalar => (typeof item === "number" && !Number.isFinite(item) ? String(item) : item);
+return typeof value === "object" ? value.map(toJson) : toJson(value);
 }

@@ -7,7 +7,7 @@ import type { Format } from "./format.ts";
  */
 export type FileSetMembers = Readonly<Record<string, string>>;
 
-/** What a file set's headers and side-cars say about it, by key. */
+/** What a file set's headers and sidecars say about it, by key. */
 export type Metadata = Readonly<Record<string, JsonValue>>;
 
 /** Local files, or one folder, that make one item of a format. */
@@ -37,7 +37,7 @@ export class FileSet {
     return Object.values(this.members);
   }
 
-  /** Reads the headers and side-cars, if the format has any. With `keys`, it may leave the other keys out. */
+  /** Reads the headers and sidecars, if the format has any. With `keys`, it may leave the other keys out. */
   metadata(keys?: readonly string[]): Promise<Metadata> {
     return this.format.metadataOf(this, keys);
   }

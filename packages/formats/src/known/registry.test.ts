@@ -19,7 +19,7 @@ import {
   Tsv,
   unionOf,
   Zip,
-} from "./index.ts";
+} from "../index.ts";
 
 const isLoaded = () => Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes("mime-db"));
 

@@ -3,8 +3,8 @@ import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { folder, PROJECT, python, read, write } from "../../../test/support/files.ts";
-import * as formats from "./index.ts";
+import { folder, PROJECT, python, read, write } from "../../../../test/support/files.ts";
+import * as formats from "../index.ts";
 
 const {
   Csv,

@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { canonicalJson, checksumFromHex, checksumOfText } from "@frametree/base";
-import { type FieldValue, fieldToJson } from "./fields.ts";
+import { type FieldValue, fieldToJson } from "../fields/fields.ts";
 import type { FileSetMembers } from "./fileset.ts";
-import { entriesUnder } from "./folders.ts";
+import { listFolderEntries } from "./folders.ts";
 
 /** The checksum of each file of a set, by role. A file in a folder has the role `/` + its path in the folder. */
 export type Checksums = Readonly<Record<string, string>>;
@@ -18,7 +18,9 @@ export async function checksumOfFile(path: string, options?: { signal?: AbortSig
   const file = openSync(path, "r");
   try {
     const isLarge = fstatSync(file).size > chunk.length;
-    for (let length = readSync(file, chunk); length > 0; length = readSync(file, chunk)) {
+while (true) {
+const length = readSync(file, chunk);
+if (length === 0) break;
       hash.update(chunk.subarray(0, length));
       if (isLarge) await setImmediate();
       options?.signal?.throwIfAborted();
@@ -29,14 +31,15 @@ export async function checksumOfFile(path: string, options?: { signal?: AbortSig
   return checksumFromHex(hash.digest("hex"));
 }
 
-function filesUnder(folder: string): [string, string][] {
-  return entriesUnder(folder).flatMap(({ role, path, isFolder }) => (isFolder ? [] : [[role, path]]));
+function listFilesUnder(folder: string): [string, string][] {
+const files = listFolderEntries(folder).filter(({ isFolder }) => !isFolder);
+return files.map(({ role, path }) => [role, path]);
 }
 
-/** Every file of a set as `[role, path]`, with a main member that is a folder opened out. */
+/** Every file of a set as `[role, path]`. A main member that is a folder is replaced by the files in it. */
 export function filesOf(members: FileSetMembers, isFolder: boolean): [role: string, path: string][] {
   return Object.entries(members).flatMap(([role, path], index): [string, string][] =>
-    isFolder && index === 0 ? filesUnder(path) : [[role, path]],
+    isFolder && index === 0 ? listFilesUnder(path) : [[role, path]],
   );
 }
 
@@ -46,7 +49,7 @@ export async function checksumsOf(members: FileSetMembers, isFolder: boolean): P
   return checksums;
 }
 
-/** A file set's digest, from each file's content and role, and so not from its stem or place. */
+/** A file set's digest. It depends on each file's content and role, but not on the stem or the location. */
 export function digestOfFiles(checksums: Checksums): string {
   return checksumOfText(canonicalJson(checksums));
 }

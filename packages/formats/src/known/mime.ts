@@ -1,11 +1,11 @@
 import { createRequire } from "node:module";
 import type { MimeDatabase } from "mime-db";
 import { File, Json, PlainText } from "./builtin.ts";
-import { defineFormat, type Format } from "./format.ts";
-import type { MagicNumber } from "./magic.ts";
-import { emptiness } from "./signatures.ts";
+import { defineFormat, type Format } from "../filesets/format.ts";
+import type { MagicNumber } from "../filesets/magic.ts";
+import { emptyFileProblem } from "./checks.ts";
 
-/** Magic numbers of the standard types that turn up in studies, since mime-db has only extensions. */
+/** Magic numbers of the standard types that occur in studies. mime-db has only extensions. */
 const MAGIC: readonly [RegExp, MagicNumber[]][] = [
   [/^image\/png$/, [{ hex: "89504e470d0a1a0a" }]],
   [/^image\/jpeg$/, [{ hex: "ffd8ff" }]],
@@ -22,38 +22,43 @@ const MAGIC: readonly [RegExp, MagicNumber[]][] = [
   [/\.(spreadsheetml\.sheet|wordprocessingml\.document|presentationml\.presentation)$|\+zip$/, [{ hex: "504b0304" }]],
 ];
 
-const made = new Map<string, Format>();
+const standardFormats = new Map<string, Format>();
 
-/** Loaded on first use, and synchronously, so that looking up a datatype can be. */
+/** Loaded on first use. It is loaded synchronously because `datatypeNamed` is synchronous. */
 function database(): MimeDatabase {
   return createRequire(import.meta.url)("mime-db");
+}
+
+function parentFormat(name: string): Format {
+if (name.endsWith("+json")) return Json;
+return /^text\/|[/+]xml$/.test(name) ? PlainText : File;
 }
 
 /** The format of a standard MIME type. */
 export function standardFormat(name: string): Format | undefined {
   const entry = name.includes("/") ? database()[name] : undefined;
   if (!entry) return undefined;
-  const isText = /^text\/|[/+]xml$/.test(name);
-  const parent: Format = name.endsWith("+json") ? Json : isText ? PlainText : File;
-  const format =
-    made.get(name) ??
-    defineFormat({
+const known = standardFormats.get(name);
+if (known) return known;
+const parent = parentFormat(name);
+const format = defineFormat({
       name,
       extends: parent,
       extensions: entry.extensions?.map((extension) => `.${extension}`) ?? parent.extensions,
       magic: MAGIC.find(([pattern]) => pattern.test(name))?.[1] ?? [],
-      check: name.startsWith("text/") ? () => undefined : emptiness,
+      check: name.startsWith("text/") ? () => undefined : emptyFileProblem,
     });
-  made.set(name, format);
+standardFormats.set(name, format);
   return format;
 }
 
 export function isStandard(format: Format): boolean {
-  return made.get(format.name) === format;
+return standardFormats.get(format.name) === format;
 }
 
 /** The standard types that have an extension; with `fileName`, those whose extension it has. */
 export function standardNames(fileName?: string): string[] {
   const fits = (extension: string): boolean => fileName?.endsWith(`.${extension}`) ?? true;
-  return Object.entries(database()).flatMap(([name, { extensions }]) => (extensions?.some(fits) ? [name] : []));
+const types = Object.entries(database()).filter(([, { extensions }]) => extensions?.some(fits));
+return types.map(([name]) => name);
 }
