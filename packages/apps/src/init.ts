@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { couldNot, listed, UsageError } from "@frametree/base";
+import { formatJson } from "@frametree/formats";
 import { writeNifti } from "@frametree/medimage";
 import { packRuntime, VENDORED } from "./build/runtime.ts";
 
@@ -98,27 +99,26 @@ jobs:
           path: results
 `;
 
-const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
-
-/** A cube with 4 voxels of 2 mm to a side, in an image with 8. Its references come from that, and not from a run. */
+/** A cube 4 voxels wide, in an image 8 voxels wide. The test's references are calculated from it, not taken from a run. */
 const CUBE = { shape: [8, 8, 8], zooms: [2, 2, 2], volume: (4 * 2) ** 3 };
 const isInCube = (index: number): boolean =>
   [index, index >> 3, index >> 6].every((along) => along % 8 > 1 && along % 8 < 6);
 
-function nameOf(folder: string): string {
+function appNameFor(folder: string): string {
   const plain = basename(folder).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const name = plain.match(/[a-z0-9]+/g)?.join("-") ?? "";
-  return /^[a-z]/.test(name) ? name : `app${name && `-${name}`}`;
+if (name === "") return "app";
+return /^[a-z]/.test(name) ? name : `app-${name}`;
 }
 
-/** Writes a working app with one test, and gives the paths of its files within `dir`. Nothing is written over. */
+/** Writes a working app with one test, and returns the paths of its files within `dir`. Nothing is overwritten. */
 export async function initApp(dir: string): Promise<string[]> {
-  const name = nameOf(resolve(dir));
+  const name = appNameFor(resolve(dir));
   const texts = {
     "app.yaml": spec(name),
     "tasks.ts": TASKS,
     "README.md": readme(name),
-    "package.json": json({
+    "package.json": formatJson({
       name,
       version: "0.1.0",
       type: "module",
@@ -129,7 +129,7 @@ export async function initApp(dir: string): Promise<string[]> {
     ".gitignore": "node_modules/\nbuild/\nresults/\n",
     ".github/workflows/test.yml": WORKFLOW,
     "tests/cube/parameters.yml": "threshold: 60\n",
-    "tests/cube/outputs/__fields__.json": json({ volume: CUBE.volume }),
+    "tests/cube/outputs/__fields__.json": formatJson({ volume: CUBE.volume }),
   };
   const images = {
     "tests/cube/inputs/image.nii.gz": Int16Array.from({ length: 512 }, (_, i) => (isInCube(i) ? 100 : 10)),

@@ -35,5 +35,6 @@ export * from "./tables/write.ts";
 export { parseUserJson, readUserJson } from "./text/json-text.ts";
 export { readUserText } from "./text/read.ts";
 export { parseWith } from "./text/schema.ts";
+export { formatJson } from "./text/write.ts";
 export { parseUserYaml, readUserYaml, type UserYaml } from "./text/yaml.ts";
 export * from "./filesets/union.ts";

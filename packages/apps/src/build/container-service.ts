@@ -1,6 +1,6 @@
 import type { Port } from "@frametree/tasks";
-import type { App, AppCommand } from "../app.ts";
-import type { InputSpec } from "../spec.ts";
+import type { App, AppCommand } from "../spec/app.ts";
+import type { InputSpec } from "../spec/schema.ts";
 import { entrypointOf, shellLine } from "./recipe.ts";
 
 // The service pastes values into the command line unquoted, so what users type reaches the job in variables instead.
@@ -8,7 +8,7 @@ const variableOf = (kind: string, name: string): string => `FRAMETREE_${kind}_${
 const SESSION = "FRAMETREE_SESSION";
 const REPROCESS = "FRAMETREE_REPROCESS";
 
-/** What the user chose in launching a job. Whatever was left empty is as the spec has it. */
+/** What the user chose when launching a job. For anything left empty, the spec's value is used. */
 export function launchSettings(command: AppCommand, variables: Readonly<Record<string, string | undefined>>) {
   const chosen = (kind: string, names: readonly string[]): Record<string, string> => {
     const pairs = names.map((name) => [name, variables[variableOf(kind, name)] ?? ""] as const);
@@ -26,7 +26,7 @@ export function launchSettings(command: AppCommand, variables: Readonly<Record<s
 }
 
 /** An input of the command, and the variable that carries it. */
-interface Question {
+interface ServiceInput {
   readonly variable: string | undefined;
   readonly name: string;
   readonly description: string;
@@ -35,28 +35,31 @@ interface Question {
   readonly "user-settable"?: boolean;
 }
 
-const sentences = (...parts: (string | undefined | false)[]): string =>
-  parts.flatMap((part) => (part ? part.replace(/\.?$/, ".") : [])).join(" ");
+/** Joins the parts that are given, each ending in a full stop. */
+function sentences(...parts: (string | undefined)[]): string {
+const given = parts.filter((part) => part !== undefined).filter((part) => part !== "");
+return given.map((part) => part.replace(/\.?$/, ".")).join(" ");
+}
 
-/** A default is only told of: the service refuses values with some characters, such as the `(` of a regex. */
-function questionsOf({ inputs, parameters, defaults }: AppCommand): Question[] {
-  const patternOf = (name: string, { path, regex, glob }: InputSpec): string => path ?? regex ?? glob ?? name;
-  const parameter = ([name, port]: [string, Port]): Question[] => {
-    if (port.type.kind !== "field") return [];
-    const value = defaults[name] ?? port.default;
-    const isNumber = !port.list && /\/(integer|decimal)$/.test(port.type.name);
-    const description = sentences(
-      port.help,
-      `A ${port.list ? "list of " : ""}${port.type}`,
-      port.allowed && `One of ${port.allowed.join(", ")}`,
-      value !== undefined && `If empty: ${JSON.stringify(value)}`,
-    );
-    const required = value === undefined && !port.optional;
-    return [
-      { variable: variableOf("PARAMETER", name), name, description, type: isNumber ? "number" : "string", required },
-    ];
-  };
-  const ofInputs = inputs.flatMap(({ name, spec, port, datatype }): Question[] => [
+/** A default is only described, not set: the service refuses values with some characters, such as the `(` of a regex. */
+function parameterInput(name: string, port: Port, value: unknown): ServiceInput {
+const isNumber = !port.list && /\/(integer|decimal)$/.test(port.type.name);
+const description = sentences(
+port.help,
+`A ${port.list ? "list of " : ""}${port.type}`,
+port.allowed && `One of ${port.allowed.join(", ")}`,
+value === undefined ? undefined : `If empty: ${JSON.stringify(value)}`,
+);
+const required = value === undefined && !port.optional;
+return { variable: variableOf("PARAMETER", name), name, description, type: isNumber ? "number" : "string", required };
+}
+
+function serviceInputsOf({ inputs, parameters, defaults }: AppCommand): ServiceInput[] {
+const patternOf = (name: string, { path, regex, glob }: InputSpec): string => path ?? regex ?? glob ?? name;
+const ofParameters = Object.entries(parameters)
+.filter(([, port]) => port.type.kind === "field")
+.map(([name, port]) => parameterInput(name, port, defaults[name] ?? port.default));
+  const ofInputs = inputs.flatMap(({ name, spec, port, datatype }): ServiceInput[] => [
     {
       variable: variableOf("INPUT", name),
       name,
@@ -73,7 +76,7 @@ function questionsOf({ inputs, parameters, defaults }: AppCommand): Question[] {
   const byWrapper = { type: "string", "user-settable": false } as const;
   return [
     ...ofInputs,
-    ...Object.entries(parameters).flatMap(parameter),
+...ofParameters,
     {
       variable: REPROCESS,
       name: "redo-outdated",
@@ -120,9 +123,15 @@ function wrapperOf(name: string, type: "Session" | "Project") {
 /** The Container Service's description of a command. It has no outputs, as the job stores its own over REST. */
 export function serviceCommandOf({ spec }: App, command: AppCommand, image: string) {
   const name = `${spec.name}-${command.name}`;
-  const questions = questionsOf(command);
+  const serviceInputs = serviceInputsOf(command);
   const isPerSession = (command.spec.rowFrequency ?? "session") === "session";
   const program = shellLine(entrypointOf(spec.environment ?? {}));
+const variables: Record<string, string> = {};
+for (const input of serviceInputs) {
+if (input.variable) variables[input.variable] = `#${input.name}#`;
+}
+const wrappers = [wrapperOf(name, "Project")];
+if (isPerSession) wrappers.unshift(wrapperOf(name, "Session"));
   return {
     name,
     label: name,
@@ -134,16 +143,14 @@ export function serviceCommandOf({ spec }: App, command: AppCommand, image: stri
     "override-entrypoint": true,
     "command-line": `${program} xnat-cs//#project-id# --command ${command.name} --container-service`,
     mounts: [{ name: "archive", writable: false, path: "/input" }],
-    "environment-variables": Object.fromEntries(
-      questions.flatMap(({ variable, name: input }) => (variable ? [[variable, `#${input}#`]] : [])),
-    ),
-    inputs: questions.map(({ variable: _, ...input }) => ({
+"environment-variables": variables,
+    inputs: serviceInputs.map(({ variable: _, ...input }) => ({
       required: false,
       ...input,
       description: input.description.slice(0, 255),
       "replacement-key": `#${input.name}#`,
     })),
     outputs: [],
-    xnat: [...(isPerSession ? [wrapperOf(name, "Session")] : []), wrapperOf(name, "Project")],
+xnat: wrappers,
   };
 }

@@ -11,15 +11,15 @@ import {
 } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { couldNot, isRecord, messageOf, UsageError } from "@frametree/base";
-import { readUserJson } from "@frametree/formats";
-import { type App, loadApp } from "../app.ts";
-import { CONTEXT_MARK, inNodeModules, isBuildContext, isFolder } from "../locate.ts";
+import { formatJson, readUserJson } from "@frametree/formats";
+import { type App, loadApp } from "../spec/app.ts";
+import { CONTEXT_MARK, findInNodeModules, isBuildContext, isFolder } from "../spec/locate.ts";
 import { copyApp } from "./app-files.ts";
-import { apptainerDefinitionOf } from "./apptainer.ts";
+import { renderApptainerDefinition } from "./apptainer.ts";
 import { serviceCommandOf } from "./container-service.ts";
-import { dockerfileOf } from "./dockerfile.ts";
+import { renderDockerfile } from "./dockerfile.ts";
 import { buildImage, findBuilder } from "./engine.ts";
-import { entrypointOf, HOME, type Recipe, recipeOf, shellLine } from "./recipe.ts";
+import { entrypointOf, HOME, type ImageRecipe, imageRecipeOf, shellLine } from "./recipe.ts";
 import { copyRuntime } from "./runtime.ts";
 
 export interface BuildAppOptions {
@@ -46,17 +46,20 @@ const oneLine = (text: string): string => text.replace(/[\s\p{Cc}]+/gu, " ").tri
 
 function labelsOf({ spec }: App, commands: readonly unknown[]): Record<string, string> {
   const { name: title, version, help: description, authors, licence: licenses } = spec;
-  const labels = Object.entries({ title, version, description, authors: authors?.join(", "), licenses }).flatMap(
-    ([name, value = ""]) => (oneLine(value) ? [[`org.opencontainers.image.${name}`, oneLine(value)]] : []),
-  );
-  return { ...Object.fromEntries(labels), "org.nrg.commands": JSON.stringify(commands) };
+const standard = { title, version, description, authors: authors?.join(", "), licenses };
+const labels: Record<string, string> = {};
+for (const [name, value = ""] of Object.entries(standard)) {
+const text = oneLine(value);
+if (text) labels[`org.opencontainers.image.${name}`] = text;
+}
+return { ...labels, "org.nrg.commands": JSON.stringify(commands) };
 }
 
 /**
  * The app's package.json as its image needs it. The image has its own frametree-ts, and npm would ask a registry about
  * development dependencies even where it does not install them.
  */
-async function manifestOf({ folder }: App) {
+async function readAppManifest({ folder }: App) {
   const path = join(folder, "package.json");
   const given = existsSync(path) ? await readUserJson(path) : undefined;
   if (!isRecord(given)) return undefined;
@@ -65,12 +68,10 @@ async function manifestOf({ folder }: App) {
   return { ...manifest, dependencies };
 }
 
-/** It keeps to the versions of a package-lock.json. Peers are left out, as frametree-ts is the usual one. */
+/** It uses the versions in a package-lock.json. Peer dependencies are left out, as frametree-ts is the usual one. */
 const INSTALL = ["npm", "install", "--prefix", `${HOME}/app`, "--legacy-peer-deps"];
 
-const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
-
-/** A container's user may have no home, so caches go to the temporary folder then. */
+/** A container's user may have no home folder. Caches then go to the temporary folder. */
 const runScript = ({ file }: App): string => `#!/bin/sh
 set -eu
 here=$(CDPATH= cd -- "$(dirname -- "$0")" && pwd)
@@ -78,14 +79,13 @@ here=$(CDPATH= cd -- "$(dirname -- "$0")" && pwd)
 exec node "$here/frametree/dist/bin.js" app run --native "$here/app/"${shellLine([basename(file)])} "$@"
 `;
 
-/** Loads the copy, which finds a module or task file that was left out now, rather than in the image. */
+/** Loads the copy, so that a module or task file that was left out is noticed before the image is built. */
 async function checkCopy(app: App, staging: string, copy: string): Promise<void> {
-  const libraries = inNodeModules("", app.folder);
+  const libraries = findInNodeModules("", app.folder);
   if (libraries) symlinkSync(libraries, join(staging, "node_modules"));
   await loadApp(join(copy, basename(app.file))).catch((error: unknown) => {
-    const cause = messageOf(error)
-      .replaceAll(`${copy}/`, "")
-      .replace(/[;\n].*|\.$/s, "");
+const message = messageOf(error).replaceAll(`${copy}/`, "");
+const cause = message.replace(/[;\n].*|\.$/s, "");
     throw new UsageError(
       `The app would not load in its image (${cause}); keep what it needs beside ${app.file}, and list it under "files".`,
       { cause: error },
@@ -96,18 +96,18 @@ async function checkCopy(app: App, staging: string, copy: string): Promise<void>
 async function writeContext(app: App, context: string, image: string): Promise<void> {
   const environment = app.spec.environment ?? {};
   const commands = app.commands.map((command) => serviceCommandOf(app, command, image));
-  const manifest = await manifestOf(app);
+  const manifest = await readAppManifest(app);
   const steps = Object.keys(manifest?.dependencies ?? {}).length > 0 ? [INSTALL] : [];
-  const recipe: Recipe = {
-    ...recipeOf(environment),
+  const recipe: ImageRecipe = {
+    ...imageRecipeOf(environment),
     app: { steps, labels: labelsOf(app, commands), entrypoint: entrypointOf(environment) },
   };
   const texts = {
     [CONTEXT_MARK]: "Written by frametree app build, which replaces this whole folder.\n",
-    Dockerfile: await dockerfileOf(recipe),
-    "Apptainer.def": await apptainerDefinitionOf(recipe),
-    ...Object.fromEntries(commands.map((one) => [`xnat/${one.name}.json`, json(one)])),
-    ...(manifest && { "files/app/package.json": json(manifest) }),
+    Dockerfile: await renderDockerfile(recipe),
+    "Apptainer.def": await renderApptainerDefinition(recipe),
+    ...Object.fromEntries(commands.map((one) => [`xnat/${one.name}.json`, formatJson(one)])),
+    ...(manifest && { "files/app/package.json": formatJson(manifest) }),
   };
   mkdirSync(join(context, "xnat"), { recursive: true });
   await copyApp(app, join(context, "files", "app"));
@@ -117,7 +117,7 @@ async function writeContext(app: App, context: string, image: string): Promise<v
   copyRuntime(join(context, "files", "frametree"));
 }
 
-/** An earlier context stays until the new one is whole. */
+/** An earlier context is kept until the new one is complete. */
 async function replaceContext(app: App, context: string, image: string, options: BuildAppOptions): Promise<void> {
   options.onProgress?.({ stage: "context" });
   mkdirSync(dirname(context), { recursive: true });
@@ -132,23 +132,28 @@ async function replaceContext(app: App, context: string, image: string, options:
   }
 }
 
+function mayReplace(folder: string): boolean {
+if (!existsSync(folder) || isBuildContext(folder)) return true;
+return isFolder(folder) && readdirSync(folder).length === 0;
+}
+
 /** Writes an app's build context, and builds its image if Docker or Podman works here. */
 export async function buildApp(spec: string, options: BuildAppOptions = {}): Promise<BuildAppResult> {
   const app = await loadApp(spec);
-  const {
-    buildDir = join(dirname(app.file), "build", app.spec.name),
-    tag: image = `${app.spec.name}:${app.spec.version}`,
-  } = options;
+const buildDir = options.buildDir ?? join(dirname(app.file), "build", app.spec.name);
+const image = options.tag ?? `${app.spec.name}:${app.spec.version}`;
   if (!/^[a-z0-9][\w./:-]*$/.test(image))
     throw new UsageError(`"${image}" cannot name an image; write it as lab/tool:1.0.`);
   const context = resolve(buildDir);
-  if (existsSync(context) && !isBuildContext(context) && !(isFolder(context) && readdirSync(context).length === 0))
+if (!mayReplace(context))
     throw new UsageError(
       `${buildDir} holds something other than a build context; choose a new folder with --build-dir.`,
     );
-  await replaceContext(app, context, image, options).catch((error: unknown) =>
-    Promise.reject(couldNot(`write the build context ${buildDir}`, error)),
-  );
+try {
+await replaceContext(app, context, image, options);
+} catch (error) {
+throw couldNot(`write the build context ${buildDir}`, error);
+}
   const builder = options.generateOnly ? undefined : await findBuilder(app.spec.environment?.engine);
   if (builder) {
     options.onProgress?.({ stage: "image" });

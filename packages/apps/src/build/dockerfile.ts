@@ -1,21 +1,21 @@
-import { HOME, type Recipe, type Step, shellLine, suitesOf } from "./recipe.ts";
+import { HOME, type ImageRecipe, type BuildCommand, shellLine, runNeurodocker } from "./recipe.ts";
 
 /** A value of ENV or LABEL, in which the builder would otherwise expand `$`. */
 const quoted = (text: string): string => `"${text.replace(/[\\"$]/g, "\\$&")}"`;
 
-/** The builder takes a `<<` for a here-document even inside quotes in some versions. */
-const run = (steps: readonly Step[]): string =>
+/** Some versions of the builder treat `<<` as a here-document even inside quotes. */
+const run = (steps: readonly BuildCommand[]): string =>
   `RUN ${steps.map((step) => shellLine(step).replace(/<(?=<)/g, "<''")).join(" \\\n && ")}`;
 
-export async function dockerfileOf(recipe: Recipe): Promise<string> {
-  const { base, donors, path, steps, variables, app } = recipe;
+export async function renderDockerfile(recipe: ImageRecipe): Promise<string> {
+  const { base, copies, path, steps, variables, app } = recipe;
   const pairs = (instruction: string, values: Readonly<Record<string, string>>): string[] =>
     Object.entries(values).map(([name, value]) => `${instruction} ${name}=${quoted(value)}`);
   const parts = [
-    donors.map(({ image, stage }) => `FROM ${image} AS ${stage}-files`),
-    [(await suitesOf(recipe, "docker")) ?? `FROM ${base}`, "USER root"],
+    copies.map(({ image, stage }) => `FROM ${image} AS ${stage}-files`),
+    [(await runNeurodocker(recipe, "docker")) ?? `FROM ${base}`, "USER root"],
     [
-      ...donors.map(({ stage, from, to }) => `COPY --from=${stage}-files ${from} ${to}`),
+      ...copies.map(({ stage, from, to }) => `COPY --from=${stage}-files ${from} ${to}`),
       `ENV PATH="${path.join(":")}:$PATH"`,
     ],
     steps.map(run),
@@ -23,5 +23,6 @@ export async function dockerfileOf(recipe: Recipe): Promise<string> {
     pairs("ENV", variables),
     app ? [...pairs("LABEL", app.labels), `ENTRYPOINT ${JSON.stringify(app.entrypoint)}`, "CMD []"] : [],
   ];
-  return `${parts.flatMap((lines) => (lines.length > 0 ? lines.join("\n") : [])).join("\n\n")}\n`;
+const paragraphs = parts.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));
+return `${paragraphs.join("\n\n")}\n`;
 }

@@ -1,10 +1,10 @@
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { checksumOfText, findExecutable, runProgram, TaskError, UsageError, warn, withScratch } from "@frametree/base";
-import type { App } from "../app.ts";
-import type { AppEnvironment } from "../spec.ts";
-import { dockerfileOf } from "./dockerfile.ts";
-import { recipeOf } from "./recipe.ts";
+import type { App } from "../spec/app.ts";
+import type { AppEnvironment } from "../spec/schema.ts";
+import { renderDockerfile } from "./dockerfile.ts";
+import { imageRecipeOf } from "./recipe.ts";
 
 const BUILDERS = ["docker", "podman"] as const;
 type Builder = (typeof BUILDERS)[number];
@@ -12,8 +12,12 @@ type Builder = (typeof BUILDERS)[number];
 /** The first of Docker and Podman that is installed and answers. One that the user prefers is the only one tried. */
 export async function findBuilder(preferred = process.env.FRAMETREE_CONTAINER_ENGINE): Promise<Builder | undefined> {
   const stated = BUILDERS.filter((name) => name === preferred);
-  for (const name of stated.length > 0 ? stated : BUILDERS)
-    if (findExecutable(name) && (await runProgram([name, "info"])).isOk) return name;
+const candidates = stated.length > 0 ? stated : BUILDERS;
+for (const name of candidates) {
+if (!findExecutable(name)) continue;
+const { isOk } = await runProgram([name, "info"]);
+if (isOk) return name;
+}
   return undefined;
 }
 
@@ -39,7 +43,7 @@ export async function buildTools(
     throw new UsageError(
       "This environment must be built, and neither Docker nor Podman works here; install or start one.",
     );
-  const dockerfile = await dockerfileOf({ ...recipeOf(environment), variables: {} });
+  const dockerfile = await renderDockerfile({ ...imageRecipeOf(environment), variables: {} });
   const image = `${spec.name}-tools:${checksumOfText(dockerfile).slice(-12)}`;
   if ((await runProgram([engine, "image", "inspect", image])).isOk) return { image, engine };
   warn(`The image ${image} is not here yet, so it is being built.`);

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { UsageError, withScratch } from "@frametree/base";
 import { convert, Directory, TarGzip } from "@frametree/formats";
 import * as z from "zod";
-import { inNodeModules } from "../locate.ts";
+import { findInNodeModules } from "../spec/locate.ts";
 
 const manifestSchema = z.object({
   name: z.string().optional(),
@@ -18,10 +18,10 @@ const manifestSchema = z.object({
   optionalDependencies: z.record(z.string(), z.string()).default({}),
 });
 
-const manifestIn = (folder: string): z.infer<typeof manifestSchema> =>
+const readManifest = (folder: string): z.infer<typeof manifestSchema> =>
   manifestSchema.parse(JSON.parse(readFileSync(join(folder, "package.json"), "utf8")));
 
-/** What only editors and readers use. Licences stay. */
+/** Files that are not needed at run time. Licences are kept. */
 const UNUSED = /^node_modules$|^\.|\.map$|\.d\.[cm]?ts$|^(readme|changelog|history)\.md$/i;
 
 function copyPackage(from: string, to: string): void {
@@ -32,19 +32,19 @@ function copyPackage(from: string, to: string): void {
   });
 }
 
-/** This module runs as a chunk of the bundle, which lies beside the entry points. */
+/** This module runs as a chunk of the bundle, in the same folder as the entry points. */
 const bundle = dirname(fileURLToPath(import.meta.url));
 
 /** Our own package.json, without the scripts and tools that build us. */
 function writeManifest(target: string): void {
   mkdirSync(target, { recursive: true });
-  writeFileSync(join(target, "package.json"), `${JSON.stringify(manifestIn(dirname(bundle)), null, 2)}\n`);
+  writeFileSync(join(target, "package.json"), `${JSON.stringify(readManifest(dirname(bundle)), null, 2)}\n`);
 }
 
 /** Where a new app keeps the frametree-ts that wrote it. */
 export const VENDORED = "vendor/frametree-ts.tgz";
 
-/** Packs this very frametree-ts as npm would, so that an app can be installed without finding it in a registry. */
+/** Packs the running frametree-ts as npm would, so that an app can be installed without finding it in a registry. */
 export function packRuntime(app: string): Promise<void> {
   return withScratch(async (newFolder) => {
     const root = join(newFolder(), "package");
@@ -56,23 +56,25 @@ export function packRuntime(app: string): Promise<void> {
 }
 
 /**
- * Copies this very frametree-ts into `target`, with the libraries that it runs on. So an image has the versions that the
+* Copies the running frametree-ts into `target`, with the libraries that it needs. So an image has the versions that the
  * app was tested with, and the context runs as it is.
  */
 export function copyRuntime(target: string): void {
   writeManifest(target);
   copyPackage(bundle, join(target, "dist"));
-  const origins = new Map<string, string>();
+// For each library that has been copied, the folder that it came from.
+const origins = new Map<string, string>();
   const queue = [{ from: dirname(bundle), to: target }];
   for (const { from, to } of queue) {
-    const { dependencies, optionalDependencies } = manifestIn(from);
+    const { dependencies, optionalDependencies } = readManifest(from);
     for (const name of Object.keys({ ...dependencies, ...optionalDependencies })) {
-      const found = inNodeModules(name, from);
+      const found = findInNodeModules(name, from);
       if (!found && name in optionalDependencies) continue;
       if (!found) throw new UsageError(`The library ${name} is not installed for ${from}; install frametree-ts again.`);
       const origin = realpathSync(found);
-      const visible = origins.get(inNodeModules(name, to) ?? "");
+      const visible = origins.get(findInNodeModules(name, to) ?? "");
       if (visible === origin) continue;
+// A library goes at the top, unless another version of it would be found from here.
       const place = join(visible === undefined ? target : to, "node_modules", name);
       copyPackage(origin, place);
       origins.set(place, origin);

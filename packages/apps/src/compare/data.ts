@@ -1,36 +1,44 @@
-import { counted, FormatError, isRecord } from "@frametree/base";
+import { counted, FormatError, isRecord, own } from "@frametree/base";
 import { Decimal, readUserTable, readUserText, type UserTable, type UserTableRow } from "@frametree/formats";
-import { inside, type Verdict } from "./verdict.ts";
+import { inside, type Differences } from "./differences.ts";
 
-function shown(value: unknown): string {
+function formatValue(value: unknown): string {
   const text = typeof value === "number" ? String(value) : JSON.stringify(value);
   return text.length > 80 ? `${text.slice(0, 80)}…` : text;
 }
 
-/** Compares fields or parsed JSON. The order of keys does not count. */
-export function compareValues(verdict: Verdict, where: string, reference: unknown, result: unknown, path = ""): void {
-  const here = path ? inside(where, `at ${path}`) : where;
-  if (typeof reference === "number" && typeof result === "number") verdict.number(here, reference, result);
-  else if (Array.isArray(reference) && Array.isArray(result)) {
-    if (reference.length !== result.length)
-      verdict.differ(here, `${counted(result.length, "item")}, not ${reference.length}`);
-    else for (const [i, item] of reference.entries()) compareValues(verdict, where, item, result[i], `${path}[${i}]`);
-  } else if (isRecord(reference) && isRecord(result)) {
-    const [old, made] = [new Map(Object.entries(reference)), new Map(Object.entries(result))];
-    for (const key of new Set([...old.keys(), ...made.keys()])) {
-      if (!verdict.ignores(key))
-        compareValues(verdict, where, old.get(key), made.get(key), path ? `${path}.${key}` : key);
-    }
-  } else if (reference === result) return;
-  else if (result === undefined) verdict.differ(here, `absent, not ${shown(reference)}`);
-  else if (reference === undefined) verdict.differ(here, `${shown(result)}, which the reference lacks`);
-  else verdict.differ(here, `${shown(result)}, not ${shown(reference)}`);
+function describeChange(reference: unknown, result: unknown): string {
+if (result === undefined) return `absent, not ${formatValue(reference)}`;
+if (reference === undefined) return `${formatValue(result)}, which the reference lacks`;
+return `${formatValue(result)}, not ${formatValue(reference)}`;
 }
 
-/** A cell as a number if it is one, null if it is missing, and else its text. `007` is an ID, and no number. */
-function cellOf(table: UserTable, row: UserTableRow, column: number): number | string | null {
+/** Compares fields or parsed JSON. The order of keys does not count. */
+export function compareValues(diff: Differences, where: string, reference: unknown, result: unknown, path = ""): void {
+  const here = path ? inside(where, `at ${path}`) : where;
+if (typeof reference === "number" && typeof result === "number") {
+diff.compareNumbers(here, reference, result);
+} else if (Array.isArray(reference) && Array.isArray(result)) {
+if (reference.length !== result.length) {
+diff.add(here, `${counted(result.length, "item")}, not ${reference.length}`);
+return;
+}
+for (const [i, item] of reference.entries()) compareValues(diff, where, item, result[i], `${path}[${i}]`);
+} else if (isRecord(reference) && isRecord(result)) {
+for (const key of new Set([...Object.keys(reference), ...Object.keys(result)])) {
+if (diff.ignores(key)) continue;
+compareValues(diff, where, own(reference, key), own(result, key), path ? `${path}.${key}` : key);
+}
+} else if (reference !== result) {
+diff.add(here, describeChange(reference, result));
+}
+}
+
+/** A cell as a number if it is one, null if it is missing, and else its text. `007` is an ID, not a number. */
+function parseCell(table: UserTable, row: UserTableRow, column: number): number | string | null {
   const text = row.cells[column] ?? "";
-  if (/^0\d+$/.test(text) || (!/\d/.test(text) && !/^(|n\/a|NA|NaN|nan|[+-]?[Ii]nf)$/.test(text))) return text;
+const mayBeNumber = /\d/.test(text) || /^(|n\/a|NA|NaN|nan|[+-]?[Ii]nf)$/.test(text);
+if (!mayBeNumber || /^0\d+$/.test(text)) return text;
   try {
     return table.value(row, column, Decimal) ?? null;
   } catch (error) {
@@ -39,48 +47,69 @@ function cellOf(table: UserTable, row: UserTableRow, column: number): number | s
   }
 }
 
-/** The rows of a table that is numbers alone, and so has no header. */
-function numbersIn(lines: readonly string[]): number[][] | undefined {
+/** The rows of a table that holds only numbers, and so has no header. Returns undefined for any other table. */
+function parseNumberRows(lines: readonly string[]): number[][] | undefined {
   const rows = lines.filter((line) => line.trim() !== "").map((line) => line.split(/[,\t]/));
-  return rows.flat().every((cell) => /^\s*[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)\s*$/i.test(cell))
-    ? rows.map((cells) => cells.map((cell) => Decimal.parse(cell)))
-    : undefined;
+const isNumber = (cell: string): boolean => /^\s*[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)\s*$/i.test(cell);
+if (!rows.flat().every(isNumber)) return undefined;
+return rows.map((cells) => cells.map((cell) => Decimal.parse(cell)));
 }
 
-/** Columns are paired by name, and rows by their order. What stands above the header must be the same. */
-export async function compareTables(verdict: Verdict, where: string, reference: string, result: string): Promise<void> {
-  const linesOf = async (path: string): Promise<string[]> => (await readUserText(path)).split(/\r\n?|\n/);
-  const [oldLines, madeLines] = [await linesOf(reference), await linesOf(result)];
-  const [oldNumbers, madeNumbers] = [numbersIn(oldLines), numbersIn(madeLines)];
-  if (oldNumbers && madeNumbers) return compareValues(verdict, where, oldNumbers, madeNumbers);
-  const [old, made] = [await readUserTable(reference), await readUserTable(result)];
-  const titleOf = (lines: string[], { headerLine }: UserTable): string =>
-    lines
-      .slice(0, headerLine - 1)
-      .filter((line) => !/^"?sep=/.test(line))
-      .join("\n")
-      .trim();
-  compareValues(verdict, inside(where, "from line 1"), titleOf(oldLines, old), titleOf(madeLines, made));
-  const pairs: [number, number, string][] = [];
-  for (const [column, name] of old.headers.entries()) {
-    const other = name === "" ? column : made.headers.indexOf(name);
-    if (verdict.ignores(name)) continue;
-    if (other < 0) verdict.differ(where, `the column "${name}" is absent`);
-    else pairs.push([column, other, name === "" ? `${column + 1}` : `"${name}"`]);
-  }
-  for (const [column, name] of made.headers.entries()) {
-    const isPaired = pairs.some(([, other]) => other === column);
-    if (!isPaired && !verdict.ignores(name)) verdict.differ(where, `the column "${name}" is new`);
-  }
-  if (old.rows.length !== made.rows.length)
-    verdict.differ(where, `${counted(made.rows.length, "row")}, not ${old.rows.length}`);
-  for (const [index, row] of old.rows.entries()) {
-    const twin = made.rows[index];
-    if (!twin) break;
-    for (const [column, other, name] of pairs) {
-      if (row.cells[column] === twin.cells[other]) continue;
-      const here = inside(where, `line ${row.line}, column ${name}`);
-      compareValues(verdict, here, cellOf(old, row, column), cellOf(made, twin, other));
-    }
-  }
+async function readLines(path: string): Promise<string[]> {
+return (await readUserText(path)).split(/\r\n?|\n/);
+}
+
+function textAboveHeader(lines: readonly string[], { headerLine }: UserTable): string {
+const above = lines.slice(0, headerLine - 1).filter((line) => !/^"?sep=/.test(line));
+return above.join("\n").trim();
+}
+
+/** The indices of one column in the reference and in the result. */
+interface ColumnPair {
+readonly expected: number;
+readonly actual: number;
+readonly label: string;
+}
+
+/** Pairs columns by name, or by index if they have none. A column on one side only is a difference. */
+function pairColumns(diff: Differences, where: string, expected: UserTable, actual: UserTable): ColumnPair[] {
+const pairs: ColumnPair[] = [];
+for (const [column, name] of expected.headers.entries()) {
+if (diff.ignores(name)) continue;
+if (name === "") pairs.push({ expected: column, actual: column, label: `${column + 1}` });
+else if (!actual.headers.includes(name)) diff.add(where, `the column "${name}" is absent`);
+else pairs.push({ expected: column, actual: actual.headers.indexOf(name), label: `"${name}"` });
+}
+for (const [column, name] of actual.headers.entries()) {
+const isPaired = pairs.some((pair) => pair.actual === column);
+if (!isPaired && !diff.ignores(name)) diff.add(where, `the column "${name}" is new`);
+}
+return pairs;
+}
+
+/** Columns are paired by name, and rows by their order. Any text above the header must be the same. */
+export async function compareTables(diff: Differences, where: string, reference: string, result: string): Promise<void> {
+const expectedLines = await readLines(reference);
+const actualLines = await readLines(result);
+const expectedNumbers = parseNumberRows(expectedLines);
+const actualNumbers = parseNumberRows(actualLines);
+if (expectedNumbers && actualNumbers) return compareValues(diff, where, expectedNumbers, actualNumbers);
+
+const expected = await readUserTable(reference);
+const actual = await readUserTable(result);
+const expectedTitle = textAboveHeader(expectedLines, expected);
+compareValues(diff, inside(where, "from line 1"), expectedTitle, textAboveHeader(actualLines, actual));
+const pairs = pairColumns(diff, where, expected, actual);
+if (expected.rows.length !== actual.rows.length) {
+diff.add(where, `${counted(actual.rows.length, "row")}, not ${expected.rows.length}`);
+}
+for (const [index, expectedRow] of expected.rows.entries()) {
+const actualRow = actual.rows[index];
+if (!actualRow) break;
+for (const pair of pairs) {
+if (expectedRow.cells[pair.expected] === actualRow.cells[pair.actual]) continue;
+const here = inside(where, `line ${expectedRow.line}, column ${pair.label}`);
+compareValues(diff, here, parseCell(expected, expectedRow, pair.expected), parseCell(actual, actualRow, pair.actual));
+}
+}
 }

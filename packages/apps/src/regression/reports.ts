@@ -1,9 +1,9 @@
 import { extname } from "node:path";
-import { counted, UsageError } from "@frametree/base";
+import { counted, groupBy, UsageError } from "@frametree/base";
 import { type AppTestRun, findingsOf, isBad, tableOfResults, titleOf } from "./result.ts";
 
-/** Text for XML or HTML. XML cannot hold most control characters even as references, so those are spelt out. */
-function escaped(text: string): string {
+/** Escapes text for XML or HTML. XML cannot hold most control characters in any form, so those become `\uXXXX`. */
+function escapeMarkup(text: string): string {
   const code = (character: string): number => character.charCodeAt(0);
   return text
     .replace(/(?![\t\n\r])[\p{Cc}\p{Cs}\uFFFE\uFFFF]/gu, (one) => `\\u${code(one).toString(16).padStart(4, "0")}`)
@@ -12,11 +12,11 @@ function escaped(text: string): string {
 
 /** `content` is markup, and the attributes' values are text. */
 function element(name: string, attributes: Record<string, string | number>, ...content: string[]): string {
-  const pairs = Object.entries(attributes).map(([key, value]) => ` ${key}="${escaped(`${value}`)}"`);
+  const pairs = Object.entries(attributes).map(([key, value]) => ` ${key}="${escapeMarkup(`${value}`)}"`);
   return `<${name}${pairs.join("")}>${content.join("\n")}</${name}>`;
 }
 
-function testCase(result: AppTestRun): string {
+function junitCase(result: AppTestRun): string {
   const { app, command, test, environment, status, seconds, log = "" } = result;
   const findings = findingsOf(result);
   const message = findings[0] ?? "";
@@ -24,8 +24,8 @@ function testCase(result: AppTestRun): string {
     passed: [],
     updated: [],
     skipped: [element("skipped", { message: "Nothing has changed since it passed." })],
-    differs: [element("failure", { type: "difference", message }, escaped(findings.join("\n")))],
-    failed: [element("error", { type: "error", message }, escaped(log))],
+    differs: [element("failure", { type: "difference", message }, escapeMarkup(findings.join("\n")))],
+    failed: [element("error", { type: "error", message }, escapeMarkup(log))],
   }[status];
   const name = environment ? `${test} [${environment}]` : test;
   return element("testcase", { classname: `${app}.${command}`, name, time: seconds.toFixed(3) }, ...content);
@@ -43,11 +43,9 @@ function totals(results: readonly AppTestRun[]): Record<string, string | number>
   };
 }
 
-function junitOf(results: readonly AppTestRun[]): string {
-  const suites = Array.from(new Set(results.map(({ app }) => app)), (name) => {
-    const own = results.filter(({ app }) => app === name);
-    return element("testsuite", { name, ...totals(own) }, "", ...own.map(testCase), "");
-  });
+function formatJunit(results: readonly AppTestRun[]): string {
+const byApp = groupBy(results, ({ app }) => app);
+const suites = Array.from(byApp, ([name, own]) => element("testsuite", { name, ...totals(own) }, "", ...own.map(junitCase), ""));
   return `<?xml version="1.0" encoding="UTF-8"?>\n${element("testsuites", totals(results), "", ...suites, "")}\n`;
 }
 
@@ -56,8 +54,8 @@ body { margin: 2rem } table { border-collapse: collapse }
 th, td { border: 1px solid #8886; padding: .3rem .7rem; text-align: right } tbody th { text-align: left }
 .output th { font-weight: normal; padding-left: 2rem } .bad { background: #e5484d40; font-weight: bold }`;
 
-function pageOf(results: readonly AppTestRun[]): string {
-  const text = (name: string, content: string, attributes = {}): string => element(name, attributes, escaped(content));
+function formatHtml(results: readonly AppTestRun[]): string {
+  const text = (name: string, content: string, attributes = {}): string => element(name, attributes, escapeMarkup(content));
   const { environments, rows } = tableOfResults(results);
   const headings = ["Test", ...environments.map((name) => name || "Result"), "At most"];
   const lines = rows.map(({ test, output, cells, most }) =>
@@ -92,17 +90,18 @@ function pageOf(results: readonly AppTestRun[]): string {
   ].join("\n");
 }
 
-function jsonOf(results: readonly AppTestRun[]): string {
-  return `${JSON.stringify(results, (_, value) => (value === Number.POSITIVE_INFINITY ? "Infinity" : value), 2)}\n`;
+function formatResultsJson(results: readonly AppTestRun[]): string {
+const keepInfinity = (_key: string, value: unknown): unknown => (value === Number.POSITIVE_INFINITY ? "Infinity" : value);
+return `${JSON.stringify(results, keepInfinity, 2)}\n`;
 }
 
 const REPORTS = new Map([
-  [".json", jsonOf],
-  [".xml", junitOf],
-  [".html", pageOf],
+  [".json", formatResultsJson],
+  [".xml", formatJunit],
+  [".html", formatHtml],
 ]);
 
-/** What spells results in the format that a file's name asks for. */
+/** The function that formats results as a file's extension requires. */
 export function reporterFor(path: string): (results: readonly AppTestRun[]) => string {
   const reporter = REPORTS.get(extname(path).toLowerCase());
   if (reporter) return reporter;

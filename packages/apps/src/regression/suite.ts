@@ -3,18 +3,18 @@ import { resolve } from "node:path";
 import { mapConcurrently, UsageError, unknownName, writeAtomically } from "@frametree/base";
 import { machineLicence } from "@frametree/core";
 import { checkRunnable, Runner, runsCommands } from "@frametree/tasks";
-import { type App, type AppCommand, loadApp, ownLicences } from "../app.ts";
+import { type App, type AppCommand, loadApp, ownLicences } from "../spec/app.ts";
 import { buildTools } from "../build/engine.ts";
-import { type Yardstick, yardsticksOf } from "../compare/output.ts";
-import { isFolder, specTree } from "../locate.ts";
-import { matrixOf, type Variant } from "../matrix.ts";
-import { inEnvironment } from "../setting.ts";
-import type { AppEnvironment } from "../spec.ts";
-import { type Case, casesOf, dataOf } from "./cases.ts";
-import { recipeOf } from "./passes.ts";
+import { type OutputCheck, loadOutputChecks } from "../compare/output.ts";
+import { isFolder, findSpecs } from "../spec/locate.ts";
+import { matrixOf, type Variant } from "../spec/matrix.ts";
+import { inEnvironment } from "../spec/environment.ts";
+import type { AppEnvironment } from "../spec/schema.ts";
+import { type TestCase, findCases, testFolderFor } from "./cases.ts";
+import { describeSetup } from "./pass-cache.ts";
 import { reporterFor } from "./reports.ts";
 import { type AppTestRun, isBad } from "./result.ts";
-import { failureOf, type Outcome, tryCase } from "./trial.ts";
+import { failureOf, type TestOutcome, runCase } from "./run-case.ts";
 
 export interface TestAppOptions {
   /** Runs a test even if nothing has changed since it passed. */
@@ -39,46 +39,49 @@ export interface TestAppResult {
 }
 
 /** The tests of one command. */
-interface Suite {
+interface TestSuite {
   readonly app: App;
   readonly command: AppCommand;
-  readonly cases: readonly Case[];
-  readonly yardsticks: readonly Yardstick[];
+  readonly cases: readonly TestCase[];
+  readonly checks: readonly OutputCheck[];
   readonly variants: readonly Variant[];
 }
 
-async function suitesOf(reference: string, data: string, options: TestAppOptions): Promise<Suite[]> {
-  const { root, specs } = await specTree(reference, data);
-  const suites: Suite[] = [];
+function checkVariantsApply({ app, command, variants }: TestSuite): void {
+if (runsCommands(command.task.action)) return;
+const unfit = variants.find((variant) => variant.needsCommand);
+if (!unfit) return;
+throw new UsageError(
+`${app.file}: the command "${command.name}" runs no program, so the environment "${unfit.name}" cannot apply to it; vary only variables, or use a shell task.`,
+);
+}
+
+async function loadSuites(reference: string, data: string, options: TestAppOptions): Promise<TestSuite[]> {
+  const { root, specs } = await findSpecs(reference, data);
+  const suites: TestSuite[] = [];
   for (const spec of specs) {
     options.signal?.throwIfAborted();
     const app = await loadApp(spec);
-    const matching = dataOf(spec, root, data);
+    const matching = testFolderFor(spec, root, data);
     const isTree = specs.length > 1 || (isFolder(reference) && isFolder(matching));
-    const all = await casesOf(app, isTree ? matching : data, options.update ?? false);
+    const all = await findCases(app, isTree ? matching : data, options.update ?? false);
     const variants = matrixOf(app);
     const twin = suites.find((suite) => suite.app.spec.name === app.spec.name);
     if (twin) throw new UsageError(`${twin.app.file} and ${app.file} are both named ${app.spec.name}; rename one.`);
     for (const command of new Set(all.map((test) => test.command))) {
       const cases = all.filter((test) => test.command === command);
-      suites.push({ app, command, cases, variants, yardsticks: await yardsticksOf(command, app.folder) });
+      suites.push({ app, command, cases, variants, checks: await loadOutputChecks(command, app.folder) });
     }
   }
-  const chosen = suites.filter(({ command }) => command.name === (options.command ?? command.name));
+const chosen = suites.filter(({ command }) => options.command === undefined || command.name === options.command);
   if (chosen.length === 0)
     throw unknownName("tested command", options.command ?? "", new Set(suites.map(({ command }) => command.name)));
-  for (const { app, command, variants } of chosen) {
-    const unfit = runsCommands(command.task.action) ? undefined : variants.find((one) => one.needsCommand);
-    if (!unfit) continue;
-    throw new UsageError(
-      `${app.file}: the command "${command.name}" runs no program, so the environment "${unfit.name}" cannot apply to it; vary only variables, or use a shell task.`,
-    );
-  }
-  return chosen;
+for (const suite of chosen) checkVariantsApply(suite);
+return chosen;
 }
 
-/** By the task's input, the licences that travel with the app, or else those installed for this machine. */
-async function licencesOf(app: App, command: AppCommand): Promise<Record<string, string>> {
+/** By the task's input, the licences that are shipped with the app, or else those installed for this machine. */
+async function findLicences(app: App, command: AppCommand): Promise<Record<string, string>> {
   const files = ownLicences(app, command);
   for (const [name, field] of Object.entries(command.licences)) {
     const file = files[field] ?? (await machineLicence(name));
@@ -94,34 +97,36 @@ async function licencesOf(app: App, command: AppCommand): Promise<Record<string,
 }
 
 async function runSuite(
-  suite: Suite,
+  suite: TestSuite,
   variant: Variant,
   options: TestAppOptions,
-  tell: (result: AppTestRun) => void,
+  onResult: (result: AppTestRun) => void,
 ): Promise<AppTestRun[]> {
-  const { app, command, cases, yardsticks } = suite;
+  const { app, command, cases, checks } = suite;
   const { jobs = availableParallelism(), signal } = options;
-  const conclude = (test: Case, { status, ...outcome }: Outcome, seconds = 0): AppTestRun => {
+  const conclude = (test: TestCase, { status, ...outcome }: TestOutcome, seconds = 0): AppTestRun => {
     const names = { app: app.spec.name, command: command.name, test: test.name, environment: variant.name };
     const result = { ...names, status, seconds, ...outcome };
-    tell(result);
+    onResult(result);
     return result;
   };
   const runner = new Runner({ jobs, signal });
   try {
-    const stated: AppEnvironment = variant.isBuilt
-      ? { ...variant.environment, ...(await buildTools(app, variant.environment, signal)) }
-      : variant.environment;
+const built = variant.isBuilt ? await buildTools(app, variant.environment, signal) : undefined;
+const stated: AppEnvironment = { ...variant.environment, ...built };
     return await inEnvironment(command.task, stated, app.folder, async (environment) => {
       await checkRunnable(command.task, environment);
-      for (const { script } of yardsticks) if (script) await checkRunnable(script);
-      const recipe = await recipeOf(app, command, yardsticks, variant, environment);
-      const modes = { maySkip: !options.force, updates: (options.update ?? false) && variant === suite.variants[0] };
-      const bench = { app, variant, environment, yardsticks, recipe, runner, ...modes };
-      const licences = await licencesOf(app, command);
+for (const { script } of checks) {
+if (script) await checkRunnable(script);
+}
+      const recipe = await describeSetup(app, command, checks, variant, environment);
+const licences = await findLicences(app, command);
+const maySkip = !options.force;
+const updates = (options.update ?? false) && variant === suite.variants[0];
+const context = { app, variant, environment, checks, recipe, licences, runner, maySkip, updates };
       return mapConcurrently(cases, jobs, async (test) => {
         const started = performance.now();
-        const outcome = await tryCase(test, { ...bench, licences }).catch(failureOf);
+const outcome = await runCase(test, context).catch(failureOf);
         signal?.throwIfAborted();
         return conclude(test, outcome, Math.round(performance.now() - started) / 1000);
       });
@@ -139,14 +144,15 @@ async function runSuite(
  * tree. Every test is checked before any runs. One that differs or fails does not throw: look at `ok`.
  */
 export async function testApp(spec: string, data: string, options: TestAppOptions = {}): Promise<TestAppResult> {
-  const reports = (options.output ?? []).map((path) => ({ path, spell: reporterFor(path) }));
+  const reports = (options.output ?? []).map((path) => ({ path, format: reporterFor(path) }));
   const results: AppTestRun[] = [];
-  const suites = await suitesOf(spec, data, options);
+  const suites = await loadSuites(spec, data, options);
   const total = suites.reduce((sum, { cases, variants }) => sum + cases.length * variants.length, 0);
   let finished = 0;
-  const tell = (result: AppTestRun): void => options.onProgress?.({ finished: ++finished, total, result });
-  for (const suite of suites)
-    for (const variant of suite.variants) results.push(...(await runSuite(suite, variant, options, tell)));
-  for (const { path, spell } of reports) writeAtomically(resolve(path), spell(results));
+  const onResult = (result: AppTestRun): void => options.onProgress?.({ finished: ++finished, total, result });
+for (const suite of suites) {
+for (const variant of suite.variants) results.push(...(await runSuite(suite, variant, options, onResult)));
+}
+  for (const { path, format } of reports) writeAtomically(resolve(path), format(results));
   return { ok: !results.some(isBad), results };
 }

@@ -3,8 +3,8 @@ import { resolve } from "node:path";
 import { looksLikeRegex, unknownName } from "@frametree/base";
 import type { FrameSet } from "@frametree/core";
 import type { Environment } from "@frametree/tasks";
-import { type App, type AppCommand, checkedParameters, type Field, ownLicences } from "./app.ts";
-import type { InputSpec } from "./spec.ts";
+import { type App, type AppCommand, parseParameters, type AppField, ownLicences } from "../spec/app.ts";
+import type { InputSpec } from "../spec/schema.ts";
 
 export interface ColumnSettings {
   /** By input, the path or regex that finds it, in place of the spec's. */
@@ -18,7 +18,7 @@ export interface ColumnSettings {
   readonly overwrite?: boolean | undefined;
 }
 
-function byField(kind: string, fields: readonly Field<unknown>[], given: Readonly<Record<string, string>> = {}) {
+function byField(kind: string, fields: readonly AppField<unknown>[], given: Readonly<Record<string, string>> = {}) {
   const names = fields.map(({ name }) => name);
   const unknown = Object.keys(given).find((name) => !names.includes(name));
   if (unknown !== undefined) throw unknownName(kind, unknown, names);
@@ -26,8 +26,8 @@ function byField(kind: string, fields: readonly Field<unknown>[], given: Readonl
 }
 
 /** Settings that are checked before a dataset is touched. */
-export function checkedSettings(app: App, command: AppCommand, settings: ColumnSettings) {
-  const given = checkedParameters(command, settings.parameters ?? {}, process.cwd());
+export function parseSettings(app: App, command: AppCommand, settings: ColumnSettings) {
+  const given = parseParameters(command, settings.parameters ?? {}, process.cwd());
   return {
     patterns: byField("input", command.inputs, settings.inputs),
     datatypes: byField("input", command.inputs, settings.datatypes),
@@ -44,36 +44,37 @@ function withPattern(spec: InputSpec, pattern: string | undefined): InputSpec {
 }
 
 /**
- * Adds a command's columns and its pipeline to a frameset, and gives the names of its sinks. An input takes the column
- * of its name that the user or another command has made. The app's own are known by their help, and are stated anew.
+ * Adds a command's columns and its pipeline to a frameset, and returns the names of its sinks. An input reuses a column
+ * of its name that the user or another command has made. The app's own columns, known by their help, are redefined.
  */
 export function defineColumns(
   frameset: FrameSet<string>,
   app: App,
   command: AppCommand,
-  { patterns, datatypes, sinks, parameters, overwrite }: ReturnType<typeof checkedSettings>,
+  { patterns, datatypes, sinks, parameters, overwrite }: ReturnType<typeof parseSettings>,
   environment: Environment | undefined,
 ): string[] {
   const { rowFrequency } = command.spec;
   const mark = `From the app ${app.spec.name}.`;
   const existing = (name: string) => frameset.describe().columns.find((column) => column.name === name);
   const isOurs = (name: string): boolean => existing(name)?.help?.endsWith(mark) ?? false;
-  const helpOf = ({ spec, port }: Field<{ help?: string | undefined }>): string =>
+  const helpOf = ({ spec, port }: AppField<{ help?: string | undefined }>): string =>
     [(spec.help ?? port.help)?.replace(/\.?$/, "."), mark].filter(Boolean).join(" ");
 
   const inputs: Record<string, string> = {};
   for (const input of command.inputs) {
     const { name, spec, datatype, port } = input;
     const pattern = patterns.get(name);
-    const isTheirs = (column: string): boolean =>
-      existing(column) !== undefined && (!isOurs(column) || existing(column)?.kind === "sink");
-    const shared = isTheirs(pattern ?? name) && !datatypes.has(name);
-    inputs[name] = shared ? (pattern ?? name) : name;
-    if (shared) continue;
+const wanted = pattern ?? name;
+const column = existing(wanted);
+const isReused = column !== undefined && (column.kind === "sink" || !isOurs(wanted)) && !datatypes.has(name);
+inputs[name] = isReused ? wanted : name;
+if (isReused) continue;
+const selector = withPattern(withoutDatatype(spec), pattern);
     frameset.addSource(name, datatypes.get(name) ?? datatype, {
       rowFrequency: port.list ? undefined : rowFrequency,
-      ...withPattern(withoutDatatype(spec), pattern),
-      ...(spec.table !== undefined && pattern === undefined && { table: tableOf(app, spec.table) }),
+...selector,
+...(selector.table !== undefined && { table: resolveTable(app, selector.table) }),
       help: helpOf(input),
       overwrite: overwrite || isOurs(name),
     });
@@ -101,7 +102,8 @@ function withoutDatatype<S extends { datatype?: string | undefined }>({
   return rest;
 }
 
-/** A table lies beside the spec, or else in the dataset. */
-function tableOf({ folder }: App, table: string): string {
-  return existsSync(resolve(folder, table)) ? resolve(folder, table) : table;
+/** A table is looked for beside the spec, and else in the dataset. */
+function resolveTable({ folder }: App, table: string): string {
+const besideSpec = resolve(folder, table);
+return existsSync(besideSpec) ? besideSpec : table;
 }

@@ -9,7 +9,7 @@ export const isTest = (folder: string): boolean =>
   isFolder(join(folder, "inputs")) || isFolder(join(folder, "outputs"));
 
 /** The names in a folder that are not hidden, in natural order. */
-export function namesIn(folder: string): string[] {
+export function listVisibleNames(folder: string): string[] {
   if (!isFolder(folder)) return [];
   return readdirSync(folder)
     .filter((name) => !name.startsWith(".") && !/^(Thumbs\.db|desktop\.ini|__MACOSX)$/.test(name))
@@ -17,53 +17,54 @@ export function namesIn(folder: string): string[] {
 }
 
 /** The nearest `node_modules/PATH` that exists, from a folder upwards. */
-export function inNodeModules(path: string, from: string): string | undefined {
+export function findInNodeModules(path: string, from: string): string | undefined {
   const here = join(from, "node_modules", path);
   if (targetOf(here)) return here;
-  return dirname(from) === from ? undefined : inNodeModules(path, dirname(from));
+  return dirname(from) === from ? undefined : findInNodeModules(path, dirname(from));
 }
 
 /** The YAML files of a folder that are apps, rather than tasks or settings. */
-async function specsIn(folder: string): Promise<string[]> {
+async function listSpecs(folder: string): Promise<string[]> {
   const specs: string[] = [];
-  for (const name of namesIn(folder).filter((one) => /\.ya?ml$/.test(one))) {
+  for (const name of listVisibleNames(folder).filter((one) => /\.ya?ml$/.test(one))) {
     const isApp = name.startsWith("app.") || /^["']?commands["']?\s*:/m.test(await readUserText(join(folder, name)));
     if (isApp) specs.push(join(folder, name));
   }
   return specs;
 }
 
-function placeOf(reference: string): string {
-  const isName = /^(@[\w.-]+\/)?\w[\w.-]*$/.test(reference);
-  const found = targetOf(reference) ? reference : isName ? inNodeModules(reference, process.cwd()) : undefined;
+function locateApp(reference: string): string {
+if (targetOf(reference)) return reference;
+const isPackageName = /^(@[\w.-]+\/)?\w[\w.-]*$/.test(reference);
+const found = isPackageName ? findInNodeModules(reference, process.cwd()) : undefined;
   if (found !== undefined) return found;
   throw new UsageError(`There is no app ${reference}; give its spec file or folder, or install its npm package here.`);
 }
 
 /** The spec file of an app that is named by that file, by its folder or as an installed npm package. */
-export async function specOf(reference: string): Promise<string> {
-  const place = placeOf(reference);
+export async function findSpec(reference: string): Promise<string> {
+  const place = locateApp(reference);
   if (!isFolder(place)) return place;
-  const [spec, ...others] = await specsIn(place);
+  const [spec, ...others] = await listSpecs(place);
   if (spec === undefined) throw new UsageError(`${place} holds no app's spec; name the file.`);
   if (others.length > 0) throw new UsageError(`${place} holds the apps ${listed([spec, ...others])}; name one.`);
   return spec;
 }
 
-/** Every spec under a folder, but for those in the folder `except`. A file stands for itself. */
-export async function specTree(reference: string, except: string): Promise<{ root: string; specs: string[] }> {
-  const root = placeOf(reference);
+/** Every spec under a folder, except for those in the folder `except`. If `reference` is a file, only that one. */
+export async function findSpecs(reference: string, except: string): Promise<{ root: string; specs: string[] }> {
+  const root = locateApp(reference);
   if (!isFolder(root)) return { root: dirname(root), specs: [root] };
-  const under = async (folder: string): Promise<string[]> => {
-    const specs = await specsIn(folder);
-    for (const name of namesIn(folder)) {
+const search = async (folder: string): Promise<string[]> => {
+    const specs = await listSpecs(folder);
+    for (const name of listVisibleNames(folder)) {
       const path = join(folder, name);
-      const isOurs = name === "node_modules" || resolve(path) === resolve(except) || isBuildContext(path);
-      if (isFolder(path) && !isOurs) specs.push(...(await under(path)));
+const isSkipped = name === "node_modules" || resolve(path) === resolve(except) || isBuildContext(path);
+if (isFolder(path) && !isSkipped) specs.push(...(await search(path)));
     }
     return specs;
   };
-  const specs = await under(root);
+const specs = await search(root);
   if (specs.length === 0) throw new UsageError(`${root} holds no app's spec; name the file, or a folder of them.`);
   return { root, specs };
 }

@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
-import { FormatError, isRecord, messageOf, UsageError, writeAtomically } from "@frametree/base";
+import { FormatError, groupBy, isRecord, messageOf, UsageError, writeAtomically } from "@frametree/base";
 import { copyFileSet, type FieldValue, FileSet, fieldToJson, readUserJson, type Value } from "@frametree/formats";
-import type { Field } from "../app.ts";
-import { namesIn } from "../locate.ts";
+import type { AppField } from "../spec/app.ts";
+import { listVisibleNames } from "../spec/locate.ts";
 
 export const FIELDS = "__fields__.json";
 
@@ -12,7 +12,7 @@ export const FIELDS = "__fields__.json";
 export interface Sample {
   readonly folder: string;
   readonly fields: ReadonlyMap<string, unknown>;
-  /** The paths whose names, up to the first dot, are the key. A list is one folder. */
+/** Paths, by their names up to the first dot. A list is one folder. */
   readonly files: ReadonlyMap<string, readonly string[]>;
 }
 
@@ -20,21 +20,19 @@ export async function readSample(folder: string): Promise<Sample> {
   const path = join(folder, FIELDS);
   const fields = existsSync(path) ? await readUserJson(path) : {};
   if (!isRecord(fields)) throw new UsageError(`${path} does not hold names and values; put them between braces.`);
-  const files = new Map<string, string[]>();
-  for (const name of namesIn(folder).filter((one) => one !== FIELDS)) {
-    const [field = ""] = name.split(".");
-    files.set(field, [...(files.get(field) ?? []), resolve(folder, name)]);
-  }
-  return { folder, fields: new Map(Object.entries(fields).filter(([, value]) => value !== null)), files };
+const paths = listVisibleNames(folder).filter((name) => name !== FIELDS).map((name) => resolve(folder, name));
+const files = groupBy(paths, (file) => basename(file).replace(/\..*/s, ""));
+const values = Object.entries(fields).filter(([, value]) => value !== null);
+return { folder, fields: new Map(values), files };
 }
 
-export const holds = ({ fields, files }: Sample, { name, datatype }: Field<unknown>): boolean =>
+export const holds = ({ fields, files }: Sample, { name, datatype }: AppField<unknown>): boolean =>
   (datatype.kind === "field" ? fields : files).has(name);
 
 /** The value of a field, as its datatype. */
-export function fieldIn(
+export function parseField(
   sample: Sample,
-  { name, datatype, port }: Field<unknown>,
+  { name, datatype, port }: AppField<unknown>,
 ): FieldValue | FieldValue[] | undefined {
   const value = sample.fields.get(name);
   if (value === undefined || datatype.kind !== "field") return undefined;
@@ -51,20 +49,23 @@ function writeFields(folder: string, fields: ReadonlyMap<string, unknown>): void
   else rmSync(join(folder, FIELDS), { force: true });
 }
 
-/** Lays a run's outputs out in a new folder. The items of a list are numbered from 1. */
+function valueToJson(value: Value | readonly Value[]): unknown {
+if (value instanceof FileSet) return null;
+return typeof value === "object" ? value.map(valueToJson) : fieldToJson(value);
+}
+
+/** Writes a run's outputs to a new folder. The items of a list are numbered from 1. */
 export async function writeSample(
   folder: string,
-  outputs: readonly Field<unknown>[],
+  outputs: readonly AppField<unknown>[],
   values: Readonly<Record<string, Value | Value[] | undefined>>,
 ): Promise<Sample> {
   const fields = new Map<string, unknown>();
-  const spell = (value: Value | readonly Value[]): unknown =>
-    value instanceof FileSet ? null : typeof value === "object" ? value.map(spell) : fieldToJson(value);
   mkdirSync(folder, { recursive: true });
   for (const { name, datatype } of outputs) {
     const value = values[name];
     if (value === undefined) continue;
-    if (datatype.kind === "field") fields.set(name, spell(value));
+if (datatype.kind === "field") fields.set(name, valueToJson(value));
     else if (value instanceof FileSet) await copyFileSet(value, folder, { stem: name });
     else {
       mkdirSync(join(folder, name));
@@ -76,15 +77,15 @@ export async function writeSample(
   return readSample(folder);
 }
 
-/** Makes some of the results the references. The old files go only once the new ones lie beside them. */
-export async function accept(result: Sample, reference: Sample, names: readonly string[]): Promise<void> {
+/** Makes some of the results the references. The old files are removed only after the new ones have been copied. */
+export async function acceptResults(result: Sample, reference: Sample, names: readonly string[]): Promise<void> {
   mkdirSync(reference.folder, { recursive: true });
   const staging = mkdtempSync(join(reference.folder, ".new-"));
   const pathsIn = ({ files }: Sample): string[] => names.flatMap((name) => files.get(name) ?? []);
   try {
     for (const path of pathsIn(result)) await cp(path, join(staging, basename(path)), { recursive: true });
     for (const path of pathsIn(reference)) rmSync(path, { recursive: true });
-    for (const name of namesIn(staging)) renameSync(join(staging, name), join(reference.folder, name));
+    for (const name of listVisibleNames(staging)) renameSync(join(staging, name), join(reference.folder, name));
   } finally {
     rmSync(staging, { recursive: true });
   }

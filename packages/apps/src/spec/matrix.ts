@@ -1,15 +1,15 @@
 import { isRecord, type JsonValue, UsageError, unknownName, withErrorContext } from "@frametree/base";
 import { parseWith } from "@frametree/formats";
 import type { App } from "./app.ts";
-import { type AppEnvironment, appEnvironmentSchema, DESCRIPTION_KEYS } from "./spec.ts";
+import { type AppEnvironment, appEnvironmentSchema, BUILD_KEYS } from "./schema.ts";
 
-/** One column of the matrix. */
+/** One of the environments that an app is tested in. */
 export interface Variant {
   /** Empty for an app that has no matrix. */
   readonly name: string;
-  /** Laid over the app's own environment. */
+/** The app's own environment, with this variant's changes. */
   readonly environment: AppEnvironment;
-  /** Whether it changes the description, and so needs an image of its own. */
+/** Whether it changes what is installed, and so needs an image of its own. */
   readonly isBuilt: boolean;
   /** Whether it changes more than variables. */
   readonly needsCommand: boolean;
@@ -18,12 +18,12 @@ export interface Variant {
 const LISTS = ["modules", "mounts", "apt", "pip", "conda", "npm", "entrypoint"];
 
 /** Lists join, mappings merge, and anything else is replaced. */
-function joined(key: string, common: JsonValue | undefined, varied: JsonValue): unknown {
+function mergeSetting(key: string, common: JsonValue | undefined, varied: JsonValue): unknown {
   if (LISTS.includes(key)) return [common ?? [], varied ?? []].flat();
   return isRecord(common) && isRecord(varied) ? { ...common, ...varied } : varied;
 }
 
-function spelt(value: unknown): string {
+function formatLabel(value: unknown): string {
   if (Array.isArray(value)) return value.join(" ");
   if (!isRecord(value)) return String(value ?? "");
   return Object.entries(value)
@@ -37,43 +37,46 @@ interface Combination {
 }
 
 function combinations(env: NonNullable<App["spec"]["env"]>): Combination[] {
-  let all: Combination[] = [{ labels: [], parts: {} }];
+if (Object.keys(env).length === 0) return [];
+const keys = Object.keys(appEnvironmentSchema.shape);
+let all: Combination[] = [{ labels: [], parts: {} }];
   for (const [key, stated] of Object.entries(env)) {
-    const keys = Object.keys(appEnvironmentSchema.shape);
     if (!keys.includes(key)) throw unknownName("key of an environment", key, keys);
     const { common, varied } = Array.isArray(stated) ? { common: undefined, varied: stated } : stated;
     all = all.flatMap(({ labels, parts }) =>
       varied.map((one) => ({
-        labels: [...labels, spelt(one) || `no ${key}`],
-        parts: { ...parts, [key]: joined(key, common, one) },
+        labels: [...labels, formatLabel(one) || `no ${key}`],
+        parts: { ...parts, [key]: mergeSetting(key, common, one) },
       })),
     );
   }
-  return Object.keys(env).length > 0 ? all : [];
+return all;
 }
 
-function variantOf(name: string, own: AppEnvironment, over: AppEnvironment): Variant {
-  const keys = Object.keys(over);
-  const merged = { variables: { ...own.variables, ...over.variables }, suites: { ...own.suites, ...over.suites } };
+function variantOf(name: string, own: AppEnvironment, changes: AppEnvironment): Variant {
+  const keys = Object.keys(changes);
+  const merged = { variables: { ...own.variables, ...changes.variables }, suites: { ...own.suites, ...changes.suites } };
   return {
     name,
-    environment: { ...own, ...over, ...merged },
-    isBuilt: keys.some((key) => DESCRIPTION_KEYS.includes(key)),
+    environment: { ...own, ...changes, ...merged },
+    isBuilt: keys.some((key) => BUILD_KEYS.includes(key)),
     needsCommand: keys.some((key) => key !== "variables"),
   };
 }
 
 /** Every combination of `env`, then each of `fixed_env`. With neither, just the app's own environment. */
 export function matrixOf({ file, spec: { environment = {}, env = {}, fixed_env: fixed = [] } }: App): Variant[] {
-  const variants = [
-    ...withErrorContext(`${file}, in "env"`, () => combinations(env)).map(({ labels, parts }) =>
-      variantOf(labels.join(", "), environment, parseWith(appEnvironmentSchema, parts, `${file}, in "env"`)),
-    ),
-    ...fixed.map(({ name, ...over }) =>
-      variantOf(name ?? (Object.values(over).map(spelt).join(", ") || "default"), environment, over),
-    ),
-  ];
-  const twice = variants.find(({ name }, index) => variants.findIndex((other) => other.name === name) < index);
-  if (twice) throw new UsageError(`${file} has the environment "${twice.name}" twice; remove or rename one.`);
+const context = `${file}, in "env"`;
+const variants: Variant[] = [];
+for (const { labels, parts } of withErrorContext(context, () => combinations(env))) {
+variants.push(variantOf(labels.join(", "), environment, parseWith(appEnvironmentSchema, parts, context)));
+}
+for (const { name, ...changes } of fixed) {
+const defaultName = Object.values(changes).map(formatLabel).join(", ") || "default";
+variants.push(variantOf(name ?? defaultName, environment, changes));
+}
+const names = variants.map(({ name }) => name);
+const repeated = names.find((name, index) => names.indexOf(name) < index);
+if (repeated !== undefined) throw new UsageError(`${file} has the environment "${repeated}" twice; remove or rename one.`);
   return variants.length > 0 ? variants : [variantOf("", environment, {})];
 }

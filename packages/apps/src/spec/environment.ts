@@ -1,10 +1,10 @@
 import { resolve } from "node:path";
 import { type Environment, runsCommands, type Task, withImagePath } from "@frametree/tasks";
-import type { AppEnvironment } from "./spec.ts";
+import type { AppEnvironment } from "./schema.ts";
 
 /**
- * Does `work` with the part of an app's environment that a task runs in. A task of functions alone takes none, and gets
- * the variables through this process for that time, so its threads must start within it.
+ * Calls `work` with the part of an app's environment that a task runs in. A task with no commands takes no environment.
+ * Its variables are set in this process until `work` ends, so its threads must be started inside `work`.
  */
 export async function inEnvironment<T>(
   task: Task,

@@ -10,10 +10,10 @@ import {
   parseAddress,
 } from "@frametree/core";
 import { checkRunnable } from "@frametree/tasks";
-import { type App, type AppCommand, commandNamed, loadApp } from "./app.ts";
-import { launchSettings } from "./build/container-service.ts";
-import { type ColumnSettings, checkedSettings, defineColumns } from "./columns.ts";
-import { inEnvironment } from "./setting.ts";
+import { type App, type AppCommand, commandNamed, loadApp } from "../spec/app.ts";
+import { launchSettings } from "../build/container-service.ts";
+import { type ColumnSettings, parseSettings, defineColumns } from "./columns.ts";
+import { inEnvironment } from "../spec/environment.ts";
 
 export interface RunAppOptions extends ColumnSettings, Omit<DeriveOptions, "dryRun"> {
   /** Needed only if the app has several. */
@@ -22,7 +22,7 @@ export interface RunAppOptions extends ColumnSettings, Omit<DeriveOptions, "dryR
   readonly hierarchy?: readonly string[] | undefined;
   /** Leaves the dataset as it is, and keeps the definition and the results in this folder. */
   readonly outputDir?: string | undefined;
-  /** As a BIDS App has it. It picks the command, and an address that is a path is then a BIDS dataset. */
+/** The analysis level of a BIDS App. It picks the command, and an address that is a path is then a BIDS dataset. */
   readonly level?: "participant" | "group" | undefined;
   /** Uses the tools on the PATH rather than the spec's modules or image, as the app's own image does. */
   readonly native?: boolean | undefined;
@@ -35,13 +35,16 @@ export interface RunAppResult extends DeriveResult {
   readonly address: string;
 }
 
-const ONE_PARTICIPANT = [undefined, "session", "subject"];
+/** The row frequencies of commands at the participant level. */
+const PARTICIPANT_FREQUENCIES = [undefined, "session", "subject"];
 
-function chosenCommand(app: App, { command, level }: RunAppOptions): AppCommand {
+function levelOf({ spec }: AppCommand): RunAppOptions["level"] {
+return PARTICIPANT_FREQUENCIES.includes(spec.rowFrequency) ? "participant" : "group";
+}
+
+function chooseCommand(app: App, { command, level }: RunAppOptions): AppCommand {
   const named = command === undefined ? app.commands : [commandNamed(app, command)];
-  const [first, ...others] = named.filter(
-    ({ spec }) => level === undefined || ONE_PARTICIPANT.includes(spec.rowFrequency) === (level === "participant"),
-  );
+const [first, ...others] = named.filter((one) => level === undefined || levelOf(one) === level);
   if (!first) {
     const subject = command === undefined ? `${app.spec.name} has no command` : `The command "${command}" is not`;
     throw new UsageError(`${subject} for the ${level} level; use the other level.`);
@@ -51,8 +54,8 @@ function chosenCommand(app: App, { command, level }: RunAppOptions): AppCommand 
   throw new UsageError(`${app.spec.name} has the commands ${names}; choose one with --command.`);
 }
 
-/** The hierarchy that a dataset has of itself or by its definition, if it has one. */
-async function hierarchyOf(address: string): Promise<readonly string[] | undefined> {
+/** The hierarchy that a dataset's store or its saved definition gives it, if any. */
+async function readHierarchy(address: string): Promise<readonly string[] | undefined> {
   const { name, ...place } = parseAddress(address);
   const store = await openStore(place);
   if (!store.defaultHierarchy && !(await store.loadFramesetDefinition(name))) return undefined;
@@ -61,13 +64,21 @@ async function hierarchyOf(address: string): Promise<readonly string[] | undefin
   return frameset.describe().hierarchy;
 }
 
-async function opened(app: App, given: string, options: RunAppOptions): Promise<FrameSet<string>> {
-  const { store, id } = parseAddress(given);
-  const isPath = store === DEFAULT_STORE && !given.startsWith(`${DEFAULT_STORE}//`);
-  const mayBeBids = isPath && !options.hierarchy && existsSync(join(id, "dataset_description.json"));
-  const isBids = (isPath && options.level !== undefined) || (mayBeBids && !(await hierarchyOf(given)));
-  const address = isBids ? `bids//${given}` : given;
-  const own = store === DEFAULT_STORE || options.hierarchy ? await hierarchyOf(address) : [];
+/** Whether an address is a plain path that should be opened as a BIDS dataset. */
+async function isBidsPath(address: string, options: RunAppOptions): Promise<boolean> {
+const { store, id } = parseAddress(address);
+const isPath = store === DEFAULT_STORE && !address.startsWith(`${DEFAULT_STORE}//`);
+if (!isPath) return false;
+if (options.level !== undefined) return true;
+if (options.hierarchy || !existsSync(join(id, "dataset_description.json"))) return false;
+return !(await readHierarchy(address));
+}
+
+async function openFrameSet(app: App, given: string, options: RunAppOptions): Promise<FrameSet<string>> {
+const address = (await isBidsPath(given, options)) ? `bids//${given}` : given;
+// Other stores have a hierarchy of their own, which is read only if it must be compared with the option.
+const needsHierarchy = parseAddress(given).store === DEFAULT_STORE || options.hierarchy !== undefined;
+const own = needsHierarchy ? await readHierarchy(address) : [];
   const hierarchy = options.hierarchy ?? (own ? undefined : app.spec.hierarchy);
   if (!own && !hierarchy)
     throw new UsageError(
@@ -78,7 +89,7 @@ async function opened(app: App, given: string, options: RunAppOptions): Promise<
   return stated ? FrameSet.define<string>(address, stated) : FrameSet.load<string>(address);
 }
 
-/** A result outlives its source, so a mistyped pattern would otherwise leave every old cell `done`. */
+/** A result stays `done` when its source is gone, so without this check a mistyped pattern would go unnoticed. */
 async function checkFound(frameset: FrameSet<string>, names: readonly string[], options: DeriveOptions): Promise<void> {
   for (const { name } of frameset.columns.filter((column) => names.includes(column.name))) {
     const cells = await frameset.status([name], options);
@@ -92,35 +103,28 @@ async function checkFound(frameset: FrameSet<string>, names: readonly string[], 
 export async function runApp(spec: string, address: string, options: RunAppOptions = {}): Promise<RunAppResult> {
   options.signal?.throwIfAborted();
   const app = await loadApp(spec);
-  const command = chosenCommand(app, options);
+  const command = chooseCommand(app, options);
   const launched = options.launch && launchSettings(command, options.launch);
-  const settings = checkedSettings(app, command, {
+  const settings = parseSettings(app, command, {
     ...options,
     inputs: { ...launched?.inputs, ...options.inputs },
     datatypes: { ...launched?.datatypes, ...options.datatypes },
     parameters: { ...launched?.parameters, ...options.parameters },
   });
   const stated = app.spec.environment ?? {};
-  return inEnvironment(
-    command.task,
-    options.native ? { variables: stated.variables } : stated,
-    app.folder,
-    async (environment) => {
-      if (options.worker === undefined) await checkRunnable(command.task, environment);
-      const frameset = await opened(app, address, options);
-      try {
-        const sinks = defineColumns(frameset, app, command, settings, environment);
-        const include = options.include ?? launched?.include;
-        await checkFound(frameset, [...settings.patterns.keys()], { include, signal: options.signal });
-        const result = await frameset.derive(sinks, {
-          ...options,
-          include,
-          reprocess: options.reprocess || launched?.reprocess,
-        });
-        return { ...result, address: frameset.address };
-      } finally {
-        await frameset.close();
-      }
-    },
-  );
+const appEnvironment = options.native ? { variables: stated.variables } : stated;
+return inEnvironment(command.task, appEnvironment, app.folder, async (environment) => {
+if (options.worker === undefined) await checkRunnable(command.task, environment);
+const frameset = await openFrameSet(app, address, options);
+try {
+const sinks = defineColumns(frameset, app, command, settings, environment);
+const include = options.include ?? launched?.include;
+const reprocess = options.reprocess || launched?.reprocess;
+await checkFound(frameset, [...settings.patterns.keys()], { include, signal: options.signal });
+const result = await frameset.derive(sinks, { ...options, include, reprocess });
+return { ...result, address: frameset.address };
+} finally {
+await frameset.close();
+}
+});
 }
