@@ -107,8 +107,8 @@ const isInCube = (index: number): boolean =>
 function appNameFor(folder: string): string {
   const plain = basename(folder).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const name = plain.match(/[a-z0-9]+/g)?.join("-") ?? "";
-if (name === "") return "app";
-return /^[a-z]/.test(name) ? name : `app-${name}`;
+  if (name === "") return "app";
+  return /^[a-z]/.test(name) ? name : `app-${name}`;
 }
 
 /** Writes a working app with one test, and returns the paths of its files within `dir`. Nothing is overwritten. */

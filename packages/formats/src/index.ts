@@ -1,18 +1,19 @@
 export * from "./archives/index.ts";
-export * from "./known/builtin.ts";
-export * from "./filesets/checksums.ts";
-export { containerOf, directoryOf } from "./known/containers.ts";
 export * from "./converters/chain.ts";
 export * from "./converters/convert.ts";
 export * from "./converters/converter.ts";
+export * from "./fields/fields.ts";
+export * from "./filesets/checksums.ts";
 export * from "./filesets/copy.ts";
 export type { FormatDeclaration, RewrittenMembers } from "./filesets/declaration.ts";
-export * from "./fields/fields.ts";
 export * from "./filesets/fileset.ts";
 export { targetOf } from "./filesets/folders.ts";
 export * from "./filesets/format.ts";
-export * from "./known/identify.ts";
 export { type MagicNumber, readBytes } from "./filesets/magic.ts";
+export * from "./filesets/union.ts";
+export * from "./known/builtin.ts";
+export { containerOf, directoryOf } from "./known/containers.ts";
+export * from "./known/identify.ts";
 export {
   type Datatype,
   datatypeNamed,
@@ -37,4 +38,3 @@ export { readUserText } from "./text/read.ts";
 export { parseWith } from "./text/schema.ts";
 export { formatJson } from "./text/write.ts";
 export { parseUserYaml, readUserYaml, type UserYaml } from "./text/yaml.ts";
-export * from "./filesets/union.ts";

@@ -6,7 +6,7 @@ import * as other from "./formats/other.ts";
 
 /** Makes the imaging formats and their converters known. No parser is loaded until a file is read. */
 export function registerMedImage(): void {
-const exported = Object.values({ ...nifti, ...dicom, ...other });
-registerBuiltInFormats(...exported.filter((value) => value instanceof Format));
+  const exported = Object.values({ ...nifti, ...dicom, ...other });
+  registerBuiltInFormats(...exported.filter((value) => value instanceof Format));
   registerConverters(...converters());
 }

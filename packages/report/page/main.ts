@@ -1,29 +1,30 @@
-import type { ColumnData } from "../src/data.ts";
-import { CellsView } from "./cells.ts";
-import { Detail } from "./detail.ts";
-import { button, fill, html } from "./elements.ts";
-import type { Kind } from "./filter.ts";
-import { galleryView, pictured } from "./gallery.ts";
-import { marks } from "./marks.ts";
-import { methodsView } from "./methods.ts";
-import { pipelinesView } from "./pipelines.ts";
-import { plotsView } from "./plots.ts";
-import { saveMarks } from "./qc-table.ts";
-import { countStates, lookOf, study } from "./study.ts";
-import { Tabs } from "./tabs.ts";
-import { counted, moment, progressOf, stateBar, whole } from "./wording.ts";
+import type { ColumnData } from "../src/model/data.ts";
+import type { CellKind } from "./state/filter.ts";
+import { marks } from "./state/marks.ts";
+import { countStates, lookOf, study } from "./state/study.ts";
+import { CellsView } from "./views/cells.ts";
+import { Detail } from "./views/detail.ts";
+import { galleryView, imageColumns } from "./views/gallery.ts";
+import { methodsView } from "./views/methods.ts";
+import { pipelinesView } from "./views/pipelines.ts";
+import { plotsView } from "./views/plots.ts";
+import { saveMarks } from "./views/qc-table.ts";
+import { button, fill, html } from "./widgets/elements.ts";
+import { Tabs } from "./widgets/tabs.ts";
+import { counted, formatCount, formatTime, progressOf, stateBar } from "./widgets/wording.ts";
 
 const detail = new Detail();
 const cells = new CellsView(detail);
 const tabs = new Tabs(() => detail.close());
 
-function showCells(column: ColumnData, kinds: readonly Kind[]): void {
+function showCells(column: ColumnData, kinds: readonly CellKind[]): void {
   cells.filterBy(column, kinds);
   tabs.show("Cells", true);
 }
 
 function showProblems(column: ColumnData): void {
-  const problems = countStates([column]).flatMap((each) => (lookOf(each).tone === "good" ? [] : each.state));
+  const states = countStates([column]).map(({ state }) => state);
+  const problems = states.filter((state) => lookOf({ state }).tone !== "good");
   showCells(column, problems);
 }
 
@@ -39,7 +40,9 @@ function saveControls(): HTMLElement {
     save.textContent = `Save QC table (${marks.all.length})`;
     fill(next);
   });
-  addEventListener("beforeunload", (event) => marks.isSaved || event.preventDefault());
+  addEventListener("beforeunload", (event) => {
+    if (!marks.isSaved) event.preventDefault();
+  });
   return html("div", { class: "save" }, next, save);
 }
 
@@ -56,15 +59,20 @@ function themeSwitch(): HTMLElement {
   return element;
 }
 
-function masthead(): HTMLElement {
+function pageHeader(): HTMLElement {
   const [good, all] = progressOf(study.columns);
   const facts = [
     counted(study.rows.length, "row"),
     counted(study.columns.length, "column"),
-    moment(study.generated),
+    formatTime(study.generated),
     `frametree-ts ${study.version}`,
   ];
-  const progress = html("span", {}, html("strong", {}, whole(good)), ` of ${counted(all, "cell")} present or done`);
+  const progress = html(
+    "span",
+    {},
+    html("strong", {}, formatCount(good)),
+    ` of ${counted(all, "cell")} present or done`,
+  );
   return html(
     "header",
     { class: "masthead" },
@@ -76,13 +84,13 @@ function masthead(): HTMLElement {
 }
 
 tabs.add("Cells", () => cells.element);
-if (pictured.length > 0) tabs.add("Images", () => galleryView(detail));
+if (imageColumns.length > 0) tabs.add("Images", () => galleryView(detail));
 if (study.plots.length > 0) tabs.add("Plots", () => plotsView(detail, (column) => showCells(column, ["outlier"])));
 if (study.credits.pipelines.length > 0) tabs.add("Pipelines", () => pipelinesView(showProblems));
 tabs.add("Methods", methodsView);
 
 document.title = `${study.title} · frametree report`;
-document.body.append(masthead(), html("main", {}, tabs.panels, detail.element));
+document.body.append(pageHeader(), html("main", {}, tabs.panels, detail.element));
 tabs.show("Cells");
 
 addEventListener("keydown", (event) => {

@@ -11,15 +11,15 @@ import {
   VERSION,
 } from "@frametree/core";
 import { Decimal, type FieldValue, fieldToJson } from "@frametree/formats";
-import { creditsOf } from "./credits.ts";
-import type { CellData, ColumnData, ItemData, Picture, ReportData } from "./data.ts";
-import { diagramOf } from "./diagram.ts";
-import { LOOKS } from "./looks.ts";
-import type { ReportOptions } from "./options.ts";
-import { picturesOf } from "./pictures.ts";
-import { plotsOf } from "./plots.ts";
-import { Records } from "./records.ts";
-import { Redactor } from "./redact.ts";
+import { creditsOf } from "./content/credits.ts";
+import { layOutDiagram } from "./content/diagram.ts";
+import { LOOKS } from "./content/looks.ts";
+import { plotsOf } from "./content/plots.ts";
+import { RecordSummaries } from "./content/records.ts";
+import { Redactor } from "./content/redact.ts";
+import { drawPictures } from "./images/pictures.ts";
+import type { CellData, ColumnData, ItemData, Picture, Plot, ReportData } from "./model/data.ts";
+import type { ReportOptions } from "./model/options.ts";
 
 const STATE_NAMES = Object.keys(LOOKS);
 const LOG_CHARACTERS = 8000;
@@ -29,23 +29,23 @@ function shownValue(value: FieldValue | undefined): ItemData["value"] {
   return typeof value === "object" ? JSON.stringify(fieldToJson(value)) : String(value);
 }
 
-/** A long log keeps its end, from the start of a line so that no secret loses the name that it is known by. */
-function endOf(log: string): string {
+/** The end of a long log. It starts at a whole line, because a secret is recognised by the name before it. */
+function logTail(log: string): string {
   if (log.length <= LOG_CHARACTERS) return log;
   return `[the start was left out]\n${log.slice(-LOG_CHARACTERS).replace(/^.*\n?/, "")}`;
 }
 
 /** Turns cells into the page's data, keeping each text once. */
-class Cells {
+class CellEncoder {
   readonly texts: string[] = [];
-  readonly records: Records;
+  readonly records: RecordSummaries;
   readonly #indices = new Map<string, number>();
   readonly #redactor: Redactor;
   readonly #pictures: ReadonlyMap<GridItem, Picture>;
   readonly #hasLogs: boolean;
 
   constructor(redactor: Redactor, pictures: ReadonlyMap<GridItem, Picture>, hasLogs: boolean) {
-    this.records = new Records(redactor);
+    this.records = new RecordSummaries(redactor);
     this.#redactor = redactor;
     this.#pictures = pictures;
     this.#hasLogs = hasLogs;
@@ -68,7 +68,7 @@ class Cells {
       value: shownValue(item.value),
       from: item.from,
       made: item.provenance && this.records.add(item.provenance),
-      log: this.#hasLogs && item.log ? this.#text(endOf(item.log)) : undefined,
+      log: this.#hasLogs && item.log ? this.#text(logTail(item.log)) : undefined,
       picture: picture && { ...picture, caption: this.#redactor.text(picture.caption) },
     };
   }
@@ -81,7 +81,10 @@ class Cells {
   }
 
   #text(text: string): number {
-    const index = this.#indices.get(text) ?? this.texts.push(this.#redactor.text(text)) - 1;
+    const known = this.#indices.get(text);
+    if (known !== undefined) return known;
+    const index = this.texts.length;
+    this.texts.push(this.#redactor.text(text));
     this.#indices.set(text, index);
     return index;
   }
@@ -90,12 +93,14 @@ class Cells {
 /** The columns that one is made from, nearest first. */
 function ancestorsIn(pipelines: readonly PipelineDescription[], column: string): string[] {
   const found = new Set([column]);
-  for (const name of found)
-    for (const input of pipelines.find(({ outputs }) => outputs.includes(name))?.inputs ?? []) found.add(input);
+  for (const name of found) {
+    const maker = pipelines.find(({ outputs }) => outputs.includes(name));
+    for (const input of maker?.inputs ?? []) found.add(input);
+  }
   return [...found].slice(1);
 }
 
-/** A source stands for itself, and a sink for the files of its own row that it is made from. */
+/** The indices of a column's scans: for a source, itself; for a sink, the file sources of its row that it is made from. */
 function scansOf(column: Column, ancestors: readonly string[], { columns }: Grid, axes: Axes): number[] {
   if (column.kind === "source") return [columns.indexOf(column)];
   const isScan = ({ name, kind, datatype, rowFrequency }: Column): boolean =>
@@ -106,7 +111,7 @@ function scansOf(column: Column, ancestors: readonly string[], { columns }: Grid
   return columns.filter(isScan).map((scan) => columns.indexOf(scan));
 }
 
-function cellsOf(grid: Grid, column: Column, cells: Cells): Pick<ColumnData, "cells" | "coarse"> {
+function cellsOf(grid: Grid, column: Column, cells: CellEncoder): Pick<ColumnData, "cells" | "coarse"> {
   const index = grid.columns.indexOf(column);
   const shown = grid.rows.flatMap((row) => row.cells[index] ?? []);
   if (column.rowFrequency === grid.rowFrequency) return { cells: shown.map((cell) => cells.cell(cell, column)) };
@@ -118,8 +123,22 @@ function cellsOf(grid: Grid, column: Column, cells: Cells): Pick<ColumnData, "ce
   };
 }
 
+function contentKind({ datatype }: Column): ColumnData["holds"] {
+  if (datatype.kind === "fileset") return "files";
+  return datatype.is(Decimal) ? "numbers" : "values";
+}
+
+/** The axes that plots compare by, such as group and visit. The lowest axis is left out, as it counts the individuals. */
+function comparisonAxes(axes: Axes, frequency: string): string[] {
+  const others = axes.span(frequency).filter((axis) => axis !== axes.bases.at(-1));
+  return others.reverse().slice(0, 2);
+}
+
 /** Reads all that a report shows, from one plan. */
-export async function gather<F extends string>(frameset: FrameSet<F>, options: ReportOptions<F>): Promise<ReportData> {
+export async function gatherReportData<F extends string>(
+  frameset: FrameSet<F>,
+  options: ReportOptions<F>,
+): Promise<ReportData> {
   const { images = true, logs = true, onWarning = warn, title = basename(frameset.address) } = options;
   const { axes } = frameset;
   const description = frameset.describe();
@@ -133,7 +152,8 @@ export async function gather<F extends string>(frameset: FrameSet<F>, options: R
   const pipelines = description.pipelines.filter(({ outputs }) => outputs.some((name) => involved.has(name)));
   const settings = [process.env, ...description.pipelines.map(({ parameters }) => parameters)];
   const redactor = new Redactor(grid.root, settings.flatMap(Object.entries));
-  const cells = new Cells(redactor, images ? await picturesOf(grid, ancestorsOf, options, onWarning) : new Map(), logs);
+  const pictures = images ? await drawPictures(grid, ancestorsOf, options, onWarning) : new Map();
+  const cells = new CellEncoder(redactor, pictures, logs);
 
   const columns = grid.columns.map((column): ColumnData => {
     const { name, kind, datatype, rowFrequency } = column;
@@ -141,7 +161,7 @@ export async function gather<F extends string>(frameset: FrameSet<F>, options: R
       name,
       kind,
       datatype: datatype.name,
-      holds: datatype.kind === "fileset" ? "files" : datatype.is(Decimal) ? "numbers" : "values",
+      holds: contentKind(column),
       rowFrequency,
       help: description.columns.find((described) => described.name === name)?.help ?? null,
       scans: scansOf(column, ancestorsOf(name), grid, axes),
@@ -149,13 +169,12 @@ export async function gather<F extends string>(frameset: FrameSet<F>, options: R
     };
   });
   const table = { idColumns: grid.idColumns, rows: grid.rows.map(({ label, ids }) => ({ label, ids })) };
-  // The lowest axis counts the individuals. The others, such as group and visit, are what they are compared by.
-  const comparedBy = (frequency: string): string[] =>
-    axes
-      .span(frequency)
-      .filter((axis) => axis !== axes.bases.at(-1))
-      .reverse()
-      .slice(0, 2);
+  const plots: Plot[] = [];
+  for (const [index, column] of columns.entries()) {
+    if (column.holds !== "numbers") continue;
+    plots.push(...plotsOf(column, index, comparisonAxes(axes, column.rowFrequency), table));
+  }
+  const involvedColumns = frameset.columns.filter(({ name }) => involved.has(name));
   return {
     title,
     generated: new Date().toISOString(),
@@ -163,16 +182,11 @@ export async function gather<F extends string>(frameset: FrameSet<F>, options: R
     rowFrequency: grid.rowFrequency,
     ...table,
     columns,
-    plots: columns.flatMap((column, index) =>
-      column.holds === "numbers" ? plotsOf(column, index, comparedBy(column.rowFrequency), table) : [],
-    ),
+    plots,
     states: Object.entries(LOOKS).map(([name, look]) => ({ name, ...look })),
     texts: cells.texts,
     methods: cells.records.methods,
-    diagram: diagramOf(
-      frameset.columns.filter(({ name }) => involved.has(name)),
-      pipelines,
-    ),
+    diagram: layOutDiagram(involvedColumns, pipelines),
     credits: creditsOf(pipelines, cells.records.software, redactor),
   };
 }

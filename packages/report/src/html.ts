@@ -1,16 +1,16 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
-import type { ReportData } from "./data.ts";
+import type { ReportData } from "./model/data.ts";
 
 /** The build bundles ../page/ into two files beside this code. */
-const built = (name: string): string => readFileSync(new URL(name, import.meta.url), "utf8");
+const readBundle = (name: string): string => readFileSync(new URL(name, import.meta.url), "utf8");
 
 const hashOf = (text: string): string => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
 
 /** Users' text is only ever in the JSON, where no `<` can end the element. The script shows it as text. */
-export function htmlOf(data: ReportData): string {
-  const script = built("./report-page.js");
-  const style = built("./report-page.css");
+export function renderHtml(data: ReportData): string {
+  const script = readBundle("./report-page.js");
+  const style = readBundle("./report-page.css");
   const policy = [
     "default-src 'none'",
     `script-src ${hashOf(script)}`,

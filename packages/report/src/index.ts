@@ -1,5 +1,5 @@
 import type { FrameSet } from "@frametree/core";
-import type { ReportOptions } from "./options.ts";
+import type { ReportOptions } from "./model/options.ts";
 
 export type { ReportOptions };
 
@@ -8,6 +8,6 @@ export async function renderReport<F extends string>(
   frameset: FrameSet<F>,
   options: ReportOptions<F> = {},
 ): Promise<string> {
-  const [{ gather }, { htmlOf }] = await Promise.all([import("./gather.ts"), import("./html.ts")]);
-  return htmlOf(await gather(frameset, options));
+  const [{ gatherReportData }, { renderHtml }] = await Promise.all([import("./gather.ts"), import("./html.ts")]);
+  return renderHtml(await gatherReportData(frameset, options));
 }

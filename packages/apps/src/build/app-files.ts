@@ -24,8 +24,8 @@ function listAppFiles(folder: string): string[] {
   return listVisibleNames(folder).flatMap((name) => {
     const path = join(folder, name);
     if (!isFolder(path)) return existsSync(path) ? [path] : [];
-if (isInstalled(path) || isTest(path) || isBuildContext(path)) return [];
-return listAppFiles(path);
+    if (isInstalled(path) || isTest(path) || isBuildContext(path)) return [];
+    return listAppFiles(path);
   });
 }
 
@@ -33,9 +33,9 @@ return listAppFiles(path);
 function declaredFiles(declared: unknown): unknown[] {
   if (!isRecord(declared)) return [];
   const files = isRecord(declared.files) ? Object.entries(declared.files) : [];
-const paths = files.map(([path, file]) => (isRecord(file) ? file.path : path));
-if (declared.package !== undefined) return paths;
-return [declared.module, ...paths, ...Object.values(declared).flatMap(declaredFiles)];
+  const paths = files.map(([path, file]) => (isRecord(file) ? file.path : path));
+  if (declared.package !== undefined) return paths;
+  return [declared.module, ...paths, ...Object.values(declared).flatMap(declaredFiles)];
 }
 
 /** A data file with those that share its stem, which may be its sidecars. */
@@ -57,28 +57,28 @@ function resolveInApp(app: App, given: string, subject: string): string {
 
 /** The YAML or JSON file that a command's task is in, if it is in one. */
 function findTaskFile(app: App, { spec: { task } }: AppCommand): string | undefined {
-if (typeof task !== "string" || !/^[^<]+\.(ya?ml|json)$/.test(task)) return undefined;
-return existsSync(resolve(app.folder, task)) ? task : undefined;
+  if (typeof task !== "string" || !/^[^<]+\.(ya?ml|json)$/.test(task)) return undefined;
+  return existsSync(resolve(app.folder, task)) ? task : undefined;
 }
 
 /** The files that a command names: its task's, its parameters', its licences and its tables. */
 async function listCommandFiles(app: App, command: AppCommand): Promise<string[]> {
-const { name, task, defaults, parameters, inputs } = command;
-const resolveAll = (values: readonly unknown[]): string[] => {
-const paths = values.filter((value) => typeof value === "string");
-return paths.map((path) => resolveInApp(app, path, `The command "${name}"`));
-};
-const taskFiles = declaredFiles(await declareTask(task));
-const fileParameters = Object.keys(defaults).filter((key) => parameters[key]?.type.kind === "fileset");
-const parameterFiles = fileParameters.flatMap((key) => defaults[key]);
-const licences = Object.values(ownLicences(app, command));
-const tables = inputs.flatMap(({ spec }) => spec.table ?? []).map((table) => resolve(app.folder, table));
-// Any other table is looked for when the app runs, in the dataset or at its own path.
-const ownTables = tables.filter((table) => table.startsWith(`${app.folder}/`) && existsSync(table));
-return [
-...resolveAll([...taskFiles, ...parameterFiles]).flatMap(withSidecars),
-...resolveAll([findTaskFile(app, command), ...licences, ...ownTables]),
-];
+  const { name, task, defaults, parameters, inputs } = command;
+  const resolveAll = (values: readonly unknown[]): string[] => {
+    const paths = values.filter((value) => typeof value === "string");
+    return paths.map((path) => resolveInApp(app, path, `The command "${name}"`));
+  };
+  const taskFiles = declaredFiles(await declareTask(task));
+  const fileParameters = Object.keys(defaults).filter((key) => parameters[key]?.type.kind === "fileset");
+  const parameterFiles = fileParameters.flatMap((key) => defaults[key]);
+  const licences = Object.values(ownLicences(app, command));
+  const tables = inputs.flatMap(({ spec }) => spec.table ?? []).map((table) => resolve(app.folder, table));
+  // Any other table is looked for when the app runs, in the dataset or at its own path.
+  const ownTables = tables.filter((table) => table.startsWith(`${app.folder}/`) && existsSync(table));
+  return [
+    ...resolveAll([...taskFiles, ...parameterFiles]).flatMap(withSidecars),
+    ...resolveAll([findTaskFile(app, command), ...licences, ...ownTables]),
+  ];
 }
 
 /** Copies the spec, its code and task files, the files that its commands name, and those that it lists. */
@@ -93,9 +93,9 @@ export async function copyApp(app: App, target: string): Promise<void> {
     ...all.filter((path) => CODE.test(path) || PACKAGE_FILE.test(basename(path)) || isTaskFile(path)),
   ]);
   for (const path of chosen) cpSync(path, join(target, relative(folder, path)), { dereference: true });
-const left = all
-.filter((path) => !chosen.has(path) && path !== join(folder, VENDORED))
-.map((path) => relative(folder, path));
+  const left = all
+    .filter((path) => !chosen.has(path) && path !== join(folder, VENDORED))
+    .map((path) => relative(folder, path));
   if (left.length === 0 || spec.files) return;
   warn(
     `The image leaves out ${counted(left.length, "file")} beside ${app.file} (${listed(left, 5)}); list any that the tasks read under "files", or write "files: []".`,

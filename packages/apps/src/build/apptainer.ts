@@ -1,4 +1,4 @@
-import { HOME, type ImageRecipe, type BuildCommand, shellLine, runNeurodocker } from "./recipe.ts";
+import { type BuildCommand, HOME, type ImageRecipe, runNeurodocker, shellLine } from "./recipe.ts";
 
 /** Apptainer reads `{{ NAME }}` anywhere in the file as an argument of the build. */
 const line = (words: BuildCommand): string => shellLine(words).replace(/\{(?=\{)/g, "{''");
@@ -14,19 +14,19 @@ export async function renderApptainerDefinition(recipe: ImageRecipe): Promise<st
   const suites = await runNeurodocker(recipe, "singularity");
   const searchPath = `export PATH="${path.join(":")}:$PATH"`;
   const exports = Object.entries(variables).map(([name, value]) => `export ${name}=${line([value])}`);
-const labels = Object.entries(app?.labels ?? {})
-.filter(([name]) => name.startsWith("org.opencontainers."))
-.map(([name, value]) => `${name} ${value.replace(/\{(?=\{)/g, "{ ")}`);
-const commands = [...steps.flat(), ...(app?.steps ?? [])].map(line);
-const parts = [
+  const labels = Object.entries(app?.labels ?? {})
+    .filter(([name]) => name.startsWith("org.opencontainers."))
+    .map(([name, value]) => `${name} ${value.replace(/\{(?=\{)/g, "{ ")}`);
+  const commands = [...steps.flat(), ...(app?.steps ?? [])].map(line);
+  const parts = [
     ...copies.map(({ image, stage }) => header(image, stage)),
     header(base, "app"),
     ...(suites ? [suites.slice(suites.search(/^%/m))] : []),
     ...copies.map(({ stage, from, to }) => section(`files from ${stage}`, [`${from} ${to}`])),
     section("files", [`files ${HOME}`]),
-section("post", [searchPath, ...commands]),
+    section("post", [searchPath, ...commands]),
     section("environment", [searchPath, ...exports]),
-section("labels", labels),
+    section("labels", labels),
     section("runscript", [`exec ${line(app?.entrypoint ?? [])} "$@"`]),
   ];
   return `${parts.join("\n\n")}\n`;

@@ -37,28 +37,28 @@ interface ServiceInput {
 
 /** Joins the parts that are given, each ending in a full stop. */
 function sentences(...parts: (string | undefined)[]): string {
-const given = parts.filter((part) => part !== undefined).filter((part) => part !== "");
-return given.map((part) => part.replace(/\.?$/, ".")).join(" ");
+  const given = parts.filter((part) => part !== undefined).filter((part) => part !== "");
+  return given.map((part) => part.replace(/\.?$/, ".")).join(" ");
 }
 
 /** A default is only described, not set: the service refuses values with some characters, such as the `(` of a regex. */
 function parameterInput(name: string, port: Port, value: unknown): ServiceInput {
-const isNumber = !port.list && /\/(integer|decimal)$/.test(port.type.name);
-const description = sentences(
-port.help,
-`A ${port.list ? "list of " : ""}${port.type}`,
-port.allowed && `One of ${port.allowed.join(", ")}`,
-value === undefined ? undefined : `If empty: ${JSON.stringify(value)}`,
-);
-const required = value === undefined && !port.optional;
-return { variable: variableOf("PARAMETER", name), name, description, type: isNumber ? "number" : "string", required };
+  const isNumber = !port.list && /\/(integer|decimal)$/.test(port.type.name);
+  const description = sentences(
+    port.help,
+    `A ${port.list ? "list of " : ""}${port.type}`,
+    port.allowed && `One of ${port.allowed.join(", ")}`,
+    value === undefined ? undefined : `If empty: ${JSON.stringify(value)}`,
+  );
+  const required = value === undefined && !port.optional;
+  return { variable: variableOf("PARAMETER", name), name, description, type: isNumber ? "number" : "string", required };
 }
 
 function serviceInputsOf({ inputs, parameters, defaults }: AppCommand): ServiceInput[] {
-const patternOf = (name: string, { path, regex, glob }: InputSpec): string => path ?? regex ?? glob ?? name;
-const ofParameters = Object.entries(parameters)
-.filter(([, port]) => port.type.kind === "field")
-.map(([name, port]) => parameterInput(name, port, defaults[name] ?? port.default));
+  const patternOf = (name: string, { path, regex, glob }: InputSpec): string => path ?? regex ?? glob ?? name;
+  const ofParameters = Object.entries(parameters)
+    .filter(([, port]) => port.type.kind === "field")
+    .map(([name, port]) => parameterInput(name, port, defaults[name] ?? port.default));
   const ofInputs = inputs.flatMap(({ name, spec, port, datatype }): ServiceInput[] => [
     {
       variable: variableOf("INPUT", name),
@@ -76,7 +76,7 @@ const ofParameters = Object.entries(parameters)
   const byWrapper = { type: "string", "user-settable": false } as const;
   return [
     ...ofInputs,
-...ofParameters,
+    ...ofParameters,
     {
       variable: REPROCESS,
       name: "redo-outdated",
@@ -126,12 +126,12 @@ export function serviceCommandOf({ spec }: App, command: AppCommand, image: stri
   const serviceInputs = serviceInputsOf(command);
   const isPerSession = (command.spec.rowFrequency ?? "session") === "session";
   const program = shellLine(entrypointOf(spec.environment ?? {}));
-const variables: Record<string, string> = {};
-for (const input of serviceInputs) {
-if (input.variable) variables[input.variable] = `#${input.name}#`;
-}
-const wrappers = [wrapperOf(name, "Project")];
-if (isPerSession) wrappers.unshift(wrapperOf(name, "Session"));
+  const variables: Record<string, string> = {};
+  for (const input of serviceInputs) {
+    if (input.variable) variables[input.variable] = `#${input.name}#`;
+  }
+  const wrappers = [wrapperOf(name, "Project")];
+  if (isPerSession) wrappers.unshift(wrapperOf(name, "Session"));
   return {
     name,
     label: name,
@@ -143,7 +143,7 @@ if (isPerSession) wrappers.unshift(wrapperOf(name, "Session"));
     "override-entrypoint": true,
     "command-line": `${program} xnat-cs//#project-id# --command ${command.name} --container-service`,
     mounts: [{ name: "archive", writable: false, path: "/input" }],
-"environment-variables": variables,
+    "environment-variables": variables,
     inputs: serviceInputs.map(({ variable: _, ...input }) => ({
       required: false,
       ...input,
@@ -151,6 +151,6 @@ if (isPerSession) wrappers.unshift(wrapperOf(name, "Session"));
       "replacement-key": `#${input.name}#`,
     })),
     outputs: [],
-xnat: wrappers,
+    xnat: wrappers,
   };
 }

@@ -46,13 +46,13 @@ const oneLine = (text: string): string => text.replace(/[\s\p{Cc}]+/gu, " ").tri
 
 function labelsOf({ spec }: App, commands: readonly unknown[]): Record<string, string> {
   const { name: title, version, help: description, authors, licence: licenses } = spec;
-const standard = { title, version, description, authors: authors?.join(", "), licenses };
-const labels: Record<string, string> = {};
-for (const [name, value = ""] of Object.entries(standard)) {
-const text = oneLine(value);
-if (text) labels[`org.opencontainers.image.${name}`] = text;
-}
-return { ...labels, "org.nrg.commands": JSON.stringify(commands) };
+  const standard = { title, version, description, authors: authors?.join(", "), licenses };
+  const labels: Record<string, string> = {};
+  for (const [name, value = ""] of Object.entries(standard)) {
+    const text = oneLine(value);
+    if (text) labels[`org.opencontainers.image.${name}`] = text;
+  }
+  return { ...labels, "org.nrg.commands": JSON.stringify(commands) };
 }
 
 /**
@@ -84,8 +84,8 @@ async function checkCopy(app: App, staging: string, copy: string): Promise<void>
   const libraries = findInNodeModules("", app.folder);
   if (libraries) symlinkSync(libraries, join(staging, "node_modules"));
   await loadApp(join(copy, basename(app.file))).catch((error: unknown) => {
-const message = messageOf(error).replaceAll(`${copy}/`, "");
-const cause = message.replace(/[;\n].*|\.$/s, "");
+    const message = messageOf(error).replaceAll(`${copy}/`, "");
+    const cause = message.replace(/[;\n].*|\.$/s, "");
     throw new UsageError(
       `The app would not load in its image (${cause}); keep what it needs beside ${app.file}, and list it under "files".`,
       { cause: error },
@@ -133,27 +133,27 @@ async function replaceContext(app: App, context: string, image: string, options:
 }
 
 function mayReplace(folder: string): boolean {
-if (!existsSync(folder) || isBuildContext(folder)) return true;
-return isFolder(folder) && readdirSync(folder).length === 0;
+  if (!existsSync(folder) || isBuildContext(folder)) return true;
+  return isFolder(folder) && readdirSync(folder).length === 0;
 }
 
 /** Writes an app's build context, and builds its image if Docker or Podman works here. */
 export async function buildApp(spec: string, options: BuildAppOptions = {}): Promise<BuildAppResult> {
   const app = await loadApp(spec);
-const buildDir = options.buildDir ?? join(dirname(app.file), "build", app.spec.name);
-const image = options.tag ?? `${app.spec.name}:${app.spec.version}`;
+  const buildDir = options.buildDir ?? join(dirname(app.file), "build", app.spec.name);
+  const image = options.tag ?? `${app.spec.name}:${app.spec.version}`;
   if (!/^[a-z0-9][\w./:-]*$/.test(image))
     throw new UsageError(`"${image}" cannot name an image; write it as lab/tool:1.0.`);
   const context = resolve(buildDir);
-if (!mayReplace(context))
+  if (!mayReplace(context))
     throw new UsageError(
       `${buildDir} holds something other than a build context; choose a new folder with --build-dir.`,
     );
-try {
-await replaceContext(app, context, image, options);
-} catch (error) {
-throw couldNot(`write the build context ${buildDir}`, error);
-}
+  try {
+    await replaceContext(app, context, image, options);
+  } catch (error) {
+    throw couldNot(`write the build context ${buildDir}`, error);
+  }
   const builder = options.generateOnly ? undefined : await findBuilder(app.spec.environment?.engine);
   if (builder) {
     options.onProgress?.({ stage: "image" });

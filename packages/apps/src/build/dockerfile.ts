@@ -1,4 +1,4 @@
-import { HOME, type ImageRecipe, type BuildCommand, shellLine, runNeurodocker } from "./recipe.ts";
+import { type BuildCommand, HOME, type ImageRecipe, runNeurodocker, shellLine } from "./recipe.ts";
 
 /** A value of ENV or LABEL, in which the builder would otherwise expand `$`. */
 const quoted = (text: string): string => `"${text.replace(/[\\"$]/g, "\\$&")}"`;
@@ -23,6 +23,6 @@ export async function renderDockerfile(recipe: ImageRecipe): Promise<string> {
     pairs("ENV", variables),
     app ? [...pairs("LABEL", app.labels), `ENTRYPOINT ${JSON.stringify(app.entrypoint)}`, "CMD []"] : [],
   ];
-const paragraphs = parts.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));
-return `${paragraphs.join("\n\n")}\n`;
+  const paragraphs = parts.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));
+  return `${paragraphs.join("\n\n")}\n`;
 }

@@ -12,12 +12,12 @@ type Builder = (typeof BUILDERS)[number];
 /** The first of Docker and Podman that is installed and answers. One that the user prefers is the only one tried. */
 export async function findBuilder(preferred = process.env.FRAMETREE_CONTAINER_ENGINE): Promise<Builder | undefined> {
   const stated = BUILDERS.filter((name) => name === preferred);
-const candidates = stated.length > 0 ? stated : BUILDERS;
-for (const name of candidates) {
-if (!findExecutable(name)) continue;
-const { isOk } = await runProgram([name, "info"]);
-if (isOk) return name;
-}
+  const candidates = stated.length > 0 ? stated : BUILDERS;
+  for (const name of candidates) {
+    if (!findExecutable(name)) continue;
+    const { isOk } = await runProgram([name, "info"]);
+    if (isOk) return name;
+  }
   return undefined;
 }
 

@@ -56,14 +56,14 @@ export function packRuntime(app: string): Promise<void> {
 }
 
 /**
-* Copies the running frametree-ts into `target`, with the libraries that it needs. So an image has the versions that the
+ * Copies the running frametree-ts into `target`, with the libraries that it needs. So an image has the versions that the
  * app was tested with, and the context runs as it is.
  */
 export function copyRuntime(target: string): void {
   writeManifest(target);
   copyPackage(bundle, join(target, "dist"));
-// For each library that has been copied, the folder that it came from.
-const origins = new Map<string, string>();
+  // For each library that has been copied, the folder that it came from.
+  const origins = new Map<string, string>();
   const queue = [{ from: dirname(bundle), to: target }];
   for (const { from, to } of queue) {
     const { dependencies, optionalDependencies } = readManifest(from);
@@ -74,7 +74,7 @@ const origins = new Map<string, string>();
       const origin = realpathSync(found);
       const visible = origins.get(findInNodeModules(name, to) ?? "");
       if (visible === origin) continue;
-// A library goes at the top, unless another version of it would be found from here.
+      // A library goes at the top, unless another version of it would be found from here.
       const place = join(visible === undefined ? target : to, "node_modules", name);
       copyPackage(origin, place);
       origins.set(place, origin);

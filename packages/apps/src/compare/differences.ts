@@ -8,7 +8,7 @@ export const figures = (number: number, count = 3): string => String(Number(numb
 /** What comparing one output has found so far. */
 export class Differences {
   readonly rules: Comparison;
-/** The largest gap between numbers, tolerated or not; for masks, 1 minus the overlap. Infinite for any other change. */
+  /** The largest gap between numbers, tolerated or not; for masks, 1 minus the overlap. Infinite for any other change. */
   deviation = 0;
   readonly #differences: string[] = [];
 
@@ -25,19 +25,19 @@ export class Differences {
     return this.rules.ignore?.includes(name) ?? false;
   }
 
-/** Records a gap, and returns whether it is within `allowed`. */
+  /** Records a gap, and returns whether it is within `allowed`. */
   admits(gap: number, allowed: number): boolean {
     if (gap > this.deviation) this.deviation = gap;
     return gap === 0 || (gap <= allowed && Number.isFinite(gap));
   }
 
-/** How far a number may be from this reference. */
+  /** How far a number may be from this reference. */
   allowance(reference: number): number {
     const { absolute = 0, relative = 0 } = this.rules;
     return Number.isFinite(reference) ? absolute + relative * Math.abs(reference) : 0;
   }
 
-/** Records a difference. One that cannot be measured counts as infinitely large. */
+  /** Records a difference. One that cannot be measured counts as infinitely large. */
   add(where: string, what: string, gap = Number.POSITIVE_INFINITY): void {
     this.admits(gap, 0);
     this.#differences.push(where ? `${where}: ${what}` : what);

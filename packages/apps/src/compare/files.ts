@@ -4,8 +4,8 @@ import { FrameTreeError } from "@frametree/base";
 import { checksumOfFile, filesOf, readBytes, readUserJson, Yaml } from "@frametree/formats";
 import { isFolder } from "../spec/locate.ts";
 import { compareTables, compareValues } from "./data.ts";
+import { type Differences, inside } from "./differences.ts";
 import { compareImages } from "./images.ts";
-import { inside, type Differences } from "./differences.ts";
 
 /** Paths by the names under which they are paired. */
 export type NamedPaths = ReadonlyMap<string, string>;
@@ -30,26 +30,27 @@ const LINE_FEED = 0x0a;
 
 /** Says where two different files first differ. */
 function describeFirstDifference(reference: string, result: string): string {
-const expectedSize = statSync(reference).size;
-const actualSize = statSync(result).size;
-let offset = 0;
-let line = 1;
-let isText = true;
-while (offset < Math.min(expectedSize, actualSize)) {
-const expected = readBytes(reference, offset, CHUNK);
-const actual = readBytes(result, offset, CHUNK);
-if (expected.includes(0)) isText = false;
-let same = 0;
-while (same < expected.length && expected[same] === actual[same]) {
-if (expected[same] === LINE_FEED) line++;
-same++;
-}
-offset += same;
-if (same < CHUNK) break;
-}
-const sizes = expectedSize === actualSize ? `both have ${expectedSize} bytes` : `${actualSize} bytes, not ${expectedSize}`;
-const onLine = isText ? `, on line ${line}` : "";
-return `it differs from byte ${offset + 1}${onLine} (${sizes})`;
+  const expectedSize = statSync(reference).size;
+  const actualSize = statSync(result).size;
+  let offset = 0;
+  let line = 1;
+  let isText = true;
+  while (offset < Math.min(expectedSize, actualSize)) {
+    const expected = readBytes(reference, offset, CHUNK);
+    const actual = readBytes(result, offset, CHUNK);
+    if (expected.includes(0)) isText = false;
+    let same = 0;
+    while (same < expected.length && expected[same] === actual[same]) {
+      if (expected[same] === LINE_FEED) line++;
+      same++;
+    }
+    offset += same;
+    if (same < CHUNK) break;
+  }
+  const sizes =
+    expectedSize === actualSize ? `both have ${expectedSize} bytes` : `${actualSize} bytes, not ${expectedSize}`;
+  const onLine = isText ? `, on line ${line}` : "";
+  return `it differs from byte ${offset + 1}${onLine} (${sizes})`;
 }
 
 const listFolder = (folder: string): NamedPaths =>
@@ -71,13 +72,18 @@ async function comparePaths(diff: Differences, where: string, reference: string,
 }
 
 /** Compares files of the same name. An image may have gained or lost its `.gz`. */
-export async function compareFiles(diff: Differences, where: string, reference: NamedPaths, result: NamedPaths): Promise<void> {
+export async function compareFiles(
+  diff: Differences,
+  where: string,
+  reference: NamedPaths,
+  result: NamedPaths,
+): Promise<void> {
   const unpaired = new Map(result);
   for (const [name, path] of reference) {
     const other = name.endsWith(".nii") ? `${name}.gz` : name.replace(/\.nii\.gz$/, ".nii");
     const twin = result.has(name) || reference.has(other) ? name : other;
-const made = unpaired.get(twin);
-const here = name ? inside(where, name) : where;
+    const made = unpaired.get(twin);
+    const here = name ? inside(where, name) : where;
     unpaired.delete(twin);
     if (diff.ignores(basename(name))) continue;
     if (made === undefined) diff.add(here, "it was not made");

@@ -4,11 +4,11 @@ import { extensionOf, fieldToJson } from "@frametree/formats";
 import { loadTask, type Runner, type Task } from "@frametree/tasks";
 import type { AppCommand, AppField } from "../spec/app.ts";
 import { isFolder, listVisibleNames } from "../spec/locate.ts";
-import { parseField, type Sample } from "./sample.ts";
 import type { Comparison, OutputSpec } from "../spec/schema.ts";
 import { compareValues } from "./data.ts";
-import { compareFiles } from "./files.ts";
 import { Differences } from "./differences.ts";
+import { compareFiles } from "./files.ts";
+import { parseField, type Sample } from "./sample.ts";
 
 /** How one output is compared. */
 export interface OutputCheck {
@@ -36,19 +36,23 @@ function compareSets(diff: Differences, where: string, reference: readonly strin
 
 /** The items in a list's folder, each with its sidecars. */
 function listItems(folder: string | undefined): string[][] {
-if (folder === undefined) return [];
-const byStem = groupBy(listVisibleNames(folder), (name) => name.slice(0, name.length - extensionOf(name).length));
-return Array.from(byStem.values(), (names) => names.map((name) => join(folder, name)));
+  if (folder === undefined) return [];
+  const byStem = groupBy(listVisibleNames(folder), (name) => name.slice(0, name.length - extensionOf(name).length));
+  return Array.from(byStem.values(), (names) => names.map((name) => join(folder, name)));
 }
 
-async function compareLists(diff: Differences, reference: string | undefined, result: string | undefined): Promise<void> {
-const expected = listItems(reference);
-const actual = listItems(result);
-if (expected.length !== actual.length) {
-diff.add("", `${counted(actual.length, "item")}, not ${expected.length}`);
-return;
-}
-for (const [i, item] of expected.entries()) await compareSets(diff, `item ${i + 1}`, item, actual[i] ?? []);
+async function compareLists(
+  diff: Differences,
+  reference: string | undefined,
+  result: string | undefined,
+): Promise<void> {
+  const expected = listItems(reference);
+  const actual = listItems(result);
+  if (expected.length !== actual.length) {
+    diff.add("", `${counted(actual.length, "item")}, not ${expected.length}`);
+    return;
+  }
+  for (const [i, item] of expected.entries()) await compareSets(diff, `item ${i + 1}`, item, actual[i] ?? []);
 }
 
 /** What a script is given: a field's value, a list's folder, or a file set's main member. */
@@ -70,8 +74,8 @@ export async function compareOutput(
   runner: Runner,
 ): Promise<Differences> {
   const diff = new Differences(rules);
-const expected = reference.files.get(output.name) ?? [];
-const actual = result.files.get(output.name) ?? [];
+  const expected = reference.files.get(output.name) ?? [];
+  const actual = result.files.get(output.name) ?? [];
   const inputs = script && { reference: argumentOf(reference, output), result: argumentOf(result, output) };
   if (script && inputs?.reference !== undefined && inputs.result !== undefined) {
     const { stdout, stderr, return_code } = await runner.run(script, { inputs }, async ({ outputs }) => outputs);
@@ -80,9 +84,9 @@ const actual = result.files.get(output.name) ?? [];
   } else if (output.datatype.kind === "field") {
     compareValues(diff, "", parseField(reference, output), parseField(result, output));
   } else if (output.port.list) {
-await compareLists(diff, expected[0], actual[0]);
-} else {
-await compareSets(diff, "", expected, actual);
-}
+    await compareLists(diff, expected[0], actual[0]);
+  } else {
+    await compareSets(diff, "", expected, actual);
+  }
   return diff;
 }

@@ -12,7 +12,7 @@ export const FIELDS = "__fields__.json";
 export interface Sample {
   readonly folder: string;
   readonly fields: ReadonlyMap<string, unknown>;
-/** Paths, by their names up to the first dot. A list is one folder. */
+  /** Paths, by their names up to the first dot. A list is one folder. */
   readonly files: ReadonlyMap<string, readonly string[]>;
 }
 
@@ -20,10 +20,12 @@ export async function readSample(folder: string): Promise<Sample> {
   const path = join(folder, FIELDS);
   const fields = existsSync(path) ? await readUserJson(path) : {};
   if (!isRecord(fields)) throw new UsageError(`${path} does not hold names and values; put them between braces.`);
-const paths = listVisibleNames(folder).filter((name) => name !== FIELDS).map((name) => resolve(folder, name));
-const files = groupBy(paths, (file) => basename(file).replace(/\..*/s, ""));
-const values = Object.entries(fields).filter(([, value]) => value !== null);
-return { folder, fields: new Map(values), files };
+  const paths = listVisibleNames(folder)
+    .filter((name) => name !== FIELDS)
+    .map((name) => resolve(folder, name));
+  const files = groupBy(paths, (file) => basename(file).replace(/\..*/s, ""));
+  const values = Object.entries(fields).filter(([, value]) => value !== null);
+  return { folder, fields: new Map(values), files };
 }
 
 export const holds = ({ fields, files }: Sample, { name, datatype }: AppField<unknown>): boolean =>
@@ -50,8 +52,8 @@ function writeFields(folder: string, fields: ReadonlyMap<string, unknown>): void
 }
 
 function valueToJson(value: Value | readonly Value[]): unknown {
-if (value instanceof FileSet) return null;
-return typeof value === "object" ? value.map(valueToJson) : fieldToJson(value);
+  if (value instanceof FileSet) return null;
+  return typeof value === "object" ? value.map(valueToJson) : fieldToJson(value);
 }
 
 /** Writes a run's outputs to a new folder. The items of a list are numbered from 1. */
@@ -65,7 +67,7 @@ export async function writeSample(
   for (const { name, datatype } of outputs) {
     const value = values[name];
     if (value === undefined) continue;
-if (datatype.kind === "field") fields.set(name, valueToJson(value));
+    if (datatype.kind === "field") fields.set(name, valueToJson(value));
     else if (value instanceof FileSet) await copyFileSet(value, folder, { stem: name });
     else {
       mkdirSync(join(folder, name));

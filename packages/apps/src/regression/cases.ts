@@ -4,16 +4,16 @@ import { listed, suggestion, UsageError, warn, withErrorContext } from "@frametr
 import { type FileSet, type Format, readUserYaml, sortIntoFileSets } from "@frametree/formats";
 import { checkInputs } from "@frametree/tasks";
 import * as z from "zod";
-import { type App, type AppCommand, parseParameters, type AppField } from "../spec/app.ts";
+import { FIELDS, holds, parseField, readSample, type Sample } from "../compare/sample.ts";
+import { type App, type AppCommand, type AppField, parseParameters } from "../spec/app.ts";
 import { isFolder, isTest, listVisibleNames } from "../spec/locate.ts";
-import { FIELDS, parseField, holds, readSample, type Sample } from "../compare/sample.ts";
 
 /** One test of one command, checked and ready to run. */
 export interface TestCase {
   readonly name: string;
   readonly folder: string;
   readonly command: AppCommand;
-/** The values of the task's inputs, including its parameters. */
+  /** The values of the task's inputs, including its parameters. */
   readonly inputs: Readonly<Record<string, unknown>>;
   readonly references: string;
 }
@@ -21,7 +21,7 @@ export interface TestCase {
 function refuseExtras({ folder, fields, files }: Sample, known: readonly AppField<unknown>[], what: string): void {
   const sides = [["field", fields] as const, ["fileset", files] as const];
   for (const [kind, found] of sides) {
-const names = known.filter(({ datatype }) => datatype.kind === kind).map(({ name }) => name);
+    const names = known.filter(({ datatype }) => datatype.kind === kind).map(({ name }) => name);
     const extra = [...found.keys()].find((name) => !names.includes(name));
     if (extra === undefined) continue;
     const place = kind === "field" ? `"${extra}" in ${join(folder, FIELDS)}` : files.get(extra)?.[0];
@@ -31,15 +31,15 @@ const names = known.filter(({ datatype }) => datatype.kind === kind).map(({ name
 }
 
 function refuseLacking(sample: Sample, fields: readonly AppField<unknown>[], what: string, remedy = ""): void {
-// Optional outputs may lack references, unless there are no references at all.
-const mayOmitOptional = what === "input" || fields.some((field) => holds(sample, field));
-const needed = mayOmitOptional ? fields.filter(({ port }) => !port.optional) : fields;
+  // Optional outputs may lack references, unless there are no references at all.
+  const mayOmitOptional = what === "input" || fields.some((field) => holds(sample, field));
+  const needed = mayOmitOptional ? fields.filter(({ port }) => !port.optional) : fields;
   const lacking = needed.find((field) => !holds(sample, field));
   if (!lacking) return;
   const { name, datatype, port } = lacking;
-let add = `add it to ${FIELDS}`;
-if (datatype.kind === "fileset") add = `add ${name}${port.list ? "/" : datatype.extension}`;
-throw new UsageError(`${sample.folder} lacks the ${what} "${name}"; ${add}${remedy}.`);
+  let add = `add it to ${FIELDS}`;
+  if (datatype.kind === "fileset") add = `add ${name}${port.list ? "/" : datatype.extension}`;
+  throw new UsageError(`${sample.folder} lacks the ${what} "${name}"; ${add}${remedy}.`);
 }
 
 /** Opens files as `format`. If no name fits it, they are opened as whatever they are, to be converted. */
@@ -58,10 +58,10 @@ async function readInput(sample: Sample, field: AppField<unknown>): Promise<unkn
   if (datatype.kind === "field") return parseField(sample, field);
   const [first, ...others] = sample.files.get(name) ?? [];
   if (first === undefined) return undefined;
-if (port.list && isFolder(first) && others.length === 0) {
-const items = listVisibleNames(first).map((item) => join(first, item));
-return openFileSets(items, datatype);
-}
+  if (port.list && isFolder(first) && others.length === 0) {
+    const items = listVisibleNames(first).map((item) => join(first, item));
+    return openFileSets(items, datatype);
+  }
   const sets = await openFileSets([first, ...others], datatype);
   if (port.list) return sets;
   if (sets.length > 1) throw new UsageError(`${listed(sets.map(String))} are each the input "${name}"; keep one.`);
@@ -99,14 +99,14 @@ async function readCases(
   const apart = candidates.filter((command) => hasOwnFolder(outputs, command));
   const stray = listVisibleNames(outputs).find((one) => !apart.some((command) => command.name === one));
   if (stray && (apart.length > 0 || candidates.length > 1)) {
-const folders = candidates.map((command) => `outputs/${command.name}/`);
-const places = listed(folders, 10, "or");
+    const folders = candidates.map((command) => `outputs/${command.name}/`);
+    const places = listed(folders, 10, "or");
     throw new UsageError(`The reference ${join(outputs, stray)} belongs to no command; move it into ${places}.`);
   }
   const commands = apart.length > 0 ? apart : candidates;
   const sample = await readSample(join(folder, "inputs"));
-const allInputs = commands.flatMap(({ inputs }) => inputs);
-refuseExtras(sample, allInputs, "input");
+  const allInputs = commands.flatMap(({ inputs }) => inputs);
+  refuseExtras(sample, allInputs, "input");
   const [file, stated] = await readParameters(folder);
   const cases: TestCase[] = [];
   for (const command of commands) {
@@ -115,10 +115,10 @@ refuseExtras(sample, allInputs, "input");
     refuseLacking(sample, command.inputs, "input");
     refuseExtras(reference, command.outputs, "reference");
     if (!isUpdate) refuseLacking(reference, command.outputs, "reference", ", or accept the results with --update");
-for (const output of command.outputs) parseField(reference, output); // Throws for a value of the wrong type.
-const isForOtherCommand = (key: string): boolean =>
-!Object.hasOwn(command.parameters, key) && commands.some(({ parameters }) => Object.hasOwn(parameters, key));
-const own = Object.fromEntries(Object.entries(stated).filter(([key]) => !isForOtherCommand(key)));
+    for (const output of command.outputs) parseField(reference, output); // Throws for a value of the wrong type.
+    const isForOtherCommand = (key: string): boolean =>
+      !Object.hasOwn(command.parameters, key) && commands.some(({ parameters }) => Object.hasOwn(parameters, key));
+    const own = Object.fromEntries(Object.entries(stated).filter(([key]) => !isForOtherCommand(key)));
     const inputs: Record<string, unknown> = {
       ...command.defaults,
       ...withErrorContext(file, () => parseParameters(command, own, folder)),
@@ -133,13 +133,13 @@ const own = Object.fromEntries(Object.entries(stated).filter(([key]) => !isForOt
 
 /** Finds an app's tests, which are in `data` itself or in a folder for each command. A fault in any is an error. */
 export async function findCases(app: App, data: string, isUpdate: boolean): Promise<TestCase[]> {
-const search = async (folder: string, commands: readonly AppCommand[]): Promise<TestCase[]> => {
+  const search = async (folder: string, commands: readonly AppCommand[]): Promise<TestCase[]> => {
     const cases: TestCase[] = [];
     for (const name of listVisibleNames(folder).filter((one) => isFolder(join(folder, one)))) {
       const path = join(folder, name);
       const command = folder === data ? commands.find((one) => one.name === name) : undefined;
       if (isTest(path)) cases.push(...(await readCases(path, name, commands, isUpdate)));
-else if (command) cases.push(...(await search(path, [command])));
+      else if (command) cases.push(...(await search(path, [command])));
       else
         throw new UsageError(
           `${path} is neither a test nor a command's folder; give it inputs/ and outputs/, or remove it.`,
@@ -152,9 +152,9 @@ else if (command) cases.push(...(await search(path, [command])));
     );
   };
   if (isTest(data)) return readCases(data, basename(resolve(data)), app.commands, isUpdate);
-const cases = await search(data, app.commands);
-const untested = app.commands.filter((command) => !cases.some((test) => test.command === command));
-for (const command of untested) warn(`The command "${command.name}" of ${app.spec.name} has no test in ${data}.`);
+  const cases = await search(data, app.commands);
+  const untested = app.commands.filter((command) => !cases.some((test) => test.command === command));
+  for (const command of untested) warn(`The command "${command.name}" of ${app.spec.name} has no test in ${data}.`);
   return cases;
 }
 

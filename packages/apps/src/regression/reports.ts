@@ -44,8 +44,10 @@ function totals(results: readonly AppTestRun[]): Record<string, string | number>
 }
 
 function formatJunit(results: readonly AppTestRun[]): string {
-const byApp = groupBy(results, ({ app }) => app);
-const suites = Array.from(byApp, ([name, own]) => element("testsuite", { name, ...totals(own) }, "", ...own.map(junitCase), ""));
+  const byApp = groupBy(results, ({ app }) => app);
+  const suites = Array.from(byApp, ([name, own]) =>
+    element("testsuite", { name, ...totals(own) }, "", ...own.map(junitCase), ""),
+  );
   return `<?xml version="1.0" encoding="UTF-8"?>\n${element("testsuites", totals(results), "", ...suites, "")}\n`;
 }
 
@@ -55,7 +57,8 @@ th, td { border: 1px solid #8886; padding: .3rem .7rem; text-align: right } tbod
 .output th { font-weight: normal; padding-left: 2rem } .bad { background: #e5484d40; font-weight: bold }`;
 
 function formatHtml(results: readonly AppTestRun[]): string {
-  const text = (name: string, content: string, attributes = {}): string => element(name, attributes, escapeMarkup(content));
+  const text = (name: string, content: string, attributes = {}): string =>
+    element(name, attributes, escapeMarkup(content));
   const { environments, rows } = tableOfResults(results);
   const headings = ["Test", ...environments.map((name) => name || "Result"), "At most"];
   const lines = rows.map(({ test, output, cells, most }) =>
@@ -91,8 +94,9 @@ function formatHtml(results: readonly AppTestRun[]): string {
 }
 
 function formatResultsJson(results: readonly AppTestRun[]): string {
-const keepInfinity = (_key: string, value: unknown): unknown => (value === Number.POSITIVE_INFINITY ? "Infinity" : value);
-return `${JSON.stringify(results, keepInfinity, 2)}\n`;
+  const keepInfinity = (_key: string, value: unknown): unknown =>
+    value === Number.POSITIVE_INFINITY ? "Infinity" : value;
+  return `${JSON.stringify(results, keepInfinity, 2)}\n`;
 }
 
 const REPORTS = new Map([

@@ -2,7 +2,7 @@ import { figures } from "../compare/differences.ts";
 
 export interface AppTestOutput {
   readonly name: string;
-/** The largest gap from the reference, tolerated or not. For a mask it is 1 minus the overlap. It is infinite for a change that cannot be measured. */
+  /** The largest gap from the reference, tolerated or not. For a mask it is 1 minus the overlap. It is infinite for a change that cannot be measured. */
   readonly deviation: number;
   /** Where and by how much it is beyond the tolerance. */
   readonly differences: readonly string[];
@@ -31,8 +31,8 @@ export const titleOf = ({ app, command, test }: AppTestRun): string => `${app}/$
 
 /** Why a test differs or has failed, as lines. */
 export function findingsOf({ outputs, error }: AppTestRun): string[] {
-if (error !== undefined) return [error];
-return outputs.flatMap(({ name, differences }) => differences.map((one) => `${name}: ${one}`));
+  if (error !== undefined) return [error];
+  return outputs.flatMap(({ name, differences }) => differences.map((one) => `${name}: ${one}`));
 }
 
 const formatDeviation = (deviation: number): string => (Number.isFinite(deviation) ? figures(deviation) : "changed");
@@ -49,13 +49,13 @@ export interface MatrixRow {
 
 /** `runs` are those of one test, one for each environment. */
 function outputRow(test: string, output: string, runs: readonly (AppTestRun | undefined)[]): MatrixRow {
-const found = runs.map((run) => run?.outputs.find(({ name }) => name === output));
-const cells = found.map((one) => ({
-text: one ? formatDeviation(one.deviation) : "",
-isBad: Boolean(one?.differences.length),
-}));
-const largest = Math.max(...found.map((one) => one?.deviation ?? 0));
-return { test, output, cells, most: formatDeviation(largest) };
+  const found = runs.map((run) => run?.outputs.find(({ name }) => name === output));
+  const cells = found.map((one) => ({
+    text: one ? formatDeviation(one.deviation) : "",
+    isBad: Boolean(one?.differences.length),
+  }));
+  const largest = Math.max(...found.map((one) => one?.deviation ?? 0));
+  return { test, output, cells, most: formatDeviation(largest) };
 }
 
 /** Results as a table of tests by environments. */
@@ -64,7 +64,7 @@ export function tableOfResults(results: readonly AppTestRun[]): { environments: 
   const rows = [...new Set(results.map(titleOf))].flatMap((test): MatrixRow[] => {
     const runs = environments.map((name) => results.find((one) => titleOf(one) === test && one.environment === name));
     const names = new Set(runs.flatMap((run) => run?.outputs.map(({ name }) => name) ?? []));
-const outputs = Array.from(names, (output) => outputRow(test, output, runs));
+    const outputs = Array.from(names, (output) => outputRow(test, output, runs));
     const cells = runs.map((run) => ({ text: run?.status ?? "", isBad: run !== undefined && isBad(run) }));
     return [{ test, output: undefined, cells, most: "" }, ...outputs];
   });

@@ -1,12 +1,12 @@
 import { FrameTreeError, TaskError } from "@frametree/base";
 import type { Environment, Runner } from "@frametree/tasks";
-import type { App } from "../spec/app.ts";
 import { compareOutput, type OutputCheck } from "../compare/output.ts";
+import { acceptResults, readSample, writeSample } from "../compare/sample.ts";
+import type { App } from "../spec/app.ts";
 import type { Variant } from "../spec/matrix.ts";
 import type { TestCase } from "./cases.ts";
-import { PassCache, computeStamp } from "./pass-cache.ts";
+import { computeStamp, PassCache } from "./pass-cache.ts";
 import type { AppTestOutput, AppTestRun } from "./result.ts";
-import { accept, readSample, writeSample } from "../compare/sample.ts";
 
 /** What the tests of one command share in one environment. */
 export interface TestContext {
@@ -26,8 +26,8 @@ export type TestOutcome = Pick<AppTestRun, "status" | "outputs" | "review" | "er
 /** One of our errors becomes the test's outcome. Any other, such as an interruption, is thrown again. */
 export function failureOf(error: unknown): TestOutcome {
   if (!(error instanceof FrameTreeError)) throw error;
-const outcome: TestOutcome = { status: "failed", outputs: [], error: error.message };
-return error instanceof TaskError ? { ...outcome, log: error.log } : outcome;
+  const outcome: TestOutcome = { status: "failed", outputs: [], error: error.message };
+  return error instanceof TaskError ? { ...outcome, log: error.log } : outcome;
 }
 
 /** Runs one test, unless nothing has changed since it passed, and compares its results. */
@@ -51,7 +51,7 @@ export async function runCase(test: TestCase, context: TestContext): Promise<Tes
     const { deviation, differences } = await compareOutput(check, reference, result, runner);
     outputs.push({ name: check.output.name, deviation, differences });
   }
-const differing = outputs.filter(({ differences }) => differences.length > 0).map(({ name }) => name);
+  const differing = outputs.filter(({ differences }) => differences.length > 0).map(({ name }) => name);
   if (differing.length === 0) {
     cache.remember({ stamp, deviations: Object.fromEntries(outputs.map(({ name, deviation }) => [name, deviation])) });
     return { status: "passed", outputs };

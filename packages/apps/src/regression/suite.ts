@@ -3,18 +3,18 @@ import { resolve } from "node:path";
 import { mapConcurrently, UsageError, unknownName, writeAtomically } from "@frametree/base";
 import { machineLicence } from "@frametree/core";
 import { checkRunnable, Runner, runsCommands } from "@frametree/tasks";
-import { type App, type AppCommand, loadApp, ownLicences } from "../spec/app.ts";
 import { buildTools } from "../build/engine.ts";
-import { type OutputCheck, loadOutputChecks } from "../compare/output.ts";
-import { isFolder, findSpecs } from "../spec/locate.ts";
-import { matrixOf, type Variant } from "../spec/matrix.ts";
+import { loadOutputChecks, type OutputCheck } from "../compare/output.ts";
+import { type App, type AppCommand, loadApp, ownLicences } from "../spec/app.ts";
 import { inEnvironment } from "../spec/environment.ts";
+import { findSpecs, isFolder } from "../spec/locate.ts";
+import { matrixOf, type Variant } from "../spec/matrix.ts";
 import type { AppEnvironment } from "../spec/schema.ts";
-import { type TestCase, findCases, testFolderFor } from "./cases.ts";
+import { findCases, type TestCase, testFolderFor } from "./cases.ts";
 import { describeSetup } from "./pass-cache.ts";
 import { reporterFor } from "./reports.ts";
 import { type AppTestRun, isBad } from "./result.ts";
-import { failureOf, type TestOutcome, runCase } from "./run-case.ts";
+import { failureOf, runCase, type TestOutcome } from "./run-case.ts";
 
 export interface TestAppOptions {
   /** Runs a test even if nothing has changed since it passed. */
@@ -48,12 +48,12 @@ interface TestSuite {
 }
 
 function checkVariantsApply({ app, command, variants }: TestSuite): void {
-if (runsCommands(command.task.action)) return;
-const unfit = variants.find((variant) => variant.needsCommand);
-if (!unfit) return;
-throw new UsageError(
-`${app.file}: the command "${command.name}" runs no program, so the environment "${unfit.name}" cannot apply to it; vary only variables, or use a shell task.`,
-);
+  if (runsCommands(command.task.action)) return;
+  const unfit = variants.find((variant) => variant.needsCommand);
+  if (!unfit) return;
+  throw new UsageError(
+    `${app.file}: the command "${command.name}" runs no program, so the environment "${unfit.name}" cannot apply to it; vary only variables, or use a shell task.`,
+  );
 }
 
 async function loadSuites(reference: string, data: string, options: TestAppOptions): Promise<TestSuite[]> {
@@ -73,11 +73,11 @@ async function loadSuites(reference: string, data: string, options: TestAppOptio
       suites.push({ app, command, cases, variants, checks: await loadOutputChecks(command, app.folder) });
     }
   }
-const chosen = suites.filter(({ command }) => options.command === undefined || command.name === options.command);
+  const chosen = suites.filter(({ command }) => options.command === undefined || command.name === options.command);
   if (chosen.length === 0)
     throw unknownName("tested command", options.command ?? "", new Set(suites.map(({ command }) => command.name)));
-for (const suite of chosen) checkVariantsApply(suite);
-return chosen;
+  for (const suite of chosen) checkVariantsApply(suite);
+  return chosen;
 }
 
 /** By the task's input, the licences that are shipped with the app, or else those installed for this machine. */
@@ -112,21 +112,21 @@ async function runSuite(
   };
   const runner = new Runner({ jobs, signal });
   try {
-const built = variant.isBuilt ? await buildTools(app, variant.environment, signal) : undefined;
-const stated: AppEnvironment = { ...variant.environment, ...built };
+    const built = variant.isBuilt ? await buildTools(app, variant.environment, signal) : undefined;
+    const stated: AppEnvironment = { ...variant.environment, ...built };
     return await inEnvironment(command.task, stated, app.folder, async (environment) => {
       await checkRunnable(command.task, environment);
-for (const { script } of checks) {
-if (script) await checkRunnable(script);
-}
+      for (const { script } of checks) {
+        if (script) await checkRunnable(script);
+      }
       const recipe = await describeSetup(app, command, checks, variant, environment);
-const licences = await findLicences(app, command);
-const maySkip = !options.force;
-const updates = (options.update ?? false) && variant === suite.variants[0];
-const context = { app, variant, environment, checks, recipe, licences, runner, maySkip, updates };
+      const licences = await findLicences(app, command);
+      const maySkip = !options.force;
+      const updates = (options.update ?? false) && variant === suite.variants[0];
+      const context = { app, variant, environment, checks, recipe, licences, runner, maySkip, updates };
       return mapConcurrently(cases, jobs, async (test) => {
         const started = performance.now();
-const outcome = await runCase(test, context).catch(failureOf);
+        const outcome = await runCase(test, context).catch(failureOf);
         signal?.throwIfAborted();
         return conclude(test, outcome, Math.round(performance.now() - started) / 1000);
       });
@@ -150,9 +150,9 @@ export async function testApp(spec: string, data: string, options: TestAppOption
   const total = suites.reduce((sum, { cases, variants }) => sum + cases.length * variants.length, 0);
   let finished = 0;
   const onResult = (result: AppTestRun): void => options.onProgress?.({ finished: ++finished, total, result });
-for (const suite of suites) {
-for (const variant of suite.variants) results.push(...(await runSuite(suite, variant, options, onResult)));
-}
+  for (const suite of suites) {
+    for (const variant of suite.variants) results.push(...(await runSuite(suite, variant, options, onResult)));
+  }
   for (const { path, format } of reports) writeAtomically(resolve(path), format(results));
   return { ok: !results.some(isBad), results };
 }

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { looksLikeRegex, unknownName } from "@frametree/base";
 import type { FrameSet } from "@frametree/core";
 import type { Environment } from "@frametree/tasks";
-import { type App, type AppCommand, parseParameters, type AppField, ownLicences } from "../spec/app.ts";
+import { type App, type AppCommand, type AppField, ownLicences, parseParameters } from "../spec/app.ts";
 import type { InputSpec } from "../spec/schema.ts";
 
 export interface ColumnSettings {
@@ -65,16 +65,16 @@ export function defineColumns(
   for (const input of command.inputs) {
     const { name, spec, datatype, port } = input;
     const pattern = patterns.get(name);
-const wanted = pattern ?? name;
-const column = existing(wanted);
-const isReused = column !== undefined && (column.kind === "sink" || !isOurs(wanted)) && !datatypes.has(name);
-inputs[name] = isReused ? wanted : name;
-if (isReused) continue;
-const selector = withPattern(withoutDatatype(spec), pattern);
+    const wanted = pattern ?? name;
+    const column = existing(wanted);
+    const isReused = column !== undefined && (column.kind === "sink" || !isOurs(wanted)) && !datatypes.has(name);
+    inputs[name] = isReused ? wanted : name;
+    if (isReused) continue;
+    const selector = withPattern(withoutDatatype(spec), pattern);
     frameset.addSource(name, datatypes.get(name) ?? datatype, {
       rowFrequency: port.list ? undefined : rowFrequency,
-...selector,
-...(selector.table !== undefined && { table: resolveTable(app, selector.table) }),
+      ...selector,
+      ...(selector.table !== undefined && { table: resolveTable(app, selector.table) }),
       help: helpOf(input),
       overwrite: overwrite || isOurs(name),
     });
@@ -104,6 +104,6 @@ function withoutDatatype<S extends { datatype?: string | undefined }>({
 
 /** A table is looked for beside the spec, and else in the dataset. */
 function resolveTable({ folder }: App, table: string): string {
-const besideSpec = resolve(folder, table);
-return existsSync(besideSpec) ? besideSpec : table;
+  const besideSpec = resolve(folder, table);
+  return existsSync(besideSpec) ? besideSpec : table;
 }

@@ -10,10 +10,10 @@ import {
   parseAddress,
 } from "@frametree/core";
 import { checkRunnable } from "@frametree/tasks";
-import { type App, type AppCommand, commandNamed, loadApp } from "../spec/app.ts";
 import { launchSettings } from "../build/container-service.ts";
-import { type ColumnSettings, parseSettings, defineColumns } from "./columns.ts";
+import { type App, type AppCommand, commandNamed, loadApp } from "../spec/app.ts";
 import { inEnvironment } from "../spec/environment.ts";
+import { type ColumnSettings, defineColumns, parseSettings } from "./columns.ts";
 
 export interface RunAppOptions extends ColumnSettings, Omit<DeriveOptions, "dryRun"> {
   /** Needed only if the app has several. */
@@ -22,7 +22,7 @@ export interface RunAppOptions extends ColumnSettings, Omit<DeriveOptions, "dryR
   readonly hierarchy?: readonly string[] | undefined;
   /** Leaves the dataset as it is, and keeps the definition and the results in this folder. */
   readonly outputDir?: string | undefined;
-/** The analysis level of a BIDS App. It picks the command, and an address that is a path is then a BIDS dataset. */
+  /** The analysis level of a BIDS App. It picks the command, and an address that is a path is then a BIDS dataset. */
   readonly level?: "participant" | "group" | undefined;
   /** Uses the tools on the PATH rather than the spec's modules or image, as the app's own image does. */
   readonly native?: boolean | undefined;
@@ -39,12 +39,12 @@ export interface RunAppResult extends DeriveResult {
 const PARTICIPANT_FREQUENCIES = [undefined, "session", "subject"];
 
 function levelOf({ spec }: AppCommand): RunAppOptions["level"] {
-return PARTICIPANT_FREQUENCIES.includes(spec.rowFrequency) ? "participant" : "group";
+  return PARTICIPANT_FREQUENCIES.includes(spec.rowFrequency) ? "participant" : "group";
 }
 
 function chooseCommand(app: App, { command, level }: RunAppOptions): AppCommand {
   const named = command === undefined ? app.commands : [commandNamed(app, command)];
-const [first, ...others] = named.filter((one) => level === undefined || levelOf(one) === level);
+  const [first, ...others] = named.filter((one) => level === undefined || levelOf(one) === level);
   if (!first) {
     const subject = command === undefined ? `${app.spec.name} has no command` : `The command "${command}" is not`;
     throw new UsageError(`${subject} for the ${level} level; use the other level.`);
@@ -66,19 +66,19 @@ async function readHierarchy(address: string): Promise<readonly string[] | undef
 
 /** Whether an address is a plain path that should be opened as a BIDS dataset. */
 async function isBidsPath(address: string, options: RunAppOptions): Promise<boolean> {
-const { store, id } = parseAddress(address);
-const isPath = store === DEFAULT_STORE && !address.startsWith(`${DEFAULT_STORE}//`);
-if (!isPath) return false;
-if (options.level !== undefined) return true;
-if (options.hierarchy || !existsSync(join(id, "dataset_description.json"))) return false;
-return !(await readHierarchy(address));
+  const { store, id } = parseAddress(address);
+  const isPath = store === DEFAULT_STORE && !address.startsWith(`${DEFAULT_STORE}//`);
+  if (!isPath) return false;
+  if (options.level !== undefined) return true;
+  if (options.hierarchy || !existsSync(join(id, "dataset_description.json"))) return false;
+  return !(await readHierarchy(address));
 }
 
 async function openFrameSet(app: App, given: string, options: RunAppOptions): Promise<FrameSet<string>> {
-const address = (await isBidsPath(given, options)) ? `bids//${given}` : given;
-// Other stores have a hierarchy of their own, which is read only if it must be compared with the option.
-const needsHierarchy = parseAddress(given).store === DEFAULT_STORE || options.hierarchy !== undefined;
-const own = needsHierarchy ? await readHierarchy(address) : [];
+  const address = (await isBidsPath(given, options)) ? `bids//${given}` : given;
+  // Other stores have a hierarchy of their own, which is read only if it must be compared with the option.
+  const needsHierarchy = parseAddress(given).store === DEFAULT_STORE || options.hierarchy !== undefined;
+  const own = needsHierarchy ? await readHierarchy(address) : [];
   const hierarchy = options.hierarchy ?? (own ? undefined : app.spec.hierarchy);
   if (!own && !hierarchy)
     throw new UsageError(
@@ -112,19 +112,19 @@ export async function runApp(spec: string, address: string, options: RunAppOptio
     parameters: { ...launched?.parameters, ...options.parameters },
   });
   const stated = app.spec.environment ?? {};
-const appEnvironment = options.native ? { variables: stated.variables } : stated;
-return inEnvironment(command.task, appEnvironment, app.folder, async (environment) => {
-if (options.worker === undefined) await checkRunnable(command.task, environment);
-const frameset = await openFrameSet(app, address, options);
-try {
-const sinks = defineColumns(frameset, app, command, settings, environment);
-const include = options.include ?? launched?.include;
-const reprocess = options.reprocess || launched?.reprocess;
-await checkFound(frameset, [...settings.patterns.keys()], { include, signal: options.signal });
-const result = await frameset.derive(sinks, { ...options, include, reprocess });
-return { ...result, address: frameset.address };
-} finally {
-await frameset.close();
-}
-});
+  const appEnvironment = options.native ? { variables: stated.variables } : stated;
+  return inEnvironment(command.task, appEnvironment, app.folder, async (environment) => {
+    if (options.worker === undefined) await checkRunnable(command.task, environment);
+    const frameset = await openFrameSet(app, address, options);
+    try {
+      const sinks = defineColumns(frameset, app, command, settings, environment);
+      const include = options.include ?? launched?.include;
+      const reprocess = options.reprocess || launched?.reprocess;
+      await checkFound(frameset, [...settings.patterns.keys()], { include, signal: options.signal });
+      const result = await frameset.derive(sinks, { ...options, include, reprocess });
+      return { ...result, address: frameset.address };
+    } finally {
+      await frameset.close();
+    }
+  });
 }

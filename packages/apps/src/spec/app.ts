@@ -26,7 +26,7 @@ export interface AppCommand {
   readonly parameters: Readonly<Record<string, Port>>;
   /** The values that the spec gives them. */
   readonly defaults: ParameterValues;
-/** For each licence that the task needs, the name of the input that receives it. */
+  /** For each licence that the task needs, the name of the input that receives it. */
   readonly licences: Readonly<Record<string, string>>;
 }
 
@@ -65,19 +65,19 @@ export function parseParameters(
 
 /** The fields that a spec lists, each with its settings. If it lists none, those of `defaultNames`. */
 function listedFields<S>(specs: Record<string, S | null> | undefined, defaultNames: string[], empty: S): [string, S][] {
-const names = specs ? Object.keys(specs) : defaultNames;
-return names.map((name) => [name, specs?.[name] ?? empty]);
+  const names = specs ? Object.keys(specs) : defaultNames;
+  return names.map((name) => [name, specs?.[name] ?? empty]);
 }
 
 async function loadCommand(name: string, spec: CommandSpec, folder: string): Promise<AppCommand> {
   const task = await loadTask(spec.task, folder);
   const licences = task.details.licences ?? {};
   const ports = Object.entries(task.signature.inputs).filter(([field]) => !Object.values(licences).includes(field));
-const hasValue = (field: string): boolean => field in (spec.parameters ?? {});
-const requiredInputs = ports.filter(([field, port]) => !port.optional && !hasValue(field)).map(([field]) => field);
-const ownOutputs = Object.keys(task.signature.outputs).filter((field) => !STREAMS.includes(field));
-const inputs = resolveFields(task, "inputs", listedFields<InputSpec>(spec.inputs, requiredInputs, {}));
-const outputs = resolveFields(task, "outputs", listedFields<OutputSpec>(spec.outputs, ownOutputs, {}));
+  const hasValue = (field: string): boolean => field in (spec.parameters ?? {});
+  const requiredInputs = ports.filter(([field, port]) => !port.optional && !hasValue(field)).map(([field]) => field);
+  const ownOutputs = Object.keys(task.signature.outputs).filter((field) => !STREAMS.includes(field));
+  const inputs = resolveFields(task, "inputs", listedFields<InputSpec>(spec.inputs, requiredInputs, {}));
+  const outputs = resolveFields(task, "outputs", listedFields<OutputSpec>(spec.outputs, ownOutputs, {}));
   if (outputs.length === 0) throw new UsageError('It has no outputs; name one under "outputs", such as stdout.');
   for (const output of outputs)
     withErrorContext(`Its output ${output.name}`, () => connectOutput(task, output.name, output.datatype));
@@ -94,7 +94,7 @@ export async function loadApp(reference: string): Promise<App> {
   const commands: AppCommand[] = [];
   for (const [name, command] of Object.entries(spec.commands)) {
     const place = `${file}, line ${lineOf(["commands", name])}, in the command "${name}"`;
-commands.push(await withErrorContext(place, () => loadCommand(name, command, folder)));
+    commands.push(await withErrorContext(place, () => loadCommand(name, command, folder)));
   }
   if (commands.length === 0) throw new UsageError(`${file} has no commands; add one.`);
   const unused = Object.keys(spec.licences ?? {}).filter((name) => !commands.some(({ licences }) => name in licences));
@@ -109,16 +109,16 @@ commands.push(await withErrorContext(place, () => loadCommand(name, command, fol
 export function commandNamed({ commands }: App, name: string): AppCommand {
   const command = commands.find((one) => one.name === name);
   if (command) return command;
-const names = commands.map((one) => one.name);
-throw unknownName("command", name, names);
+  const names = commands.map((one) => one.name);
+  throw unknownName("command", name, names);
 }
 
 /** The licence files that are shipped with the app, by the name of the task's input. */
 export function ownLicences({ spec, folder }: App, { licences }: AppCommand): Record<string, string> {
-const files: Record<string, string> = {};
-for (const [name, field] of Object.entries(licences)) {
-const file = spec.licences?.[name]?.file;
-if (file !== undefined) files[field] = resolve(folder, file);
-}
-return files;
+  const files: Record<string, string> = {};
+  for (const [name, field] of Object.entries(licences)) {
+    const file = spec.licences?.[name]?.file;
+    if (file !== undefined) files[field] = resolve(folder, file);
+  }
+  return files;
 }

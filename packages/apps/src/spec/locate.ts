@@ -34,9 +34,9 @@ async function listSpecs(folder: string): Promise<string[]> {
 }
 
 function locateApp(reference: string): string {
-if (targetOf(reference)) return reference;
-const isPackageName = /^(@[\w.-]+\/)?\w[\w.-]*$/.test(reference);
-const found = isPackageName ? findInNodeModules(reference, process.cwd()) : undefined;
+  if (targetOf(reference)) return reference;
+  const isPackageName = /^(@[\w.-]+\/)?\w[\w.-]*$/.test(reference);
+  const found = isPackageName ? findInNodeModules(reference, process.cwd()) : undefined;
   if (found !== undefined) return found;
   throw new UsageError(`There is no app ${reference}; give its spec file or folder, or install its npm package here.`);
 }
@@ -55,16 +55,16 @@ export async function findSpec(reference: string): Promise<string> {
 export async function findSpecs(reference: string, except: string): Promise<{ root: string; specs: string[] }> {
   const root = locateApp(reference);
   if (!isFolder(root)) return { root: dirname(root), specs: [root] };
-const search = async (folder: string): Promise<string[]> => {
+  const search = async (folder: string): Promise<string[]> => {
     const specs = await listSpecs(folder);
     for (const name of listVisibleNames(folder)) {
       const path = join(folder, name);
-const isSkipped = name === "node_modules" || resolve(path) === resolve(except) || isBuildContext(path);
-if (isFolder(path) && !isSkipped) specs.push(...(await search(path)));
+      const isSkipped = name === "node_modules" || resolve(path) === resolve(except) || isBuildContext(path);
+      if (isFolder(path) && !isSkipped) specs.push(...(await search(path)));
     }
     return specs;
   };
-const specs = await search(root);
+  const specs = await search(root);
   if (specs.length === 0) throw new UsageError(`${root} holds no app's spec; name the file, or a folder of them.`);
   return { root, specs };
 }

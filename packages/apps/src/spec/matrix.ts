@@ -7,9 +7,9 @@ import { type AppEnvironment, appEnvironmentSchema, BUILD_KEYS } from "./schema.
 export interface Variant {
   /** Empty for an app that has no matrix. */
   readonly name: string;
-/** The app's own environment, with this variant's changes. */
+  /** The app's own environment, with this variant's changes. */
   readonly environment: AppEnvironment;
-/** Whether it changes what is installed, and so needs an image of its own. */
+  /** Whether it changes what is installed, and so needs an image of its own. */
   readonly isBuilt: boolean;
   /** Whether it changes more than variables. */
   readonly needsCommand: boolean;
@@ -37,9 +37,9 @@ interface Combination {
 }
 
 function combinations(env: NonNullable<App["spec"]["env"]>): Combination[] {
-if (Object.keys(env).length === 0) return [];
-const keys = Object.keys(appEnvironmentSchema.shape);
-let all: Combination[] = [{ labels: [], parts: {} }];
+  if (Object.keys(env).length === 0) return [];
+  const keys = Object.keys(appEnvironmentSchema.shape);
+  let all: Combination[] = [{ labels: [], parts: {} }];
   for (const [key, stated] of Object.entries(env)) {
     if (!keys.includes(key)) throw unknownName("key of an environment", key, keys);
     const { common, varied } = Array.isArray(stated) ? { common: undefined, varied: stated } : stated;
@@ -50,12 +50,15 @@ let all: Combination[] = [{ labels: [], parts: {} }];
       })),
     );
   }
-return all;
+  return all;
 }
 
 function variantOf(name: string, own: AppEnvironment, changes: AppEnvironment): Variant {
   const keys = Object.keys(changes);
-  const merged = { variables: { ...own.variables, ...changes.variables }, suites: { ...own.suites, ...changes.suites } };
+  const merged = {
+    variables: { ...own.variables, ...changes.variables },
+    suites: { ...own.suites, ...changes.suites },
+  };
   return {
     name,
     environment: { ...own, ...changes, ...merged },
@@ -66,17 +69,18 @@ function variantOf(name: string, own: AppEnvironment, changes: AppEnvironment): 
 
 /** Every combination of `env`, then each of `fixed_env`. With neither, just the app's own environment. */
 export function matrixOf({ file, spec: { environment = {}, env = {}, fixed_env: fixed = [] } }: App): Variant[] {
-const context = `${file}, in "env"`;
-const variants: Variant[] = [];
-for (const { labels, parts } of withErrorContext(context, () => combinations(env))) {
-variants.push(variantOf(labels.join(", "), environment, parseWith(appEnvironmentSchema, parts, context)));
-}
-for (const { name, ...changes } of fixed) {
-const defaultName = Object.values(changes).map(formatLabel).join(", ") || "default";
-variants.push(variantOf(name ?? defaultName, environment, changes));
-}
-const names = variants.map(({ name }) => name);
-const repeated = names.find((name, index) => names.indexOf(name) < index);
-if (repeated !== undefined) throw new UsageError(`${file} has the environment "${repeated}" twice; remove or rename one.`);
+  const context = `${file}, in "env"`;
+  const variants: Variant[] = [];
+  for (const { labels, parts } of withErrorContext(context, () => combinations(env))) {
+    variants.push(variantOf(labels.join(", "), environment, parseWith(appEnvironmentSchema, parts, context)));
+  }
+  for (const { name, ...changes } of fixed) {
+    const defaultName = Object.values(changes).map(formatLabel).join(", ") || "default";
+    variants.push(variantOf(name ?? defaultName, environment, changes));
+  }
+  const names = variants.map(({ name }) => name);
+  const repeated = names.find((name, index) => names.indexOf(name) < index);
+  if (repeated !== undefined)
+    throw new UsageError(`${file} has the environment "${repeated}" twice; remove or rename one.`);
   return variants.length > 0 ? variants : [variantOf("", environment, {})];
 }

@@ -48,27 +48,18 @@ const comparisonSchema = z.strictObject({
   /** How far an element of an affine, or the time step, may be off. */
   affine: amount,
   /** Images are masks, and each label must reach this Dice coefficient. */
-  overlap: z
-    .number()
-    .gt(0)
-    .max(1)
-    .optional(),
+  overlap: z.number().gt(0).max(1).optional(),
   /** JSON keys, table columns and file names that do not count. */
   ignore: z.array(z.string()).optional(),
   /** A command that gets the reference and the result, and exits with 0 if they agree and 1 if not. */
-  script: z
-    .string()
-    .optional(),
+  script: z.string().optional(),
 });
 export type Comparison = z.infer<typeof comparisonSchema>;
 
 const inputSchema = sourceSchema.partial();
-const outputSchema = sinkSchema
-  .omit({ rowFrequency: true })
-  .partial()
-.extend({
-/** How tests compare this output with its reference. */
-compare: comparisonSchema.optional(),
+const outputSchema = sinkSchema.omit({ rowFrequency: true }).partial().extend({
+  /** How tests compare this output with its reference. */
+  compare: comparisonSchema.optional(),
 });
 export type InputSpec = z.infer<typeof inputSchema>;
 export type OutputSpec = z.infer<typeof outputSchema>;
@@ -81,13 +72,9 @@ const commandSchema = z.strictObject({
   /** The rows that it runs for. The default is the finest. */
   rowFrequency: z.string().optional(),
   /** By the task's input, the source that finds it. */
-  inputs: z
-    .record(z.string(), inputSchema.nullable())
-    .optional(),
+  inputs: z.record(z.string(), inputSchema.nullable()).optional(),
   /** By the task's output, the sink that stores it. */
-  outputs: z
-    .record(z.string(), outputSchema.nullable())
-    .optional(),
+  outputs: z.record(z.string(), outputSchema.nullable()).optional(),
   /** Values for the task's other inputs. */
   parameters: z.record(z.string(), jsonSchema).optional(),
   /** How tests compare all its outputs with their references. */
@@ -110,13 +97,9 @@ const licenceSchema = z.strictObject({
 /** An app's spec file. The name and the version must be valid for an image and for an npm package. */
 export const appSchema = z.strictObject({
   /** Also names the image. */
-  name: z
-    .string()
-    .regex(/^[a-z][a-z0-9]*([_-][a-z0-9]+)*$/, "use small letters and digits, joined by - or _"),
+  name: z.string().regex(/^[a-z][a-z0-9]*([_-][a-z0-9]+)*$/, "use small letters and digits, joined by - or _"),
   /** Also tags the image. */
-  version: z
-    .string()
-    .regex(/^\w[\w.-]{0,99}$/, "give a version such as 1.0.0"),
+  version: z.string().regex(/^\w[\w.-]{0,99}$/, "give a version such as 1.0.0"),
   /** What the app does. */
   help: z.string().optional(),
   /** Who wrote it. */
@@ -130,9 +113,7 @@ export const appSchema = z.strictObject({
   /** What the app can run, by name. */
   commands: z.record(z.string().regex(/^[A-Za-z][\w-]*$/), commandSchema),
   /** Files and folders beside the spec that go in the image, besides its code. */
-  files: z
-    .array(z.string().min(1))
-    .optional(),
+  files: z.array(z.string().min(1)).optional(),
   /** Where its commands run, and what goes in its image. */
   environment: appEnvironmentSchema.optional(),
   /** By a key of the environment, the values to test with. Every combination is tested. */
@@ -140,9 +121,7 @@ export const appSchema = z.strictObject({
     .record(z.string(), z.union([choices, z.strictObject({ common: jsonSchema.optional(), varied: choices })]))
     .optional(),
   /** Single environments to test in. */
-  fixed_env: z
-    .union([z.array(fixedSchema), fixedSchema.transform((one) => [one])])
-    .optional(),
+  fixed_env: z.union([z.array(fixedSchema), fixedSchema.transform((one) => [one])]).optional(),
 });
 export type AppSpec = z.infer<typeof appSchema>;
 

@@ -27,14 +27,14 @@ const TAR_BLOCK = 512;
 
 /** Entries are sorted, and have no times, owners or permissions, so the same content gives the same archive. */
 function listArchiveEntries({ members, stem, format, extension }: FileSet): ArchiveEntry[] {
-const entries: ArchiveEntry[] = [];
-for (const [role, path] of Object.entries(members)) {
-const name = stem + role;
-const isFolder = format.folder && role === extension;
-entries.push({ name, path, isFolder });
-if (!isFolder) continue;
-for (const entry of listFolderEntries(path)) entries.push({ ...entry, name: name + entry.role });
-}
+  const entries: ArchiveEntry[] = [];
+  for (const [role, path] of Object.entries(members)) {
+    const name = stem + role;
+    const isFolder = format.folder && role === extension;
+    entries.push({ name, path, isFolder });
+    if (!isFolder) continue;
+    for (const entry of listFolderEntries(path)) entries.push({ ...entry, name: name + entry.role });
+  }
   return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -60,21 +60,21 @@ async function* tarBlocks(entries: readonly ArchiveEntry[]): AsyncGenerator<Buff
       gid: 0,
       mtime: new Date(Date.UTC(1980, 0, 2)),
     });
-const block = Buffer.alloc(TAR_BLOCK);
-const needsPax = header.encode(block);
-if (needsPax) yield new Pax(named).encode();
-yield block;
-if (isFolder) continue;
-let written = 0;
-for await (const chunk of openChunks(path)) {
+    const block = Buffer.alloc(TAR_BLOCK);
+    const needsPax = header.encode(block);
+    if (needsPax) yield new Pax(named).encode();
+    yield block;
+    if (isFolder) continue;
+    let written = 0;
+    for await (const chunk of openChunks(path)) {
       written += chunk.length;
       yield chunk;
     }
     if (written !== size)
       throw new FormatError(`${path} changed while it was being packed; try again once it is complete.`);
-if (size % TAR_BLOCK > 0) yield Buffer.alloc(TAR_BLOCK - (size % TAR_BLOCK));
+    if (size % TAR_BLOCK > 0) yield Buffer.alloc(TAR_BLOCK - (size % TAR_BLOCK));
   }
-yield Buffer.alloc(2 * TAR_BLOCK); // Two blocks of zeros end the archive.
+  yield Buffer.alloc(2 * TAR_BLOCK); // Two blocks of zeros end the archive.
 }
 
 export function tar(input: FileSet, to: string, { signal }: PackOptions): Promise<void> {
@@ -88,10 +88,10 @@ export function tarGzip(input: FileSet, to: string, options: PackOptions): Promi
 export async function zip(input: FileSet, to: string, { level, signal }: PackOptions): Promise<void> {
   const { default: yazl } = await import("yazl");
   const entries = listArchiveEntries(input);
-const unfit = entries.find(({ name }) => name.includes("\\"));
-if (unfit)
-throw new FormatError(
-`${unfit.path} has a backslash in its name, which zip takes for a folder; rename it, or use tar.`,
+  const unfit = entries.find(({ name }) => name.includes("\\"));
+  if (unfit)
+    throw new FormatError(
+      `${unfit.path} has a backslash in its name, which zip takes for a folder; rename it, or use tar.`,
     );
   // A zip holds local time, so a local date is the same in every time zone.
   const fixed = { mtime: new Date(1980, 0, 2, 12), forceDosTimestamp: true };
@@ -107,9 +107,9 @@ throw new FormatError(
         continue;
       }
       const options = { ...fixed, mode: 0o100644, size: statSync(path).size, compressionLevel: level };
-archive.addReadStreamLazy(name, options, (callback) => {
-reading = openChunks(path).on("error", fail);
-callback(null, reading);
+      archive.addReadStreamLazy(name, options, (callback) => {
+        reading = openChunks(path).on("error", fail);
+        callback(null, reading);
       });
     }
     archive.end();

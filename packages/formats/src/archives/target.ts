@@ -4,11 +4,11 @@ import { FormatError, hasCode, inMegabytes, isInFolder, LIMITS } from "@frametre
 import { listFolderEntries, targetOf } from "../filesets/folders.ts";
 
 export interface UnpackOptions {
-/** The most that the archive may unpack to, in place of the usual limit. */
-readonly maxBytes?: number | undefined;
-readonly signal?: AbortSignal | undefined;
-/** Called as data is written, with the bytes so far. Most archives do not state their total. */
-readonly onProgress?: ((progress: { bytes: number }) => void) | undefined;
+  /** The most that the archive may unpack to, in place of the usual limit. */
+  readonly maxBytes?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+  /** Called as data is written, with the bytes so far. Most archives do not state their total. */
+  readonly onProgress?: ((progress: { bytes: number }) => void) | undefined;
 }
 
 /** The folder that an archive is unpacked into. Every write goes through this class, which keeps it inside the folder. */
@@ -34,7 +34,7 @@ export class UnpackTarget {
     return new FormatError(`${this.#archive} cannot be unpacked, as ${problem}; ${remedy}.`);
   }
 
-/** Refuses an archive whose real or stated size is over the limits. */
+  /** Refuses an archive whose real or stated size is over the limits. */
   checkSize(entries: number, bytes: number): void {
     if (entries > LIMITS.archiveEntries)
       throw this.refusal(`it has more than ${LIMITS.archiveEntries.toLocaleString("en")} entries`, "split it");
@@ -50,13 +50,13 @@ export class UnpackTarget {
     this.#create(name, () => mkdirSync(path, { recursive: true }));
   }
 
-/** Starts a file, to which `write` then appends. Only the executable bit of its mode is kept. */
+  /** Starts a file, to which `write` then appends. Only the executable bit of its mode is kept. */
   addFile(name: string, size = 0, mode = 0): void {
     this.close();
     const path = this.#prepare(name);
     this.checkSize(this.#entries, this.#bytes + size);
-const isExecutable = (mode & 0o100) !== 0;
-this.#file = this.#create(name, () => openSync(path, "wx", isExecutable ? 0o777 : 0o666));
+    const isExecutable = (mode & 0o100) !== 0;
+    this.#file = this.#create(name, () => openSync(path, "wx", isExecutable ? 0o777 : 0o666));
   }
 
   write(chunk: Uint8Array): void {
@@ -66,15 +66,15 @@ this.#file = this.#create(name, () => openSync(path, "wx", isExecutable ? 0o777 
     this.#onProgress?.({ bytes: this.#bytes });
   }
 
-/** TableRecords a link, which `finish` makes. The target of a hard link is relative to the top of the archive. */
+  /** Records a link, which `finish` makes. The target of a hard link is relative to the top of the archive. */
   addLink(name: string, to: string, isHard: boolean): void {
     const path = this.#prepare(name);
-const resolved = join(isHard ? this.#root : dirname(path), to);
-if (to.startsWith("/") || !this.#contains(resolved)) throw this.#escapeError(name);
-this.#links.push({ name, path, to: isHard ? relative(dirname(path), resolved) : to });
+    const resolved = join(isHard ? this.#root : dirname(path), to);
+    if (to.startsWith("/") || !this.#contains(resolved)) throw this.#escapeError(name);
+    this.#links.push({ name, path, to: isHard ? relative(dirname(path), resolved) : to });
   }
 
-/** Makes the links. They come last, so that nothing is ever written through one. */
+  /** Makes the links. They come last, so that nothing is ever written through one. */
   finish(): void {
     this.close();
     if (this.#links.length === 0) return;
@@ -88,11 +88,11 @@ this.#links.push({ name, path, to: isHard ? relative(dirname(path), resolved) : 
       // A chain of links can leave the folder although each one seems to stay.
       if (!this.#contains(realpathSync.native(path))) throw this.#escapeError(name);
     }
-// Links can multiply the content, so it is measured again.
-const entries = listFolderEntries(this.#root);
-const files = entries.filter(({ isFolder }) => !isFolder);
-const bytes = files.reduce((sum, { path }) => sum + statSync(path).size, 0);
-this.checkSize(entries.length, bytes);
+    // Links can multiply the content, so it is measured again.
+    const entries = listFolderEntries(this.#root);
+    const files = entries.filter(({ isFolder }) => !isFolder);
+    const bytes = files.reduce((sum, { path }) => sum + statSync(path).size, 0);
+    this.checkSize(entries.length, bytes);
   }
 
   close(): void {
@@ -111,7 +111,7 @@ this.checkSize(entries.length, bytes);
     );
   }
 
-/** Checks an entry's name, creates its parent folders, and returns its path. */
+  /** Checks an entry's name, creates its parent folders, and returns its path. */
   #prepare(name: string): string {
     this.checkSize(++this.#entries, this.#bytes);
     const parts = name.split(/[/\\]/);

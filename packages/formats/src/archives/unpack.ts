@@ -6,19 +6,20 @@ import { crc32, createGunzip } from "node:zlib";
 import { couldNot, FrameTreeError, messageOf, UsageError } from "@frametree/base";
 import type { ReadEntry } from "tar";
 import type { Entry as ZipEntry, ZipFile } from "yauzl";
-import { Gzip, Tar, TarGzip, Zip } from "../known/builtin.ts";
 import type { FileSet } from "../filesets/fileset.ts";
+import { Gzip, Tar, TarGzip, Zip } from "../known/builtin.ts";
 import { CHUNK, openChunks } from "./pack.ts";
-import { UnpackTarget, type UnpackOptions } from "./target.ts";
+import { type UnpackOptions, UnpackTarget } from "./target.ts";
 
 type ArchiveReader = (path: string, target: UnpackTarget, signal: AbortSignal | undefined) => Promise<void>;
 
 /** An error in either stream is thrown where the result is read. */
-const openGunzipped = (path: string): Readable => pipeline(openChunks(path), createGunzip({ chunkSize: CHUNK }), () => {});
+const openGunzipped = (path: string): Readable =>
+  pipeline(openChunks(path), createGunzip({ chunkSize: CHUNK }), () => {});
 
 const gunzip: ArchiveReader = async (path, target, signal) => {
   target.addFile(basename(path, ".gz"));
-for await (const chunk of openGunzipped(path)) {
+  for await (const chunk of openGunzipped(path)) {
     signal?.throwIfAborted();
     target.write(chunk);
   }
@@ -41,14 +42,14 @@ const untarFrom =
   async (path, target, signal) => {
     const { Parser } = await import("tar");
     const parser = new Parser({ strict: true, brotli: false, zstd: false });
-let hasEnded = false;
-let bytes = 0;
+    let hasEnded = false;
+    let bytes = 0;
     parser.on("entry", (entry: ReadEntry) => addTarEntry(entry, target));
     parser.on("ignoredEntry", (entry: ReadEntry) => addTarEntry(entry, target));
     parser.on("eof", () => {
       hasEnded = true;
     });
-// Reading to the end of the file makes zlib verify the gzip checksum.
+    // Reading to the end of the file makes zlib verify the gzip checksum.
     for await (const chunk of open(path)) {
       signal?.throwIfAborted();
       if (bytes === 0 && chunk.toString("hex", 0, 2) === "1f8b") throw new Error("it is compressed twice");
@@ -68,65 +69,71 @@ const isLinkMode = (mode: number): boolean => (mode & 0o170000) === 0o120000;
 
 /** A zip's index gives its sizes, so one that is too large is refused before anything is written. */
 async function checkZipSize(path: string, target: UnpackTarget): Promise<void> {
-const { default: yauzl } = await import("yauzl");
-const zip = await yauzl.openPromise(path, ZIP_OPTIONS);
-try {
-let bytes = 0;
-for await (const { uncompressedSize } of zip.eachEntry()) {
-bytes += uncompressedSize;
-target.checkSize(zip.entryCount, bytes);
-}
-} finally {
-zip.close();
-}
+  const { default: yauzl } = await import("yauzl");
+  const zip = await yauzl.openPromise(path, ZIP_OPTIONS);
+  try {
+    let bytes = 0;
+    for await (const { uncompressedSize } of zip.eachEntry()) {
+      bytes += uncompressedSize;
+      target.checkSize(zip.entryCount, bytes);
+    }
+  } finally {
+    zip.close();
+  }
 }
 
 /** Adds a file or a link. The content of a link's entry is its target. */
-async function addZipEntry(zip: ZipFile, entry: ZipEntry, name: string, target: UnpackTarget, signal?: AbortSignal): Promise<void> {
-const quotedName = JSON.stringify(name);
-if (!entry.canDecodeFileData()) {
-throw target.refusal(`${quotedName} is encrypted, or not compressed by deflate`, "unpack it with another tool");
-}
-const mode = entry.externalFileAttributes >>> 16;
-const isLink = isLinkMode(mode);
-if (isLink && entry.uncompressedSize > MAX_LINK_BYTES) throw new Error(`the link ${quotedName} is too long`);
-if (!isLink) target.addFile(name, entry.uncompressedSize, mode);
+async function addZipEntry(
+  zip: ZipFile,
+  entry: ZipEntry,
+  name: string,
+  target: UnpackTarget,
+  signal?: AbortSignal,
+): Promise<void> {
+  const quotedName = JSON.stringify(name);
+  if (!entry.canDecodeFileData()) {
+    throw target.refusal(`${quotedName} is encrypted, or not compressed by deflate`, "unpack it with another tool");
+  }
+  const mode = entry.externalFileAttributes >>> 16;
+  const isLink = isLinkMode(mode);
+  if (isLink && entry.uncompressedSize > MAX_LINK_BYTES) throw new Error(`the link ${quotedName} is too long`);
+  if (!isLink) target.addFile(name, entry.uncompressedSize, mode);
 
-const linkChunks: Buffer[] = [];
-let checksum = 0;
-for await (const chunk of await zip.openReadStreamPromise(entry)) {
-signal?.throwIfAborted();
-checksum = crc32(chunk, checksum);
-if (isLink) linkChunks.push(chunk);
-else target.write(chunk);
-}
-// The library does not verify checksums.
-if (checksum !== entry.crc32) throw new Error(`${quotedName} fails its checksum`);
-if (isLink) target.addLink(name, Buffer.concat(linkChunks).toString(), false);
+  const linkChunks: Buffer[] = [];
+  let checksum = 0;
+  for await (const chunk of await zip.openReadStreamPromise(entry)) {
+    signal?.throwIfAborted();
+    checksum = crc32(chunk, checksum);
+    if (isLink) linkChunks.push(chunk);
+    else target.write(chunk);
+  }
+  // The library does not verify checksums.
+  if (checksum !== entry.crc32) throw new Error(`${quotedName} fails its checksum`);
+  if (isLink) target.addLink(name, Buffer.concat(linkChunks).toString(), false);
 }
 
 const unzip: ArchiveReader = async (path, target, signal) => {
-await checkZipSize(path, target);
-const { default: yauzl } = await import("yauzl");
-const zip = await yauzl.openPromise(path, ZIP_OPTIONS);
-try {
-for await (const entry of zip.eachEntry()) {
-// macOS and Linux write UTF-8 names without the flag that says so.
-const flags = entry.generalPurposeBitFlag | (isUtf8(entry.fileNameRaw) ? UTF8_FLAG : 0);
-const name = yauzl.getFileNameLowLevel(flags, entry.fileNameRaw, entry.extraFields, false);
-if (name.startsWith("__MACOSX/")) continue;
-if (name.endsWith("/")) target.addFolder(name);
-else await addZipEntry(zip, entry, name, target, signal);
-}
-} finally {
-zip.close();
-}
+  await checkZipSize(path, target);
+  const { default: yauzl } = await import("yauzl");
+  const zip = await yauzl.openPromise(path, ZIP_OPTIONS);
+  try {
+    for await (const entry of zip.eachEntry()) {
+      // macOS and Linux write UTF-8 names without the flag that says so.
+      const flags = entry.generalPurposeBitFlag | (isUtf8(entry.fileNameRaw) ? UTF8_FLAG : 0);
+      const name = yauzl.getFileNameLowLevel(flags, entry.fileNameRaw, entry.extraFields, false);
+      if (name.startsWith("__MACOSX/")) continue;
+      if (name.endsWith("/")) target.addFolder(name);
+      else await addZipEntry(zip, entry, name, target, signal);
+    }
+  } finally {
+    zip.close();
+  }
 };
 
 const READERS = [
   [Zip, unzip],
   [Tar, untarFrom(openChunks)],
-[TarGzip, untarFrom(openGunzipped)],
+  [TarGzip, untarFrom(openGunzipped)],
   [Gzip, gunzip],
 ] as const;
 

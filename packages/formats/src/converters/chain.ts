@@ -29,28 +29,28 @@ function stepsFrom(format: Format): Converter[] {
 }
 
 interface Route {
-readonly format: Format;
-readonly chain: readonly Converter[];
+  readonly format: Format;
+  readonly chain: readonly Converter[];
 }
 
 /** A breadth-first search. */
 function shortestChain(from: Format, to: Format): readonly Converter[] | undefined {
   const seen = new Set([from.name]);
-let frontier: Route[] = [{ format: from, chain: [] }];
+  let frontier: Route[] = [{ format: from, chain: [] }];
   while (frontier.length > 0) {
     for (const goal of [...to.alternatives, to]) {
       const arrived = frontier.find(({ format }) => format.is(goal));
       if (arrived) return arrived.chain;
     }
-const next: Route[] = [];
-for (const { format, chain } of frontier) {
-for (const step of [...stepsFrom(format), ...archiveSteps(format, to, chain.length === 0)]) {
-if (seen.has(step.to.name)) continue;
-seen.add(step.to.name);
-next.push({ format: step.to, chain: [...chain, step] });
-}
-}
-frontier = next;
+    const next: Route[] = [];
+    for (const { format, chain } of frontier) {
+      for (const step of [...stepsFrom(format), ...archiveSteps(format, to, chain.length === 0)]) {
+        if (seen.has(step.to.name)) continue;
+        seen.add(step.to.name);
+        next.push({ format: step.to, chain: [...chain, step] });
+      }
+    }
+    frontier = next;
   }
   return undefined;
 }

@@ -12,7 +12,7 @@ import type { Converter } from "./converter.ts";
 export type ConverterOptions = Readonly<Record<string, unknown>>;
 
 export interface ConvertOptions {
-/** The folder for the result. It is created if necessary, and nothing in it is overwritten. */
+  /** The folder for the result. It is created if necessary, and nothing in it is overwritten. */
   readonly outputDir: string;
   /** Each goes to the converters that declare it. One that none of them does is refused. */
   readonly options?: ConverterOptions | undefined;
@@ -42,8 +42,8 @@ export function checkConverterOptions(chain: readonly Converter[], options: Conv
   if (stray !== undefined) {
     const names = listed([...new Set(chain.map(({ name }) => name))]);
     const cause = chain.length > 0 ? `is not one that ${names} can take` : "has no use, as nothing needs converting";
-const remedy = known.length > 0 ? suggestion(stray, known) : "leave it out.";
-throw new UsageError(`The converter option "${stray}" ${cause}; ${remedy}`);
+    const remedy = known.length > 0 ? suggestion(stray, known) : "leave it out.";
+    throw new UsageError(`The converter option "${stray}" ${cause}; ${remedy}`);
   }
   for (const converter of chain) optionsFor(converter, options);
 }
@@ -75,7 +75,7 @@ export async function convertLeniently(input: FileSet, to: Format, settings: Con
   }
   if (chain.length === 0) return { fileset: input, converters: [] };
   await input.format.validate(input);
-const scratch = createScratchIn(settings.outputDir);
+  const scratch = createScratchIn(settings.outputDir);
   try {
     let fileset = input;
     const converters: ConvertResult["converters"] = [];
@@ -83,11 +83,15 @@ const scratch = createScratchIn(settings.outputDir);
       const outputDir = join(scratch, `${index}`);
       const output = await runStep(converter, fileset, { ...settings, outputDir }).catch((error: unknown) => {
         signal?.throwIfAborted();
-throw conversionError(converter, input, scratch, error);
+        throw conversionError(converter, input, scratch, error);
       });
-const isInScratch = output.paths.every((path) => path.startsWith(scratch + sep));
-const destination = index === chain.length - 1 ? settings.outputDir : `${outputDir}-named`;
-fileset = await copyFileSet(output, destination, { stem: input.stem, mode: isInScratch ? "move" : "copy", signal });
+      const isInScratch = output.paths.every((path) => path.startsWith(scratch + sep));
+      const destination = index === chain.length - 1 ? settings.outputDir : `${outputDir}-named`;
+      fileset = await copyFileSet(output, destination, {
+        stem: input.stem,
+        mode: isInScratch ? "move" : "copy",
+        signal,
+      });
       converters.push({ name: converter.name, version: (await converter.version?.()) ?? "unknown" });
       onProgress?.({ finished: index + 1, total: chain.length, converter: converter.name });
     }
@@ -110,13 +114,13 @@ function createScratchIn(folder: string): string {
 function conversionError(converter: Converter, input: FileSet, scratch: string, error: unknown): FrameTreeError {
   const message = messageOf(error);
   if (error instanceof FrameTreeError && message.includes(input.path) && !message.includes(scratch)) return error;
-// Cut each step's folder from the paths in the message. A zero byte stands for `scratch` in the pattern.
+  // Cut each step's folder from the paths in the message. A zero byte stands for `scratch` in the pattern.
   const cause = message
     .replaceAll(scratch, "\0")
     .replace(/\0\/\d+(-named)?\//g, "")
     .replaceAll("\0", scratch);
-const code = error instanceof FrameTreeError ? error.code : "task";
-return new ERROR_CLASSES[code](
+  const code = error instanceof FrameTreeError ? error.code : "task";
+  return new ERROR_CLASSES[code](
     `${converter.name} could not convert ${input.path} to ${converter.to}: ${cause.replace(/(?<![.?])$/, ".")}`,
     { cause: error },
   );

@@ -4,7 +4,7 @@ import type { Format } from "../filesets/format.ts";
 
 /** What a converter is given beside its input. */
 export interface ConverterContext<Options> {
-/** An empty folder for the output. Anything else that is left in it is deleted. */
+  /** An empty folder for the output. Anything else that is left in it is deleted. */
   readonly outputDir: string;
   readonly options: Options;
   readonly signal?: AbortSignal | undefined;
@@ -12,14 +12,14 @@ export interface ConverterContext<Options> {
 
 /** One step from a format to another. */
 export interface Converter<Options extends z.ZodObject = z.ZodObject> {
-/** Recorded in recipes, so changing it makes results outdated. Converters between other formats may share it. */
+  /** Recorded in recipes, so changing it makes results outdated. Converters between other formats may share it. */
   readonly name: string;
   readonly from: Format;
   readonly to: Format;
   readonly options?: Options;
   /** The version of the tool that does the work. It is recorded, but not compared. */
   readonly version?: () => Promise<string>;
-/** Writes the output, under any stem, and returns its main member's path. It must not change the input. */
+  /** Writes the output, under any stem, and returns its main member's path. It must not change the input. */
   convert(input: FileSet, context: ConverterContext<z.output<Options>>): Promise<string>;
 }
 

@@ -2,8 +2,8 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { FormatError, type JsonValue, warn } from "@frametree/base";
 import * as z from "zod";
-import { Csv, Json, Tsv, Yaml } from "../known/builtin.ts";
 import type { Format } from "../filesets/format.ts";
+import { Csv, Json, Tsv, Yaml } from "../known/builtin.ts";
 import { readRecords } from "../tables/records.ts";
 import { formatTable } from "../tables/write.ts";
 import { JsonParser, parseUserJson } from "../text/json-text.ts";
@@ -65,8 +65,8 @@ export const TEXT_CONVERTERS: readonly Converter[] = [
   textConverter(Yaml, Json, z.object({}), async (path) => {
     const text = await readUserText(path);
     const { value } = await parseUserYaml(text, path, z.custom<JsonValue>());
-const asText = await parseUserYaml(text, path, z.unknown(), { keepAsText: () => true });
-checkExact(value, asText.value, path);
+    const asText = await parseUserYaml(text, path, z.unknown(), { keepAsText: () => true });
+    checkExact(value, asText.value, path);
     return formatJson(value);
   }),
   textConverter(Csv, Tsv, z.object({ encoding, delimiter: z.string().optional() }), (path, options) =>

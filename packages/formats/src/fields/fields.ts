@@ -24,7 +24,7 @@ export class FieldType<V extends FieldValue = FieldValue> {
     this.#read = read;
   }
 
-/** Converts a value, or its text form, to this type. Anything else is a `FormatError`. */
+  /** Converts a value, or its text form, to this type. Anything else is a `FormatError`. */
   parse(value: unknown): V {
     const parsed = this.#read(value);
     if (parsed !== undefined) return parsed;
@@ -62,8 +62,8 @@ function readBoolean(value: unknown): boolean | undefined {
   if (typeof value === "object") return undefined;
   const text = String(value).trim();
   if (/^(true|yes|1)$/i.test(text)) return true;
-if (/^(false|no|0)$/i.test(text)) return false;
-return undefined;
+  if (/^(false|no|0)$/i.test(text)) return false;
+  return undefined;
 }
 
 /** The items of an array, a JSON array, or text split at commas or else at white space. */
@@ -72,11 +72,11 @@ function readItems(value: unknown): readonly unknown[] | undefined {
   if (ArrayBuffer.isView(value)) return Object.values(value);
   if (typeof value !== "string") return undefined;
   const text = value.trim();
-const parsed = tryParseJson(JSON_ARRAY, text);
-if (parsed) return parsed;
+  const parsed = text.startsWith("[") ? tryParseJson(JSON_ARRAY, text) : undefined;
+  if (parsed) return parsed;
   const inner = text.replace(/^\[(.*)\]$/s, "$1").trim();
-if (inner === "") return [];
-return inner.split(inner.includes(",") ? /\s*,\s*/ : /\s+/);
+  if (inner === "") return [];
+  return inner.split(inner.includes(",") ? /\s*,\s*/ : /\s+/);
 }
 
 /** `field/text`. */
@@ -104,6 +104,6 @@ export function arrayOf<V extends Scalar>(element: FieldType<V>): FieldType<V[]>
 
 /** A value as it is stored in JSON. JSON has no such numbers as NaN and Infinity, so they become text. */
 export function fieldToJson(value: FieldValue): Scalar | Scalar[] {
-const toJson = (item: Scalar): Scalar => (typeof item === "number" && !Number.isFinite(item) ? String(item) : item);
-return typeof value === "object" ? value.map(toJson) : toJson(value);
+  const toJson = (item: Scalar): Scalar => (typeof item === "number" && !Number.isFinite(item) ? String(item) : item);
+  return typeof value === "object" ? value.map(toJson) : toJson(value);
 }

@@ -18,9 +18,9 @@ export async function checksumOfFile(path: string, options?: { signal?: AbortSig
   const file = openSync(path, "r");
   try {
     const isLarge = fstatSync(file).size > chunk.length;
-while (true) {
-const length = readSync(file, chunk);
-if (length === 0) break;
+    while (true) {
+      const length = readSync(file, chunk);
+      if (length === 0) break;
       hash.update(chunk.subarray(0, length));
       if (isLarge) await setImmediate();
       options?.signal?.throwIfAborted();
@@ -32,8 +32,8 @@ if (length === 0) break;
 }
 
 function listFilesUnder(folder: string): [string, string][] {
-const files = listFolderEntries(folder).filter(({ isFolder }) => !isFolder);
-return files.map(({ role, path }) => [role, path]);
+  const files = listFolderEntries(folder).filter(({ isFolder }) => !isFolder);
+  return files.map(({ role, path }) => [role, path]);
 }
 
 /** Every file of a set as `[role, path]`. A main member that is a folder is replaced by the files in it. */

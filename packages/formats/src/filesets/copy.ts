@@ -24,7 +24,7 @@ export interface CopyOptions {
   /**
    * - `copy` (the default): real, writable files, even from read-only or linked originals.
    * - `link`: symbolic links, or copies where the file system has none. Never hard links, which change a ctime.
- * - `move`: the originals are removed once every member is in place. Links among them are replaced by their content.
+   * - `move`: the originals are removed once every member is in place. Links among them are replaced by their content.
    */
   readonly mode?: "copy" | "link" | "move" | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -42,9 +42,9 @@ async function copyOneFile(from: string, to: string): Promise<void> {
   const { size, mode } = statSync(from);
   const flags = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
   // The thread pool costs more than copying a small file does.
-if (size > LARGE_FILE_BYTES) await copyFile(from, to, flags);
+  if (size > LARGE_FILE_BYTES) await copyFile(from, to, flags);
   else copyFileSync(from, to, flags);
-if (!(mode & OWNER_WRITE)) chmodSync(to, mode | OWNER_WRITE);
+  if (!(mode & OWNER_WRITE)) chmodSync(to, mode | OWNER_WRITE);
 }
 
 async function copy(from: string, to: string, undo: Undo, signal: AbortSignal | undefined): Promise<void> {
@@ -86,8 +86,8 @@ function tryLink(from: string, to: string, undo: Undo): boolean {
 function tryRename(from: string, to: string, undo: Undo): boolean {
   const stats = lstatSync(from);
   // A link may be relative, or lead into a scratch folder, so only its content is safe to move.
-if (stats.isSymbolicLink()) return false;
-if (stats.isDirectory() && listFolderEntries(from).some(({ isLink }) => isLink)) return false;
+  if (stats.isSymbolicLink()) return false;
+  if (stats.isDirectory() && listFolderEntries(from).some(({ isLink }) => isLink)) return false;
   try {
     renameSync(from, to);
   } catch (error) {
@@ -111,13 +111,13 @@ async function rewriteForStem(set: FileSet, stem: string): Promise<RewrittenMemb
 function checkDestinations(set: FileSet, dir: string, destinations: readonly string[]): void {
   const taken = destinations.find((path) => unlessAbsent(() => lstatSync(path)));
   if (taken) throw new UsageError(`${taken} exists already; remove it, or choose another folder or name.`);
-if (set.format.folder && isInFolder(realpathSync.native(set.path), realpathSync.native(dir))) {
+  if (set.format.folder && isInFolder(realpathSync.native(set.path), realpathSync.native(dir))) {
     throw new UsageError(`${set.path} cannot be put inside itself; choose a folder outside it.`);
   }
 }
 
 /**
-* Puts all the members of a set in `dir`, each named stem + role. The folder is created if necessary.
+ * Puts all the members of a set in `dir`, each named stem + role. The folder is created if necessary.
  * It overwrites nothing, and if it fails it leaves both places as they were.
  */
 export async function copyFileSet(set: FileSet, dir: string, options: CopyOptions = {}): Promise<FileSet> {
@@ -134,13 +134,13 @@ export async function copyFileSet(set: FileSet, dir: string, options: CopyOption
       signal?.throwIfAborted();
       const to = placeOf(role);
       const content = rewritten[role];
-if (content !== undefined) {
-write(content, to, undo);
-continue;
-}
-if (mode === "link" && tryLink(from, to, undo)) continue;
-if (mode === "move" && tryRename(from, to, undo)) continue;
-await copy(from, to, undo, signal);
+      if (content !== undefined) {
+        write(content, to, undo);
+        continue;
+      }
+      if (mode === "link" && tryLink(from, to, undo)) continue;
+      if (mode === "move" && tryRename(from, to, undo)) continue;
+      await copy(from, to, undo, signal);
     }
   } catch (error) {
     for (const step of undo.reverse()) step();

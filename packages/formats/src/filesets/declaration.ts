@@ -19,9 +19,9 @@ export interface FormatDeclaration<Inherited extends object = object, Own extend
   readonly extensions?: readonly string[];
   /** Whether the main member is a folder. */
   readonly folder?: boolean;
-/** The extension of a separate header, which must be beside the main member and holds the magic number. */
+  /** The extension of a separate header, which must be beside the main member and holds the magic number. */
   readonly header?: string;
-/** Extensions of the files that must be beside the main member, under the same stem. */
+  /** Extensions of the files that must be beside the main member, under the same stem. */
   readonly sidecars?: readonly string[];
   readonly optionalSidecars?: readonly string[];
   /** The magic number, or several of which one is enough. */
@@ -56,13 +56,13 @@ export function findDeclarationProblem(declaration: FormatDeclaration): string |
     contents = [],
   } = declaration;
   if (!/^[\w.+-]+\/[\w.+-]+$/.test(name)) return `"${name}" cannot name a format; give a name like gis/shapefile`;
-const roles = [...extensions, ...sidecars, ...optionalSidecars];
-if (header !== undefined) roles.push(header);
+  const roles = [...extensions, ...sidecars, ...optionalSidecars];
+  if (header !== undefined) roles.push(header);
   const role = roles.find((extension) => !/^(\.[\w+~-]+)*$/.test(extension));
   if (role !== undefined) return `"${role}" is not an extension; start it with a dot, as in .nii.gz`;
   const hex = [magic].flat().find((choice) => "hex" in choice && !/^([\da-f]{2})+$/i.test(choice.hex));
   if (hex) return "a magic number is not in hexadecimal; give two digits for each byte, with no spaces";
   const outside = contents.find((path) => typeof path === "string" && /^\/|(^|\/)\.\.(\/|$)/.test(path));
-if (outside !== undefined) return `${outside} is not inside the folder; give a path from the folder down`;
-return undefined;
+  if (outside !== undefined) return `${outside} is not inside the folder; give a path from the folder down`;
+  return undefined;
 }

@@ -1,12 +1,12 @@
 import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { couldNot, FormatError, isRecord, listed, UsageError, unlessAbsent } from "@frametree/base";
+import { readUserJson } from "../text/json-text.ts";
 import { type FormatDeclaration, findDeclarationProblem } from "./declaration.ts";
 import { FileSet, type FileSetMembers, type Metadata } from "./fileset.ts";
 import { targetOf } from "./folders.ts";
 import { magicProblem } from "./magic.ts";
-import { Mismatch, catchFormatError, problemOf } from "./mismatch.ts";
-import { readUserJson } from "../text/json-text.ts";
+import { catchFormatError, Mismatch, problemOf } from "./mismatch.ts";
 
 /** How a name fits a format. */
 export interface NameMatch {
@@ -39,7 +39,7 @@ export class Format<Methods extends object = object> {
   readonly folder: boolean;
   /** @internal */
   readonly header: string | undefined;
-/** The roles that must be beside the main member, including a separate header. */
+  /** The roles that must be beside the main member, including a separate header. */
   readonly sidecars: readonly string[];
   readonly optionalSidecars: readonly string[];
   /** @internal */
@@ -49,8 +49,8 @@ export class Format<Methods extends object = object> {
   /** What a container such as `text/csv+zip` holds. Its parent is the bare container. @internal */
   readonly content: Format | undefined;
   readonly #longestFirst: readonly string[];
-/** The required sidecars, then the optional ones. */
-readonly #allSidecars: readonly string[];
+  /** The required sidecars, then the optional ones. */
+  readonly #allSidecars: readonly string[];
   readonly #extend: (fileset: FileSet) => FileSet & Methods;
 
   /** @internal */
@@ -62,9 +62,9 @@ readonly #allSidecars: readonly string[];
     this.extensions = declaration.extensions ?? parent?.extensions ?? [];
     this.folder = declaration.folder ?? parent?.folder ?? false;
     this.header = header ?? parent?.header;
-const headers = header ? [header] : [];
-this.sidecars = [...new Set([...(parent?.sidecars ?? []), ...headers, ...sidecars])];
-this.#allSidecars = [...new Set([...this.sidecars, ...(parent?.optionalSidecars ?? []), ...optionalSidecars])];
+    const headers = header ? [header] : [];
+    this.sidecars = [...new Set([...(parent?.sidecars ?? []), ...headers, ...sidecars])];
+    this.#allSidecars = [...new Set([...this.sidecars, ...(parent?.optionalSidecars ?? []), ...optionalSidecars])];
     this.optionalSidecars = this.#allSidecars.slice(this.sidecars.length);
     this.onRename = declaration.onRename ?? parent?.onRename;
     this.content = content;
@@ -84,18 +84,18 @@ this.#allSidecars = [...new Set([...this.sidecars, ...(parent?.optionalSidecars 
 
   /** Whether a file set of this format passes as `other` unchanged. */
   is(other: Format): boolean {
-const genericName = this.folder ? "generic/directory" : "generic/file";
-if (other.name === this.name || other.name === genericName) return true;
+    const genericName = this.folder ? "generic/directory" : "generic/file";
+    if (other.name === this.name || other.name === genericName) return true;
     if (other.alternatives.length > 1) return other.alternatives.some((member) => this.is(member));
     if (this.content && other.content && this.parent === other.parent) return this.content.is(other.content);
-if (this.parent?.is(other)) return true;
-return this.declaration.passesAs?.some((wider) => wider.is(other)) ?? false;
+    if (this.parent?.is(other)) return true;
+    return this.declaration.passesAs?.some((wider) => wider.is(other)) ?? false;
   }
 
-/** Tests a file or folder by names alone. `exists` says whether another name is in the same folder. @internal */
+  /** Tests a file or folder by names alone. `exists` says whether another name is in the same folder. @internal */
   matchName(name: string, isFolder: boolean, exists: (name: string) => boolean): NameMatch | undefined {
-if (isFolder !== this.folder) return undefined;
-const extension = this.#extensionIn(name);
+    if (isFolder !== this.folder) return undefined;
+    const extension = this.#extensionIn(name);
     if (extension === undefined) return undefined;
     const stem = name.slice(0, name.length - extension.length);
     const roles = [extension];
@@ -122,8 +122,8 @@ const extension = this.#extensionIn(name);
     const full = resolve(path);
     const found = this.#extensionIn(basename(full));
     const stem = found ? full.slice(0, -found.length) : full;
-const roles = [found ?? this.extension, ...this.sidecars];
-return this.wrap(Object.fromEntries(roles.map((role) => [role, stem + role])));
+    const roles = [found ?? this.extension, ...this.sidecars];
+    return this.wrap(Object.fromEntries(roles.map((role) => [role, stem + role])));
   }
 
   /** Opens the file set whose main member is at `path`, with its sidecars, and validates it. */
@@ -131,8 +131,8 @@ return this.wrap(Object.fromEntries(roles.map((role) => [role, stem + role])));
     const main = resolve(path);
     const stats = targetOf(main);
     if (!stats) throw new Mismatch(main, this, `it ${describeAbsence(main)}`);
-if (this.folder && !stats.isDirectory()) throw new Mismatch(main, this, "it is not a folder");
-if (!this.folder && stats.isDirectory()) throw new Mismatch(main, this, "it is a folder");
+    if (this.folder && !stats.isDirectory()) throw new Mismatch(main, this, "it is not a folder");
+    if (!this.folder && stats.isDirectory()) throw new Mismatch(main, this, "it is a folder");
     if (!stats.isFile() && !this.folder) throw new Mismatch(main, this, "it is a pipe or a device");
     const folder = dirname(main);
     const match = this.matchName(basename(main), this.folder, (name) => existsSync(join(folder, name)));
@@ -153,12 +153,12 @@ if (!this.folder && stats.isDirectory()) throw new Mismatch(main, this, "it is a
     if (problem !== undefined) throw new Mismatch(fileset.path, this, problem);
   }
 
-/** Implements `fileset.metadata()`. @internal */
+  /** Implements `fileset.metadata()`. @internal */
   async metadataOf(fileset: FileSet, keys?: readonly string[]): Promise<Metadata> {
     const readers = this.lineage.reverse().flatMap(({ declaration }) => declaration.metadata ?? []);
     const sidecar = this.#allSidecars.includes(".json") ? fileset.members[".json"] : undefined;
-if (readers.length === 0 && sidecar !== undefined) return readSidecar(sidecar);
-let metadata: Metadata = {};
+    if (readers.length === 0 && sidecar !== undefined) return readSidecar(sidecar);
+    let metadata: Metadata = {};
     for (const read of readers) metadata = { ...metadata, ...(await read(fileset, keys)) };
     return metadata;
   }
@@ -169,18 +169,18 @@ let metadata: Metadata = {};
 
   #extensionIn(name: string): string | undefined {
     if (this.extensions.length === 0) return this.folder ? "" : extensionOf(name);
-const extension = this.#longestFirst.find((known) => name.endsWith(known));
-// A bare `.gz` includes the extension before it, so that `a.csv.gz` has the same role in every format.
-if (extension === ".gz") return extensionOf(name) || extension;
-return extension;
+    const extension = this.#longestFirst.find((known) => name.endsWith(known));
+    // A bare `.gz` includes the extension before it, so that `a.csv.gz` has the same role in every format.
+    if (extension === ".gz") return extensionOf(name) || extension;
+    return extension;
   }
 
   #findAbsentMember({ path, paths, members, stem }: FileSet): string | undefined {
     const gone = paths.find((member) => !existsSync(member));
     if (gone !== undefined) return `${gone === path ? "it" : basename(gone)} ${describeAbsence(gone)}`;
     const lacking = this.sidecars.filter((role) => !(role in members)).map((role) => stem + role);
-if (lacking.length === 0) return undefined;
-return `${listed(lacking)} ${lacking.length > 1 ? "are" : "is"} not beside it`;
+    if (lacking.length === 0) return undefined;
+    return `${listed(lacking)} ${lacking.length > 1 ? "are" : "is"} not beside it`;
   }
 
   async #findOwnProblem(fileset: FileSet): Promise<string | undefined> {
@@ -216,7 +216,7 @@ async function contentProblem(folder: string, wanted: Format | string): Promise<
   if (typeof wanted === "string") return existsSync(join(folder, wanted)) ? undefined : `it holds no ${wanted}`;
   let nearMiss = "";
   for (const name of readdirSync(folder).sort()) {
-const fits = (isFolder: boolean): boolean => wanted.matchName(name, isFolder, () => true) !== undefined;
+    const fits = (isFolder: boolean): boolean => wanted.matchName(name, isFolder, () => true) !== undefined;
     if (name.startsWith(".") || !(fits(false) || fits(true))) continue;
     const opened = await catchFormatError(wanted.open(join(folder, name)));
     if (opened instanceof FileSet) return undefined;

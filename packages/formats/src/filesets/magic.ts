@@ -23,13 +23,13 @@ function hasMagic(path: string, magic: MagicNumber): boolean {
 }
 
 function describeMagic(magic: MagicNumber): string {
-const bytes = "hex" in magic ? magic.hex : JSON.stringify(magic.text);
-return magic.offset ? `${bytes} at byte ${magic.offset}` : bytes;
+  const bytes = "hex" in magic ? magic.hex : JSON.stringify(magic.text);
+  return magic.offset ? `${bytes} at byte ${magic.offset}` : bytes;
 }
 
 /** What is wrong with a file that has none of these magic numbers, as words to follow its name. */
 export function magicProblem(path: string, choices: readonly MagicNumber[]): string | undefined {
   if (choices.length === 0 || choices.some((magic) => hasMagic(path, magic))) return undefined;
   if (readBytes(path, 0, 1).length === 0) return "is empty";
-return `lacks the magic number ${listed(choices.map(describeMagic), 3, "or")}`;
+  return `lacks the magic number ${listed(choices.map(describeMagic), 3, "or")}`;
 }

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { FormatError } from "@frametree/base";
 import { FileSet, type FileSetMembers } from "./fileset.ts";
 import { Format, type NameMatch } from "./format.ts";
-import { Mismatch, catchFormatError, problemOf } from "./mismatch.ts";
+import { catchFormatError, Mismatch, problemOf } from "./mismatch.ts";
 
 /** Any one of several formats. A file set is never of the union itself, but of the first member that fits. */
 class Union extends Format {
@@ -54,15 +54,15 @@ class Union extends Format {
     );
   }
 
-/** The members that these names fit. Nothing is read, so a name with no extension is first assumed to be a folder. */
+  /** The members that these names fit. Nothing is read, so a name with no extension is first assumed to be a folder. */
   #fitting({ path, stem, members, extension }: FileSet): Format[] {
     const exists = (name: string): boolean => name.slice(stem.length) in members;
     const fits = (member: Format): boolean =>
       member.matchName(basename(path), member.folder, exists)?.lacking.length === 0;
-const isLikely = (member: Format): boolean => {
-if (!member.folder) return extension !== "";
-return member.extensions.length > 0 || extension === "";
-};
+    const isLikely = (member: Format): boolean => {
+      if (!member.folder) return extension !== "";
+      return member.extensions.length > 0 || extension === "";
+    };
     return this.alternatives.filter(fits).sort((a, b) => Number(isLikely(b)) - Number(isLikely(a)));
   }
 
@@ -82,7 +82,7 @@ return member.extensions.length > 0 || extension === "";
 
 /** The union `a|b`. Where a file fits several members, the earlier is preferred. */
 export function unionOf(first: Format, ...others: Format[]): Format {
-const members = [first, ...others].flatMap((format) => format.alternatives);
-const byName = new Map(members.map((member) => [member.name, member]));
+  const members = [first, ...others].flatMap((format) => format.alternatives);
+  const byName = new Map(members.map((member) => [member.name, member]));
   return byName.size === 1 ? first : new Union(first, [...byName.values()]);
 }

@@ -4,6 +4,12 @@ import { couldNot, type JsonValue } from "@frametree/base";
 import * as z from "zod";
 import type { FileSet } from "../filesets/fileset.ts";
 import { defineFormat, type Format } from "../filesets/format.ts";
+import { readUserTable, type UserTable, type UserTableOptions } from "../tables/table.ts";
+import { formatTable, type TableCell } from "../tables/write.ts";
+import { readUserJson } from "../text/json-text.ts";
+import { readUserText } from "../text/read.ts";
+import { formatJson, formatYaml } from "../text/write.ts";
+import { readUserYaml } from "../text/yaml.ts";
 import {
   emptyFileProblem,
   hdf5Problem,
@@ -16,12 +22,6 @@ import {
   yamlProblem,
   zipProblem,
 } from "./checks.ts";
-import { readUserTable, type UserTable, type UserTableOptions } from "../tables/table.ts";
-import { formatTable, type TableCell } from "../tables/write.ts";
-import { readUserJson } from "../text/json-text.ts";
-import { readUserText } from "../text/read.ts";
-import { formatJson, formatYaml } from "../text/write.ts";
-import { readUserYaml } from "../text/yaml.ts";
 
 export interface TextMethods {
   text(): Promise<string>;
@@ -38,11 +38,11 @@ export interface DataMethods extends TextMethods {
 }
 
 async function saveText(path: string, text: string): Promise<void> {
-try {
-await writeFile(path, text);
-} catch (error) {
-throw couldNot(`write ${path}`, error);
-}
+  try {
+    await writeFile(path, text);
+  } catch (error) {
+    throw couldNot(`write ${path}`, error);
+  }
 }
 
 const tableMethods =

@@ -2,10 +2,10 @@ import { statSync } from "node:fs";
 import { LIMITS } from "@frametree/base";
 import type { FileSet } from "../filesets/fileset.ts";
 import { readBytes } from "../filesets/magic.ts";
-import { SyntaxFault, TooManyParts } from "../text/syntax.ts";
 import { lineAt, looksLikeText } from "../text/encoding.ts";
 import { parseJson } from "../text/json-text.ts";
 import { readDecoded } from "../text/read.ts";
+import { SyntaxFault, TooManyParts } from "../text/syntax.ts";
 
 // The checks of the built-in formats. Each says what is wrong with a file, if anything.
 
@@ -40,32 +40,32 @@ export async function jsonProblem(file: FileSet): Promise<Problem> {
 }
 
 export async function yamlProblem(file: FileSet): Promise<Problem> {
-const problem = emptyFileProblem(file);
-if (problem) return problem;
-const { parseDocuments } = await import("../text/yaml-text.ts");
-return syntaxProblem(file.path, LIMITS.yamlBytes, parseDocuments);
+  const problem = emptyFileProblem(file);
+  if (problem) return problem;
+  const { parseDocuments } = await import("../text/yaml-text.ts");
+  return syntaxProblem(file.path, LIMITS.yamlBytes, parseDocuments);
 }
 
 export function matrixProblem(file: FileSet): Problem {
-const start = readBytes(file.path, 0, 4096).toString();
-const withoutComments = start.replace(/^\s*[#%].*/gm, "");
-if (!/^[\s\d.,eEnNaAiIfFxXpP+-]*$/.test(withoutComments)) return "it holds more than numbers";
-return emptyFileProblem(file);
+  const start = readBytes(file.path, 0, 4096).toString();
+  const withoutComments = start.replace(/^\s*[#%].*/gm, "");
+  if (!/^[\s\d.,eEnNaAiIfFxXpP+-]*$/.test(withoutComments)) return "it holds more than numbers";
+  return emptyFileProblem(file);
 }
 
 /** A zip ends with a record of 22 bytes and a comment of up to 65,535. */
 export function zipProblem({ path }: FileSet): Problem {
-const length = 22 + 0xffff;
-const tail = readBytes(path, Math.max(0, statSync(path).size - length), length);
-return tail.includes("PK\x05\x06") ? undefined : CUT_OFF;
+  const length = 22 + 0xffff;
+  const tail = readBytes(path, Math.max(0, statSync(path).size - length), length);
+  return tail.includes("PK\x05\x06") ? undefined : CUT_OFF;
 }
 
 /** A tar ends with blocks of zeros. */
 export function tarProblem({ path }: FileSet): Problem {
   const { size } = statSync(path);
-if (size % 512 !== 0) return CUT_OFF;
-const lastBlock = readBytes(path, size - 512, 512);
-return lastBlock.every((byte) => byte === 0) ? undefined : CUT_OFF;
+  if (size % 512 !== 0) return CUT_OFF;
+  const lastBlock = readBytes(path, size - 512, 512);
+  return lastBlock.every((byte) => byte === 0) ? undefined : CUT_OFF;
 }
 
 /** The superblock is at byte 0, 512, 1024, 2048 and so on, and gives the address at which the file ends. */
@@ -77,27 +77,27 @@ export function hdf5Problem(file: FileSet): Problem {
     if (block.length < 64) return CUT_OFF;
     const version = block.readUInt8(8);
     const [addressSize, addresses] = version < 2 ? [block[13], 24 + 4 * version] : [block[9], 12];
-if (addressSize !== 8) return undefined;
-const endOfFile = block.readBigUInt64LE(addresses + 16);
-return endOfFile > size ? CUT_OFF : undefined;
+    if (addressSize !== 8) return undefined;
+    const endOfFile = block.readBigUInt64LE(addresses + 16);
+    return endOfFile > size ? CUT_OFF : undefined;
   }
   return emptyFileProblem(file) ?? "it lacks the HDF5 signature";
 }
 
 /** After a header of 128 bytes, version 5 is a run of elements that each give their length, and 7.3 is HDF5. */
 export function matProblem(file: FileSet): Problem {
-// The version, and then "IM" or "MI" for the byte order.
+  // The version, and then "IM" or "MI" for the byte order.
   const mark = readBytes(file.path, 124, 4).toString("hex");
   if (mark === "0002494d" || mark === "02004d49") return hdf5Problem(file);
   if (mark !== "0001494d" && mark !== "01004d49")
     return emptyFileProblem(file) ?? "it lacks the header of a MAT-file of version 5 or later";
   const { size } = statSync(file.path);
-const isLittleEndian = mark.endsWith("494d");
-let offset = 128;
-for (let count = 0; offset < size && count < 10_000; count++) {
+  const isLittleEndian = mark.endsWith("494d");
+  let offset = 128;
+  for (let count = 0; offset < size && count < 10_000; count++) {
     const tag = readBytes(file.path, offset, 8);
     if (tag.length < 8) return CUT_OFF;
-offset += 8 + (isLittleEndian ? tag.readUInt32LE(4) : tag.readUInt32BE(4));
+    offset += 8 + (isLittleEndian ? tag.readUInt32LE(4) : tag.readUInt32BE(4));
     if (offset > size) return CUT_OFF;
   }
   return undefined;
@@ -113,6 +113,6 @@ export async function rDataProblem(file: FileSet): Promise<Problem> {
   } catch {
     return "its compressed data is damaged";
   }
-if (/^RD[ABX][123]\r?\n/.test(start.toString("latin1", 0, 6))) return undefined;
-return emptyFileProblem(file) ?? "it lacks R's signature";
+  if (/^RD[ABX][123]\r?\n/.test(start.toString("latin1", 0, 6))) return undefined;
+  return emptyFileProblem(file) ?? "it lacks R's signature";
 }

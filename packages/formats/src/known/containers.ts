@@ -1,6 +1,6 @@
 import { UsageError } from "@frametree/base";
-import { Directory, Gzip, Tar, TarGzip, Zip } from "./builtin.ts";
 import { Format } from "../filesets/format.ts";
+import { Directory, Gzip, Tar, TarGzip, Zip } from "./builtin.ts";
 
 /** The formats that can hold another, by the suffix that names them, as in `text/csv+zip`. */
 export const CONTAINERS: ReadonlyMap<string, Format> = new Map([
@@ -24,12 +24,12 @@ export function containerOf(container: Format, content: Format): Format {
   if (container === Gzip && !isOneFile(content)) {
     throw new UsageError(`gzip holds one file, and ${content} is more than that; use +tar-gzip or +zip.`);
   }
-const contentName = content.alternatives.length > 1 ? `[${content}]` : content.name;
-const name = `${contentName}+${suffix}`;
-let { extensions } = container;
-if (container === Gzip && content.extensions.length > 0) {
-extensions = content.extensions.map((extension) => `${extension}.gz`);
-}
+  const contentName = content.alternatives.length > 1 ? `[${content}]` : content.name;
+  const name = `${contentName}+${suffix}`;
+  let { extensions } = container;
+  if (container === Gzip && content.extensions.length > 0) {
+    extensions = content.extensions.map((extension) => `${extension}.gz`);
+  }
   const contents = container === Directory ? [content] : [];
   return new Format({ name, extends: container, extensions, contents }, (fileset) => fileset, content);
 }

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { listed, naturalOrder, UsageError } from "@frametree/base";
-import { File, PlainText } from "./builtin.ts";
 import type { FileSet } from "../filesets/fileset.ts";
 import { targetOf } from "../filesets/folders.ts";
 import { extensionOf, type Format, membersOf } from "../filesets/format.ts";
-import { standardNames } from "./mime.ts";
 import { catchFormatError, problemOf } from "../filesets/mismatch.ts";
+import { File, PlainText } from "./builtin.ts";
+import { standardNames } from "./mime.ts";
 import { formatNamed, registeredFormats } from "./registry.ts";
 
 /** A format that a file nearly has, and the check that it fails. */
@@ -24,7 +24,7 @@ export interface IdentifyOptions {
 export interface IdentifyResult {
   /** The formats that the file or folder has, most specific first. */
   readonly formats: Format[];
-/** If none of those matches its name: formats that only the name fits, or only the content. */
+  /** If none of those matches its name: formats that only the name fits, or only the content. */
   readonly nearMisses: NearMiss[];
 }
 
@@ -36,17 +36,17 @@ export interface SortedFileSets {
 
 /** The length of the longest of a format's extensions that `path` has, or 0 if it has none. */
 function matchedLength(format: Format, path: string): number {
-const matching = format.extensions.filter((extension) => path.endsWith(extension));
-return Math.max(0, ...matching.map((extension) => extension.length));
+  const matching = format.extensions.filter((extension) => path.endsWith(extension));
+  return Math.max(0, ...matching.map((extension) => extension.length));
 }
 
 function bySpecificity(a: FileSet, b: FileSet): number {
-return (
-b.paths.length - a.paths.length ||
-matchedLength(b.format, b.path) - matchedLength(a.format, a.path) ||
-b.format.lineage.length - a.format.lineage.length ||
-naturalOrder(a.format.name, b.format.name)
-);
+  return (
+    b.paths.length - a.paths.length ||
+    matchedLength(b.format, b.path) - matchedLength(a.format, a.path) ||
+    b.format.lineage.length - a.format.lineage.length ||
+    naturalOrder(a.format.name, b.format.name)
+  );
 }
 
 /** Every known format, with the standard types of this name unless one of ours has its extension. */
@@ -63,13 +63,13 @@ async function tryFormats(
   exists: (path: string) => boolean,
   signal: AbortSignal | undefined,
 ): Promise<{ filesets: FileSet[]; nearMisses: NearMiss[] }> {
-const stats = targetOf(path);
-if (!stats?.isFile() && !stats?.isDirectory()) return { filesets: [], nearMisses: [] };
-const folder = dirname(path);
-const filesets: FileSet[] = [];
-const misses: NearMiss[] = [];
-for (const format of formats) {
-const match = format.matchName(basename(path), stats.isDirectory(), (name) => exists(join(folder, name)));
+  const stats = targetOf(path);
+  if (!stats?.isFile() && !stats?.isDirectory()) return { filesets: [], nearMisses: [] };
+  const folder = dirname(path);
+  const filesets: FileSet[] = [];
+  const misses: NearMiss[] = [];
+  for (const format of formats) {
+    const match = format.matchName(basename(path), stats.isDirectory(), (name) => exists(join(folder, name)));
     if (!match) continue;
     signal?.throwIfAborted();
     const fileset = format.wrap(membersOf(match, folder));
@@ -77,15 +77,15 @@ const match = format.matchName(basename(path), stats.isDirectory(), (name) => ex
     if (!refusal) filesets.push(fileset);
     else if (matchedLength(format, path) > 0) misses.push({ format, problem: problemOf(refusal) });
   }
-// A miss is worth reporting if no wider format missed too, and its extension is longer than that of every match.
+  // A miss is worth reporting if no wider format missed too, and its extension is longer than that of every match.
   const longest = Math.max(0, ...filesets.map(({ format }) => matchedLength(format, path)));
   const widest = misses.filter(
     ({ format }) => !misses.some((other) => other.format !== format && format.is(other.format)),
   );
-const nearMisses = widest
-.filter(({ format }) => matchedLength(format, path) > longest)
-.sort((a, b) => matchedLength(b.format, path) - matchedLength(a.format, path));
-return { filesets: filesets.sort(bySpecificity), nearMisses };
+  const nearMisses = widest
+    .filter(({ format }) => matchedLength(format, path) > longest)
+    .sort((a, b) => matchedLength(b.format, path) - matchedLength(a.format, path));
+  return { filesets: filesets.sort(bySpecificity), nearMisses };
 }
 
 /** The binary, single-file formats that a file's content fits although its extension does not. */
@@ -95,9 +95,9 @@ async function findByContent(path: string, formats: readonly Format[]): Promise<
     const { magic, check } = format.declaration;
     const hasSignature = (magic || check) && !format.folder && format.sidecars.length === 0 && !format.is(PlainText);
     if (!hasSignature || format.extensions.length === 0 || matchedLength(format, path) > 0) continue;
-const fileset = format.wrap({ [extensionOf(basename(path))]: path });
-const refusal = await catchFormatError(format.validate(fileset));
-if (!refusal) fitting.push(format);
+    const fileset = format.wrap({ [extensionOf(basename(path))]: path });
+    const refusal = await catchFormatError(format.validate(fileset));
+    if (!refusal) fitting.push(format);
   }
   return fitting
     .filter((format) => !fitting.some((other) => other !== format && format.is(other)))
@@ -111,15 +111,15 @@ export async function identify(path: string, options: IdentifyOptions = {}): Pro
   const stats = targetOf(full);
   if (!stats) throw new UsageError(`${path} does not exist, or is a link to content that is not here; check the path.`);
   const formats = candidates?.flatMap((format) => format.alternatives) ?? knownFormatsFor(full);
-const { filesets, nearMisses } = await tryFormats(full, formats, existsSync, signal);
+  const { filesets, nearMisses } = await tryFormats(full, formats, existsSync, signal);
   const isNamed = filesets.some(({ format }) => format.extensions.length > 0);
-if (!isNamed && stats.isFile()) nearMisses.push(...(await findByContent(full, formats)));
+  if (!isNamed && stats.isFile()) nearMisses.push(...(await findByContent(full, formats)));
   return { formats: filesets.map(({ format }) => format), nearMisses };
 }
 
 /**
  * Sorts loose paths into file sets of the most specific formats, by default all but `generic/file`.
-* Sidecars come only from the paths given, and dot files are skipped. A file that is there both plain and
+ * Sidecars come only from the paths given, and dot files are skipped. A file that is there both plain and
  * compressed is a conflict, and both are left over.
  */
 export async function sortIntoFileSets(
@@ -134,9 +134,9 @@ export async function sortIntoFileSets(
   for (const path of given) {
     const formats =
       candidates?.flatMap((format) => format.alternatives) ?? knownFormatsFor(path).filter((format) => format !== File);
-const found = await tryFormats(path, formats, (other) => given.has(other), signal);
-const [fileset] = found.filesets;
-const [miss] = found.nearMisses;
+    const found = await tryFormats(path, formats, (other) => given.has(other), signal);
+    const [fileset] = found.filesets;
+    const [miss] = found.nearMisses;
     const twin = [`${path}.gz`, path.replace(/\.gz$/, "")].find((other) => other !== path && given.has(other));
     if (fileset && twin) problems.set(path, `${basename(twin)} lies beside it, and may be the same data; remove one`);
     else if (fileset && (candidates || !miss)) best.push(fileset);
@@ -144,12 +144,12 @@ const [miss] = found.nearMisses;
     else if (!targetOf(path)) problems.set(path, "it does not exist, or is a link to content that is not here");
   }
   const taken = new Set<string>();
-const filesets: FileSet[] = [];
-for (const fileset of best.sort(bySpecificity)) {
-if (taken.has(fileset.path)) continue;
-filesets.push(fileset);
-for (const member of fileset.paths) taken.add(member);
-}
+  const filesets: FileSet[] = [];
+  for (const fileset of best.sort(bySpecificity)) {
+    if (taken.has(fileset.path)) continue;
+    filesets.push(fileset);
+    for (const member of fileset.paths) taken.add(member);
+  }
   const otherwise = candidates ? `it is not ${listed(candidates.map(String), 5, "or")}` : "it is of no known format";
   return {
     filesets: filesets.sort((a, b) => naturalOrder(a.path, b.path)),

@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 import type { MimeDatabase } from "mime-db";
-import { File, Json, PlainText } from "./builtin.ts";
 import { defineFormat, type Format } from "../filesets/format.ts";
 import type { MagicNumber } from "../filesets/magic.ts";
+import { File, Json, PlainText } from "./builtin.ts";
 import { emptyFileProblem } from "./checks.ts";
 
 /** Magic numbers of the standard types that occur in studies. mime-db has only extensions. */
@@ -30,35 +30,35 @@ function database(): MimeDatabase {
 }
 
 function parentFormat(name: string): Format {
-if (name.endsWith("+json")) return Json;
-return /^text\/|[/+]xml$/.test(name) ? PlainText : File;
+  if (name.endsWith("+json")) return Json;
+  return /^text\/|[/+]xml$/.test(name) ? PlainText : File;
 }
 
 /** The format of a standard MIME type. */
 export function standardFormat(name: string): Format | undefined {
   const entry = name.includes("/") ? database()[name] : undefined;
   if (!entry) return undefined;
-const known = standardFormats.get(name);
-if (known) return known;
-const parent = parentFormat(name);
-const format = defineFormat({
-      name,
-      extends: parent,
-      extensions: entry.extensions?.map((extension) => `.${extension}`) ?? parent.extensions,
-      magic: MAGIC.find(([pattern]) => pattern.test(name))?.[1] ?? [],
-      check: name.startsWith("text/") ? () => undefined : emptyFileProblem,
-    });
-standardFormats.set(name, format);
+  const known = standardFormats.get(name);
+  if (known) return known;
+  const parent = parentFormat(name);
+  const format = defineFormat({
+    name,
+    extends: parent,
+    extensions: entry.extensions?.map((extension) => `.${extension}`) ?? parent.extensions,
+    magic: MAGIC.find(([pattern]) => pattern.test(name))?.[1] ?? [],
+    check: name.startsWith("text/") ? () => undefined : emptyFileProblem,
+  });
+  standardFormats.set(name, format);
   return format;
 }
 
 export function isStandard(format: Format): boolean {
-return standardFormats.get(format.name) === format;
+  return standardFormats.get(format.name) === format;
 }
 
 /** The standard types that have an extension; with `fileName`, those whose extension it has. */
 export function standardNames(fileName?: string): string[] {
   const fits = (extension: string): boolean => fileName?.endsWith(`.${extension}`) ?? true;
-const types = Object.entries(database()).filter(([, { extensions }]) => extensions?.some(fits));
-return types.map(([name]) => name);
+  const types = Object.entries(database()).filter(([, { extensions }]) => extensions?.some(fits));
+  return types.map(([name]) => name);
 }

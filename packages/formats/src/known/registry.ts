@@ -1,11 +1,11 @@
-import { editDistance, nearest, suggestion, UsageError } from "@frametree/base";
-import * as builtin from "./builtin.ts";
-import { CONTAINERS, containerOf } from "./containers.ts";
+import { didYouMean, editDistance, nearest, UsageError } from "@frametree/base";
 import { arrayOf, Bool, Decimal, type FieldType, Integer, type Scalar, Text } from "../fields/fields.ts";
 import type { FileSet } from "../filesets/fileset.ts";
 import type { Format } from "../filesets/format.ts";
-import { isStandard, standardFormat, standardNames } from "./mime.ts";
 import { unionOf } from "../filesets/union.ts";
+import * as builtin from "./builtin.ts";
+import { CONTAINERS, containerOf } from "./containers.ts";
+import { isStandard, standardFormat, standardNames } from "./mime.ts";
 
 /** What a column holds or a task takes: a field or a file set. */
 export type Datatype = FieldType | Format;
@@ -67,8 +67,8 @@ function alternativesIn(name: string): string[] {
   const parts = [""];
   let depth = 0;
   for (const character of name) {
-if (character === "[") depth++;
-if (character === "]") depth--;
+    if (character === "[") depth++;
+    if (character === "]") depth--;
     if (depth === 0 && (character === "|" || character === ",")) parts.push("");
     else parts[parts.length - 1] += character;
   }
@@ -98,20 +98,19 @@ const FIELD_WORDS = new Map([
 ]);
 
 function remedyForUnknown(name: string): string {
-const own = [...datatypes.keys()];
-const short = name.replace(/^.*\/|^\./, "");
-const fieldName = FIELD_WORDS.get(short);
-if (fieldName) return `did you mean "${fieldName}"?`;
+  const own = [...datatypes.keys()];
+  const short = name.replace(/^.*\/|^\./, "");
+  const fieldName = FIELD_WORDS.get(short);
+  if (fieldName) return `did you mean "${fieldName}"?`;
 
-// A standard MIME type is offered only if it is nearer than all of ours.
-const fewestEdits = Math.min(...own.map((known) => editDistance(name, known)));
-const nearerStandard = standardNames().filter((standard) => editDistance(name, standard) < fewestEdits);
-const meant =
-findMisspelt(name, [...own, ...nearerStandard]) ??
-own.find((known) => known.endsWith(`/${short}`)) ??
-standardNames(`.${short}`)[0];
-if (meant) return `did you mean "${meant}"?`;
-return `use one such as ${nearest(name, own, 2).join(" or ")}, a MIME type, or a format that you declare.`;
+  // A standard MIME type is offered only if it is nearer than all of ours.
+  const fewestEdits = Math.min(...own.map((known) => editDistance(name, known)));
+  const nearerStandard = standardNames().filter((standard) => editDistance(name, standard) < fewestEdits);
+  const guess = didYouMean(name, [...own, ...nearerStandard]);
+  if (guess) return guess;
+  const namesake = own.find((known) => known.endsWith(`/${short}`)) ?? standardNames(`.${short}`)[0];
+  if (namesake) return `did you mean "${namesake}"?`;
+  return `use one such as ${nearest(name, own, 2).join(" or ")}, a MIME type, or a format that you declare.`;
 }
 
 /** The search for a conversion grows fast with the depth of containers, and a name may come from an untrusted file. */
@@ -138,7 +137,7 @@ export function datatypeNamed(name: string): Datatype {
   if (standard) return standard;
   if (container) return containerOf(container, formatNamed(content));
   if (name !== name.toLowerCase()) return datatypeNamed(name.toLowerCase());
-throw new UsageError(`There is no datatype "${name}"; ${remedyForUnknown(name)}`);
+  throw new UsageError(`There is no datatype "${name}"; ${remedyForUnknown(name)}`);
 }
 
 /** Like `datatypeNamed`, but a field type is refused. */

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { defineFormat, type Format } from "../filesets/format.ts";
-import { type Datatype, formatNamed, isBuiltIn, registeredFormats, registerFormats } from "./registry.ts";
 import { parseWith } from "../text/schema.ts";
+import { type Datatype, formatNamed, isBuiltIn, registeredFormats, registerFormats } from "./registry.ts";
 
 const extensions = z.array(z.string()).readonly().optional();
 const offset = z.int().min(0).optional();
@@ -24,9 +24,9 @@ export const formatDeclarationSchema = z.strictObject({
   folder: z.boolean().optional(),
   /** The extension of a separate header, which holds the magic number. */
   header: z.string().optional(),
-/** The extensions of the files that must be beside it. */
+  /** The extensions of the files that must be beside it. */
   sidecars: extensions,
-/** The extensions of the files that may be beside it. */
+  /** The extensions of the files that may be beside it. */
   optionalSidecars: extensions,
   /** The bytes that mark it, or a list of which one is enough. */
   magic: z.union([magic, z.array(magic).readonly()]).optional(),
@@ -72,18 +72,18 @@ function toFormatData({ declaration }: Format): FormatData {
     name,
     extends: declaration.extends?.name,
     passesAs: declaration.passesAs?.map(String),
-extensions,
-folder,
-header,
-sidecars,
-optionalSidecars,
-magic,
+    extensions,
+    folder,
+    header,
+    sidecars,
+    optionalSidecars,
+    magic,
     contents: declaration.contents?.map((item) => (typeof item === "string" ? item : { format: item.name })),
     // Without the code that fixes the references, renaming would break them.
     onRename: declaration.onRename && "refuse",
   };
-const given = Object.entries(data).filter(([, value]) => value !== undefined);
-return formatDeclarationSchema.parse(Object.fromEntries(given));
+  const given = Object.entries(data).filter(([, value]) => value !== undefined);
+  return formatDeclarationSchema.parse(Object.fromEntries(given));
 }
 
 /** The declarations that another machine needs to know a datatype, each after those that it names. */
@@ -91,11 +91,14 @@ export function declarationsOf(datatype: Datatype): FormatData[] {
   const found = new Map<string, FormatData>();
   const visit = (format: Format | string | undefined): void => {
     if (typeof format !== "object" || isBuiltIn(format) || found.has(format.name)) return;
-if (format.content) return visit(format.content);
-if (format.alternatives.length > 1) return format.alternatives.forEach(visit);
+    if (format.content || format.alternatives.length > 1) {
+      const parts = format.content ? [format.content] : format.alternatives;
+      for (const part of parts) visit(part);
+      return;
+    }
     const { passesAs = [], contents = [] } = format.declaration;
     for (const named of [format.parent, ...passesAs, ...contents]) visit(named);
-found.set(format.name, toFormatData(format));
+    found.set(format.name, toFormatData(format));
   };
   if (datatype.kind === "fileset") visit(datatype);
   return [...found.values()];

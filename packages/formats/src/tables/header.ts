@@ -67,13 +67,13 @@ const MAX_TITLE_ROWS = 20;
  * must either be wider than those above it, or be the only one that starts with an ID's name and hold no numbers.
  */
 function isIdHeaderRow(row: UserTableRow, top: readonly UserTableRow[], idNames: readonly string[]): boolean {
-if (!namesId(row, idNames)) return false;
-const above = top.slice(0, top.indexOf(row)).filter((title) => !isComment(title));
-if (above.every((title) => filledWidth(title) < filledWidth(row))) return true;
-if (filledWidth(row) === 1) return false;
-const startsWithId = ({ line, cells }: UserTableRow): boolean => namesId({ line, cells: cells.slice(0, 1) }, idNames);
-const hasNumber = row.cells.some((cell) => /^[\d.,]+$/.test(cell));
-return startsWithId(row) && top.filter(startsWithId).length === 1 && !hasNumber;
+  if (!namesId(row, idNames)) return false;
+  const above = top.slice(0, top.indexOf(row)).filter((title) => !isComment(title));
+  if (above.every((title) => filledWidth(title) < filledWidth(row))) return true;
+  if (filledWidth(row) === 1) return false;
+  const startsWithId = ({ line, cells }: UserTableRow): boolean => namesId({ line, cells: cells.slice(0, 1) }, idNames);
+  const hasNumber = row.cells.some((cell) => /^[\d.,]+$/.test(cell));
+  return startsWithId(row) && top.filter(startsWithId).length === 1 && !hasNumber;
 }
 
 /**
@@ -81,14 +81,14 @@ return startsWithId(row) && top.filter(startsWithId).length === 1 && !hasNumber;
  * is neither a comment nor much narrower than the table.
  */
 export function headerIndex(rows: readonly UserTableRow[], idNames: readonly string[]): number {
-const top = rows.slice(0, MAX_TITLE_ROWS + 1);
-const width = medianWidth(rows.slice(0, SAMPLE_ROWS));
-const named = top.findIndex((row) => filledWidth(row) * 2 > width && isIdHeaderRow(row, top, idNames));
-if (named >= 0) return named;
-const isTitle = (row: UserTableRow): boolean => {
-const filledCells = row.cells.filter(Boolean).length;
-return isComment(row) || (filledWidth(row) < width && filledCells <= Math.max(1, width / 2));
-};
-const firstOther = top.findIndex((row) => !isTitle(row));
-return Math.max(0, firstOther);
+  const top = rows.slice(0, MAX_TITLE_ROWS + 1);
+  const width = medianWidth(rows.slice(0, SAMPLE_ROWS));
+  const named = top.findIndex((row) => filledWidth(row) * 2 > width && isIdHeaderRow(row, top, idNames));
+  if (named >= 0) return named;
+  const isTitle = (row: UserTableRow): boolean => {
+    const filledCells = row.cells.filter(Boolean).length;
+    return isComment(row) || (filledWidth(row) < width && filledCells <= Math.max(1, width / 2));
+  };
+  const firstOther = top.findIndex((row) => !isTitle(row));
+  return Math.max(0, firstOther);
 }

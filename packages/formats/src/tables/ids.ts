@@ -12,19 +12,19 @@ export interface IdListOptions extends RecordOptions {
 
 /** The IDs of a file that has no header. */
 function parseBareIds(path: string, rows: readonly UserTableRow[], idName = "participant_id"): string[] {
-const [first, second] = rows.filter(({ cells }) => cells.filter(Boolean).length > 1);
-// In one long list that is wrapped over lines, every line but the last ends with a delimiter.
-const isWrapped = rows.every(({ cells }, index) => {
-const isLast = index === rows.length - 1;
-return (cells.at(-1) === "") !== isLast;
-});
-if (first && second && !isWrapped) {
-const remedy = `head it "${idName}", or put one ID on each line`;
-throw tableError(path, first.line, `this looks like a table, but no header names its ID column; ${remedy}`);
-}
-// Semicolons and tabs separate IDs even if too few lines have one for it to be detected as the delimiter.
-const words = rows.flatMap(({ cells }) => cells).flatMap((cell) => cell.split(/[;\t]/));
-return words.map((id) => id.trim()).filter(Boolean);
+  const [first, second] = rows.filter(({ cells }) => cells.filter(Boolean).length > 1);
+  // In one long list that is wrapped over lines, every line but the last ends with a delimiter.
+  const isWrapped = rows.every(({ cells }, index) => {
+    const isLast = index === rows.length - 1;
+    return (cells.at(-1) === "") !== isLast;
+  });
+  if (first && second && !isWrapped) {
+    const remedy = `head it "${idName}", or put one ID on each line`;
+    throw tableError(path, first.line, `this looks like a table, but no header names its ID column; ${remedy}`);
+  }
+  // Semicolons and tabs separate IDs even if too few lines have one for it to be detected as the delimiter.
+  const words = rows.flatMap(({ cells }) => cells).flatMap((cell) => cell.split(/[;\t]/));
+  return words.map((id) => id.trim()).filter(Boolean);
 }
 
 /** Reads IDs that are one to a line, separated by commas, or a column of a table. Returns each once, in the file's order. */
@@ -41,7 +41,7 @@ export async function readIdList(path: string, options: IdListOptions = {}): Pro
     const column = table.idColumn(idNames, usual);
     ids = table.rows.map((row) => table.id(row, column));
   } else {
-ids = parseBareIds(path, rows, idNames[0]);
+    ids = parseBareIds(path, rows, idNames[0]);
   }
   if (ids.length === 0) throw new FormatError(`${path} holds no IDs; put one on each line.`);
   return [...new Set(ids)];
@@ -80,8 +80,8 @@ function hintFor(unknown: readonly string[], known: readonly string[]): string {
 
 /** Compares the IDs of the file `path` with those that a dataset has. */
 export function unmatchedIds(path: string, inFile: Iterable<string>, known: Iterable<string>): UnmatchedIds {
-const given = new Set(inFile);
-const rows = new Set(known);
+  const given = new Set(inFile);
+  const rows = new Set(known);
   const unknown = [...given].filter((id) => !rows.has(id)).sort(naturalOrder);
   const absent = [...rows].filter((id) => !given.has(id)).sort(naturalOrder);
   const some = (ids: string[]): string => `${counted(ids.length, "ID")} (${listed(ids, 5)})`;

@@ -4,7 +4,7 @@ export type DecimalMark = "." | ",";
 export interface NumberEvidence {
   /** Marks that can only be decimal, as in `1,5`, or that are implied by the other's use for thousands. */
   readonly decimal: Set<DecimalMark>;
-/** Marks that can only separate thousands, as in `1,234.5`. */
+  /** Marks that can only separate thousands, as in `1,234.5`. */
   readonly grouping: Set<DecimalMark>;
   /** Whether some cell was a number with no mark. */
   readonly hasWhole: boolean;
@@ -29,12 +29,12 @@ const otherMark = (mark: DecimalMark): DecimalMark => (mark === "." ? "," : ".")
 
 /** Rewrites a number in the form that fields parse. Returns undefined if `cell` is not a number with this decimal mark. */
 export function normaliseNumber(cell: string, mark: DecimalMark): string | undefined {
-if (cell.length > MAX_NUMBER_LENGTH) return undefined;
+  if (cell.length > MAX_NUMBER_LENGTH) return undefined;
   if (PLAIN[mark].test(cell)) return mark === "." ? cell : cell.replace(",", ".");
   const text = cell.replace(/[＋-．０-９]/g, (wide) => wide.normalize("NFKC")).replace("−", "-");
   if (!SPELLINGS[mark].test(text)) return undefined;
-const separators = mark === "." ? /[^\d.e+-]/gi : /[^\d,e+-]/gi;
-return text.replace(separators, "").replace(",", ".");
+  const separators = mark === "." ? /[^\d.e+-]/gi : /[^\d,e+-]/gi;
+  return text.replace(separators, "").replace(",", ".");
 }
 
 export function gatherEvidence(cells: Iterable<string>): NumberEvidence {
@@ -70,8 +70,8 @@ export function markFor(
   if (column.decimal.size > 0) return column.grouping.has(shown) ? otherMark(shown) : undefined;
   // Between commas, a quoted "1,2" in another column is as likely to be a list.
   if (delimiter === ",") return shown === "." ? shown : undefined;
-const numericColumns = others().filter(({ isNumeric }) => isNumeric);
-const marks = new Set(numericColumns.flatMap(({ decimal }) => [...decimal]));
+  const numericColumns = others().filter(({ isNumeric }) => isNumeric);
+  const marks = new Set(numericColumns.flatMap(({ decimal }) => [...decimal]));
   if (marks.size > 0) return marks.size === 1 && marks.has(shown) ? shown : undefined;
   // Spreadsheets save semicolons where the comma is the decimal mark.
   return shown === "." && delimiter !== ";" ? shown : undefined;

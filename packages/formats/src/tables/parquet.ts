@@ -30,8 +30,8 @@ const listOf = (slot: SchemaSlot, element: readonly SchemaElement[]): SchemaElem
 function fieldSchema(slot: SchemaSlot, type: FieldType): SchemaElement[] {
   if (type.element) return listOf(slot, fieldSchema(ELEMENT, type.element));
   if (type.is(Decimal)) return [{ ...slot, type: type.is(Integer) ? "INT64" : "DOUBLE" }];
-if (type.is(Bool)) return [{ ...slot, type: "BOOLEAN" }];
-return [{ ...slot, ...STRING }];
+  if (type.is(Bool)) return [{ ...slot, type: "BOOLEAN" }];
+  return [{ ...slot, ...STRING }];
 }
 
 function columnSchema({ name, type, many }: ParquetColumn): SchemaElement[] {
@@ -56,8 +56,8 @@ function toParquetValue(value: unknown, type: FieldType): unknown {
 function toParquetCell(cell: ParquetCell, { type, many }: ParquetColumn): unknown {
   if (cell === null || cell === undefined) return null;
   if (!many || typeof cell !== "object") return toParquetValue(cell, type);
-const items = [...cell].filter((item) => typeof item === "object");
-return items.map((item) => ({ key: new Map(Object.entries(item.key)), value: toParquetValue(item.value, type) }));
+  const items = [...cell].filter((item) => typeof item === "object");
+  return items.map((item) => ({ key: new Map(Object.entries(item.key)), value: toParquetValue(item.value, type) }));
 }
 
 /** In the footer's Thrift: no rows, then an empty list of row groups with no type for its items. */

@@ -49,10 +49,10 @@ function* splitRows(text: string, delimiter: string, path: string): Generator<Us
     plain.test(text);
     return plain.lastIndex;
   };
-let at = 0;
-for (let line = 1; at < text.length; line++) {
-const cells: string[] = [];
-const row = { line, cells };
+  let at = 0;
+  for (let line = 1; at < text.length; line++) {
+    const cells: string[] = [];
+    const row = { line, cells };
     do {
       let end = endOfCell(at);
       let cell = text.slice(at, end);
@@ -72,8 +72,8 @@ const row = { line, cells };
           );
         }
       }
-cells.push(cell);
-if (cells.length > LIMITS.tableColumns) throw overLimit(path, line, LIMITS.tableColumns, "columns");
+      cells.push(cell);
+      if (cells.length > LIMITS.tableColumns) throw overLimit(path, line, LIMITS.tableColumns, "columns");
       at = end + 1;
     } while (text[at - 1] === delimiter);
     if (text[at - 1] === "\r" && text[at] === "\n") at++;
@@ -91,9 +91,9 @@ export function overLimit(path: string, line: number, limit: number, things: str
 
 /** The longest run of rows that a delimiter splits. A lone row counts only if it is the first. */
 function scoreDelimiter(delimiter: string, sample: string): number {
-let count = 0;
-let run = 0;
-let longest = 0;
+  let count = 0;
+  let run = 0;
+  let longest = 0;
   try {
     for (const { cells } of splitRows(sample, delimiter, "")) {
       if (cells.length === 1 && cells[0]?.trim() === "") continue;
@@ -114,14 +114,14 @@ function detectDelimiter(text: string, path: string): string {
   if (isTsv && sample.includes("\t")) return "\t";
   const evidence = DELIMITERS.map((delimiter) => (sample.includes(delimiter) ? scoreDelimiter(delimiter, sample) : 0));
   const best = Math.max(...evidence);
-const winner = best > 0 ? DELIMITERS[evidence.indexOf(best)] : undefined;
-return winner ?? (isTsv ? "\t" : ",");
+  const winner = best > 0 ? DELIMITERS[evidence.indexOf(best)] : undefined;
+  return winner ?? (isTsv ? "\t" : ",");
 }
 
 /** Two stray quotes, such as ditto marks, would make one cell of all the rows between them. */
 function swallowsRows({ cells }: UserTableRow, delimiter: string): boolean {
-const minCells = delimiter === "\t" ? 2 : 3;
-if (cells.length < minCells || !cells.some((cell) => /[\r\n]/.test(cell))) return false;
+  const minCells = delimiter === "\t" ? 2 : 3;
+  if (cells.length < minCells || !cells.some((cell) => /[\r\n]/.test(cell))) return false;
   const lines = cells.join(delimiter).split(/\r\n?|\n/);
   return lines.every((line) => line.split(delimiter).length === cells.length);
 }
@@ -133,7 +133,12 @@ function statedDelimiter(given: string | undefined): string | undefined {
 }
 
 /** The first row, and those that contain one of `words` as a whole word. The text must have no quoted cells. */
-function* findRowsWith(words: readonly string[], text: string, delimiter: string, path: string): Generator<UserTableRow> {
+function* findRowsWith(
+  words: readonly string[],
+  text: string,
+  delimiter: string,
+  path: string,
+): Generator<UserTableRow> {
   const starts = new Set([0]);
   for (const word of words.filter(Boolean)) {
     for (let at = text.indexOf(word); at >= 0; at = text.indexOf(word, at + 1)) {
@@ -141,13 +146,13 @@ function* findRowsWith(words: readonly string[], text: string, delimiter: string
       if (isWhole) starts.add(text.lastIndexOf("\n", at) + 1);
     }
   }
-let lineStart = 0;
-let line = 1;
+  let lineStart = 0;
+  let line = 1;
   for (const start of [...starts].sort((a, b) => a - b)) {
-while (lineStart < start) {
-lineStart = text.indexOf("\n", lineStart) + 1;
-line++;
-}
+    while (lineStart < start) {
+      lineStart = text.indexOf("\n", lineStart) + 1;
+      line++;
+    }
     const [row] = splitRows(text.slice(start), delimiter, path);
     if (row) yield { line, cells: row.cells };
   }
@@ -155,7 +160,7 @@ line++;
 
 /** Whether `findRowsWith` can be used, and is worth it: the text is long, starts with its header, and has a line for each row. */
 function isSearchable(text: string): boolean {
-return text.length > SAMPLE_CHARACTERS && !/^\s|"|\r(?!\n)/.test(text);
+  return text.length > SAMPLE_CHARACTERS && !/^\s|"|\r(?!\n)/.test(text);
 }
 
 /** Reads delimited text, without looking for a header. */
@@ -166,15 +171,15 @@ export async function readRecords(path: string, options: RecordOptions = {}): Pr
   const delimiter = statedDelimiter(options.delimiter) ?? declared ?? detectDelimiter(text, path);
   const rows: UserTableRow[] = [];
   let cells = 0;
-const words = options.onlyRowsWith;
-const isSearch = words !== undefined && !declared && isSearchable(text);
-const source = isSearch ? findRowsWith(words, text, delimiter, path) : splitRows(text, delimiter, path);
-for (const row of source) {
+  const words = options.onlyRowsWith;
+  const isSearch = words !== undefined && !declared && isSearchable(text);
+  const source = isSearch ? findRowsWith(words, text, delimiter, path) : splitRows(text, delimiter, path);
+  for (const row of source) {
     if (declared && row.line === 1) continue;
     cells += row.cells.length;
     if (cells > LIMITS.tableCells) throw overLimit(path, row.line, LIMITS.tableCells, "cells");
-rows.push(row);
-if (rows.length > LIMITS.tableRows) throw overLimit(path, row.line, LIMITS.tableRows, "rows");
+    rows.push(row);
+    if (rows.length > LIMITS.tableRows) throw overLimit(path, row.line, LIMITS.tableRows, "rows");
   }
   const greedy = rows.find((row, at) => rows[at + 1]?.line !== row.line + 1 && swallowsRows(row, delimiter));
   if (greedy) throw tableError(path, greedy.line, "a quote opens here that seems to take in the rows below; remove it");

@@ -28,11 +28,11 @@ export function formatTable(
   const { delimiter = ",", guardFormulas = true, missing = delimiter === "\t" ? "n/a" : "" } = options;
   // A spreadsheet may split a CSV at semicolons or tabs, whatever we meant, and so start a cell inside ours.
   const needsQuotes = delimiter === "\t" ? /^\s*"|[\r\n]/ : /[",;\t\r\n]/;
-const formatCell = (cell: TableCell): string => {
+  const formatCell = (cell: TableCell): string => {
     if (cell === null || cell === undefined) return missing;
     const plain = typeof cell === "object" ? JSON.stringify(fieldToJson(cell)) : String(cell);
     const text = guardFormulas && typeof cell === "string" && isFormula(cell) ? `'${plain}` : plain;
     return needsQuotes.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
   };
-return [header, ...rows].map((row) => `${row.map(formatCell).join(delimiter)}\n`).join("");
+  return [header, ...rows].map((row) => `${row.map(formatCell).join(delimiter)}\n`).join("");
 }

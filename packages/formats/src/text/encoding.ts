@@ -3,12 +3,12 @@ import { FormatError, UsageError } from "@frametree/base";
 
 export interface DecodedText {
   readonly text: string;
-/** Present if the bytes are not Unicode, so that the code page had to be inferred. */
+  /** Present if the bytes are not Unicode, so that the code page had to be inferred. */
   readonly guess?: CodePageGuess;
 }
 
 export interface CodePageGuess {
-/** Some of the characters that would differ in another code page. */
+  /** Some of the characters that would differ in another code page. */
   readonly letters: string;
   /** A sentence for the user that shows them. */
   readonly note: string;
@@ -101,19 +101,19 @@ const MIN_PAIRS = 20;
 
 /** The code page of text that is not Western. Returns undefined if the evidence is too weak. */
 async function detectCodePage(bytes: Buffer): Promise<string | undefined> {
-const { default: chardet } = await import("chardet");
-// Numbers and English headers would outweigh the evidence, which is in the other words.
-const words = bytes
-.toString("latin1", 0, 1 << 20)
-.split(/[^@-~\x80-\xFF]+/)
-.filter((word) => /[\x80-\xFF]/.test(word));
-const [best] = chardet.analyse(Buffer.from(` ${words.join(" ")} `, "latin1"));
-// A word that is repeated down a column counts only once.
-const letters = words.join("").replace(/[@-~]/g, "");
-const pairs = new Set(Array.from(letters, (_, at) => letters.slice(at, at + 2)));
-if (!best || best.confidence < MIN_CONFIDENCE || pairs.size < MIN_PAIRS) return undefined;
-const page = WINDOWS_PAGES.get(best.name) ?? best.name;
-return /^(windows-125[^2]|cp949|GB18030|Big5|Shift_JIS|EUC-JP|KOI8-R)$/.test(page) ? page : undefined;
+  const { default: chardet } = await import("chardet");
+  // Numbers and English headers would outweigh the evidence, which is in the other words.
+  const words = bytes
+    .toString("latin1", 0, 1 << 20)
+    .split(/[^@-~\x80-\xFF]+/)
+    .filter((word) => /[\x80-\xFF]/.test(word));
+  const [best] = chardet.analyse(Buffer.from(` ${words.join(" ")} `, "latin1"));
+  // A word that is repeated down a column counts only once.
+  const letters = words.join("").replace(/[@-~]/g, "");
+  const pairs = new Set(Array.from(letters, (_, at) => letters.slice(at, at + 2)));
+  if (!best || best.confidence < MIN_CONFIDENCE || pairs.size < MIN_PAIRS) return undefined;
+  const page = WINDOWS_PAGES.get(best.name) ?? best.name;
+  return /^(windows-125[^2]|cp949|GB18030|Big5|Shift_JIS|EUC-JP|KOI8-R)$/.test(page) ? page : undefined;
 }
 
 async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
@@ -126,8 +126,8 @@ async function inferCodePage(bytes: Buffer, name: string): Promise<string> {
   const western = await decodeAs(bytes, "windows-1252");
   const oddity = western.search(NOT_WESTERN);
   if (oddity < 0) return "windows-1252";
-const page = await detectCodePage(bytes);
-if (page) return page;
+  const page = await detectCodePage(bytes);
+  if (page) return page;
   throw refusal(western, oddity, "the text is not UTF-8, and its code page cannot be told");
 }
 
@@ -143,9 +143,9 @@ function describeGuess(text: string, name: string, page: string): CodePageGuess 
 
 /** The encoding, unless it is a code page that must be inferred. Text with zero bytes is refused after decoding. */
 function knownEncoding(bytes: Buffer, stated: string | undefined): string | undefined {
-const encoding = encodingFromBom(bytes) ?? stated ?? unmarkedUtf16(bytes);
-if (encoding !== undefined) return encoding;
-return isUtf8(bytes) || bytes.includes(0) ? "utf-8" : undefined;
+  const encoding = encodingFromBom(bytes) ?? stated ?? unmarkedUtf16(bytes);
+  if (encoding !== undefined) return encoding;
+  return isUtf8(bytes) || bytes.includes(0) ? "utf-8" : undefined;
 }
 
 /** Decodes text as editors and spreadsheets save it. A byte-order mark overrides `encoding`. */
@@ -153,14 +153,14 @@ export async function decodeText(bytes: Buffer, name: string, encoding?: string)
   const start = bytes.toString("hex", 0, 8);
   const other = NOT_TEXT.find(([signature]) => start.startsWith(signature));
   if (other) throw new FormatError(`${name} is not plain text but ${other[1]}.`);
-const known = knownEncoding(bytes, encoding);
+  const known = knownEncoding(bytes, encoding);
   const used = known ?? (await inferCodePage(bytes, name));
   const text = (await decodeAs(bytes, used)).replace(/^\uFEFF+/, "");
   if (text.includes("\0"))
     throw new FormatError(`${name} is not text, as it holds zero bytes; check that it is the right file.`);
-// In valid UTF-8, a replacement character is part of the text and not a sign of damage.
-const isValidUtf8 = /^utf-?8$/i.test(used) && isUtf8(bytes);
-const damage = isValidUtf8 ? -1 : text.indexOf("\uFFFD");
+  // In valid UTF-8, a replacement character is part of the text and not a sign of damage.
+  const isValidUtf8 = /^utf-?8$/i.test(used) && isUtf8(bytes);
+  const damage = isValidUtf8 ? -1 : text.indexOf("\uFFFD");
   if (damage >= 0) {
     throw new FormatError(
       `${name}, line ${lineAt(text, damage)}: the text is not valid ${used}; save the file again as UTF-8.`,

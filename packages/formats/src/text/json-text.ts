@@ -1,6 +1,6 @@
 import { FormatError, type JsonValue, LIMITS, tooLarge } from "@frametree/base";
-import { type KeepAsText, type EntryOffsets, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./syntax.ts";
 import { readUserText, type TextOptions } from "./read.ts";
+import { type EntryOffsets, type KeepAsText, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./syntax.ts";
 
 const SPACE = /[ \t\r\n]*/y;
 const BARE = /(true|false|null|NaN|-?Infinity|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?)(?![\w.])/y;
@@ -114,18 +114,18 @@ export class JsonParser {
 
 /** `JSON.parse` would build millions of levels or values, at a great cost in memory, before they could be counted. */
 function checkLimits(text: string): void {
-let depth = 0;
-let values = 1;
-let isInString = false;
+  let depth = 0;
+  let values = 1;
+  let isInString = false;
   for (let at = 0; at < text.length; at++) {
     const character = text[at];
-if (character === '"') {
-isInString = !isInString;
-} else if (isInString) {
-if (character === "\\") at++;
-} else if (character === "]" || character === "}") {
-depth--;
-} else if (character === "," || character === "[" || character === "{") {
+    if (character === '"') {
+      isInString = !isInString;
+    } else if (isInString) {
+      if (character === "\\") at++;
+    } else if (character === "]" || character === "}") {
+      depth--;
+    } else if (character === "," || character === "[" || character === "{") {
       if (character !== "," && ++depth > LIMITS.nesting) throw new SyntaxFault(at, TOO_DEEP);
       if (++values > LIMITS.jsonValues) throw new TooManyParts(at, LIMITS.jsonValues, "values");
     }

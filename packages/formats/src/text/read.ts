@@ -10,7 +10,7 @@ export interface TextOptions {
 
 /** Returns undefined if there are more than `maxBytes`. It reads to the end, as a pipe does not tell its size. */
 function readAtMost(path: string, maxBytes: number): Buffer | undefined {
-// A shell's pipes, such as /dev/stdin, are waited for. A pipe among a dataset's files would block for ever.
+  // A shell's pipes, such as /dev/stdin, are waited for. A pipe among a dataset's files would block for ever.
   const isStream = /^\/(dev|proc)\//.test(path);
   const file = openSync(path, constants.O_RDONLY | (isStream ? 0 : constants.O_NONBLOCK));
   try {
@@ -18,8 +18,8 @@ function readAtMost(path: string, maxBytes: number): Buffer | undefined {
     if (!isStream && !stats.isFile() && !stats.isDirectory()) throw new Error("it is a pipe or a device; name a file");
     const { size } = stats;
     const chunks: Buffer[] = [];
-let total = 0;
-while (Math.max(size, total) <= maxBytes) {
+    let total = 0;
+    while (Math.max(size, total) <= maxBytes) {
       const chunk = Buffer.allocUnsafe(Math.max(size - total, 2048));
       const length = readSync(file, chunk);
       if (length === 0) return Buffer.concat(chunks);
@@ -60,9 +60,9 @@ const warnedOf = new Set<string>();
  */
 export async function readUserText(path: string, options?: TextOptions): Promise<string> {
   const { text, guess } = await readDecoded(path, options);
-if (guess && !warnedOf.has(guess.letters)) {
-warnedOf.add(guess.letters);
-warn(guess.note);
-}
+  if (guess && !warnedOf.has(guess.letters)) {
+    warnedOf.add(guess.letters);
+    warn(guess.note);
+  }
   return text;
 }

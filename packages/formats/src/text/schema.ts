@@ -1,4 +1,4 @@
-import { counted, isRecord, listed, suggestion, UsageError } from "@frametree/base";
+import { counted, didYouMean, isRecord, listed, suggestion, UsageError } from "@frametree/base";
 import * as z from "zod";
 
 type KeyPath = readonly PropertyKey[];
@@ -21,37 +21,37 @@ const kindNamed = (expected: string): string => KINDS[expected] ?? `a ${expected
 function describeValue(value: unknown, path: KeyPath = []): string {
   if (value === null || value === undefined) return "nothing";
   if (Array.isArray(value)) return "a list";
-if (typeof value === "object") return "a mapping";
-if (typeof value === "function") return "a function";
+  if (typeof value === "object") return "a mapping";
+  if (typeof value === "function") return "a function";
   if (/password|secret|token/i.test(String(path.at(-1)))) return kindNamed(typeof value);
   if (typeof value !== "string") return String(value);
   return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
 }
 
 function remedyForKind(kinds: readonly string[], value: unknown): string {
-if (value === null) return "give it a value";
-const isScalar = typeof value !== "object";
-if (isScalar && kinds.includes("text")) return "put it in quotes";
-if (isScalar && kinds.includes("a list")) return "put it in square brackets";
-if (isRecord(value) && kinds.includes("text")) return "if it is text with braces or a colon, put it in quotes";
-if (typeof value === "string" && kinds.some((kind) => kind.includes("number"))) {
-return /^\s*-?\d+(\.\d+)?\s*$/.test(value) ? "remove the quotes" : "write it with a decimal point and no quotes";
-}
-return "correct it";
+  if (value === null) return "give it a value";
+  const isScalar = typeof value !== "object";
+  if (isScalar && kinds.includes("text")) return "put it in quotes";
+  if (isScalar && kinds.includes("a list")) return "put it in square brackets";
+  if (isRecord(value) && kinds.includes("text")) return "if it is text with braces or a colon, put it in quotes";
+  if (typeof value === "string" && kinds.some((kind) => kind.includes("number"))) {
+    return /^\s*-?\d+(\.\d+)?\s*$/.test(value) ? "remove the quotes" : "write it with a decimal point and no quotes";
+  }
+  return "correct it";
 }
 
 function wrongKind(kinds: readonly string[], value: unknown, path?: KeyPath): string {
   const wanted = listed([...new Set(kinds)], 12, "or");
   if (value === undefined) return `this key is required; add it, with ${wanted}`;
-return `expected ${wanted} but found ${describeValue(value, path)}; ${remedyForKind(kinds, value)}`;
+  return `expected ${wanted} but found ${describeValue(value, path)}; ${remedyForKind(kinds, value)}`;
 }
 
 function wrongChoice(choices: readonly unknown[], value: unknown): string {
   const names = choices.map(String);
   if (value === undefined) return wrongKind(names, value);
-const mayBeMisspelt = typeof value === "string" && !names.includes(value);
-const remedy = mayBeMisspelt ? suggestion(value, names) : `use ${listed(names, 12, "or")}`;
-return `${describeValue(value)} is not allowed; ${remedy}`;
+  const mayBeMisspelt = typeof value === "string" && !names.includes(value);
+  const remedy = mayBeMisspelt ? suggestion(value, names) : `use ${listed(names, 12, "or")}`;
+  return `${describeValue(value)} is not allowed; ${remedy}`;
 }
 
 function outOfRange(origin: string, bound: string, limit: number | bigint, value: unknown): string {
@@ -62,9 +62,9 @@ function outOfRange(origin: string, bound: string, limit: number | bigint, value
 }
 
 function allowedKeys(schema: unknown): string[] {
-if (schema instanceof z.ZodObject) return Object.keys(schema.shape);
-if (schema instanceof z.ZodRecord) return Array.from(schema.keyType._zod.values ?? [], String);
-return [];
+  if (schema instanceof z.ZodObject) return Object.keys(schema.shape);
+  if (schema instanceof z.ZodRecord) return Array.from(schema.keyType._zod.values ?? [], String);
+  return [];
 }
 
 /** The cause and remedy of an issue. A message that the schema gives itself takes precedence over these. */
@@ -76,18 +76,21 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
     case "invalid_value":
       return wrongChoice(issue.values, input);
     case "unrecognized_keys": {
-const known = allowedKeys(inst);
-const remedy = known.length > 0 ? suggestion(issue.keys[0] ?? "", known) : "remove it";
-return `there is no such key; ${remedy}`;
+      const known = allowedKeys(inst);
+      const [key = ""] = issue.keys;
+      // zod copies this to the finished issue, where `distanceFrom` reads it.
+      issue.isMisspelt = didYouMean(key, known) !== undefined;
+      const remedy = known.length > 0 ? suggestion(key, known) : "remove it";
+      return `there is no such key; ${remedy}`;
     }
     case "too_small":
       return outOfRange(issue.origin, issue.inclusive ? "at least" : "more than", issue.minimum, input);
     case "too_big":
       return outOfRange(issue.origin, issue.inclusive ? "at most" : "less than", issue.maximum, input);
-case "invalid_format": {
-const remedy = issue.format === "regex" ? `make it match ${issue.pattern}` : `give a valid ${issue.format}`;
-return `${describeValue(input, issue.path)} has the wrong form; ${remedy}`;
-}
+    case "invalid_format": {
+      const remedy = issue.format === "regex" ? `make it match ${issue.pattern}` : `give a valid ${issue.format}`;
+      return `${describeValue(input, issue.path)} has the wrong form; ${remedy}`;
+    }
     case "invalid_key":
       return issue.issues[0]?.message;
     case "invalid_union": {
@@ -96,9 +99,11 @@ return `${describeValue(input, issue.path)} has the wrong form; ${remedy}`;
         return wrongChoice([...(inst._zod.propValues?.[discriminator] ?? [])], input[discriminator]);
       }
       const misfits = errors.flatMap(misfitsIn);
-const choices = misfits.filter((misfit) => misfit.code === "invalid_value").flatMap((misfit) => misfit.values);
+      const choices = misfits.filter((misfit) => misfit.code === "invalid_value").flatMap((misfit) => misfit.values);
       if (choices.length > 0 && typeof input === "string") return wrongChoice(choices, input);
-const kinds = misfits.filter((misfit) => misfit.code === "invalid_type").map((misfit) => kindNamed(misfit.expected));
+      const kinds = misfits
+        .filter((misfit) => misfit.code === "invalid_type")
+        .map((misfit) => kindNamed(misfit.expected));
       return wrongKind([...kinds, ...choices.map(String)], input, issue.path);
     }
     default:
@@ -110,8 +115,8 @@ const kinds = misfits.filter((misfit) => misfit.code === "invalid_type").map((mi
 function misfitsIn(branch: readonly ZodIssue[]): ZodIssue[] {
   return branch.flatMap((issue) => {
     if (issue.path.length > 0) return [];
-if (issue.code === "invalid_type" || issue.code === "invalid_value") return [issue];
-if (issue.code !== "invalid_union") return [];
+    if (issue.code === "invalid_type" || issue.code === "invalid_value") return [issue];
+    if (issue.code !== "invalid_union") return [];
     const inner = issue.errors.map(misfitsIn);
     return inner.every((misfits) => misfits.length > 0) ? inner.flat() : [];
   });
@@ -120,11 +125,11 @@ if (issue.code !== "invalid_union") return [];
 /** How far a value is from a branch. A wrong tag, or a wrong set of keys, says more than a fault deep inside. */
 function distanceFrom(branch: readonly ZodIssue[]): number {
   const weightOf = (issue: ZodIssue): number => {
-    const isMisspelt = issue.message.includes("did you mean");
+    const isMisspelt = "isMisspelt" in issue && issue.isMisspelt === true;
     if (issue.code === "unrecognized_keys" && issue.path.length === 0)
       return issue.keys.length - (isMisspelt ? 0.5 : 0);
-if (issue.path.length > 1) return 0.01;
-return issue.code === "invalid_value" ? 2 : 1;
+    if (issue.path.length > 1) return 0.01;
+    return issue.code === "invalid_value" ? 2 : 1;
   };
   return branch.reduce((sum, issue) => sum + weightOf(issue), 0);
 }
@@ -144,11 +149,11 @@ function mainIssue(issues: readonly ZodIssue[], within: KeyPath): { path: KeyPat
 
 /** A path as people write it: `sources.T1w.order` or `hierarchy[1]`. */
 export function spellPath(path: KeyPath): string {
-const parts = path.map((key, index) => {
-if (typeof key === "number") return `[${key}]`;
-return index > 0 ? `.${String(key)}` : String(key);
-});
-return parts.join("");
+  const parts = path.map((key, index) => {
+    if (typeof key === "number") return `[${key}]`;
+    return index > 0 ? `.${String(key)}` : String(key);
+  });
+  return parts.join("");
 }
 
 /**

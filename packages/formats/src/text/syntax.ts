@@ -35,7 +35,7 @@ export class EntryOffsets {
   #offset: number | undefined;
   #entries: Map<string, EntryOffsets> | undefined;
 
-/** TableRecords where the entry at `path` starts. If it is recorded already, keeps that offset and returns false. */
+  /** Records where the entry at `path` starts. If it is recorded already, keeps that offset and returns false. */
   note(path: readonly PropertyKey[], offset: number): boolean {
     let place: EntryOffsets = this;
     for (const key of path) {

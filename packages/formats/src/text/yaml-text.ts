@@ -17,7 +17,7 @@ import {
   visit,
   type YAMLMap,
 } from "yaml";
-import { type KeepAsText, type EntryOffsets, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./syntax.ts";
+import { type EntryOffsets, type KeepAsText, repeatedKey, SyntaxFault, TOO_DEEP, TooManyParts } from "./syntax.ts";
 
 const CORE_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;
 const QUOTE = "check the indentation, and put text that holds a colon or starts with a symbol in quotes";
@@ -42,12 +42,12 @@ function* tokenise(text: string): Generator<CST.Token> {
 
 /** Parses the documents of a YAML text. A fault is a `SyntaxFault`. */
 export function parseDocuments(source: string): Document.Parsed[] {
-// The library does not treat a bare CR as a line end. The length stays the same, so offsets stay valid.
+  // The library does not treat a bare CR as a line end. The length stays the same, so offsets stay valid.
   const text = source.replace(/\r(?!\n)/g, "\n");
   // The library's own test for repeated keys takes quadratic time.
   const composer = new Composer({ schema: "core", uniqueKeys: false, merge: false });
-// The library makes an Error for every fault, and a million stack traces would fill the memory.
-const documents = withoutStack(() => [...composer.compose(tokenise(text), true, text.length)]);
+  // The library makes an Error for every fault, and a million stack traces would fill the memory.
+  const documents = withoutStack(() => [...composer.compose(tokenise(text), true, text.length)]);
   const [error] = documents.flatMap(({ errors }) => errors);
   if (error) {
     const line = text.slice(text.lastIndexOf("\n", error.pos[0]) + 1).split("\n", 1)[0] ?? "";
@@ -88,7 +88,7 @@ const sourceOf = (scalar: Scalar): string => scalar.source ?? String(scalar.valu
 export function parseYaml(source: string, offsets: EntryOffsets, keepAsText?: KeepAsText): JsonValue {
   const root = parseRoot(source);
   const targets = targetsOfAliases(root);
-let aliasedCharacters = 0;
+  let aliasedCharacters = 0;
 
   function follow(alias: Alias): Node {
     const target = targets.get(alias);
@@ -97,8 +97,8 @@ let aliasedCharacters = 0;
         startOf(alias),
         `*${alias.source} is an alias with no anchor; put text that starts with * in quotes`,
       );
-aliasedCharacters += 1 + (target.range?.[1] ?? 0) - startOf(target);
-if (aliasedCharacters <= LIMITS.yamlAliasCharacters) return target;
+    aliasedCharacters += 1 + (target.range?.[1] ?? 0) - startOf(target);
+    if (aliasedCharacters <= LIMITS.yamlAliasCharacters) return target;
     throw new SyntaxFault(
       startOf(alias),
       `aliases stand for more than ${inMegabytes(LIMITS.yamlAliasCharacters)} of text; use fewer`,
@@ -115,8 +115,8 @@ if (aliasedCharacters <= LIMITS.yamlAliasCharacters) return target;
         throw new SyntaxFault(offset, "a key must be plain text; put text that starts with { or [ in quotes");
       const key = sourceOf(keyNode);
       if (key === "<<" && keyNode.type === "PLAIN") {
-const mergedNodes = isSeq(pair.value) ? pair.value.items : [pair.value];
-for (const item of mergedNodes) {
+        const mergedNodes = isSeq(pair.value) ? pair.value.items : [pair.value];
+        for (const item of mergedNodes) {
           const value = convertNode(item, path, depth + 1);
           if (!isRecord(value)) throw new SyntaxFault(offset, "<< can merge only mappings; give it an alias of one");
           for (const entry of Object.entries(value)) merged.push(entry);
@@ -126,9 +126,9 @@ for (const item of mergedNodes) {
         entries.set(key, convertEntry(pair.value, [...path, key], offset, depth));
       }
     }
-for (const [key, value] of merged) {
-if (!entries.has(key)) entries.set(key, value);
-}
+    for (const [key, value] of merged) {
+      if (!entries.has(key)) entries.set(key, value);
+    }
     return Object.fromEntries(entries);
   }
 
@@ -150,13 +150,13 @@ if (!entries.has(key)) entries.set(key, value);
     if (isScalar(node)) {
       const { value } = node;
       if (value === null) return null;
-const isTyped = typeof value === "number" || typeof value === "boolean";
-return isTyped && !keepAsText?.(path) ? value : sourceOf(node);
+      const isTyped = typeof value === "number" || typeof value === "boolean";
+      return isTyped && !keepAsText?.(path) ? value : sourceOf(node);
     }
     if (depth >= LIMITS.nesting) throw new SyntaxFault(startOf(given), TOO_DEEP);
     if (isMap(node)) return convertMapping(node, path, depth);
-if (!isSeq(node)) return null;
-return node.items.map((item, index) => convertEntry(item, [...path, index], startOf(item), depth));
+    if (!isSeq(node)) return null;
+    return node.items.map((item, index) => convertEntry(item, [...path, index], startOf(item), depth));
   }
 
   offsets.note([], startOf(root));

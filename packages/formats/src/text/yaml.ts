@@ -1,10 +1,10 @@
 import { type JsonValue, LIMITS, tooLarge, UsageError } from "@frametree/base";
 import type * as z from "zod";
-import { type KeepAsText, EntryOffsets, SyntaxFault } from "./syntax.ts";
 import { lineAt } from "./encoding.ts";
 import { JsonParser } from "./json-text.ts";
 import { readUserText } from "./read.ts";
 import { parseAt } from "./schema.ts";
+import { EntryOffsets, type KeepAsText, SyntaxFault } from "./syntax.ts";
 
 export interface YamlOptions {
   readonly keepAsText?: KeepAsText | undefined;
@@ -19,7 +19,11 @@ export interface UserYaml<T> {
 }
 
 /** Parses YAML or JSON, loading the YAML library only for text that needs it. A fault is a `SyntaxFault`. */
-export async function parseDocument(text: string, name: string, keepAsText?: KeepAsText): Promise<[JsonValue, EntryOffsets]> {
+export async function parseDocument(
+  text: string,
+  name: string,
+  keepAsText?: KeepAsText,
+): Promise<[JsonValue, EntryOffsets]> {
   if (text.length > LIMITS.yamlBytes) throw tooLarge(name, LIMITS.yamlBytes);
   if (/^\s*[[{]/.test(text)) {
     try {
@@ -45,9 +49,9 @@ export async function parseUserYaml<Schema extends z.ZodType>(
     throw error instanceof SyntaxFault ? new UsageError(error.sentence(name, text)) : error;
   });
   const lineOf = (path: readonly PropertyKey[]): number => lineAt(text, offsets.offsetOf(path));
-const abortEarly = text.length > 100_000;
-const value = parseAt(schema, data, (path) => `${name}, line ${lineOf(path)}`, abortEarly);
-return { value, lineOf };
+  const abortEarly = text.length > 100_000;
+  const value = parseAt(schema, data, (path) => `${name}, line ${lineOf(path)}`, abortEarly);
+  return { value, lineOf };
 }
 
 /** Reads a YAML or JSON file that a user saved, as `parseUserYaml` does. */

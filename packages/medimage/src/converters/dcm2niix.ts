@@ -6,7 +6,7 @@ import { chooseSeries, numberedName } from "../dicom/split.ts";
 import { Nifti, NiftiBvec } from "../formats/nifti.ts";
 import { recompress } from "./gzip.ts";
 import type { Dcm2niixOptions } from "./options.ts";
-import { wasmProgram, quoteLastLines, findProgram, type Program, readVersion } from "./program.ts";
+import { findProgram, type Program, quoteLastLines, readVersion, wasmProgram } from "./program.ts";
 import { editSidecar } from "./sidecar.ts";
 import { addFourthAxis, extractVolume } from "./volumes.ts";
 
@@ -18,7 +18,7 @@ const ARGUMENTS = ["-g", "i", "-b", "y", "-ba", "y", "-z", "n", "-f", STEM, "-o"
 const findDcm2niix = (): Program => findProgram("dcm2niix") ?? wasmProgram("dcm2niix");
 
 export async function version(): Promise<string> {
-const release = await readVersion(findDcm2niix(), "--version", /v\d+\.\d+\.\d+/);
+  const release = await readVersion(findDcm2niix(), "--version", /v\d+\.\d+\.\d+/);
   return findProgram("dcm2niix") ? release : `${release} (WebAssembly)`;
 }
 
@@ -30,12 +30,12 @@ async function stage(files: readonly string[], folder: string): Promise<void> {
 
 /** dcm2niix succeeds even if slices are missing, and silently skips files that it cannot read. */
 function reportWarnings({ path }: FileSet, staged: number, printed: string): void {
-// One release prints the range of the slice times as a warning, even for a valid series.
-const warnings = new Set(printed.match(/^(Warning|Error):(?!.*Slice timing range of).*/gm));
-const quoted = Array.from(warnings, (line) => JSON.stringify(line.trim()));
-if (quoted.length > 0) warn(`On ${path}, dcm2niix said ${listed(quoted, 5)}.`);
-const counts = printed.match(/(?<=^Convert )\d+(?= DICOM)/gm) ?? [];
-const used = counts.reduce((sum, count) => sum + Number(count), 0);
+  // One release prints the range of the slice times as a warning, even for a valid series.
+  const warnings = new Set(printed.match(/^(Warning|Error):(?!.*Slice timing range of).*/gm));
+  const quoted = Array.from(warnings, (line) => JSON.stringify(line.trim()));
+  if (quoted.length > 0) warn(`On ${path}, dcm2niix said ${listed(quoted, 5)}.`);
+  const counts = printed.match(/(?<=^Convert )\d+(?= DICOM)/gm) ?? [];
+  const used = counts.reduce((sum, count) => sum + Number(count), 0);
   if (used < staged)
     warn(`dcm2niix used only ${used} of the ${staged} files of ${path}; check that the image is whole.`);
 }
@@ -67,11 +67,11 @@ export async function toNifti(input: FileSet, to: Format, context: ConverterCont
   const { files } = await chooseSeries(input.path, options.series);
   await stage(files, join(outputDir, "in"));
   mkdirSync(out);
-const result = await runProgram([...findDcm2niix(), ...ARGUMENTS], { cwd: outputDir, signal });
+  const result = await runProgram([...findDcm2niix(), ...ARGUMENTS], { cwd: outputDir, signal });
   const images = readdirSync(out).filter((name) => name.endsWith(".nii"));
   if (result.failure || images.length === 0)
     throw new TaskError(`it ${result.failure ?? "made no image"}, saying ${quoteLastLines(result)}`);
-reportWarnings(input, files.length, result.printed);
+  reportWarnings(input, files.length, result.printed);
 
   const postfixes = images.map((name) => name.slice(STEM.length, -".nii".length)).sort(naturalOrder);
   const stem = join(out, STEM + chooseOutput(input, postfixes, options.file_postfix));
@@ -81,11 +81,11 @@ reportWarnings(input, files.length, result.printed);
     throw new UsageError(`dcm2niix found no diffusion gradients in ${input.path}; ask for a datatype without "-bvec".`);
 
   const { extract_volume: volume, to_4d, side_car_jq } = options;
-if (volume !== undefined) {
-if (needsGradients) await keepGradient(image, volume);
-await extractVolume(image, volume);
-}
-if (to_4d) addFourthAxis(image);
+  if (volume !== undefined) {
+    if (needsGradients) await keepGradient(image, volume);
+    await extractVolume(image, volume);
+  }
+  if (to_4d) addFourthAxis(image);
   if (side_car_jq !== undefined) await editSidecar(`${stem}.json`, side_car_jq, signal);
   if (to.is(Nifti)) return image;
   const sidecars = Object.fromEntries(to.sidecars.map((role) => [role, stem + role]));

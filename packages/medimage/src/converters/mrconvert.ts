@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { runProgram, TaskError } from "@frametree/base";
 import { type ConverterContext, copyFileSet, type FileSet, type Format } from "@frametree/formats";
-import { quoteLastLines, findProgram, type Program, readVersion } from "./program.ts";
+import { findProgram, type Program, quoteLastLines, readVersion } from "./program.ts";
 
 function findMrconvert(): Program {
   const found = findProgram("mrconvert");
@@ -16,14 +16,14 @@ export async function mrconvert(
   to: Format,
   { outputDir, signal }: ConverterContext<unknown>,
 ): Promise<string> {
-const program = findMrconvert();
+  const program = findMrconvert();
   // MRtrix reads brackets in a name as a pattern, and writes its command line into the output, so the names are fixed.
   await copyFileSet(input, outputDir, { stem: "in", mode: "link" });
-const args = ["-quiet"];
-if (".bvec" in input.members) args.push("-fslgrad", "in.bvec", "in.bval");
-if (to.sidecars.includes(".bvec")) args.push("-export_grad_fsl", "out.bvec", "out.bval");
-args.push(`in${input.extension}`, `out${to.extension}`);
-const result = await runProgram([...program, ...args], { cwd: outputDir, signal });
+  const args = ["-quiet"];
+  if (".bvec" in input.members) args.push("-fslgrad", "in.bvec", "in.bval");
+  if (to.sidecars.includes(".bvec")) args.push("-export_grad_fsl", "out.bvec", "out.bval");
+  args.push(`in${input.extension}`, `out${to.extension}`);
+  const result = await runProgram([...program, ...args], { cwd: outputDir, signal });
   if (result.failure) throw new TaskError(`it ${result.failure}, saying ${quoteLastLines(result)}`);
   return join(outputDir, `out${to.extension}`);
 }

@@ -23,17 +23,17 @@ export function wasmProgram(tool: "dcm2niix" | "jq"): Program {
 
 /** The last lines that a program printed, as one line for a message. */
 export function quoteLastLines({ printed }: ProgramResult): string {
-const lines = printed.split("\n").map((line) => line.trim());
-const lastLines = lines.filter((line) => line !== "").slice(-3);
-return JSON.stringify(lastLines.join(" / ").slice(-600));
+  const lines = printed.split("\n").map((line) => line.trim());
+  const lastLines = lines.filter((line) => line !== "").slice(-3);
+  return JSON.stringify(lastLines.join(" / ").slice(-600));
 }
 
 const versions = new Map<string, Promise<string>>();
 
 /** The part of what a program prints for `flag` that `pattern` matches. Each program is asked once. */
 export function readVersion(program: Program, flag: string, pattern: RegExp): Promise<string> {
-return remembered(versions, program.join("\0"), async () => {
-const { printed } = await runProgram([...program, flag]);
-return pattern.exec(printed)?.[0] ?? "unknown";
-});
+  return remembered(versions, program.join("\0"), async () => {
+    const { printed } = await runProgram([...program, flag]);
+    return pattern.exec(printed)?.[0] ?? "unknown";
+  });
 }

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { isRecord, runProgram, UsageError } from "@frametree/base";
 import { parseUserJson } from "@frametree/formats";
-import { wasmProgram, quoteLastLines } from "./program.ts";
+import { quoteLastLines, wasmProgram } from "./program.ts";
 
 /** Rewrites a JSON file with a jq filter. */
 export async function editSidecar(path: string, filter: string, signal: AbortSignal | undefined): Promise<void> {
@@ -10,8 +10,8 @@ export async function editSidecar(path: string, filter: string, signal: AbortSig
   const subject = `side_car_jq, ${JSON.stringify(filter)},`;
   if (result.failure) throw new UsageError(`${subject} failed with ${quoteLastLines(result)}; correct the expression.`);
   const lines = readFileSync(edited, "utf8").split("\n");
-const [value, ...others] = lines.filter((line) => line !== "").map((line) => parseUserJson(line, path));
-if (!isRecord(value) || others.length > 0)
+  const [value, ...others] = lines.filter((line) => line !== "").map((line) => parseUserJson(line, path));
+  if (!isRecord(value) || others.length > 0)
     throw new UsageError(`${subject} does not give one JSON object; write an edit such as '.TaskName = "rest"'.`);
-writeFileSync(path, `${JSON.stringify(value, null, "\t")}\n`);
+  writeFileSync(path, `${JSON.stringify(value, null, "\t")}\n`);
 }

@@ -19,8 +19,8 @@ interface Emscripten {
 async function dcm2niix(args: string[]): Promise<void> {
   // The package exports only a wrapper for browsers, so the program has to be found by its path.
   const file = "@niivue/dcm2niix/dist/dcm2niix.jpeg.js";
-const folders = createRequire(import.meta.url).resolve.paths(file) ?? [];
-const url = pathToFileURL(folders.map((folder) => join(folder, file)).find(existsSync) ?? file);
+  const folders = createRequire(import.meta.url).resolve.paths(file) ?? [];
+  const url = pathToFileURL(folders.map((folder) => join(folder, file)).find(existsSync) ?? file);
   const build: { default(settings: { thisProgram: string }): Promise<Emscripten> } = await import(url.href);
   const { FS, callMain } = await build.default({ thisProgram: "dcm2niix" });
   for (const folder of ["in", "out"]) FS.mkdir(folder);
@@ -38,15 +38,15 @@ async function jq([filter = ".", input = "", output = ""]: string[]): Promise<vo
 }
 
 function describeError(error: unknown): unknown {
-if (!(error instanceof Error)) return error;
-return "stderr" in error ? error.stderr : error.message;
+  if (!(error instanceof Error)) return error;
+  return "stderr" in error ? error.stderr : error.message;
 }
 
 const [tool, ...args] = process.argv.slice(2);
 try {
-if (tool === "jq") await jq(args);
-else await dcm2niix(args);
+  if (tool === "jq") await jq(args);
+  else await dcm2niix(args);
 } catch (error) {
-console.error(describeError(error));
+  console.error(describeError(error));
   process.exitCode = 1;
 }

@@ -29,8 +29,8 @@ const isItem = (value: DicomScalar | NewDicomItem): value is NewDicomItem => isR
 const isScalar = (value: DicomScalar | NewDicomItem): value is DicomScalar => !isRecord(value);
 
 function toList(value: Exclude<NewDicomValue, Uint8Array>): readonly (DicomScalar | NewDicomItem)[] {
-if (value === null) return [];
-return typeof value === "object" ? value : [value];
+  if (value === null) return [];
+  return typeof value === "object" ? value : [value];
 }
 
 /** The elements of a DICOM file, with its file meta group, or of one item of a sequence. */
@@ -109,32 +109,32 @@ export class DicomDataset {
     if (element && element.vr !== "UN") return element.vr;
     const { vr } = dictionaryEntry(tagOf(key));
     if (vr === "US or SS") return this.#inherited(tagOf("PixelRepresentation"))[0] === 1 ? "SS" : "US";
-if (vr.endsWith("OW")) return "OW";
-return VRS.has(vr) ? vr : "UN";
+    if (vr.endsWith("OW")) return "OW";
+    return VRS.has(vr) ? vr : "UN";
   }
 
   /** The tag of a private element, whose block varies from file to file: `privateTag(0x29, "SIEMENS CSA HEADER", 0x10)`. */
   privateTag(group: number, creator: string, offset: number): number | undefined {
     const isCreator = (tag: number): boolean => groupOf(tag) === group && (tag & 0xff00) === 0;
     const block = this.tags.find((tag) => isCreator(tag) && this.text(tag) === creator);
-if (block === undefined) return undefined;
-return group * 0x10000 + (block & 0xff) * 0x100 + offset;
+    if (block === undefined) return undefined;
+    return group * 0x10000 + (block & 0xff) * 0x100 + offset;
   }
 
   /** This data set and every item nested in it. */
   *walk(): Generator<DicomDataset> {
     yield this;
-for (const tag of this.tags) {
-for (const item of this.items(tag)) yield* item.walk();
-}
+    for (const tag of this.tags) {
+      for (const item of this.items(tag)) yield* item.walk();
+    }
   }
 
   /** An element's value as plain data; `undefined` if it is absent or holds bytes. @internal */
   json(key: DicomTagKey): JsonValue | undefined {
     const value = this.get(key);
     if (value instanceof Uint8Array) return undefined;
-if (!Array.isArray(value)) return value;
-return value.map((one) => (one instanceof DicomDataset ? one.toJSON() : one));
+    if (!Array.isArray(value)) return value;
+    return value.map((one) => (one instanceof DicomDataset ? one.toJSON() : one));
   }
 
   /** Every element but those of bytes, under its keyword or else as `(gggg,eeee)`. */
@@ -163,22 +163,22 @@ return value.map((one) => (one instanceof DicomDataset ? one.toJSON() : one));
 
   /** Removes elements from this data set, but not from items nested in it. */
   delete(...keys: DicomTagKey[]): this {
-const tags = keys.map((key) => this.#editableTag(key));
-for (const tag of tags) this.elements.delete(tag);
+    const tags = keys.map((key) => this.#editableTag(key));
+    for (const tag of tags) this.elements.delete(tag);
     return this;
   }
 
   /** Removes every private element, also from nested items. */
   deletePrivate(): this {
-for (const dataset of this.walk()) {
-for (const tag of dataset.tags.filter(isPrivate)) dataset.elements.delete(tag);
-}
+    for (const dataset of this.walk()) {
+      for (const tag of dataset.tags.filter(isPrivate)) dataset.elements.delete(tag);
+    }
     return this;
   }
 
   #editableTag(key: DicomTagKey): number {
     const tag = tagOf(key);
-if (!READ_ONLY_TAGS.includes(tag)) return tag;
+    if (!READ_ONLY_TAGS.includes(tag)) return tag;
     throw new UsageError(
       `Cannot change ${tagName(tag)}, as it says how the other elements are encoded; leave it as it is.`,
     );
@@ -190,21 +190,21 @@ if (!READ_ONLY_TAGS.includes(tag)) return tag;
       if (this.elements.get(tag)?.isDelimited) throw new Defect("compressed pixel data cannot be replaced");
       return padded(Buffer.from(value), vr);
     }
-const values = toList(value);
+    const values = toList(value);
     if (vr === "SQ") {
       if (!values.every(isItem)) throw new Defect("it is a sequence, which takes an array of objects");
-return values.map((fields) => this.#newItem(fields));
+      return values.map((fields) => this.#newItem(fields));
     }
     if (isOpaque(vr) && values.length > 0) throw new Defect(`its VR is ${vr}; give it bytes, or name another VR`);
     if (!values.every(isScalar)) throw new Defect("it is not a sequence");
     return encodeValues(values, vr, this.#isLittleEndian(tag));
   }
 
-#newItem(fields: NewDicomItem): DicomDataset {
-const item = new DicomDataset(this, this.encoding);
-for (const [key, value] of Object.entries(fields)) item.set(key, value);
-return item;
-}
+  #newItem(fields: NewDicomItem): DicomDataset {
+    const item = new DicomDataset(this, this.encoding);
+    for (const [key, value] of Object.entries(fields)) item.set(key, value);
+    return item;
+  }
 
   /** Re-encodes the whole file's text, so that any character can be added to it. */
   #useUtf8(): void {
@@ -213,26 +213,26 @@ return item;
       return;
     }
     const datasets = [...this.walk()];
-// Decode everything first, so that a failure changes nothing.
-const recoded = datasets.map((dataset) => ({ dataset, elements: dataset.#recodeToUtf8() }));
-for (const { dataset, elements } of recoded) {
-for (const [tag, element] of elements) dataset.elements.set(tag, element);
-}
+    // Decode everything first, so that a failure changes nothing.
+    const recoded = datasets.map((dataset) => ({ dataset, elements: dataset.#recodeToUtf8() }));
+    for (const { dataset, elements } of recoded) {
+      for (const [tag, element] of elements) dataset.elements.set(tag, element);
+    }
     for (const dataset of datasets) dataset.elements.delete(CHARACTER_SET);
     this.elements.set(CHARACTER_SET, { vr: "CS", content: Buffer.from(UTF8) });
   }
 
-/** UTF-8 copies of the elements whose text depends on the character set. */
-#recodeToUtf8(): Map<number, Element> {
-const recoded = new Map<number, Element>();
-for (const tag of this.tags) {
-const bytes = this.bytes(tag);
-const vr = this.vr(tag);
-if (!bytes || !LOCAL_TEXT_VRS.has(vr) || isPlain(bytes)) continue;
-const text = this.#decode(tag, () => decodeText(bytes, vr, () => this.#characterSet()));
-recoded.set(tag, { vr, content: padded(Buffer.from(text), vr) });
-}
-return recoded;
+  /** UTF-8 copies of the elements whose text depends on the character set. */
+  #recodeToUtf8(): Map<number, Element> {
+    const recoded = new Map<number, Element>();
+    for (const tag of this.tags) {
+      const bytes = this.bytes(tag);
+      const vr = this.vr(tag);
+      if (!bytes || !LOCAL_TEXT_VRS.has(vr) || isPlain(bytes)) continue;
+      const text = this.#decode(tag, () => decodeText(bytes, vr, () => this.#characterSet()));
+      recoded.set(tag, { vr, content: padded(Buffer.from(text), vr) });
+    }
+    return recoded;
   }
 
   #isLittleEndian(tag: number): boolean {
@@ -241,22 +241,22 @@ return recoded;
 
   /** The values of an element of this item, or else of the nearest data set around it that has one. */
   #inherited(tag: number): DicomScalar[] {
-if (this.elements.has(tag) || !this.#parent) return this.values(tag);
-return this.#parent.#inherited(tag);
+    if (this.elements.has(tag) || !this.#parent) return this.values(tag);
+    return this.#parent.#inherited(tag);
   }
 
   #characterSet(): string {
     const own = this.bytes(CHARACTER_SET)?.toString("latin1").replaceAll("\0", "").trim();
-if (own || !this.#parent) return own ?? "";
-return this.#parent.#characterSet();
+    if (own || !this.#parent) return own ?? "";
+    return this.#parent.#characterSet();
   }
 
   #decode<T>(tag: number, decode: () => T): T {
     try {
       return decode();
     } catch (error) {
-if (!(error instanceof Defect)) throw error;
-throw new FormatError(`${tagName(tag)} in ${this.path} is damaged: ${error.message}.`);
+      if (!(error instanceof Defect)) throw error;
+      throw new FormatError(`${tagName(tag)} in ${this.path} is damaged: ${error.message}.`);
     }
   }
 }

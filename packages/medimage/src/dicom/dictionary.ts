@@ -62,13 +62,13 @@ function lookUp(tag: number): DictionaryEntry {
   const element = tag & 0xffff;
   if (element === 0) return { keyword: undefined, vr: "UL" }; // A group's length.
   if (isPrivate(tag)) return { keyword: undefined, vr: element >= 0x10 && element <= 0xff ? "LO" : "UN" };
-const text = spellTag(tag);
-const exact = standard.elements[text];
-if (exact) return exact;
-// Overlays and curves repeat over a range of groups, such as (60xx,3000). Only the first group gets the keyword.
-const repeated = standard.elements[`${text.slice(0, 3)}xx${text.slice(5)}`];
-const isFirstGroup = text.startsWith("00", 3);
-return { keyword: isFirstGroup ? repeated?.keyword : undefined, vr: repeated?.vr ?? "UN" };
+  const text = spellTag(tag);
+  const exact = standard.elements[text];
+  if (exact) return exact;
+  // Overlays and curves repeat over a range of groups, such as (60xx,3000). Only the first group gets the keyword.
+  const repeated = standard.elements[`${text.slice(0, 3)}xx${text.slice(5)}`];
+  const isFirstGroup = text.startsWith("00", 3);
+  return { keyword: isFirstGroup ? repeated?.keyword : undefined, vr: repeated?.vr ?? "UN" };
 }
 
 /** A tag's keyword and value representation, which may be a choice such as `US or SS`. */
@@ -85,15 +85,15 @@ export const tagName = (tag: number): string => dictionaryEntry(tag).keyword ?? 
 export function findTag(key: string): number | undefined {
   const known = tags.get(key);
   if (known !== undefined) return known;
-const number = Object.hasOwn(standard.tags, key) ? `${standard.tags[key]}`.replaceAll("x", "0") : key;
-const tag = parseTag(number);
+  const number = Object.hasOwn(standard.tags, key) ? `${standard.tags[key]}`.replaceAll("x", "0") : key;
+  const tag = parseTag(number);
   if (tag !== undefined) tags.set(key, tag);
   return tag;
 }
 
 export function tagOf(key: DicomTagKey): number {
   const tag = typeof key === "number" ? key : findTag(key);
-if (tag !== undefined) return tag;
-const keywords = [...Object.keys(standard.tags), ...ADDED.map(([, keyword]) => keyword)];
-throw unknownName("DICOM keyword", `${key}`, keywords);
+  if (tag !== undefined) return tag;
+  const keywords = [...Object.keys(standard.tags), ...ADDED.map(([, keyword]) => keyword)];
+  throw unknownName("DICOM keyword", `${key}`, keywords);
 }

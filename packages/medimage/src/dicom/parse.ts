@@ -1,9 +1,10 @@
 import { inflateRawSync } from "node:zlib";
 import { hasCode, LIMITS } from "@frametree/base";
+import { ByteReader } from "../io/byte-reader.ts";
 import { compressionDefect } from "../io/content.ts";
 import { Defect } from "../io/defect.ts";
 import { DicomDataset } from "./dataset.ts";
-import { dictionaryEntry, groupOf, tagName, spellTag, tagOf } from "./dictionary.ts";
+import { dictionaryEntry, groupOf, spellTag, tagName, tagOf } from "./dictionary.ts";
 import {
   type Encoding,
   EXPLICIT,
@@ -18,7 +19,6 @@ import {
   VRS,
 } from "./encoding.ts";
 import { startOfElements } from "./recognise.ts";
-import { ByteReader } from "../io/byte-reader.ts";
 
 const MAX_ELEMENTS = 4_000_000;
 const MAX_INFLATED_BYTES = 512 << 20;
@@ -29,10 +29,10 @@ export const PIXEL_TAGS: readonly number[] = ["FloatPixelData", "DoubleFloatPixe
 export interface ElementSelection {
   /** Whether to stop before this element, leaving the rest of the file unread. */
   stopsAt?(tag: number): boolean;
-/** Whether to keep this element. Others are checked and skipped. */
+  /** Whether to keep this element. Others are checked and skipped. */
   keeps?(tag: number): boolean;
-/** Called after each element, whether or not it is kept. */
-onElement?(tag: number, length: number): void;
+  /** Called after each element, whether or not it is kept. */
+  onElement?(tag: number, length: number): void;
 }
 
 interface ElementHead {
@@ -57,10 +57,10 @@ const tagAt = (bytes: Buffer, encoding: Encoding): number =>
 const vrAt = (bytes: Buffer): string => String.fromCharCode(bytes[4] ?? 0, bytes[5] ?? 0);
 
 function isSequence({ tag, vr, length }: ElementHead): boolean {
-if (vr !== "UN") return vr === "SQ";
-// Only sequences and compressed pixel data have no stated length.
-if (length === UNDEFINED_LENGTH) return !PIXEL_TAGS.includes(tag);
-return dictionaryEntry(tag).vr === "SQ";
+  if (vr !== "UN") return vr === "SQ";
+  // Only sequences and compressed pixel data have no stated length.
+  if (length === UNDEFINED_LENGTH) return !PIXEL_TAGS.includes(tag);
+  return dictionaryEntry(tag).vr === "SQ";
 }
 
 class Parser {
@@ -74,31 +74,30 @@ class Parser {
   /** Files often misstate their encoding, and the first element shows the true one. */
   sniff(stated: Encoding): Encoding {
     const next = this.#source.peek(6);
-if (next.length < 6 || tagAt(next, stated) === ITEM_END) return stated;
-const explicit = VRS.has(vrAt(next));
-return explicit === stated.explicit ? stated : { ...stated, explicit };
+    if (next.length < 6 || tagAt(next, stated) === ITEM_END) return stated;
+    const explicit = VRS.has(vrAt(next));
+    return explicit === stated.explicit ? stated : { ...stated, explicit };
   }
 
-readTopLevel(dataset: DicomDataset, { stopsAt, keeps, onElement }: ElementSelection): void {
+  readTopLevel(dataset: DicomDataset, { stopsAt, keeps, onElement }: ElementSelection): void {
     const source = this.#source;
     const { encoding } = dataset;
-let lastTag = -1;
-while (source.remaining > 0) {
-const next = source.peek(4);
-const isPadding = PIXEL_TAGS.includes(lastTag) && next.every((byte) => byte === 0);
-if (isPadding) return;
+    let lastTag = -1;
+    while (source.remaining > 0) {
+      const next = source.peek(4);
+      const isPadding = PIXEL_TAGS.includes(lastTag) && next.every((byte) => byte === 0);
+      if (isPadding) return;
       if (next.length === 4 && stopsAt?.(tagAt(next, encoding))) return;
       const head = this.#readHead(encoding);
-const isKept = keeps?.(head.tag) ?? true;
-this.#readElement(head, { dataset: isKept ? dataset : undefined, encoding, depth: 0 });
-onElement?.(head.tag, head.length);
-lastTag = head.tag;
+      const isKept = keeps?.(head.tag) ?? true;
+      this.#readElement(head, { dataset: isKept ? dataset : undefined, encoding, depth: 0 });
+      onElement?.(head.tag, head.length);
+      lastTag = head.tag;
     }
   }
 
   #readHead(encoding: Encoding): ElementHead {
-    if (++this.#count > MAX_ELEMENTS)
-      throw new Defect(`it has more than ${MAX_ELEMENTS} elements, which is the limit`);
+    if (++this.#count > MAX_ELEMENTS) throw new Defect(`it has more than ${MAX_ELEMENTS} elements, which is the limit`);
     const bytes = this.#source.take(8);
     const tag = tagAt(bytes, encoding);
     if (tag === 0 && bytes.readUInt32LE(4) === 0) throw this.#damage("only zeros", "an element");
@@ -106,15 +105,15 @@ lastTag = head.tag;
       return { tag, vr: "UN", length: uint32(bytes, 4, encoding) };
     const vr = vrAt(bytes);
     if (!VRS.has(vr)) throw this.#damage(JSON.stringify(vr), `the VR of ${tagName(tag)}`);
-if (LONG_VRS.has(vr)) return { tag, vr, length: uint32(this.#source.take(4), 0, encoding) };
-return { tag, vr, length: uint16(bytes, 6, encoding) };
+    if (LONG_VRS.has(vr)) return { tag, vr, length: uint32(this.#source.take(4), 0, encoding) };
+    return { tag, vr, length: uint16(bytes, 6, encoding) };
   }
 
   #readElement(head: ElementHead, context: ParseContext): void {
-const { tag, vr, length } = head;
+    const { tag, vr, length } = head;
     if (groupOf(tag) === groupOf(ITEM)) throw this.#damage(tagName(tag), "an element");
     const isDelimited = length === UNDEFINED_LENGTH;
-const content = isSequence(head) ? this.#readItems(head, context) : this.#readBytes(length, context);
+    const content = isSequence(head) ? this.#readItems(head, context) : this.#readBytes(length, context);
     if (content) context.dataset?.elements.set(tag, { vr, content, isDelimited });
   }
 
@@ -132,9 +131,9 @@ const content = isSequence(head) ? this.#readItems(head, context) : this.#readBy
 
   /** Compressed pixel data is a run of items of bytes. */
   #skipFragments(encoding: Encoding): void {
-while (true) {
-const head = this.#readHead(encoding);
-if (head.tag === SEQUENCE_END) return;
+    while (true) {
+      const head = this.#readHead(encoding);
+      if (head.tag === SEQUENCE_END) return;
       if (head.tag !== ITEM) throw this.#damage(spellTag(head.tag), "a fragment of pixel data");
       this.#source.skip(head.length);
     }
@@ -143,7 +142,7 @@ if (head.tag === SEQUENCE_END) return;
   #readItems({ vr, length }: ElementHead, { dataset, encoding: outer, depth }: ParseContext): DicomDataset[] {
     if (depth >= LIMITS.nesting)
       throw new Defect(`its sequences are nested more than ${LIMITS.nesting} deep, which is the limit`);
-// A sequence with the VR UN is little-endian, whatever the file's encoding.
+    // A sequence with the VR UN is little-endian, whatever the file's encoding.
     const framing = vr === "UN" ? IMPLICIT : outer;
     const items: DicomDataset[] = [];
     this.#readUntil(SEQUENCE_END, length, framing, (head) => {
@@ -195,9 +194,9 @@ export function parseIfDicom(path: string, selection: ElementSelection): DicomDa
     if (file.remaining === 0) throw new Defect("it is cut off, as it ends before its data set; copy it again");
 
     const syntax = meta.text("TransferSyntaxUID");
-const source = syntax === SYNTAXES.deflated ? inflate(file) : file;
+    const source = syntax === SYNTAXES.deflated ? inflate(file) : file;
     const parser = new Parser(source);
-// With no stated syntax, the byte order shows in the first group's number, whose high byte is zero.
+    // With no stated syntax, the byte order shows in the first group's number, whose high byte is zero.
     const [first = 0, second = 0] = source.peek(2);
     const littleEndian = syntax ? syntax !== SYNTAXES.bigEndian : first >= second;
     const dataset = new DicomDataset(path, parser.sniff({ explicit: true, littleEndian }));

@@ -3,7 +3,7 @@ import { Defect } from "../io/defect.ts";
 import type { DicomDataset } from "./dataset.ts";
 import { type DicomTagKey, tagOf } from "./dictionary.ts";
 import { UNDEFINED_LENGTH } from "./encoding.ts";
-import { PIXEL_TAGS, parseIfDicom, type ElementSelection } from "./parse.ts";
+import { type ElementSelection, PIXEL_TAGS, parseIfDicom } from "./parse.ts";
 import { writeDicom } from "./write.ts";
 
 /** A whole file in memory, to edit and write again. */
@@ -24,8 +24,8 @@ const DECODING = ["SpecificCharacterSet", "PixelRepresentation"].map(tagOf);
 const DIMENSIONS = ["Rows", "Columns", "BitsAllocated", "SamplesPerPixel", "NumberOfFrames"];
 
 export function notDicom(path: string): Defect {
-if (statSync(path).size === 0) return new Defect("it is empty");
-return new Defect('it has neither the mark "DICM" nor an element at its start');
+  if (statSync(path).size === 0) return new Defect("it is empty");
+  return new Defect('it has neither the mark "DICM" nor an element at its start');
 }
 
 function parse(path: string, selection: ElementSelection): DicomDataset {
@@ -42,7 +42,8 @@ export function selectElements(keys?: readonly DicomTagKey[]): ElementSelection 
   return { stopsAt: (tag) => tag > last, keeps: (tag) => asked.includes(tag) || DECODING.includes(tag) };
 }
 
-export const readHeader = (path: string, keys?: readonly DicomTagKey[]): DicomDataset => parse(path, selectElements(keys));
+export const readHeader = (path: string, keys?: readonly DicomTagKey[]): DicomDataset =>
+  parse(path, selectElements(keys));
 
 export function load(path: string): LoadedDicom {
   const dataset = parse(path, {});
@@ -51,7 +52,7 @@ export function load(path: string): LoadedDicom {
 
 function checkPixelLength(dataset: DicomDataset, length: number): void {
   const bits = DIMENSIONS.reduce((product, key) => product * (dataset.number(key) ?? 1), 1);
-// In YBR_FULL_422, each pair of pixels shares its two colour samples.
+  // In YBR_FULL_422, each pair of pixels shares its two colour samples.
   const share = dataset.text("PhotometricInterpretation") === "YBR_FULL_422" ? 2 / 3 : 1;
   const claimed = Math.floor((bits * share) / 8);
   if (length < claimed) throw new Defect(`its header claims ${claimed} bytes of pixels and it holds ${length}`);
@@ -64,17 +65,17 @@ export function examine(path: string, keys: readonly DicomTagKey[] = []): Checke
   const dataset = parseIfDicom(path, {
     keeps: (tag) => tags.has(tag),
     stopsAt: () => pixelLength !== undefined,
-onElement: (tag, length) => {
+    onElement: (tag, length) => {
       if (PIXEL_TAGS.includes(tag)) pixelLength = length;
     },
   });
-if (!dataset) return undefined;
-if (pixelLength !== undefined && pixelLength !== UNDEFINED_LENGTH) checkPixelLength(dataset, pixelLength);
-// Each value is a view of the reader's window. Copying it frees the window, which matters for thousands of files.
-for (const [tag, { vr, content }] of dataset.elements) {
-if (!Array.isArray(content)) dataset.elements.set(tag, { vr, content: Buffer.from(content) });
-}
-return { dataset, hasPixels: pixelLength !== undefined };
+  if (!dataset) return undefined;
+  if (pixelLength !== undefined && pixelLength !== UNDEFINED_LENGTH) checkPixelLength(dataset, pixelLength);
+  // Each value is a view of the reader's window. Copying it frees the window, which matters for thousands of files.
+  for (const [tag, { vr, content }] of dataset.elements) {
+    if (!Array.isArray(content)) dataset.elements.set(tag, { vr, content: Buffer.from(content) });
+  }
+  return { dataset, hasPixels: pixelLength !== undefined };
 }
 
 export function checkFile(path: string): void {

@@ -17,9 +17,9 @@ function opensWithElement(bytes: Buffer): boolean {
 
 /** The offset of the first element, given the start of a file. Returns undefined if the file is not DICOM. */
 export function startOfElements(bytes: Buffer): number | undefined {
-for (const offset of [PREAMBLE, 0]) {
-const end = offset + MARK.length;
-if (bytes.toString("latin1", offset, end) === MARK) return end;
-}
+  for (const offset of [PREAMBLE, 0]) {
+    const end = offset + MARK.length;
+    if (bytes.toString("latin1", offset, end) === MARK) return end;
+  }
   return opensWithElement(bytes) ? 0 : undefined;
 }

@@ -82,18 +82,18 @@ function checkPixels(folder: string, instances: readonly CheckedFile[]): void {
 
 /** A duplicate may be compressed differently. If its transfer syntax is the same, its pixels must be too. */
 function checkRepeat(folder: string, { path, of }: DicomRepeat): void {
-const [repeat, original] = [path, of].map((file) => readMember(folder, file, () => load(file)));
-if (repeat?.text("TransferSyntaxUID") !== original?.text("TransferSyntaxUID")) return;
-const pixels = repeat?.bytes("PixelData");
-if (!pixels || original?.bytes("PixelData")?.equals(pixels)) return;
+  const [repeat, original] = [path, of].map((file) => readMember(folder, file, () => load(file)));
+  if (repeat?.text("TransferSyntaxUID") !== original?.text("TransferSyntaxUID")) return;
+  const pixels = repeat?.bytes("PixelData");
+  if (!pixels || original?.bytes("PixelData")?.equals(pixels)) return;
   const names = listed([of, path].map((file) => relative(folder, file)));
   throw new Defect(`${names} claim to be one instance but have different pixels; remove the wrong one`);
 }
 
 /** A key that is the same for two files that hold one instance. */
 function instanceKey(instance: DicomDataset): string {
-if (!instance.text("SOPInstanceUID")) return instance.path;
-return IDENTITY.map((key) => instance.text(key)).join(" ");
+  if (!instance.text("SOPInstanceUID")) return instance.path;
+  return IDENTITY.map((key) => instance.text(key)).join(" ");
 }
 
 function buildSeries(folder: string, uid: string, instances: readonly DicomDataset[]): DicomSeriesInfo {
@@ -101,7 +101,7 @@ function buildSeries(folder: string, uid: string, instances: readonly DicomDatas
   const repeats: DicomRepeat[] = [];
   // Of `x.dcm` and `x(1).dcm`, the shorter name is the original.
   for (const instance of instances.toSorted((a, b) => a.path.length - b.path.length)) {
-const identity = instanceKey(instance);
+    const identity = instanceKey(instance);
     const original = originals.get(identity);
     if (original) repeats.push({ path: instance.path, of: original.path });
     else originals.set(identity, instance);
@@ -117,7 +117,7 @@ const identity = instanceKey(instance);
 }
 
 function warnOfRepeats(folder: string, series: readonly DicomSeriesInfo[]): void {
-const repeats = series.flatMap((one) => one.repeats);
+  const repeats = series.flatMap((one) => one.repeats);
   const pairs = repeats.map(({ path, of }) => `${relative(folder, path)} repeats ${relative(folder, of)}`);
   if (repeats.length > 0)
     warn(`${folder} has ${counted(repeats.length, "repeated instance")}, counted once: ${listed(pairs, 3)}.`);
@@ -137,10 +137,10 @@ export async function findSeries(folder: string): Promise<DicomSeriesInfo[]> {
   if (instances.length === 0) throw new Defect("it holds no DICOM file");
   checkPixels(folder, instances);
 
-const datasets = instances.map(({ dataset }) => dataset);
-const byUid = groupBy(datasets, (dataset) => dataset.text("SeriesInstanceUID") ?? "");
+  const datasets = instances.map(({ dataset }) => dataset);
+  const byUid = groupBy(datasets, (dataset) => dataset.text("SeriesInstanceUID") ?? "");
   const series = Array.from(byUid, ([uid, members]) => buildSeries(folder, uid, members));
-warnOfRepeats(folder, series);
+  warnOfRepeats(folder, series);
   return series.sort((a, b) => (a.number ?? 0) - (b.number ?? 0) || naturalOrder(a.uid, b.uid));
 }
 

@@ -14,7 +14,8 @@ interface Binary {
 }
 
 /** A value too large for a JavaScript number is kept as text. */
-const numberOrDigits = (value: bigint): string | number => (Number.isSafeInteger(Number(value)) ? Number(value) : `${value}`);
+const numberOrDigits = (value: bigint): string | number =>
+  Number.isSafeInteger(Number(value)) ? Number(value) : `${value}`;
 const toInteger = (value: string | number): number => Number(BigInt(value));
 
 /** In little-endian order. */
@@ -38,19 +39,19 @@ const BINARY: Readonly<Record<string, Binary>> = {
   AT: {
     size: 4,
     read: (b, at) => spellTag(b.readUInt16LE(at) * 0x10000 + b.readUInt16LE(at + 2)),
-write: (b, at, x) => {
-const tag = tagOf(x);
-b.writeUInt16LE(tag >>> 16, at);
-b.writeUInt16LE(tag & 0xffff, at + 2);
-},
+    write: (b, at, x) => {
+      const tag = tagOf(x);
+      b.writeUInt16LE(tag >>> 16, at);
+      b.writeUInt16LE(tag & 0xffff, at + 2);
+    },
   },
 };
 
 /** A copy in the other byte order. */
 function swapped(bytes: Buffer, vr: string, size: number): Buffer {
   const copy = Buffer.from(bytes);
-if (size === 2 || vr === "AT") return copy.swap16();
-return size === 4 ? copy.swap32() : copy.swap64();
+  if (size === 2 || vr === "AT") return copy.swap16();
+  return size === 4 ? copy.swap32() : copy.swap64();
 }
 
 /** VRs that hold one text, in which a backslash and leading spaces are ordinary characters. */
@@ -85,11 +86,11 @@ export function decodeValues(
   const text = withoutPadding(decodeText(bytes, vr, characterSet));
   if (text === "") return [];
   if (FREE_TEXT.has(vr)) return [text];
-const isNumeric = vr === "DS" || vr === "IS";
-return text.split("\\").map((part) => {
-const value = withoutPadding(part).trimStart();
-if (value === "") return null;
-return isNumeric ? numberOrText(value) : value;
+  const isNumeric = vr === "DS" || vr === "IS";
+  return text.split("\\").map((part) => {
+    const value = withoutPadding(part).trimStart();
+    if (value === "") return null;
+    return isNumeric ? numberOrText(value) : value;
   });
 }
 
@@ -130,19 +131,19 @@ function formatValue(value: DicomScalar, vr: string): string {
 
 /** Every value's length must be even. */
 export function padded(bytes: Buffer, vr: string): Buffer {
-if (bytes.length % 2 === 0) return bytes;
-const padding = vr === "UI" || isOpaque(vr) ? "\0" : " ";
-return Buffer.concat([bytes, Buffer.from(padding)]);
+  if (bytes.length % 2 === 0) return bytes;
+  const padding = vr === "UI" || isOpaque(vr) ? "\0" : " ";
+  return Buffer.concat([bytes, Buffer.from(padding)]);
 }
 
 /** Text is encoded as UTF-8. */
 export function encodeValues(values: readonly DicomScalar[], vr: string, littleEndian: boolean): Buffer {
   const binary = BINARY[vr];
   if (FREE_TEXT.has(vr) && values.length > 1) throw new Defect("it takes one text");
-if (!binary) {
-const text = values.map((value) => formatValue(value, vr)).join("\\");
-return padded(Buffer.from(text), vr);
-}
+  if (!binary) {
+    const text = values.map((value) => formatValue(value, vr)).join("\\");
+    return padded(Buffer.from(text), vr);
+  }
   const bytes = Buffer.alloc(values.length * binary.size);
   for (const [index, value] of values.entries()) {
     const unfit = (): Defect => new Defect(`${inspect(value)} is not a value of the VR ${vr}`);

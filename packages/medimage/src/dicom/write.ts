@@ -45,8 +45,8 @@ function encodeElement(tag: number, { vr, content, isDelimited }: Element, encod
     return isDelimited ? [start, ...body, encodeHead(ITEM_END, undefined, 0, framing)] : [start, ...body];
   };
   const body = Array.isArray(content) ? content.flatMap(encodeItem) : [content];
-const length = isDelimited ? UNDEFINED_LENGTH : lengthOf(body);
-const start = encodeHead(tag, encoding.explicit ? vr : undefined, length, encoding);
+  const length = isDelimited ? UNDEFINED_LENGTH : lengthOf(body);
+  const start = encodeHead(tag, encoding.explicit ? vr : undefined, length, encoding);
   return isDelimited ? [start, ...body, encodeHead(SEQUENCE_END, undefined, 0, framing)] : [start, ...body];
 }
 
@@ -54,16 +54,16 @@ const start = encodeHead(tag, encoding.explicit ? vr : undefined, length, encodi
 function encodeElements({ elements, encoding }: DicomDataset, tags: readonly number[]): Buffer[] {
   return tags.flatMap((tag) => {
     const element = elements.get(tag);
-const isGroupLength = (tag & 0xffff) === 0;
-return element && !isGroupLength ? encodeElement(tag, element, encoding) : [];
+    const isGroupLength = (tag & 0xffff) === 0;
+    return element && !isGroupLength ? encodeElement(tag, element, encoding) : [];
   });
 }
 
 function syntaxOf(dataset: DicomDataset): string {
-const stated = dataset.text("TransferSyntaxUID");
-if (stated !== undefined) return stated;
-if (!dataset.encoding.explicit) return SYNTAXES.implicit;
-return dataset.encoding.littleEndian ? SYNTAXES.explicit : SYNTAXES.bigEndian;
+  const stated = dataset.text("TransferSyntaxUID");
+  if (stated !== undefined) return stated;
+  if (!dataset.encoding.explicit) return SYNTAXES.implicit;
+  return dataset.encoding.littleEndian ? SYNTAXES.explicit : SYNTAXES.bigEndian;
 }
 
 /** The meta group repeats the class and instance UIDs, so it follows them when they are edited or removed. */

@@ -1,11 +1,11 @@
 import { Directory, defineFormat, File, type FileSet, type Format } from "@frametree/formats";
-import { findDefect, parsing } from "../io/defect.ts";
-import type { SiemensHeaders } from "../siemens/headers.ts";
 import type { DicomDataset } from "../dicom/dataset.ts";
 import type { DicomTagKey } from "../dicom/dictionary.ts";
 import type { LoadedDicom } from "../dicom/read.ts";
-import type * as Readers from "./dicom-readers.ts";
 import type { DicomRepeat, DicomSeriesInfo } from "../dicom/series.ts";
+import { findDefect, parsing } from "../io/defect.ts";
+import type { SiemensHeaders } from "../siemens/headers.ts";
+import type * as Readers from "./dicom-readers.ts";
 
 /** What can be read from a DICOM file, or from the first instance of a series. */
 export interface DicomHeaderMethods {
@@ -30,7 +30,7 @@ export interface DicomDirMethods {
 export interface DicomSeriesMethods extends DicomDirMethods, DicomHeaderMethods {
   /** One file for each instance, in order. */
   files(): Promise<string[]>;
-/** The files that `files` leaves out, because they are duplicates of an instance. */
+  /** The files that `files` leaves out, because they are duplicates of an instance. */
   repeats(): Promise<DicomRepeat[]>;
 }
 
@@ -45,7 +45,8 @@ const withReaders = <T>({ path, format }: FileSet, use: ReadersCallback<T>): Pro
 function headerMethods(fileset: FileSet, locate: ReadersCallback<string>): DicomHeaderMethods {
   return {
     header: (keys) => withReaders(fileset, async (dicom) => dicom.readHeader(await locate(dicom), keys)),
-    siemens: () => withReaders(fileset, async (dicom) => dicom.parseSiemensHeaders(dicom.readHeader(await locate(dicom)))),
+    siemens: () =>
+      withReaders(fileset, async (dicom) => dicom.parseSiemensHeaders(dicom.readHeader(await locate(dicom)))),
   };
 }
 
@@ -66,7 +67,8 @@ export const DicomDir: Format<DicomDirMethods> = defineFormat({
   name: "medimage/dicom-dir",
   extends: Directory,
   // A series checks the same files itself, and they should be read once.
-  check: ({ path, format }) => (format.is(DicomSeries) ? undefined : checkWithReaders((dicom) => dicom.findSeries(path))),
+  check: ({ path, format }) =>
+    format.is(DicomSeries) ? undefined : checkWithReaders((dicom) => dicom.findSeries(path)),
   metadata: (folder, keys) =>
     withReaders(folder, (dicom) => {
       const header = dicom.readFirstHeader(folder.path);
@@ -74,10 +76,10 @@ export const DicomDir: Format<DicomDirMethods> = defineFormat({
     }),
   methods: (folder): DicomDirMethods => ({
     series: () => withReaders(folder, (dicom) => dicom.findSeries(folder.path)),
-async split(into) {
-const paths = await withReaders(folder, (dicom) => dicom.splitSeries(folder.path, into));
-return paths.map((path) => DicomSeries.wrap({ "": path }));
-},
+    async split(into) {
+      const paths = await withReaders(folder, (dicom) => dicom.splitSeries(folder.path, into));
+      return paths.map((path) => DicomSeries.wrap({ "": path }));
+    },
   }),
 });
 

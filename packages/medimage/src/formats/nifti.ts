@@ -14,9 +14,9 @@ export interface NiftiMethods {
   header(): Promise<NiftiHeader>;
   /** Reads the voxels, scaled by the header's slope and intercept. */
   load(): Promise<NiftiImage>;
-/** Reads the voxels unscaled, in the file's own type. The parts of a complex or RGB voxel are adjacent. */
+  /** Reads the voxels unscaled, in the file's own type. The parts of a complex or RGB voxel are adjacent. */
   loadStored(): Promise<StoredNifti>;
-/** Like `loadStored`, for the first volume only. The rest of a long series is not read. */
+  /** Like `loadStored`, for the first volume only. The rest of a long series is not read. */
   loadFirstVolume(): Promise<StoredNifti>;
 }
 
@@ -28,11 +28,11 @@ export interface DiffusionMethods extends NiftiMethods {
 const loadReader = () => import("../nifti/read.ts");
 
 async function readGradients(image: FileSet): Promise<Gradients> {
-return (await import("../nifti/gradients.ts")).readGradients(image);
+  return (await import("../nifti/gradients.ts")).readGradients(image);
 }
 
 function withReader<T>(image: FileSet, read: (reader: typeof Reader) => T | Promise<T>): Promise<T> {
-return parsing(image.path, image.format.name, async () => read(await loadReader()));
+  return parsing(image.path, image.format.name, async () => read(await loadReader()));
 }
 
 /** The keys of the JSON file beside an image, whether or not the image's format makes it a member. */
@@ -44,12 +44,12 @@ async function readImageSidecar({ members, path, stem }: FileSet): Promise<Metad
 const voxels = {
   extends: File,
   metadata: readImageSidecar,
-check: (image: FileSet) => findDefect(async () => (await loadReader()).validate(image)),
+  check: (image: FileSet) => findDefect(async () => (await loadReader()).validate(image)),
   methods: (image: FileSet): NiftiMethods => ({
-header: () => withReader(image, (reader) => reader.readHeader(image)),
-load: () => withReader(image, (reader) => reader.load(image)),
-loadStored: () => withReader(image, (reader) => reader.loadStored(image)),
-loadFirstVolume: () => withReader(image, (reader) => reader.loadFirstVolume(image)),
+    header: () => withReader(image, (reader) => reader.readHeader(image)),
+    load: () => withReader(image, (reader) => reader.load(image)),
+    loadStored: () => withReader(image, (reader) => reader.loadStored(image)),
+    loadFirstVolume: () => withReader(image, (reader) => reader.loadFirstVolume(image)),
   }),
 };
 
@@ -95,7 +95,7 @@ function ofVersion(version: number): Format<NiftiMethods> {
     name: `${Nifti.name}${version}`,
     extends: Nifti,
     check: async (image) => {
-const found = (await loadReader()).readHeader(image).version;
+      const found = (await loadReader()).readHeader(image).version;
       return found === version ? undefined : `it is NIfTI-${found}`;
     },
   });
@@ -116,5 +116,5 @@ export const Analyze: Format<NiftiMethods> = defineFormat({
 
 /** Writes a `.nii` or `.nii.gz` file, or an `.img` with its `.hdr`. The same image always gives the same bytes. */
 export async function writeNifti(path: string, image: NewNifti): Promise<void> {
-await (await import("../nifti/write.ts")).writeImage(path, image);
+  await (await import("../nifti/write.ts")).writeImage(path, image);
 }

@@ -60,8 +60,8 @@ export class ByteReader {
 
   #fill(file: number, length: number): void {
     const window = Buffer.allocUnsafe(Math.min(length, this.remaining));
-let at = 0;
-while (at < window.length) {
+    let at = 0;
+    while (at < window.length) {
       const count = readSync(file, window, at, Math.min(window.length - at, MAX_READ_BYTES), this.position + at);
       if (count === 0) throw cutOff(this.size, this.position + at);
       at += count;

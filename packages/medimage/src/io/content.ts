@@ -16,8 +16,8 @@ export const hasGzipName = (path: string): boolean => /\.m?gz$/i.test(path);
 /** Turns zlib's errors into defects. Other errors are returned unchanged. */
 export function compressionDefect(error: unknown): unknown {
   if (hasCode(error, "Z_BUF_ERROR")) return new Defect("its compressed data is cut off; copy it again");
-if (!hasCode(error, "Z_DATA_ERROR", "Z_NEED_DICT")) return error;
-return new Defect(`its compressed data is damaged (${messageOf(error)}); copy it again`);
+  if (!hasCode(error, "Z_DATA_ERROR", "Z_NEED_DICT")) return error;
+  return new Defect(`its compressed data is damaged (${messageOf(error)}); copy it again`);
 }
 
 /** The content of a file, which by default is gzipped if its name says so. */
@@ -33,23 +33,23 @@ export class Content {
     this.#skipped = skipped;
   }
 
-/** The first `length` bytes, or fewer if the file ends. An empty file, or one with a wrong extension, is refused. */
+  /** The first `length` bytes, or fewer if the file ends. An empty file, or one with a wrong extension, is refused. */
   start(length: number): Buffer {
     let stored = readBytes(this.path, this.#skipped, length);
     if (stored.length === 0) throw new Defect("it is empty");
-const hasGzipMagic = stored[0] === 0x1f && stored[1] === 0x8b;
-if (this.isGzipped && !hasGzipMagic) {
-throw new Defect("it is not gzipped, though its extension says that it is; rename it");
-}
-if (!this.isGzipped && hasGzipMagic) {
-throw new Defect("it is gzipped, though its extension says that it is not; rename it");
-}
+    const hasGzipMagic = stored[0] === 0x1f && stored[1] === 0x8b;
+    if (this.isGzipped && !hasGzipMagic) {
+      throw new Defect("it is not gzipped, though its extension says that it is; rename it");
+    }
+    if (!this.isGzipped && hasGzipMagic) {
+      throw new Defect("it is gzipped, though its extension says that it is not; rename it");
+    }
     if (!this.isGzipped) return stored;
     try {
       for (let asked = length; ; asked *= 2) {
         const content = gunzipSync(stored, { finishFlush: constants.Z_SYNC_FLUSH });
-const isLastTry = stored.length < asked || asked > MAX_GZIP_START;
-if (content.length >= length || isLastTry) return content.subarray(0, length);
+        const isLastTry = stored.length < asked || asked > MAX_GZIP_START;
+        if (content.length >= length || isLastTry) return content.subarray(0, length);
         stored = readBytes(this.path, this.#skipped, asked * 2);
       }
     } catch (error) {
@@ -61,8 +61,8 @@ if (content.length >= length || isLastTry) return content.subarray(0, length);
   hasLength(length: number): boolean {
     const { size } = statSync(this.path);
     if (!this.isGzipped) return size - this.#skipped === length;
-const trailerAgrees = size >= 4 && this.#readTrailerLength(size) === length;
-return trailerAgrees && length < MAX_GZIP_START && this.start(length + 1).length === length;
+    const trailerAgrees = size >= 4 && this.#readTrailerLength(size) === length;
+    return trailerAgrees && length < MAX_GZIP_START && this.start(length + 1).length === length;
   }
 
   /** Refuses content of less than `length` bytes. A gzip file is unpacked only if its trailer gives another length. */
@@ -72,12 +72,12 @@ return trailerAgrees && length < MAX_GZIP_START && this.start(length + 1).length
       if (size < length) throw cutOff(length, size);
       return;
     }
-if (length > size * MAX_COMPRESSION_RATIO) throw cutOff(length, `only ${size} compressed ones`);
-if (size >= 4 && this.#readTrailerLength(this.#skipped + size) === length % 2 ** 32) return;
+    if (length > size * MAX_COMPRESSION_RATIO) throw cutOff(length, `only ${size} compressed ones`);
+    if (size >= 4 && this.#readTrailerLength(this.#skipped + size) === length % 2 ** 32) return;
     await this.#scan(length, () => {});
   }
 
-/** Reads `length` bytes from `offset`. Call `expect` first, so that a wrong header cannot cause a huge allocation. */
+  /** Reads `length` bytes from `offset`. Call `expect` first, so that a wrong header cannot cause a huge allocation. */
   async read(offset: number, length: number): Promise<ArrayBuffer> {
     const bytes = new Uint8Array(length);
     await this.#scan(offset + length, (chunk, position) => {
@@ -87,7 +87,7 @@ if (size >= 4 && this.#readTrailerLength(this.#skipped + size) === length % 2 **
     return bytes.buffer;
   }
 
-/** Like `read`, but the rest of the file is neither unpacked nor checked. */
+  /** Like `read`, but the rest of the file is neither unpacked nor checked. */
   async readPart(offset: number, length: number): Promise<ArrayBuffer> {
     const chunks: Buffer[] = [];
     let size = 0;
@@ -100,7 +100,7 @@ if (size >= 4 && this.#readTrailerLength(this.#skipped + size) === length % 2 **
     throw cutOff(offset + length, size);
   }
 
-/** All of the content. Reading to the end makes zlib verify the checksum of a gzip file. */
+  /** All of the content. Reading to the end makes zlib verify the checksum of a gzip file. */
   async *chunks(): AsyncGenerator<Buffer> {
     const stored = createReadStream(this.path, { start: this.#skipped, highWaterMark: CHUNK });
     try {
@@ -111,10 +111,10 @@ if (size >= 4 && this.#readTrailerLength(this.#skipped + size) === length % 2 **
     }
   }
 
-/** The last four bytes of a gzip file hold the length of its content, modulo 2^32. */
-#readTrailerLength(fileSize: number): number {
-return readBytes(this.path, fileSize - 4, 4).readUInt32LE();
-}
+  /** The last four bytes of a gzip file hold the length of its content, modulo 2^32. */
+  #readTrailerLength(fileSize: number): number {
+    return readBytes(this.path, fileSize - 4, 4).readUInt32LE();
+  }
 
   async #scan(expected: number, take: (chunk: Buffer, position: number) => void): Promise<void> {
     let position = 0;

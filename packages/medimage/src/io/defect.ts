@@ -8,8 +8,8 @@ export async function parsing<T>(subject: string, format: string, parse: () => T
   try {
     return await parse();
   } catch (error) {
-if (error instanceof Defect) throw new FormatError(`${subject} is not ${format}: ${error.message}.`);
-throw couldNot(`read ${subject}`, error);
+    if (error instanceof Defect) throw new FormatError(`${subject} is not ${format}: ${error.message}.`);
+    throw couldNot(`read ${subject}`, error);
   }
 }
 

@@ -28,16 +28,16 @@ export function zoomsOf([x, y, z]: Affine): number[] {
 export function defaultAffine(shape: readonly number[], zooms: readonly number[], origin?: readonly number[]): Affine {
   return affineOf((row, column) => {
     const step = (zooms[row] ?? 1) * (row === 0 ? -1 : 1);
-const centre = origin?.[row] ?? ((shape[row] ?? 1) - 1) / 2;
-if (column === 3) return -step * centre;
-return row === column ? step : 0;
+    const centre = origin?.[row] ?? ((shape[row] ?? 1) - 1) / 2;
+    if (column === 3) return -step * centre;
+    return row === column ? step : 0;
   });
 }
 
 export function fromQform({ quaternion, flip, offset }: Qform, zooms: readonly number[]): Affine {
   const [x = 0, y = 0, z = 0] = quaternion;
   const rest = 1 - (x * x + y * y + z * z);
-// For a rotation of 180 degrees, `rest` is only float32 rounding error, which the square root would magnify.
+  // For a rotation of 180 degrees, `rest` is only float32 rounding error, which the square root would magnify.
   const [a, scale] = rest < 1e-7 ? [0, 1 / Math.hypot(x, y, z)] : [Math.sqrt(rest), 1];
   const [b, c, d] = [x * scale, y * scale, z * scale];
   const rotation = [
@@ -45,11 +45,11 @@ export function fromQform({ quaternion, flip, offset }: Qform, zooms: readonly n
     [2 * (b * c + a * d), a * a + c * c - b * b - d * d, 2 * (c * d - a * b)],
     [2 * (b * d - a * c), 2 * (c * d + a * b), a * a + d * d - b * b - c * c],
   ];
-return affineOf((row, column) => {
-if (column === 3) return offset[row] ?? 0;
-const sign = column === 2 ? flip : 1;
-return matrixEntry(rotation, row, column) * (zooms[column] ?? 1) * sign;
-});
+  return affineOf((row, column) => {
+    if (column === 3) return offset[row] ?? 0;
+    const sign = column === 2 ? flip : 1;
+    return matrixEntry(rotation, row, column) * (zooms[column] ?? 1) * sign;
+  });
 }
 
 export function isSameAffine(a: Affine, b: Affine): boolean {
@@ -72,8 +72,8 @@ export function toQform(affine: Affine, zooms: readonly number[]): Qform | undef
     [r(0, 2) - r(2, 0), r(0, 1) + r(1, 0), 1 - r(0, 0) + r(1, 1) - r(2, 2), r(1, 2) + r(2, 1)],
     [r(1, 0) - r(0, 1), r(0, 2) + r(2, 0), r(1, 2) + r(2, 1), 1 - r(0, 0) - r(1, 1) + r(2, 2)],
   ];
-const [longest = []] = products.sort((p, q) => Math.hypot(...q) - Math.hypot(...p));
-const [a = 1, ...parts] = longest;
+  const [longest = []] = products.sort((p, q) => Math.hypot(...q) - Math.hypot(...p));
+  const [a = 1, ...parts] = longest;
   const length = Math.hypot(a, ...parts) * (a < 0 ? -1 : 1);
   const qform = { quaternion: parts.map((part) => part / length), flip, offset: [x[3], y[3], z[3]] };
   return isSameAffine(affine, fromQform(qform, zooms)) ? qform : undefined;

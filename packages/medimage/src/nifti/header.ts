@@ -3,8 +3,8 @@ import { type Affine, affineOf, defaultAffine, fromQform } from "./affine.ts";
 import {
   DTYPE_NAMES,
   DTYPES,
-  HeaderFields,
   HEADER_SIZES,
+  HeaderFields,
   type NiftiDtype,
   SPACE_UNITS,
   SPACES,
@@ -74,15 +74,15 @@ function shapeOf(fields: HeaderFields): number[] {
 
 function dataOffsetOf(fields: HeaderFields, isPair: boolean): number {
   const offset = fields.get("vox_offset");
-const earliest = isPair ? 0 : HEADER_SIZES[fields.version] + 4;
-if (offset === 0) return earliest; // Some writers leave it unset.
-if (Number.isSafeInteger(offset) && offset >= earliest) return offset;
+  const earliest = isPair ? 0 : HEADER_SIZES[fields.version] + 4;
+  if (offset === 0) return earliest; // Some writers leave it unset.
+  if (Number.isSafeInteger(offset) && offset >= earliest) return offset;
   throw new Defect(`its header puts the voxels at byte ${offset}`);
 }
 
 function scalingOf(fields: HeaderFields): { slope: number; intercept: number } {
-const slope = fields.get("scl_slope");
-const intercept = fields.get("scl_inter");
+  const slope = fields.get("scl_slope");
+  const intercept = fields.get("scl_inter");
   if (slope === 0 || !Number.isFinite(slope)) return { slope: 1, intercept: 0 };
   return { slope, intercept: Number.isFinite(intercept) ? intercept : 0 };
 }
@@ -100,9 +100,9 @@ function withoutNiftiFields({ version }: HeaderFields): HeaderFields {
 }
 
 function readQform(fields: HeaderFields, voxelSizes: readonly number[]): Affine {
-const quaternion = fields.list("quatern", 0, 3);
-const flip = fields.get("pixdim") < 0 ? -1 : 1;
-return fromQform({ quaternion, flip, offset: fields.list("qoffset", 0, 3) }, voxelSizes);
+  const quaternion = fields.list("quatern", 0, 3);
+  const flip = fields.get("pixdim") < 0 ? -1 : 1;
+  return fromQform({ quaternion, flip, offset: fields.list("qoffset", 0, 3) }, voxelSizes);
 }
 
 export function parseHeader(bytes: Buffer): NiftiHeader {
@@ -118,11 +118,11 @@ export function parseHeader(bytes: Buffer): NiftiHeader {
   if (!dtype) throw new Defect(`its voxels have the datatype code ${fields.get("datatype")}, which cannot be read`);
   const sizes = fields.list("pixdim", 1, 3).map((size) => Math.abs(size) || 1);
   const zooms = shape.map((_, axis) => sizes[axis] ?? fields.get("pixdim", axis + 1));
-const sformCode = nifti.get("sform_code");
-const qformCode = nifti.get("qform_code");
+  const sformCode = nifti.get("sform_code");
+  const qformCode = nifti.get("qform_code");
   const sform = sformCode > 0 ? affineOf((row, column) => fields.get("srow", row * 4 + column)) : undefined;
-const qform = qformCode > 0 ? readQform(fields, sizes) : undefined;
-const origin = isAnalyze ? analyzeOrigin(fields, shape) : undefined;
+  const qform = qformCode > 0 ? readQform(fields, sizes) : undefined;
+  const origin = isAnalyze ? analyzeOrigin(fields, shape) : undefined;
   const units = nifti.get("xyzt_units");
   return {
     version: isAnalyze ? 0 : fields.version,
@@ -133,7 +133,7 @@ const origin = isAnalyze ? analyzeOrigin(fields, shape) : undefined;
     ...scalingOf(fields),
     shape,
     zooms,
-affine: sform ?? qform ?? defaultAffine(shape, zooms, origin),
+    affine: sform ?? qform ?? defaultAffine(shape, zooms, origin),
     space: SPACES[sform ? sformCode : qformCode] ?? "unknown",
     units: { space: SPACE_UNITS[units & 7] ?? "unknown", time: TIME_UNITS[(units >> 3) & 7] ?? "unknown" },
     sform,

@@ -61,15 +61,15 @@ function swapBytes(buffer: ArrayBuffer, width: number): void {
 
 export async function loadStored(image: FileSet): Promise<StoredNifti> {
   const header = await readCheckedHeader(image);
-const buffer = await new Content(image.path).read(header.dataOffset, dataLength(header));
-return voxelsIn(header, header.shape, buffer);
+  const buffer = await new Content(image.path).read(header.dataOffset, dataLength(header));
+  return voxelsIn(header, header.shape, buffer);
 }
 
 export async function loadFirstVolume(image: FileSet): Promise<StoredNifti> {
   const header = await readCheckedHeader(image);
   const shape = header.shape.slice(0, 3);
-const buffer = await new Content(image.path).readPart(header.dataOffset, dataLength({ ...header, shape }));
-return voxelsIn(header, shape, buffer);
+  const buffer = await new Content(image.path).readPart(header.dataOffset, dataLength({ ...header, shape }));
+  return voxelsIn(header, shape, buffer);
 }
 
 function voxelsIn(header: NiftiHeader, shape: number[], buffer: ArrayBuffer): StoredNifti {

@@ -1,14 +1,14 @@
 import { inspect } from "node:util";
 import { UsageError, unknownName } from "@frametree/base";
 import { replaceFile } from "../io/replace.ts";
-import { type Affine, affineOf, defaultAffine, matrixEntry, isSameAffine, toQform, zoomsOf } from "./affine.ts";
+import { type Affine, affineOf, defaultAffine, isSameAffine, matrixEntry, toQform, zoomsOf } from "./affine.ts";
 import { type ImageGeometry, voxelCount } from "./header.ts";
 import {
   bytesPerVoxel,
   DTYPE_NAMES,
   DTYPES,
-  HeaderFields,
   HEADER_SIZES,
+  HeaderFields,
   type NiftiDtype,
   SPACE_UNITS,
   SPACES,
@@ -67,8 +67,8 @@ function affineFor({ affine, zooms }: NewNifti, refuse: Refuse): Affine {
 }
 
 function formatZooms(zooms: readonly number[]): string {
-const rounded = zooms.slice(0, 3).map((zoom) => Number(zoom.toPrecision(5)));
-return rounded.join(" x ");
+  const rounded = zooms.slice(0, 3).map((zoom) => Number(zoom.toPrecision(5)));
+  return rounded.join(" x ");
 }
 
 const agree = (a: readonly number[], b: readonly number[]): boolean =>
@@ -80,11 +80,11 @@ function isAsLoaded({ header }: NewNifti, affine: Affine, zooms: readonly number
 }
 
 function spaceCode(image: NewNifti, affine: Affine, zooms: readonly number[]): number {
-let space = image.space ?? "aligned";
-// Readers replace an affine of unknown space with the default one, so any other affine must be marked as aligned.
-if (space === "unknown" && !isSameAffine(affine, defaultAffine(image.shape, zooms))) space = "aligned";
-if (!SPACES.includes(space)) throw unknownName("space", String(space), SPACES);
-return SPACES.indexOf(space);
+  let space = image.space ?? "aligned";
+  // Readers replace an affine of unknown space with the default one, so any other affine must be marked as aligned.
+  if (space === "unknown" && !isSameAffine(affine, defaultAffine(image.shape, zooms))) space = "aligned";
+  if (!SPACES.includes(space)) throw unknownName("space", String(space), SPACES);
+  return SPACES.indexOf(space);
 }
 
 function setGeometry(fields: HeaderFields, image: NewNifti, refuse: Refuse): void {
@@ -98,7 +98,7 @@ function setGeometry(fields: HeaderFields, image: NewNifti, refuse: Refuse): voi
     throw refuse(
       `its zooms, ${formatZooms(zooms)}, are not its affine's voxel sizes, ${formatZooms(sizes)}; change both, or set one to undefined`,
     );
-const space = spaceCode(image, affine, zooms);
+  const space = spaceCode(image, affine, zooms);
   const qform = toQform(affine, zooms);
   fields.set("dim", shape.length, ...zooms.map((_, axis) => shape[axis] ?? 1));
   fields.set("pixdim", qform?.flip ?? 1, ...zooms);
@@ -112,9 +112,10 @@ const space = spaceCode(image, affine, zooms);
 }
 
 function headerFor(image: NewNifti, dtype: NiftiDtype, isPair: boolean, refuse: Refuse): Buffer {
-const lowestVersion = Math.max(...image.shape) > MAX_NIFTI1_AXIS ? 2 : 1;
-const version = image.version ?? lowestVersion;
-if (version < lowestVersion) throw refuse(`an axis of NIfTI-1 holds at most ${MAX_NIFTI1_AXIS} voxels; use version 2`);
+  const lowestVersion = Math.max(...image.shape) > MAX_NIFTI1_AXIS ? 2 : 1;
+  const version = image.version ?? lowestVersion;
+  if (version < lowestVersion)
+    throw refuse(`an axis of NIfTI-1 holds at most ${MAX_NIFTI1_AXIS} voxels; use version 2`);
   // Four zero bytes after the header say that there are no extensions.
   const fields = new HeaderFields(Buffer.alloc(HEADER_SIZES[version] + 4), version);
   fields.set("sizeof_hdr", HEADER_SIZES[version]);

@@ -15,12 +15,12 @@ class TextHeader {
   readonly length: number;
   readonly #fields = new Map<string, string>();
 
-/** The header runs up to the first match of `end`. If it `isDetached`, it may also run to the end of the file. */
-constructor(path: string, start: RegExp, separator: string, end: RegExp, isDetached: boolean) {
+  /** The header runs up to the first match of `end`. If it `isDetached`, it may also run to the end of the file. */
+  constructor(path: string, start: RegExp, separator: string, end: RegExp, isDetached: boolean) {
     const text = new Content(path).start(MAX_HEADER_BYTES).toString("latin1");
     if (!start.test(text)) throw new Defect("it does not start with this format's header");
     const last = end.exec(text);
-if (!last && !isDetached) throw new Defect("it is cut off, as its header has no end; copy it again");
+    if (!last && !isDetached) throw new Defect("it is cut off, as its header has no end; copy it again");
     this.length = last ? last.index + last[0].length : text.length;
     for (const line of text.slice(0, this.length).split("\n")) {
       const at = line.indexOf(separator);
@@ -33,23 +33,23 @@ if (!last && !isDetached) throw new Defect("it is cut off, as its header has no 
   }
 
   /** The product of a field's numbers. */
-count(key: string, fallback?: number): number {
+  count(key: string, fallback?: number): number {
     const value = this.get(key);
-const count = value === undefined ? fallback : voxelCount(value.split(/[\s,]+/).map(Number));
+    const count = value === undefined ? fallback : voxelCount(value.split(/[\s,]+/).map(Number));
     if (count === undefined || !Number.isInteger(count) || count < 1)
       throw new Defect(`its header has no valid "${key}"`);
     return count;
   }
 
-/** The bytes of one value, from the name of its type. An unknown type counts as one byte. */
+  /** The bytes of one value, from the name of its type. An unknown type counts as one byte. */
   width(key: string): number {
     const type = this.get(key)?.toLowerCase() ?? "";
     const bits = Number(/8|16|32|64/.exec(type)?.[0]) * (type.startsWith("cfloat") ? 2 : 1);
     if (bits) return bits / 8;
     if (/double|long[ _]?long/.test(type)) return 8;
-if (/short/.test(type)) return 2;
-if (/float|int|long/.test(type)) return 4;
-return type === "bit" ? 1 / 8 : 1;
+    if (/short/.test(type)) return 2;
+    if (/float|int|long/.test(type)) return 4;
+    return type === "bit" ? 1 / 8 : 1;
   }
 }
 
@@ -91,10 +91,10 @@ export async function nrrd(set: FileSet): Promise<void> {
   if (isDetached && !data) throw new Defect('its header has no "data file"');
   const encoding = header.get("encoding") ?? "";
   const isGzipped = encoding.startsWith("gz");
-const length = header.count("sizes") * header.width("type");
-const content = new Content(data ?? set.path, isGzipped, data ? 0 : header.length);
-const isLengthKnown = isGzipped || encoding === "raw";
-await expectData(set, content, isLengthKnown ? length : 1);
+  const length = header.count("sizes") * header.width("type");
+  const content = new Content(data ?? set.path, isGzipped, data ? 0 : header.length);
+  const isLengthKnown = isGzipped || encoding === "raw";
+  await expectData(set, content, isLengthKnown ? length : 1);
 }
 
 export async function metaImage(set: FileSet): Promise<void> {
@@ -103,9 +103,9 @@ export async function metaImage(set: FileSet): Promise<void> {
   const length = header.count("dimsize") * header.count("elementnumberofchannels", 1) * header.width("elementtype");
   const isCompressed = header.get("compresseddata")?.toLowerCase() === "true";
   const isText = header.get("binarydata")?.toLowerCase() === "false";
-let storedLength = isText ? 1 : length;
-if (isCompressed) storedLength = header.count("compresseddatasize", 1);
-await expectData(set, new Content(data ?? set.path, false, data ? 0 : header.length), storedLength);
+  let storedLength = isText ? 1 : length;
+  if (isCompressed) storedLength = header.count("compresseddatasize", 1);
+  await expectData(set, new Content(data ?? set.path, false, data ? 0 : header.length), storedLength);
 }
 
 const readMrtrixHeader = ({ path, extension }: FileSet): TextHeader =>
@@ -114,9 +114,9 @@ const readMrtrixHeader = ({ path, extension }: FileSet): TextHeader =>
 export async function mrtrix(set: FileSet): Promise<void> {
   const header = readMrtrixHeader(set);
   const [name, offset = "0"] = header.get("file")?.split(/\s+/) ?? [];
-// The name "." means that the data follows the header in the same file.
-const inlineData = name === "." ? set.path : undefined;
-const data = set.extension === ".mih" ? findDataFile(set, MRTRIX) : inlineData;
+  // The name "." means that the data follows the header in the same file.
+  const inlineData = name === "." ? set.path : undefined;
+  const data = set.extension === ".mih" ? findDataFile(set, MRTRIX) : inlineData;
   if (!data || !/^\d+$/.test(offset)) throw new Defect('its header has no valid "file"');
   await expectData(set, new Content(data), Number(offset) + header.count("dim") * header.width("datatype"));
 }

@@ -9,7 +9,7 @@ import { Defect } from "../io/defect.ts";
 export interface References {
   /** The roles of the members that are text. */
   readonly within: readonly string[];
-/** A global pattern. Its first group is the text before a file's name, and its second is the name. */
+  /** A global pattern. Its first group is the text before a file's name, and its second is the name. */
   readonly pattern: RegExp;
 }
 
@@ -28,17 +28,17 @@ interface TextMember {
   readonly role: string;
   readonly path: string;
   readonly text: string;
-/** Latin-1 is used for any code page, because it preserves every byte. */
+  /** Latin-1 is used for any code page, because it preserves every byte. */
   readonly encoding: "utf8" | "latin1";
 }
 
 function readTextMembers({ members }: FileSet, { within }: References): TextMember[] {
-const textMembers = Object.entries(members).filter(([role]) => within.includes(role));
-return textMembers.map(([role, path]): TextMember => {
+  const textMembers = Object.entries(members).filter(([role]) => within.includes(role));
+  return textMembers.map(([role, path]): TextMember => {
     if (statSync(path).size > LIMITS.textBytes) throw new Defect(`${basename(path)} is too large to be a header`);
     const bytes = readFileSync(path);
     const encoding = isUtf8(bytes) && !bytes.includes("Codepage=ANSI") ? "utf8" : "latin1";
-return { role, path, text: bytes.toString(encoding), encoding };
+    return { role, path, text: bytes.toString(encoding), encoding };
   });
 }
 
@@ -65,12 +65,12 @@ export function readNamedRoles(set: FileSet, references: References): string[] {
 
 /** The text members as they must be under a new stem. */
 export function rewriteReferences(set: FileSet, stem: string, references: References): RewrittenMembers {
-const rewrite = ({ role, path, text, encoding }: TextMember): [string, Buffer] => {
+  const rewrite = ({ role, path, text, encoding }: TextMember): [string, Buffer] => {
     const changed = text.replace(references.pattern, (_, lead: string, name: string) => {
       const wanted = stem + roleNamed(name, set, path);
-// Check that the new name survives the encoding, and is read back whole.
-const written = Buffer.from(lead + wanted, encoding).toString(encoding);
-const [found] = written.matchAll(references.pattern);
+      // Check that the new name survives the encoding, and is read back whole.
+      const written = Buffer.from(lead + wanted, encoding).toString(encoding);
+      const [found] = written.matchAll(references.pattern);
       if (found?.[2] === wanted) return lead + wanted;
       throw new UsageError(
         `${set.path} cannot be renamed to "${stem}", as ${basename(path)} cannot spell that name; choose a plainer one.`,

@@ -1,7 +1,7 @@
-import { Defect } from "../io/defect.ts";
-import { ByteReader } from "../io/byte-reader.ts";
 import { decodeUnlabelled } from "../dicom/text.ts";
 import { numberOrText } from "../dicom/values.ts";
+import { ByteReader } from "../io/byte-reader.ts";
+import { Defect } from "../io/defect.ts";
 
 /** One of the two private headers that Siemens scanners wrote before XA. */
 export interface CsaHeader {
@@ -25,8 +25,8 @@ function readItems(source: ByteReader, count: number, lengthOf: (head: Buffer) =
   while (items.length < count) {
     const length = lengthOf(source.take(ITEM_SIZE));
     items.push(textOf(source.take(length)).trim());
-const padding = (4 - (length % 4)) % 4;
-source.skip(Math.min(padding, source.remaining));
+    const padding = (4 - (length % 4)) % 4;
+    source.skip(Math.min(padding, source.remaining));
   }
   // Tags are padded with empty items.
   return items.slice(0, items.findLastIndex((item) => item !== "") + 1);
@@ -50,9 +50,9 @@ export function parseCsa(bytes: Buffer): CsaHeader {
     const items = readItems(source, itemCount, (head) =>
       type === 2 ? head.readUInt32LE(4) : Math.max(0, head.readInt32LE() - excess),
     );
-const name = textOf(tag.subarray(0, 64));
-const vr = textOf(tag.subarray(68, 72));
-tags.set(name, NUMERIC_VRS.has(vr) ? items.map(numberOrText) : items);
+    const name = textOf(tag.subarray(0, 64));
+    const vr = textOf(tag.subarray(68, 72));
+    tags.set(name, NUMERIC_VRS.has(vr) ? items.map(numberOrText) : items);
   }
   return { type, tags: Object.fromEntries(tags) };
 }

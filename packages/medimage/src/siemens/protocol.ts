@@ -51,8 +51,8 @@ function assign(
   let slots = 0;
   for (const [index, part] of path.entries()) {
     const next = path[index + 1];
-const child = (existing: SiemensProtocolValue | undefined): SiemensProtocolValue =>
-next === undefined ? value : (existing ?? containerFor(next));
+    const child = (existing: SiemensProtocolValue | undefined): SiemensProtocolValue =>
+      next === undefined ? value : (existing ?? containerFor(next));
     if (typeof part === "number" && Array.isArray(node)) {
       slots += Math.max(0, part + 1 - node.length);
       if (slots > room)
@@ -80,7 +80,7 @@ export function findProtocol(text: string): SiemensProtocol | undefined {
   let room = MAX_ARRAY_ITEMS;
   for (const line of text.slice(start, end).split(/[\r\n]+/)) {
     const equals = line.indexOf("=");
-// `__attribute__.size` is the capacity of an array in the scanner, not a setting.
+    // `__attribute__.size` is the capacity of an array in the scanner, not a setting.
     if (equals < 0 || line.trimStart().startsWith("#") || line.includes(".__attribute__.")) continue;
     const path = parsePath(line.slice(0, equals).trim());
     const slots = path && assign(protocol, path, parseValue(line.slice(equals + 1).trim()), room);

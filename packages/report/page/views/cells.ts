@@ -1,11 +1,11 @@
-import type { ColumnData } from "../src/data.ts";
+import type { ColumnData } from "../../src/model/data.ts";
+import { type CellKind, Filter, outlierOf } from "../state/filter.ts";
+import { marks } from "../state/marks.ts";
+import { countStates, lookOf, study } from "../state/study.ts";
+import { button, type Child, fill, html, select } from "../widgets/elements.ts";
+import { counted, formatCount, symbolOf } from "../widgets/wording.ts";
 import type { Detail } from "./detail.ts";
-import { button, type Child, fill, html, select } from "./elements.ts";
-import { Filter, type Kind, outlierOf } from "./filter.ts";
 import { Grid } from "./grid.ts";
-import { marks } from "./marks.ts";
-import { countStates, lookOf, study } from "./study.ts";
-import { counted, symbolOf, whole } from "./wording.ts";
 
 /** The grid under its search box and its filters, which are also its legend. */
 export class CellsView {
@@ -26,8 +26,7 @@ export class CellsView {
   constructor(detail: Detail) {
     const filter = this.#filter;
     this.#grid = new Grid(detail, (column) => {
-      const isDescending = filter.order?.column === column;
-      filter.order = isDescending && filter.order?.isDescending ? undefined : { column, isDescending };
+      filter.cycleOrder(column);
       this.#update();
     });
     this.search.addEventListener("input", () => {
@@ -44,7 +43,7 @@ export class CellsView {
     this.filterBy(undefined, []);
   }
 
-  filterBy(column: ColumnData | undefined, kinds: readonly Kind[]): void {
+  filterBy(column: ColumnData | undefined, kinds: readonly CellKind[]): void {
     this.#filter.column = column;
     this.#filter.kinds.clear();
     for (const kind of kinds) this.#filter.kinds.add(kind);
@@ -55,15 +54,23 @@ export class CellsView {
 
   #drawChips(): void {
     const { columns, kinds } = this.#filter;
-    const chip = (kind: Kind, symbol: Child, name: string, count: number, title: string): Child => {
+    const chip = (kind: CellKind, symbol: Child, name: string, count: number, title: string): Child => {
       const press = (): void => {
-        if (!kinds.delete(kind)) kinds.add(kind);
+        if (kinds.has(kind)) kinds.delete(kind);
+        else kinds.add(kind);
         element.setAttribute("aria-pressed", String(kinds.has(kind)));
         this.#update();
       };
       const attributes = { class: "chip", title, "aria-pressed": String(kinds.has(kind)) };
-      const element = button(attributes, press, symbol, name, " ", html("span", { class: "number" }, whole(count)));
-      return (count > 0 || kinds.has(kind)) && element;
+      const element = button(
+        attributes,
+        press,
+        symbol,
+        name,
+        " ",
+        html("span", { class: "number" }, formatCount(count)),
+      );
+      return count > 0 || kinds.has(kind) ? element : undefined;
     };
     const counts = countStates(columns);
     const outliers = columns.reduce((sum, { cells }) => sum + cells.filter(outlierOf).length, 0);
@@ -72,7 +79,8 @@ export class CellsView {
       this.#chips,
       study.states.map((_, state) => {
         const { name, meaning } = lookOf({ state });
-        return chip(state, symbolOf({ state }), name, counts.find((each) => each.state === state)?.count ?? 0, meaning);
+        const count = counts.find((each) => each.state === state)?.count ?? 0;
+        return chip(state, symbolOf({ state }), name, count, meaning);
       }),
       chip("outlier", flag("▲"), "outlier", outliers, "Beyond the whiskers of its plot."),
       chip("marked", flag("⚑"), "left out", marks.all.length, "Marked as bad on this page."),
@@ -83,7 +91,7 @@ export class CellsView {
     const rows = this.#filter.rows();
     const all = counted(study.rows.length, "row");
     this.#grid.show(rows, this.#filter.order);
-    this.#count.textContent = rows.length === study.rows.length ? all : `${whole(rows.length)} of ${all}`;
+    this.#count.textContent = rows.length === study.rows.length ? all : `${formatCount(rows.length)} of ${all}`;
     this.#nothing.hidden = rows.length > 0 && study.columns.length > 0;
     this.#nothing.textContent =
       study.columns.length === 0 ? "This frameset has no columns yet; add one with add-source." : "No row matches.";

@@ -1,17 +1,17 @@
-import type { ColumnData, DiagramNode, Position } from "../src/data.ts";
-import { factList, html, pressable, svg } from "./elements.ts";
-import { countStates, lookOf, study } from "./study.ts";
-import { shareOf, tally } from "./wording.ts";
+import type { ColumnData, DiagramNode, Position } from "../../src/model/data.ts";
+import { countStates, lookOf, study } from "../state/study.ts";
+import { factList, html, pressable, svg } from "../widgets/elements.ts";
+import { describeCounts, shareOf } from "../widgets/wording.ts";
 
 /** A curve that is drawn towards each inner point without passing through it. */
 function curveThrough(points: readonly Position[]): string {
-  return points
-    .map(({ x, y }, index) => {
-      const next = points[index + 1];
-      if (index === 0 || !next) return `${index === 0 ? "M" : "L"}${x} ${y}`;
-      return `Q${x} ${y} ${(x + next.x) / 2} ${(y + next.y) / 2}`;
-    })
-    .join("");
+  const segments = points.map(({ x, y }, index) => {
+    const next = points[index + 1];
+    if (index === 0) return `M${x} ${y}`;
+    if (!next) return `L${x} ${y}`;
+    return `Q${x} ${y} ${(x + next.x) / 2} ${(y + next.y) / 2}`;
+  });
+  return segments.join("");
 }
 
 function progressBar(column: ColumnData, width: number): SVGElement[] {
@@ -37,7 +37,9 @@ function drawNode(node: DiagramNode, showColumn: (column: ColumnData) => void): 
     svg("text", { class: "datatype", x: 14, y: 37 }, detail),
     column && progressBar(column, width),
   );
-  return column ? pressable(element, `${kind} ${name}: ${tally([column])}`, () => showColumn(column)) : element;
+  return column
+    ? pressable(element, `${kind} ${name}: ${describeCounts([column])}`, () => showColumn(column))
+    : element;
 }
 
 /** The graph of columns and pipelines, then each pipeline in words. */

@@ -1,10 +1,12 @@
-import { html } from "./elements.ts";
-import { marks } from "./marks.ts";
+import { marks } from "../state/marks.ts";
+import { html } from "../widgets/elements.ts";
 
 const HEADER = ["row", "column", "action", "entry", "reason", "frequency"];
 
+/** Quotes a cell, and puts `'` before text that a spreadsheet would run as a formula. */
 function csvCell(text = ""): string {
-  return `"${(/^\s*[=+\-@＝＋－＠]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
+  const guarded = /^\s*[=+\-@＝＋－＠]/.test(text) ? `'${text}` : text;
+  return `"${guarded.replaceAll('"', '""')}"`;
 }
 
 /** Downloads the marks as the table that the command `choose` reads. */

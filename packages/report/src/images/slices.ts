@@ -4,7 +4,11 @@ import type { Volume } from "./volume.ts";
 const SIDE = 128;
 const WIDTH = 3 * SIDE;
 const GREYS = 96;
+/** The palette index of a mask's outline. */
 const OUTLINE = 2 * GREYS;
+
+/** The steps from a pixel to its four neighbours. */
+const NEIGHBOURS = [-1, 1, -WIDTH, WIDTH];
 
 /** The world axes that run to the right and upwards in the axial, coronal and sagittal slices. */
 const PLANES = [
@@ -25,7 +29,7 @@ const PALETTE = Uint8Array.from(
 /** Three slices side by side, through the middle of the mask or else of the image. The subject's left is on the left. */
 export function drawSlices(image: Volume, mask?: Volume): string {
   const { centre, extent } = image;
-  const through = mask?.heart ?? centre;
+  const through = mask?.centralVoxel ?? centre;
   const values = new Float32Array(WIDTH * SIDE);
   const labels = new Float32Array(WIDTH * SIDE);
   for (const [panel, [across, up]] of PLANES.entries()) {
@@ -41,9 +45,11 @@ export function drawSlices(image: Volume, mask?: Volume): string {
   }
   const [black, white] = windowOf(values);
   const pixels = Uint8Array.from(values, (value, at) => {
-    const grey = Math.round(Math.min(1, Math.max(0, (value - black) / (white - black) || 0)) * (GREYS - 1));
+    const brightness = (value - black) / (white - black) || 0;
+    const grey = Math.round(Math.min(1, Math.max(0, brightness)) * (GREYS - 1));
     if (labels[at] === 0) return grey;
-    return [-1, 1, -WIDTH, WIDTH].some((step) => labels[at + step] !== labels[at]) ? OUTLINE : GREYS + grey;
+    const isEdge = NEIGHBOURS.some((step) => labels[at + step] !== labels[at]);
+    return isEdge ? OUTLINE : GREYS + grey;
   });
   return pngUrl(pixels, WIDTH, PALETTE);
 }

@@ -14,7 +14,7 @@ export interface StateLook {
 export type Facts = readonly (readonly [name: string, value: string])[];
 
 /** How one result was made. */
-export interface Making {
+export interface ResultRecord {
   /** An index into `methods`. */
   readonly method: number;
   /** When it was finished, in seconds since 1970. */
@@ -45,7 +45,7 @@ export interface ItemData {
   readonly value?: number | string;
   /** The label of the row that it is borrowed from. */
   readonly from?: string;
-  readonly made?: Making;
+  readonly made?: ResultRecord;
   readonly picture?: Picture;
   outlier?: "high" | "low";
 }
@@ -69,7 +69,7 @@ export interface ColumnData {
   readonly coarse?: { readonly labels: readonly string[]; readonly cellOfRow: readonly number[] };
 }
 
-/** A value in a plot: the first row that shows it, its place in its cell, and the value. */
+/** A value in a plot: the first row that shows it, its index in its cell, and the value. */
 export type Point = readonly [row: number, item: number, value: number];
 
 export interface Box {

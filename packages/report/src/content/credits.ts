@@ -1,11 +1,11 @@
 import { listed } from "@frametree/base";
 import { type PipelineDescription, VERSION } from "@frametree/core";
-import type { Credits } from "./data.ts";
+import type { Credits } from "../model/data.ts";
 import { factsOf } from "./records.ts";
 import type { Redactor } from "./redact.ts";
 
-/** One line for the task and for each of its steps that states this. */
-function credited(
+/** One line for the task, and for each of its steps, that has a value for `key`. */
+function creditLines(
   credits: PipelineDescription["credits"],
   key: "version" | "authors" | "licence" | "citation",
 ): string {
@@ -28,15 +28,12 @@ export function creditsOf(
     const version = credits[0]?.version;
     const cited = new Set(citedBy(pipeline).map((citation) => citations.indexOf(citation) + 1));
     const notes = [version === undefined ? "" : `version ${version}`, redactor.settings(parameters)].filter(Boolean);
-    return [
-      `${listed(outputs)} ${outputs.length === 1 ? "was" : "were"} derived`,
-      inputs.length > 0 && `from ${listed(inputs)}`,
-      `by the pipeline ${name}`,
-      notes.length > 0 && `(${notes.join("; ")})`,
-      cited.size > 0 && `[${[...cited].join(", ")}]`,
-    ]
-      .filter(Boolean)
-      .join(" ");
+    const parts = [`${listed(outputs)} ${outputs.length === 1 ? "was" : "were"} derived`];
+    if (inputs.length > 0) parts.push(`from ${listed(inputs)}`);
+    parts.push(`by the pipeline ${name}`);
+    if (notes.length > 0) parts.push(`(${notes.join("; ")})`);
+    if (cited.size > 0) parts.push(`[${[...cited].join(", ")}]`);
+    return parts.join(" ");
   };
   const tools = software.map(({ name, version }) => (version.includes(name) ? version : `${name} ${version}`));
   return {
@@ -54,10 +51,10 @@ export function creditsOf(
         Inputs: inputs.join(", "),
         Outputs: outputs.join(", "),
         Parameters: redactor.settings(parameters),
-        Version: credited(credits, "version"),
-        Authors: credited(credits, "authors"),
-        Licence: credited(credits, "licence"),
-        Citation: credited(credits, "citation"),
+        Version: creditLines(credits, "version"),
+        Authors: creditLines(credits, "authors"),
+        Licence: creditLines(credits, "licence"),
+        Citation: creditLines(credits, "citation"),
       }),
     })),
     software,

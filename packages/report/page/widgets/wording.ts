@@ -1,24 +1,28 @@
-import type { CellData, ColumnData, ItemData } from "../src/data.ts";
+import type { CellData, ColumnData, ItemData } from "../../src/model/data.ts";
+import { countStates, lookOf } from "../state/study.ts";
 import { html } from "./elements.ts";
-import { countStates, lookOf } from "./study.ts";
 
-export const whole = (count: number): string => count.toLocaleString("en");
+export const formatCount = (count: number): string => count.toLocaleString("en");
 
-export const counted = (count: number, noun: string): string => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count: number, noun: string): string =>
+  `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Six significant digits, but every digit of a whole number. */
-export const rounded = (value: number): string =>
-  String(Number.isInteger(value) ? value : Number(value.toPrecision(Math.abs(value) < 1e6 ? 6 : 12)));
+export function formatValue(value: number): string {
+  if (Number.isInteger(value)) return String(value);
+  const digits = Math.abs(value) < 1e6 ? 6 : 12;
+  return String(Number(value.toPrecision(digits)));
+}
 
-export const moment = (time: string | number): string =>
+export const formatTime = (time: string | number): string =>
   new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
 
-/** What a cell holds in a few words, or nothing if it is empty. */
-export function briefly(cell: CellData, column: ColumnData): string | undefined {
+/** What a cell holds, in a few words. Returns undefined if it is empty. */
+export function describeCell(cell: CellData, column: ColumnData): string | undefined {
   const held = (cell.items ?? [cell]).flatMap(({ value }) => value ?? []);
   if (held.length === 0) return undefined;
   if (column.holds === "files") return held.length > 1 ? counted(held.length, "item") : `${held[0]}`.split("/").at(-1);
-  return held.map((value) => (typeof value === "number" ? rounded(value) : value)).join(", ");
+  return held.map((value) => (typeof value === "number" ? formatValue(value) : value)).join(", ");
 }
 
 export function symbolOf(item: Pick<ItemData, "state">): HTMLElement {
@@ -32,13 +36,13 @@ export function badgeOf(item: Pick<ItemData, "state">): HTMLElement {
 }
 
 /** `38 done, 2 failed`. */
-export function tally(columns: readonly ColumnData[]): string {
+export function describeCounts(columns: readonly ColumnData[]): string {
   return countStates(columns)
-    .map((each) => `${whole(each.count)} ${lookOf(each).name}`)
+    .map((each) => `${formatCount(each.count)} ${lookOf(each).name}`)
     .join(", ");
 }
 
-/** How many cells of these columns need nothing, and how many there are. */
+/** How many cells of these columns are present or done, and how many there are. */
 export function progressOf(columns: readonly ColumnData[]): [good: number, all: number] {
   const counts = countStates(columns);
   const sum = (some: typeof counts): number => some.reduce((total, { count }) => total + count, 0);
@@ -57,5 +61,9 @@ export function stateBar(columns: readonly ColumnData[]): HTMLElement {
     part.style.flexGrow = String(each.count);
     return part;
   });
-  return html("span", { class: "bar", role: "img", "aria-label": tally(columns), title: tally(columns) }, parts);
+  return html(
+    "span",
+    { class: "bar", role: "img", "aria-label": describeCounts(columns), title: describeCounts(columns) },
+    parts,
+  );
 }

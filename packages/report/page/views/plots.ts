@@ -1,18 +1,22 @@
-import type { Box, ColumnData, Plot, Point } from "../src/data.ts";
+import type { Box, ColumnData, Plot, Point } from "../../src/model/data.ts";
+import { required, rowName, study } from "../state/study.ts";
+import { button, type Child, html, pressable, svg } from "../widgets/elements.ts";
+import { counted, formatCount, formatValue } from "../widgets/wording.ts";
 import type { Detail } from "./detail.ts";
-import { button, type Child, html, pressable, svg } from "./elements.ts";
-import { found, rowName, study } from "./study.ts";
-import { counted, rounded, whole } from "./wording.ts";
 
-const [LEFT, TOP, BOTTOM] = [62, 12, 212];
-const LEAST_WIDTH = 400;
-const LEAST_BAND = 56;
-/** A box with more points has them drawn as one shape, and only its furthest outliers can be chosen. */
-const MOST_POINTS = 100;
+/** The edges of the plotting area, in pixels. */
+const LEFT = 62;
+const TOP = 12;
+const BOTTOM = 212;
+const MIN_WIDTH = 400;
+const MIN_BAND = 56;
+/** If a box has more points, they are drawn as one shape, and only its furthest outliers can be clicked. */
+const MAX_POINTS = 100;
 
 /** Round numbers that enclose a range in about five steps. */
 function ticksFor(low: number, high: number): number[] {
-  const span = high - low > Math.abs(high) * 1e-9 ? high - low : Math.abs(high) || 1;
+  const isFlat = high - low <= Math.abs(high) * 1e-9;
+  const span = isFlat ? Math.abs(high) || 1 : high - low;
   const power = 10 ** Math.floor(Math.log10(span / 5));
   const step = power * ([1, 2, 5].find((multiple) => span / (power * multiple) <= 6) ?? 10);
   const first = Math.floor((low - span / 50) / step);
@@ -24,7 +28,7 @@ const tickText = (tick: number): string => (String(tick).length > 8 ? tick.toExp
 
 const isOutlier = ({ summary }: Box, [, , value]: Point): boolean => value < summary[0] || value > summary[4];
 
-interface Frame {
+interface PlotFrame {
   readonly column: ColumnData;
   readonly detail: Detail;
   /** The width that each box has to itself. */
@@ -32,29 +36,39 @@ interface Frame {
   y(value: number): number;
 }
 
-function drawBox(box: Box, x: number, { column, detail, band, y }: Frame): Child[] {
+/** A point as it is drawn. */
+interface Dot {
+  readonly point: Point;
+  /** The SVG path command that moves to it. */
+  readonly at: string;
+  readonly isOut: boolean;
+}
+
+function clickableDots(dots: readonly Dot[], median: number): Set<Dot> {
+  if (dots.length <= MAX_POINTS) return new Set(dots);
+  const distance = ({ point }: Dot): number => Math.abs(point[2] - median);
+  const outliers = dots.filter(({ isOut }) => isOut).sort((a, b) => distance(b) - distance(a));
+  return new Set(outliers.slice(0, MAX_POINTS / 4));
+}
+
+/** A diamond for an outlier, or else a line of no length, whose round cap shows as a dot. */
+const dotPath = ({ at, isOut }: Dot): string => at + (isOut ? "m0 -5l5 5l-5 5l-5 -5z" : "h0");
+
+function drawBox(box: Box, x: number, { column, detail, band, y }: PlotFrame): Child[] {
   const { summary, points, labels } = box;
   const [low, lower, median, upper, high] = summary;
   const half = Math.min(34, band * 0.3);
   // Steps of the golden ratio spread points evenly, and the same way every time.
-  const dots = points.map((point, index) => ({
-    point,
-    at: `M${(x + (((0.5 + index * 0.618) % 1) - 0.5) * half * 1.5).toFixed(1)} ${y(point[2]).toFixed(1)}`,
-    isOut: isOutlier(box, point),
-  }));
-  const distance = ({ point }: (typeof dots)[number]): number => Math.abs(point[2] - median);
-  const chosen = new Set(
-    dots.length <= MOST_POINTS
-      ? dots
-      : dots
-          .filter(({ isOut }) => isOut)
-          .sort((a, b) => distance(b) - distance(a))
-          .slice(0, MOST_POINTS / 4),
-  );
-  const shape = ({ at, isOut }: (typeof dots)[number]): string => at + (isOut ? "m0 -5l5 5l-5 5l-5 -5z" : "h0");
-  const crowd = (isOut: boolean): string =>
-    dots.flatMap((dot) => (dot.isOut === isOut && !chosen.has(dot) ? shape(dot) : [])).join("");
-  const words = `median ${rounded(median)}, quartiles ${rounded(lower)} and ${rounded(upper)}`;
+  const dots = points.map((point, index): Dot => {
+    const jitter = (((0.5 + index * 0.618) % 1) - 0.5) * half * 1.5;
+    return { point, at: `M${(x + jitter).toFixed(1)} ${y(point[2]).toFixed(1)}`, isOut: isOutlier(box, point) };
+  });
+  const clickable = clickableDots(dots, median);
+  const crowd = (isOut: boolean): string => {
+    const others = dots.filter((dot) => dot.isOut === isOut && !clickable.has(dot));
+    return others.map(dotPath).join("");
+  };
+  const words = `median ${formatValue(median)}, quartiles ${formatValue(lower)} and ${formatValue(upper)}`;
   const fitted = (text: string): string => (text.length * 7 > band ? `${text.slice(0, band / 7 - 1)}…` : text);
   return [
     svg("path", { class: "whisker", d: `M${x} ${y(low)}V${y(lower)}M${x} ${y(upper)}V${y(high)}` }),
@@ -66,15 +80,15 @@ function drawBox(box: Box, x: number, { column, detail, band, y }: Frame): Child
     svg("path", { class: "crowd", d: crowd(false) }),
     svg("path", { class: "far-crowd", d: crowd(true) }),
     svg("path", { class: "median", d: `M${x - half} ${y(median)}h${2 * half}` }),
-    ...Array.from(chosen, (dot) => {
-      const place = { row: dot.point[0], column };
-      const label = `${rowName(place)}: ${rounded(dot.point[2])}${dot.isOut ? ", an outlier" : ""}`;
-      const mark = svg("path", { class: dot.isOut ? "far" : "dot", d: shape(dot) });
-      pressable(mark, label, () => detail.open(place, true));
-      if (!dot.isOut) mark.tabIndex = -1; // the grid is the way to these by keyboard
+    ...Array.from(clickable, (dot) => {
+      const position = { row: dot.point[0], column };
+      const label = `${rowName(position)}: ${formatValue(dot.point[2])}${dot.isOut ? ", an outlier" : ""}`;
+      const mark = svg("path", { class: dot.isOut ? "far" : "dot", d: dotPath(dot) });
+      pressable(mark, label, () => detail.open(position, true));
+      if (!dot.isOut) mark.tabIndex = -1; // Keyboard users reach these cells through the grid.
       return mark;
     }),
-    ...[...labels, `n = ${whole(points.length)}`].map((text, line) =>
+    ...[...labels, `n = ${formatCount(points.length)}`].map((text, line) =>
       svg(
         "text",
         { x, y: BOTTOM + 18 + 15 * line, class: line < labels.length ? "name" : "size" },
@@ -85,14 +99,14 @@ function drawBox(box: Box, x: number, { column, detail, band, y }: Frame): Child
   ];
 }
 
-function figureOf(plot: Plot, detail: Detail, listOutliers: (column: ColumnData) => void): HTMLElement {
+function drawPlot(plot: Plot, detail: Detail, listOutliers: (column: ColumnData) => void): HTMLElement {
   const { boxes, axes, title } = plot;
-  const column = found(study.columns[plot.column]);
+  const column = required(study.columns[plot.column]);
   const values = Float64Array.from(boxes.flatMap(({ points }) => points.map(([, , value]) => value))).sort();
-  const ticks = ticksFor(found(values[0]), found(values.at(-1)));
+  const ticks = ticksFor(required(values[0]), required(values.at(-1)));
   const [least = 0, most = 1] = [ticks[0], ticks.at(-1)];
   const y = (value: number): number => BOTTOM - ((value - least) / (most - least) || 0) * (BOTTOM - TOP);
-  const width = Math.max(LEAST_WIDTH, LEFT + boxes.length * LEAST_BAND);
+  const width = Math.max(MIN_WIDTH, LEFT + boxes.length * MIN_BAND);
   const band = (width - LEFT) / boxes.length;
   const by = axes.length > 0 ? ` by ${axes.join(" and ")}` : "";
   const drawing = svg(
@@ -110,7 +124,7 @@ function figureOf(plot: Plot, detail: Detail, listOutliers: (column: ColumnData)
   const link = { class: "chip outlier", title: "List them in the grid" };
   return html(
     "figure",
-    { class: width > 1.3 * LEAST_WIDTH ? "card plot wide" : "card plot" },
+    { class: width > 1.3 * MIN_WIDTH ? "card plot wide" : "card plot" },
     html(
       "figcaption",
       {},
@@ -124,7 +138,7 @@ function figureOf(plot: Plot, detail: Detail, listOutliers: (column: ColumnData)
 export function plotsView(detail: Detail, listOutliers: (column: ColumnData) => void): HTMLElement {
   const hint =
     "A box spans the quartiles. A diamond is an outlier: over 1.5 box lengths beyond it, among five values or more. Choose a point to see its cell.";
-  const figures = study.plots.map((plot) => figureOf(plot, detail, listOutliers));
+  const figures = study.plots.map((plot) => drawPlot(plot, detail, listOutliers));
   return html(
     "div",
     { class: "scroller" },

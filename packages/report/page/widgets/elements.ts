@@ -5,12 +5,14 @@ type Attributes = Readonly<Record<string, string | number | false | undefined>>;
 
 export function fill<E extends Element>(element: E, ...children: readonly (Child | readonly Child[])[]): E {
   const fragment = new DocumentFragment();
-  for (const child of children.flat()) if (child) fragment.append(child);
+  for (const child of children.flat()) {
+    if (child) fragment.append(child);
+  }
   element.replaceChildren(fragment);
   return element;
 }
 
-function set<E extends Element>(element: E, attributes: Attributes): E {
+function setAttributes<E extends Element>(element: E, attributes: Attributes): E {
   for (const [name, value] of Object.entries(attributes))
     if (value !== undefined && value !== false) element.setAttribute(name, String(value));
   return element;
@@ -21,7 +23,7 @@ export function html<Tag extends keyof HTMLElementTagNameMap>(
   attributes: Attributes = {},
   ...children: readonly (Child | readonly Child[])[]
 ): HTMLElementTagNameMap[Tag] {
-  return fill(set(document.createElement(tag), attributes), ...children);
+  return fill(setAttributes(document.createElement(tag), attributes), ...children);
 }
 
 export function svg<Tag extends keyof SVGElementTagNameMap>(
@@ -29,7 +31,7 @@ export function svg<Tag extends keyof SVGElementTagNameMap>(
   attributes: Attributes = {},
   ...children: readonly (Child | readonly Child[])[]
 ): SVGElementTagNameMap[Tag] {
-  return fill(set(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes), ...children);
+  return fill(setAttributes(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes), ...children);
 }
 
 export function button(attributes: Attributes, press: () => void, ...children: readonly Child[]): HTMLButtonElement {
@@ -40,7 +42,7 @@ export function button(attributes: Attributes, press: () => void, ...children: r
 
 /** Makes part of a drawing act as a button. */
 export function pressable<E extends SVGElement>(element: E, label: string, press: () => void): E {
-  set(element, { role: "button", tabindex: 0, "aria-label": label }).append(svg("title", {}, label));
+  setAttributes(element, { role: "button", tabindex: 0, "aria-label": label }).append(svg("title", {}, label));
   element.addEventListener("click", press);
   element.addEventListener("keydown", (event) => {
     if (event.key !== "Enter" && event.key !== " ") return;
@@ -62,6 +64,7 @@ export function select(
 }
 
 export function factList(facts: readonly (readonly [string, Child])[]): HTMLElement {
-  const pairs = facts.flatMap(([name, value]) => (value ? [html("dt", {}, name), html("dd", {}, value)] : []));
+  const given = facts.filter(([, value]) => value);
+  const pairs = given.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
   return html("dl", { class: "facts" }, pairs);
 }

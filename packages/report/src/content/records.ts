@@ -1,18 +1,24 @@
 import { checksumFromHex, hexOfChecksum, naturalOrder } from "@frametree/base";
 import { describeKeys, type GridItem } from "@frametree/core";
 import { join } from "shlex";
-import type { Credits, Facts, Making } from "./data.ts";
+import type { Credits, Facts, ResultRecord } from "../model/data.ts";
 import type { Redactor } from "./redact.ts";
 
 type Provenance = NonNullable<GridItem["provenance"]>;
 
-const MOST_INPUTS = 50;
+const MAX_INPUTS = 50;
 
 /** Enough of a checksum to compare by eye. */
-const short = (digest: string): string => checksumFromHex(hexOfChecksum(digest, 8));
+const shortChecksum = (digest: string): string => checksumFromHex(hexOfChecksum(digest, 8));
 
-export const factsOf = (facts: Readonly<Record<string, string | undefined>>): Facts =>
-  Object.entries(facts).flatMap(([name, value]) => (value ? [[name, value] as const] : []));
+/** Lists the facts that have a value. */
+export function factsOf(values: Readonly<Record<string, string | undefined>>): Facts {
+  const facts: [string, string][] = [];
+  for (const [name, value] of Object.entries(values)) {
+    if (value) facts.push([name, value]);
+  }
+  return facts;
+}
 
 const toolsOf = ({ software, converters = [] }: Provenance): (readonly [string, string])[] => [
   ...Object.entries(software),
@@ -20,7 +26,7 @@ const toolsOf = ({ software, converters = [] }: Provenance): (readonly [string, 
 ];
 
 /** Shortens provenance for the page, keeping once what many records share. Hosts and user names are left out. */
-export class Records {
+export class RecordSummaries {
   readonly #redactor: Redactor;
   readonly #methods = new Map<string, { index: number; first: Provenance; results: number }>();
 
@@ -28,7 +34,7 @@ export class Records {
     this.#redactor = redactor;
   }
 
-  add(made: Provenance): Making {
+  add(made: Provenance): ResultRecord {
     const { pipeline, task, recipe, software, converters, outputs, command, decisions } = made;
     const identity = JSON.stringify([pipeline, task, recipe?.parameters, recipe?.environment, software, converters]);
     const method = this.#methods.get(identity) ?? { index: this.#methods.size, first: made, results: 0 };
@@ -41,7 +47,7 @@ export class Records {
       at: Math.round(finished / 1000),
       seconds: (finished - Date.parse(made.started)) / 1000,
       inputs: this.#inputs([...made.inputs, ...(made.read ?? [])]),
-      checksum: outputs.length === 1 && output?.files ? short(output.digest) : undefined,
+      checksum: outputs.length === 1 && output?.files ? shortChecksum(output.digest) : undefined,
       command: command && this.#redactor.text(join(command)),
       decisions: decisions?.map(({ action, at, what, note }) =>
         this.#redactor.text(`${action} on ${at.slice(0, 10)}: ${what}${note ? ` (${note})` : ""}`),
@@ -64,7 +70,7 @@ export class Records {
     );
   }
 
-  /** Each version of each tool, with the number of results that it had a part in. */
+  /** Each version of each tool, with the number of results that it was used for. */
   get software(): Credits["software"] {
     const tools = new Map<string, Credits["software"][number]>();
     for (const { first, results } of this.#methods.values()) {
@@ -78,10 +84,12 @@ export class Records {
 
   /** Values are left out, as they may be of columns that the report was not asked to show. */
   #inputs(inputs: Provenance["inputs"]): string[] {
-    const lines = inputs.slice(0, MOST_INPUTS).map(({ column, row, keys, digest, files }) => {
-      const name = column + (keys ? ` (${describeKeys(keys)})` : "") + (row ? ` of ${row}` : "");
-      return files ? `${name}, ${short(digest)}` : name;
+    const lines = inputs.slice(0, MAX_INPUTS).map(({ column, row, keys, digest, files }) => {
+      let name = column;
+      if (keys) name += ` (${describeKeys(keys)})`;
+      if (row) name += ` of ${row}`;
+      return files ? `${name}, ${shortChecksum(digest)}` : name;
     });
-    return inputs.length > MOST_INPUTS ? [...lines, `and ${inputs.length - MOST_INPUTS} more`] : lines;
+    return inputs.length > MAX_INPUTS ? [...lines, `and ${inputs.length - MAX_INPUTS} more`] : lines;
   }
 }

@@ -1,5 +1,5 @@
 import type { CellState } from "@frametree/core";
-import type { StateLook } from "./data.ts";
+import type { StateLook } from "../model/data.ts";
 
 /** In the order of the page's legend. */
 export const LOOKS: Readonly<Record<CellState, Omit<StateLook, "name">>> = {

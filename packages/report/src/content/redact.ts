@@ -22,18 +22,19 @@ const FOLDERS = /(?<=^|[\s"'`=([,]|:(?!\/\/))(?:file:\/\/)?(?:\/[^\s/"'`]+)+\/(?
 // biome-ignore lint/suspicious/noControlCharactersInRegex: it removes terminal colours
 const TERMINAL_CODE = /\x1B\[[\d;?]*[A-Za-z]/g;
 
-/** Takes out of free text what should not travel with a report. It goes by patterns, so it cannot find everything. */
+/** Removes from free text what should not be shared with a report. It uses patterns, so it cannot find everything. */
 export class Redactor {
   readonly #root: string | undefined;
   readonly #secrets: readonly string[];
 
-  /** `settings` are environment variables and parameters. The values of those named like secrets are hunted down. */
+  /** `settings` are environment variables and parameters. The value of one named like a secret is removed everywhere. */
   constructor(root: string | undefined, settings: readonly (readonly [string, unknown])[]) {
     this.#root = root;
     this.#secrets = settings
-      .flatMap(([name, value]) =>
-        SECRET_NAME.test(name) && typeof value === "string" && value.length > 5 ? value : [],
-      )
+      .filter(([name]) => SECRET_NAME.test(name))
+      .map(([, value]) => value)
+      .filter((value) => typeof value === "string")
+      .filter((value) => value.length > 5)
       .sort((a, b) => b.length - a.length);
   }
 
@@ -51,12 +52,12 @@ export class Redactor {
 
   /** `frac = 0.4, mode = fast`. */
   settings(values: Readonly<Record<string, unknown>>): string {
-    const spell = (name: string, value: unknown): string =>
-      SECRET_NAME.test(name) || PATIENT_TAG.test(`${name}=`)
-        ? REMOVED
-        : this.text(typeof value === "string" ? value : JSON.stringify(value));
-    return Object.entries(values)
-      .map(([name, value]) => `${name} = ${spell(name, value)}`)
-      .join(", ");
+    const pairs = Object.entries(values).map(([name, value]) => `${name} = ${this.#setting(name, value)}`);
+    return pairs.join(", ");
+  }
+
+  #setting(name: string, value: unknown): string {
+    if (SECRET_NAME.test(name) || PATIENT_TAG.test(`${name}=`)) return REMOVED;
+    return this.text(typeof value === "string" ? value : JSON.stringify(value));
   }
 }

@@ -1,10 +1,10 @@
-import type { ColumnData } from "../src/data.ts";
+import type { ColumnData } from "../../src/model/data.ts";
+import { outlierOf, type SortOrder } from "../state/filter.ts";
+import { marks } from "../state/marks.ts";
+import { type CellPosition, cellAt, lookOf, required, study, textAt } from "../state/study.ts";
+import { fill, html } from "../widgets/elements.ts";
+import { describeCell, shareOf, stateBar, symbolOf } from "../widgets/wording.ts";
 import type { Detail } from "./detail.ts";
-import { fill, html } from "./elements.ts";
-import { type Order, outlierOf } from "./filter.ts";
-import { marks } from "./marks.ts";
-import { cellAt, found, lookOf, type Place, study, textAt } from "./study.ts";
-import { briefly, shareOf, stateBar, symbolOf } from "./wording.ts";
 
 const ROW_PIXELS = 34;
 /** Rows drawn beyond each edge of the view, so that scrolling shows no gap. */
@@ -12,20 +12,20 @@ const MARGIN_ROWS = 8;
 /** The line of the cursor when it is on the headings. */
 const HEAD = -1;
 
-function cellElement(place: Place, id: string): HTMLElement {
-  const cell = cellAt(place);
+function cellElement(position: CellPosition, id: string): HTMLElement {
+  const cell = cellAt(position);
   const { name, tone } = lookOf(cell);
-  const value = briefly(cell, place.column);
+  const value = describeCell(cell, position.column);
   const outlier = outlierOf(cell);
-  const isMarked = marks.covers(place);
-  // A value that is not to be trusted is shown beside its state. A file's name would only crowd that out.
-  const showsValue = value !== undefined && (tone === "good" || place.column.holds !== "files");
+  const isMarked = marks.covers(position);
+  // A value that is not up to date is shown beside its state. A file's name would leave no room for the state.
+  const showsValue = value !== undefined && (tone === "good" || position.column.holds !== "files");
   return html(
     "div",
     {
       id,
       role: "gridcell",
-      class: `cell ${tone} ${place.column.holds}${isMarked ? " marked" : ""}`,
+      class: `cell ${tone} ${position.column.holds}${isMarked ? " marked" : ""}`,
       title: [name, textAt(cell.reason) || value].filter(Boolean).join(": "),
       "aria-label": [name, value, outlier && `${outlier} outlier`, isMarked && "left out"].filter(Boolean).join(", "),
     },
@@ -81,7 +81,7 @@ export class Grid {
     marks.addEventListener("change", () => this.#redraw());
   }
 
-  show(rows: readonly number[], order: Order | undefined): void {
+  show(rows: readonly number[], order: SortOrder | undefined): void {
     this.#rows = rows;
     this.#cursor.line = Math.min(this.#cursor.line, 0, rows.length - 1);
     for (const [index, element] of this.#headings.entries()) {
@@ -103,7 +103,9 @@ export class Grid {
     const { scrollTop, clientHeight } = this.element;
     const first = Math.max(0, Math.floor(scrollTop / ROW_PIXELS) - MARGIN_ROWS);
     const end = Math.min(this.#rows.length, Math.ceil((scrollTop + clientHeight) / ROW_PIXELS) + MARGIN_ROWS);
-    for (const line of this.#drawn.keys()) if (line < first || line >= end) this.#drawn.delete(line);
+    for (const line of this.#drawn.keys()) {
+      if (line < first || line >= end) this.#drawn.delete(line);
+    }
     const lines = Array.from({ length: end - first }, (_, offset) => this.#line(first + offset));
     fill(this.#body, lines);
     const id = `cell_${this.#cursor.line}_${this.#cursor.column}`;
@@ -115,8 +117,8 @@ export class Grid {
   #line(line: number): HTMLElement {
     const known = this.#drawn.get(line);
     if (known) return known;
-    const row = found(this.#rows[line]);
-    const label = found(study.rows[row]).label || "the whole study";
+    const row = required(this.#rows[line]);
+    const label = required(study.rows[row]).label || "the whole study";
     const element = html(
       "div",
       { role: "row", class: "row", "aria-rowindex": line + 2 },
@@ -143,15 +145,19 @@ export class Grid {
   #activate(): void {
     const column = study.columns[this.#cursor.column];
     const row = this.#rows[this.#cursor.line];
-    if (column && row === undefined) this.#sort(column);
-    if (!column || row === undefined) return;
+    if (!column) return;
+    if (row === undefined) {
+      this.#sort(column);
+      return;
+    }
     this.#detail.open({ row, column });
     this.#moveTo(this.#cursor.line, this.#cursor.column); // the panel has taken some of the grid's room
   }
 
   #onClick({ target }: MouseEvent): void {
-    const [, line, column] = (target instanceof Element && target.closest("[id^=cell_]")?.id.split("_")) || [];
-    if (line === undefined) return;
+    const cell = target instanceof Element ? target.closest("[id^=cell_]") : null;
+    if (!cell) return;
+    const [, line, column] = cell.id.split("_");
     this.#moveTo(Number(line), Number(column));
     this.#activate();
   }
@@ -171,9 +177,11 @@ export class Grid {
       End: isFar ? [Infinity, column] : [line, Infinity],
     };
     const move = moves[event.key];
-    if (event.altKey || (!move && event.key !== "Enter" && event.key !== " ")) return;
+    const isActivation = event.key === "Enter" || event.key === " ";
+    if (event.altKey || !(move || isActivation)) return;
     event.preventDefault();
     if (move) this.#moveTo(...move);
-    if (!move || (this.#detail.isOpen && this.#cursor.line !== HEAD)) this.#activate();
+    // An open panel follows the cursor.
+    if (isActivation || (this.#detail.isOpen && this.#cursor.line !== HEAD)) this.#activate();
   }
 }

@@ -1,13 +1,13 @@
-import type { CellData, ColumnData } from "../src/data.ts";
+import type { CellData, ColumnData } from "../../src/model/data.ts";
 import { marks } from "./marks.ts";
-import { allRows, cellAt, itemsOf, lookOf, type Place, study, textAt } from "./study.ts";
+import { allRows, type CellPosition, cellAt, itemsOf, lookOf, study, textAt } from "./study.ts";
 
 export const outlierOf = (cell: CellData) => itemsOf(cell).find(({ outlier }) => outlier)?.outlier;
 
 /** A kind of cell to look for: those in a state, by its index, or those with a flag. */
-export type Kind = number | "outlier" | "marked";
+export type CellKind = number | "outlier" | "marked";
 
-export interface Order {
+export interface SortOrder {
   readonly column: ColumnData;
   readonly isDescending: boolean;
 }
@@ -17,21 +17,28 @@ const collator = new Intl.Collator("en", { numeric: true });
 /** Which rows the grid shows, and in what order. */
 export class Filter {
   search = "";
-  /** The one column to look in for `kinds` and the search, if not in all. */
+  /** The one column to look in for `kinds` and the search. If undefined, all are used. */
   column: ColumnData | undefined;
-  readonly kinds = new Set<Kind>();
-  order: Order | undefined;
+  readonly kinds = new Set<CellKind>();
+  order: SortOrder | undefined;
   readonly #texts = new Map<CellData, string>();
 
   get columns(): readonly ColumnData[] {
     return this.column ? [this.column] : study.columns;
   }
 
+  /** Each call for one column moves on: ascending, descending, then unsorted. */
+  cycleOrder(column: ColumnData): void {
+    if (this.order?.column !== column) this.order = { column, isDescending: false };
+    else if (!this.order.isDescending) this.order = { column, isDescending: true };
+    else this.order = undefined;
+  }
+
   /** A row is shown if it has a cell of any chosen kind, and every word of the search. */
   rows(): number[] {
     const { columns, kinds, order } = this;
     const words = this.search.toLowerCase().split(/\s+/).filter(Boolean);
-    // A coarser cell's reason names the rows under it, and a search for one of those should not bring them all.
+    // A coarser cell's reason names the rows under it, so a search for one of those rows would match them all.
     const searched = columns.filter((column) => !column.coarse || column.kind === "source" || column === this.column);
     const rows = allRows.filter((row) => {
       if (kinds.size > 0 && !columns.some((column) => this.#isWanted({ row, column }))) return false;
@@ -41,16 +48,16 @@ export class Filter {
         name.includes(word) || searched.some((column) => this.#textOf(cellAt({ row, column })).includes(word));
       return words.every(isInRow);
     });
-    return order ? sorted(rows, order) : rows;
+    return order ? sortRows(rows, order) : rows;
   }
 
-  #isWanted(place: Place): boolean {
+  #isWanted(position: CellPosition): boolean {
     const { kinds } = this;
-    const cell = cellAt(place);
+    const cell = cellAt(position);
     return (
       kinds.has(cell.state) ||
       (kinds.has("outlier") && outlierOf(cell) !== undefined) ||
-      (kinds.has("marked") && marks.covers(place))
+      (kinds.has("marked") && marks.covers(position))
     );
   }
 
@@ -65,8 +72,8 @@ export class Filter {
   }
 }
 
-/** By value, with empty cells last whichever the direction. Files go by state. */
-function sorted(rows: readonly number[], { column, isDescending }: Order): number[] {
+/** Sorts by value, with empty cells last in either direction. Files are sorted by state. */
+function sortRows(rows: readonly number[], { column, isDescending }: SortOrder): number[] {
   const keyed = rows.map((row) => {
     const cell = cellAt({ row, column });
     const value = column.holds === "files" ? cell.state : itemsOf(cell)[0]?.value;

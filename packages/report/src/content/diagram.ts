@@ -1,6 +1,6 @@
 import { Graph, layout } from "@dagrejs/dagre";
 import type { Column, PipelineDescription } from "@frametree/core";
-import type { Diagram, DiagramNode } from "./data.ts";
+import type { Diagram, DiagramNode } from "../model/data.ts";
 
 /** Names are ASCII and are set in a fixed-width font, so their widths are known without a browser. */
 const NAME_PIXELS = 8;
@@ -8,7 +8,7 @@ const DETAIL_PIXELS = 6.7;
 const PROGRESS_PIXELS = 112;
 
 /** Lays out columns and the pipelines between them, from left to right. */
-export function diagramOf(columns: readonly Column[], pipelines: readonly PipelineDescription[]): Diagram {
+export function layOutDiagram(columns: readonly Column[], pipelines: readonly PipelineDescription[]): Diagram {
   const graph = new Graph().setGraph({ rankdir: "LR", nodesep: 20, ranksep: 36, marginx: 8, marginy: 8 });
   const nodes: DiagramNode[] = [];
   const add = (id: string, kind: DiagramNode["kind"], name: string, detail: string): void => {
@@ -22,8 +22,8 @@ export function diagramOf(columns: readonly Column[], pipelines: readonly Pipeli
   for (const { name, inputs, outputs } of pipelines) {
     const id = `pipeline ${name}`;
     add(id, "pipeline", name, "");
-    for (const input of inputs) if (graph.hasNode(input)) graph.setEdge(input, id, {});
-    for (const output of outputs) if (graph.hasNode(output)) graph.setEdge(id, output, {});
+    for (const input of inputs.filter((column) => graph.hasNode(column))) graph.setEdge(input, id, {});
+    for (const output of outputs.filter((column) => graph.hasNode(column))) graph.setEdge(id, output, {});
   }
   if (nodes.length > 0) layout(graph);
   const { width = 0, height = 0 } = graph.graph();

@@ -11,8 +11,8 @@ const cross = (a: Vector, b: Vector): Vector => [
 ];
 const vector = (part: (axis: 0 | 1 | 2) => number): Vector => [part(0), part(1), part(2)];
 
-/** An image with no more whole values than this, zero among them, is taken for a mask or a map of labels. */
-const MOST_LABELS = 16;
+/** An image with at most this many different whole values, with 0 or 1 among them, is treated as a mask or a label map. */
+const MAX_LABELS = 16;
 
 /** One volume, read by position in the world so that its grid and orientation do not matter. */
 export class Volume {
@@ -27,7 +27,7 @@ export class Volume {
 
   constructor({ data, shape, zooms, affine, slope, intercept, units, header }: StoredNifti) {
     const size = vector((axis) => shape[axis] ?? 1);
-    // Of a complex or RGB voxel's parts, the length is shown.
+    // For a complex or RGB voxel, the magnitude is shown.
     const parts = data.length / shape.reduce((count, length) => count * length, 1);
     this.#values = new Float32Array(size[0] * size[1] * size[2]);
     for (let at = 0; at < this.#values.length; at++) {
@@ -60,11 +60,10 @@ export class Volume {
 
   /** The side of the smallest upright cube that holds the image. */
   get extent(): number {
-    const along = (row: 0 | 1 | 2): number =>
-      dot(
-        this.#size,
-        vector((axis) => Math.abs(this.#affine[row][axis])),
-      );
+    const along = (row: 0 | 1 | 2): number => {
+      const steps = vector((axis) => Math.abs(this.#affine[row][axis]));
+      return dot(this.#size, steps);
+    };
     return Math.max(...vector(along));
   }
 
@@ -73,14 +72,16 @@ export class Volume {
     let last = Number.NaN;
     for (const value of this.#values) {
       if (value === last) continue;
-      if (!Number.isInteger(value) || labels.add(value).size > MOST_LABELS) return false;
+      if (!Number.isInteger(value)) return false;
+      labels.add(value);
+      if (labels.size > MAX_LABELS) return false;
       last = value;
     }
     return labels.has(0) || labels.has(1);
   }
 
-  /** The marked voxel that is nearest the middle of all that are, so that slices meet even a ring or two lesions. */
-  get heart(): Vector | undefined {
+  /** The non-zero voxel nearest to the centroid. The centroid itself may be outside the mask, as for a ring or two lesions. */
+  get centralVoxel(): Vector | undefined {
     const sum: [number, number, number] = [0, 0, 0];
     let count = 0;
     this.#eachMarked((i, j, k) => {
@@ -94,7 +95,10 @@ export class Volume {
     let least = Infinity;
     this.#eachMarked((i, j, k) => {
       const gap = (i - x) ** 2 + (j - y) ** 2 + (k - z) ** 2;
-      if (gap < least) [least, nearest] = [gap, [i, j, k]];
+      if (gap < least) {
+        least = gap;
+        nearest = [i, j, k];
+      }
     });
     return nearest && this.#inWorld(nearest);
   }
@@ -106,8 +110,14 @@ export class Volume {
 
   #eachMarked(visit: (i: number, j: number, k: number) => void): void {
     const [width, height, depth] = this.#size;
-    for (let k = 0, at = 0; k < depth; k++)
-      for (let j = 0; j < height; j++) for (let i = 0; i < width; i++) if (this.#values[at++]) visit(i, j, k);
+    let at = 0;
+    for (let k = 0; k < depth; k++) {
+      for (let j = 0; j < height; j++) {
+        for (let i = 0; i < width; i++) {
+          if (this.#values[at++]) visit(i, j, k);
+        }
+      }
+    }
   }
 
   #inWorld([i, j, k]: Vector): Vector {

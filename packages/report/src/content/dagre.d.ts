@@ -1,4 +1,4 @@
-// The library's own declarations import without extensions, so Node's resolution takes them all for `any`.
+// The library's own declarations import without extensions, so under Node's resolution all their types are `any`.
 declare module "@dagrejs/dagre" {
   export class Graph {
     setGraph(options: { rankdir: "LR"; nodesep: number; ranksep: number; marginx: number; marginy: number }): this;
