@@ -35,7 +35,7 @@ describe("the shapefile of the manual", async () => {
   const manual = read(PROJECT, "docs/file-formats.md");
   const source = /```ts\n(\/\/ shapefile\.ts\n.*?)```/s
     .exec(manual)[1]
-    .replace('"frametree-ts"', JSON.stringify(join(import.meta.dirname, "index.ts")));
+    .replace('"frametree-ts"', JSON.stringify(join(import.meta.dirname, "../index.ts")));
   const { Shapefile } = await import(file("shapefile.ts", source));
 
   /** The header of a shapefile with no shapes, as ESRI's technical description lays it out. */
