@@ -10,11 +10,10 @@ import "./src/built-in.ts";
 import { appSchema } from "@frametree/apps";
 import { specSchema } from "@frametree/core";
 import { taskLayerSchema } from "@frametree/tasks";
+export { SCALAR_FIELDS } from "./packages/cli/src/completion/names.ts";
 export { registeredFormats } from "@frametree/formats";
 export { toJSONSchema } from "zod";
 export const KINDS = { frameset: specSchema, task: taskLayerSchema, app: appSchema };`;
-
-const FIELDS = ["field/text", "field/integer", "field/decimal", "field/boolean"];
 
 function* nodesIn(node) {
   yield node;
@@ -52,9 +51,9 @@ export async function writeSchemas(options) {
   const outfile = resolve("dist/schemas/source.js");
   mkdirSync("dist/schemas", { recursive: true });
   await build({ ...options, stdin: { contents: ENTRY, resolveDir: "." }, outfile, plugins: [descriptions] });
-  const { KINDS, registeredFormats, toJSONSchema } = await import(pathToFileURL(outfile));
+  const { KINDS, SCALAR_FIELDS, registeredFormats, toJSONSchema } = await import(pathToFileURL(outfile));
   rmSync(outfile);
-  const datatypes = [...FIELDS, ...registeredFormats().map(String)];
+  const datatypes = [...SCALAR_FIELDS, ...registeredFormats().map(String)];
   const override = ({ zodSchema, jsonSchema }) => {
     if (zodSchema.def.coerce) jsonSchema.type = ["string", "number"];
     // Editors offer the examples of a key as its completions.

@@ -1,5 +1,5 @@
 export { FrameSet } from "./api/frameset.ts";
-export type { DefineOptions, LoadOptions } from "./api/opening.ts";
+export type { DefineOptions, LoadOptions } from "./api/open.ts";
 export type { ApplyOptions, ColumnOptions, SinkOptions, SourceOptions } from "./api/options.ts";
 export { Row } from "./api/row.ts";
 export type { CancelOptions } from "./cluster/cancel.ts";
@@ -10,8 +10,9 @@ export type { Column } from "./definition/columns.ts";
 export type { ColumnRef } from "./definition/references.ts";
 export { axesSchema, type Choice, SALIENCES, type Salience, sinkSchema, sourceSchema } from "./definition/schema.ts";
 export { type FrameSetSpec, specSchema } from "./definition/spec.ts";
-export { installLicence, machineLicence } from "./licences/licences.ts";
-export type { ChoiceChange } from "./operations/choices/choose.ts";
+export { machineLicence } from "./licences/find.ts";
+export { installLicence } from "./licences/install.ts";
+export type { ChoiceChange } from "./operations/choices/change.ts";
 export type { DeriveResult, DueJob } from "./operations/derive/result.ts";
 export type { ChainLink, ChainStep } from "./operations/explain/chain.ts";
 export { type ProvDocument, provOf } from "./operations/explain/prov.ts";
@@ -28,13 +29,14 @@ export type {
   UnexportedItem,
 } from "./operations/export/options.ts";
 export type { Acceptance, AcceptOptions } from "./operations/hand-work/accept.ts";
-export type { PutOptions } from "./operations/hand-work/hand-work.ts";
+export type { PutOptions } from "./operations/hand-work/put.ts";
 export type { PruneOptions, UnwantedItem } from "./operations/prune/prune.ts";
+export type { DataFrame, Keyed, TableHeading, TableRow, TableValue } from "./operations/views/data-frame.ts";
 export type { ColumnDescription, FrameSetDescription, PipelineDescription } from "./operations/views/description.ts";
-export type { LoggedFailure } from "./operations/views/errors.ts";
+export type { LoggedFailure } from "./operations/views/failures.ts";
 export type { Grid, GridCell, GridItem, GridRow } from "./operations/views/grid.ts";
 export type { ListedRow, ListOptions } from "./operations/views/listing.ts";
-export type { DataFrame, Keyed, TableHeading, TableOptions, TableRow, TableValue } from "./operations/views/table.ts";
+export type { TableOptions } from "./operations/views/table.ts";
 export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
 export type { CallOptions, JobFailure, Progress } from "./plan/progress.ts";
 export type { RowOptions } from "./plan/select-rows.ts";

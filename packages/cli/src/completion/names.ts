@@ -1,6 +1,6 @@
 import { FrameTreeError, isRecord } from "@frametree/base";
 import { DEFAULT_STORE, listStores, MedImage, openStore, parseAddress, Samples } from "@frametree/core";
-import { parseUserYaml, registeredFormats } from "@frametree/formats";
+import { Bool, Decimal, Integer, Text, parseUserYaml, registeredFormats } from "@frametree/formats";
 import * as z from "zod";
 import type { Candidate } from "./candidates.ts";
 
@@ -12,7 +12,9 @@ const outlineSchema = z.object({
   pipelines: named,
 });
 
-const FIELDS = ["text", "integer", "decimal", "boolean"].flatMap((name) => [`field/${name}`, `field/${name}+array`]);
+/** The names of the field types that are not arrays. The JSON Schemas offer them too. */
+export const SCALAR_FIELDS = [Text, Integer, Decimal, Bool].map(({ name }) => name);
+const FIELDS = SCALAR_FIELDS.flatMap((name) => [name, `${name}+array`]);
 
 /** The definition in a local dataset. The frameset is not opened, as it may read from a server. */
 async function outlineAt(address: string | undefined): Promise<z.output<typeof outlineSchema>> {

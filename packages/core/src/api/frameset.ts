@@ -1,6 +1,6 @@
-import { addErrorContext, UsageError, withErrorContext } from "@frametree/base";
+import { UsageError, withErrorContext } from "@frametree/base";
 import { type Datatype, parseWith } from "@frametree/formats";
-import { type Graph, refreshTask, shell, type Task } from "@frametree/tasks";
+import { type Graph, shell, type Task } from "@frametree/tasks";
 import { type CancelOptions, cancelJobs } from "../cluster/cancel.ts";
 import type { Column } from "../definition/columns.ts";
 import * as edits from "../definition/edits.ts";
@@ -8,27 +8,24 @@ import { checkedSettings } from "../definition/parameters.ts";
 import { type ColumnRef, columnName, datatypeName } from "../definition/references.ts";
 import { type Choice, sinkSchema, sourceSchema, wiringSchema } from "../definition/schema.ts";
 import { withTablePath } from "../definition/spec.ts";
-import { type ChoiceChange, prepareChoices } from "../operations/choices/choose.ts";
+import type { ChoiceChange } from "../operations/choices/change.ts";
+import { prepareChoices } from "../operations/choices/choose.ts";
+import { columnsOrAll } from "../operations/columns.ts";
 import { deriveInPhases } from "../operations/derive/phases.ts";
 import type { DeriveResult } from "../operations/derive/result.ts";
 import { type Verification, verify } from "../operations/explain/verify.ts";
 import { type Explanation, explain, type WhyOptions } from "../operations/explain/why.ts";
 import type { ExportFilesOptions, ExportOptions, ExportResult } from "../operations/export/options.ts";
 import { type Acceptance, type AcceptOptions, accept } from "../operations/hand-work/accept.ts";
-import { createPlanner } from "../operations/plan-rows.ts";
+import { planRows } from "../operations/plan-rows.ts";
 import { type PruneOptions, prune, type UnwantedItem } from "../operations/prune/prune.ts";
+import type { DataFrame, TableRow, TableValue } from "../operations/views/data-frame.ts";
 import { describeFrameSet, type FrameSetDescription } from "../operations/views/description.ts";
-import { type LoggedFailure, listFailures } from "../operations/views/errors.ts";
+import { type LoggedFailure, listFailures } from "../operations/views/failures.ts";
 import { graphOfFrameSet } from "../operations/views/graph.ts";
 import { type Grid, readGrid } from "../operations/views/grid.ts";
 import { type ListedRow, type ListOptions, listRows } from "../operations/views/listing.ts";
-import {
-  type DataFrame,
-  readDataFrame,
-  type TableOptions,
-  type TableRow,
-  type TableValue,
-} from "../operations/views/table.ts";
+import { readDataFrame, type TableOptions } from "../operations/views/table.ts";
 import type { CallOptions } from "../plan/progress.ts";
 import { type RowOptions, selectRows } from "../plan/select-rows.ts";
 import { type CellStatus, readStatuses } from "../plan/status.ts";
@@ -37,9 +34,10 @@ import type { DeriveOptions } from "../run/options.ts";
 import { checkedFramesetName, formatAddress } from "../store/address.ts";
 import { openDataset } from "../store/dataset.ts";
 import type { Axes, FrequencyOf, MedImage } from "../tree/axes.ts";
+import { type DefineOptions, defineStudy, type LoadOptions, loadStudy } from "./open.ts";
 import { OpenStudy } from "./open-study.ts";
-import { type DefineOptions, define, type LoadOptions, load } from "./opening.ts";
-import { type ApplyOptions, type SinkOptions, type SourceOptions, spelt } from "./options.ts";
+import type { ApplyOptions, SinkOptions, SourceOptions } from "./options.ts";
+import { wireSpecs } from "./options.ts";
 import { Row } from "./row.ts";
 
 type AsDatatype<D> = D extends Datatype ? D : Datatype;
@@ -61,7 +59,7 @@ export class FrameSet<F extends string = MedImageFrequency> {
     address: string,
     options: LoadOptions<F> = {},
   ): Promise<FrameSet<F>> {
-    return new FrameSet<F>(await load(address, options));
+    return new FrameSet<F>(await loadStudy(address, options));
   }
 
   /** Defines a frameset and saves it. Defining it again keeps the columns and pipelines that are not restated. */
@@ -69,16 +67,17 @@ export class FrameSet<F extends string = MedImageFrequency> {
     address: string,
     options: DefineOptions<F> = {},
   ): Promise<FrameSet<F>> {
-    return new FrameSet<F>(await define(address, options));
+    return new FrameSet<F>(await defineStudy(address, options));
   }
 
   /** A spec to edit, guessed from a plain folder. There is none for a dataset that has a hierarchy. It writes nothing. */
   static async propose(address: string): Promise<string | undefined> {
     const { store, name } = await openDataset(address);
     try {
-      if (store.root === undefined || store.defaultHierarchy || (await store.loadFramesetDefinition(name)))
-        return undefined;
-      return await (await import("../operations/propose/propose.ts")).proposeSpec(store, store.root);
+      if (store.root === undefined || store.defaultHierarchy) return undefined;
+      if (await store.loadFramesetDefinition(name)) return undefined;
+      const { proposeSpec } = await import("../operations/propose/propose.ts");
+      return await proposeSpec(store, store.root);
     } finally {
       await store.disconnect();
     }
@@ -148,16 +147,13 @@ export class FrameSet<F extends string = MedImageFrequency> {
   apply<T extends Task = Task>(name: string, task: T | string, wiring: ApplyOptions<NoInfer<T>, F>): void;
   apply(name: string, task: Task | string, { overwrite, parameters, ...wiring }: ApplyOptions): void {
     const subject = `Pipeline "${name}"`;
-    const checked = parseWith(
-      wiringSchema,
-      { ...wiring, inputs: spelt(wiring.inputs), outputs: spelt(wiring.outputs) },
-      subject,
-    );
-    const loaded = typeof task === "string" ? withErrorContext({ path: [], subject }, () => shell(task)) : task;
-    const settings = withErrorContext({ path: [], subject }, () =>
-      checkedSettings(loaded, { ...checked, parameters }, process.cwd()),
-    );
-    const spec = { ...checked, task: loaded, ...settings };
+    const wires = { inputs: wireSpecs(wiring.inputs), outputs: wireSpecs(wiring.outputs) };
+    const checked = parseWith(wiringSchema, { ...wiring, ...wires }, subject);
+    const spec = withErrorContext({ path: [], subject }, () => {
+      const loaded = typeof task === "string" ? shell(task) : task;
+      const settings = checkedSettings(loaded, { ...checked, parameters }, process.cwd());
+      return { ...checked, task: loaded, ...settings };
+    });
     this.#open.declare(`pipeline ${name}`, overwrite, (replace) => edits.addPipeline(name, spec, replace));
   }
 
@@ -181,9 +177,9 @@ export class FrameSet<F extends string = MedImageFrequency> {
     return this.#open.model.definition.choices;
   }
 
-  /** Makes and saves choices, or those in the QC table at a path. Gives them with their rows' own labels. */
+  /** Makes and saves choices, or those in the QC table at a path. Returns them with their rows' own labels. */
   async choose(choices: readonly ChoiceChange[] | string, options: CallOptions = {}): Promise<ChoiceChange[]> {
-    const [edit, changes] = await this.#open.runAsOne(options, (study) =>
+    const { edit, changes } = await this.#open.runAsOne(options, (study) =>
       prepareChoices(study, choices, options.signal),
     );
     this.#open.editor.edit(edit);
@@ -236,9 +232,9 @@ export class FrameSet<F extends string = MedImageFrequency> {
   /** The state of each cell of some columns, or of all. */
   status(columns: readonly ColumnRef[] = [], options: RowOptions<F> = {}): Promise<CellStatus[]> {
     return this.#open.run(options, async (study) => {
-      const chosen = this.#columnsOr(columns);
-      const found = await selectRows(study, chosen, options);
-      return readStatuses(createPlanner(study, found.tree, { ...options, cellsOnly: true }), found, chosen, options);
+      const chosen = columnsOrAll(study.model, columns);
+      const { planner, selection } = await planRows(study, chosen, { ...options, cellsOnly: true });
+      return readStatuses(planner, selection, chosen, options);
     });
   }
 
@@ -254,51 +250,47 @@ export class FrameSet<F extends string = MedImageFrequency> {
 
   /** The same table, with the name and type of each of its columns. */
   dataFrame(columns: readonly ColumnRef[] = [], options: TableOptions<F> = {}): Promise<DataFrame> {
-    return this.#open.run(options, (study) => readDataFrame(study, this.#columnsOr(columns), options));
+    return this.#open.run(options, (study) => readDataFrame(study, columnsOrAll(study.model, columns), options));
   }
 
   /** The cells of some columns, or of all, with their states, values, records and logs. */
   grid(columns: readonly ColumnRef[] = [], options: RowOptions<F> = {}): Promise<Grid> {
-    return this.#open.run(options, (study) => readGrid(study, this.#columnsOr(columns), options));
+    return this.#open.run(options, (study) => readGrid(study, columnsOrAll(study.model, columns), options));
   }
 
   /** The jobs that have failed in some sinks or in what they are made from, with their logs. */
   failures(sinks: readonly ColumnRef[] = [], options: RowOptions<F> = {}): Promise<LoggedFailure[]> {
-    return this.#open.run(options, (study) => listFailures(study, this.#columnsOr(sinks), options));
+    return this.#open.run(options, (study) => listFailures(study, columnsOrAll(study.model, sinks), options));
   }
 
   /** Makes what is needed of some sinks, or of all. A cell that fails does not throw: look at the result's `ok`. */
   async derive(sinks: readonly ColumnRef[] = [], options: DeriveOptions<F> = {}): Promise<DeriveResult> {
     options.signal?.throwIfAborted();
+    // Each edit makes a new model, so the sinks are looked up again afterwards.
     const named = () => sinks.map((sink) => this.#open.model.sink(columnName(sink)));
-    const { model } = this.#open;
-    for (const pipeline of new Set(sinksToMake(model, named()).flatMap((sink) => model.makerOf(sink) ?? []))) {
-      if (options.dryRun) break;
-      const task = await refreshTask(pipeline.task).catch((error: unknown) => {
-        throw addErrorContext({ path: [], subject: `Pipeline "${pipeline.name}"` }, error);
-      });
-      this.#open.editor.edit(edits.replaceTask(pipeline.name, task));
-    }
+    const needed = sinksToMake(this.#open.model, named());
+    if (!options.dryRun) await this.#open.refreshTasks(needed);
     return this.#open.run(options, (study) => deriveInPhases(study, named(), options), !options.dryRun);
   }
 
-  /** Stops the user's jobs on a cluster for this frameset, and gives how many there were. What they finished is kept. */
+  /** Stops the user's jobs on a cluster for this frameset, and returns how many there were. What they finished is kept. */
   cancel(options: CancelOptions = {}): Promise<number> {
     return this.#open.run({}, (study) => cancelJobs(study, options));
   }
 
   /** Deletes the derivatives of removed columns, and items that have left their cells. */
   async prune(options: PruneOptions<F> = {}): Promise<UnwantedItem[]> {
-    // A sink that another process has added since must not pass for a removed one.
+    // A sink that another process has added since must not be mistaken for a removed one.
     await this.#open.editor.reload();
     return this.#open.run(options, (study) => prune(study, options), !options.dryRun);
   }
 
   /** Copies columns, with their provenance, to the dataset at `address`. It is made if need be, and defined to hold them. */
   export(address: string, options: ExportOptions<F> = {}): Promise<ExportResult> {
-    return this.#open.run(options, async (study) =>
-      (await import("../operations/export/export.ts")).exportStudy(study, address, options),
-    );
+    return this.#open.run(options, async (study) => {
+      const { exportStudy } = await import("../operations/export/export.ts");
+      return exportStudy(study, address, options);
+    });
   }
 
   /** Copies one column to loose files, named by a template such as `out/{sample_id}{ext}`. */
@@ -318,25 +310,20 @@ export class FrameSet<F extends string = MedImageFrequency> {
 
   /** Rereads outputs and their inputs, trusting no cached checksum, and compares them with the records. */
   verify(columns: readonly ColumnRef[] = [], options: RowOptions<F> = {}): Promise<Verification> {
-    return this.#open.run(options, (study) => verify(study, this.#columnsOr(columns), options));
+    return this.#open.run(options, (study) => verify(study, columnsOrAll(study.model, columns), options));
   }
 
   /** Accepts the `edited` and `untracked` outputs of some sinks, or of all, so that later steps rerun from them. */
   adopt(sinks: readonly ColumnRef[] = [], options: AcceptOptions<F> = {}): Promise<Acceptance> {
-    return this.#open.run(options, (study) => accept(study, "adopt", sinks.map(columnName), options), !options.dryRun);
+    return this.#accept("adopt", sinks, options);
   }
 
-  /** Accepts that the changes to the recipe of some sinks, or of all, leave their outputs as good as they were. */
+  /** Accepts that the changes to the recipe of some sinks, or of all, do not affect their outputs. */
   ignoreDiff(sinks: readonly ColumnRef[] = [], options: AcceptOptions<F> = {}): Promise<Acceptance> {
-    return this.#open.run(
-      options,
-      (study) => accept(study, "ignore-diff", sinks.map(columnName), options),
-      !options.dryRun,
-    );
+    return this.#accept("ignore-diff", sinks, options);
   }
 
-  #columnsOr(columns: readonly ColumnRef[]) {
-    const { model } = this.#open;
-    return columns.length > 0 ? [...new Set(columns.map((column) => model.column(columnName(column))))] : model.columns;
+  #accept(action: "adopt" | "ignore-diff", sinks: readonly ColumnRef[], options: AcceptOptions): Promise<Acceptance> {
+    return this.#open.run(options, (study) => accept(study, action, sinks.map(columnName), options), !options.dryRun);
   }
 }

@@ -1,6 +1,9 @@
-import { own, warn } from "@frametree/base";
+import { own, warn, withErrorContext } from "@frametree/base";
+import { refreshTask } from "@frametree/tasks";
+import type { Sink } from "../definition/columns.ts";
 import type { Definition } from "../definition/definition.ts";
 import { type Edit, Editor } from "../definition/editor.ts";
+import { replaceTask } from "../definition/edits.ts";
 import type { Model } from "../definition/model.ts";
 import type { Study } from "../definition/study.ts";
 import type { CallOptions } from "../plan/progress.ts";
@@ -27,8 +30,12 @@ export class OpenStudy {
     this.name = name;
     this.editor = editor;
     this.#savedSinks = editor.definition.sinks;
-    const told = new Set<string>();
-    this.warn = (message) => told.has(message) || (told.add(message) && onWarning(message));
+    const warned = new Set<string>();
+    this.warn = (message) => {
+      if (warned.has(message)) return;
+      warned.add(message);
+      onWarning(message);
+    };
     editor.notes.forEach(this.warn);
   }
 
@@ -46,6 +53,15 @@ export class OpenStudy {
     this.#declared.add(what);
   }
 
+  /** Reloads the code of the tasks that make these sinks, in case it has changed since they were applied. */
+  async refreshTasks(sinks: readonly Sink[]): Promise<void> {
+    const pipelines = new Set(sinks.flatMap((sink) => this.model.makerOf(sink) ?? []));
+    for (const { name, task } of pipelines) {
+      const refreshed = await withErrorContext({ path: [], subject: `Pipeline "${name}"` }, () => refreshTask(task));
+      this.editor.edit(replaceTask(name, refreshed));
+    }
+  }
+
   async save(): Promise<void> {
     if (this.newSources.size > 0) await this.run({}, (study) => checkTables(study, this.newSources));
     this.newSources.clear();
@@ -59,7 +75,7 @@ export class OpenStudy {
     this.#savedSinks = sinks;
   }
 
-  /** Runs an operation on the frameset as it now stands, after saving its definition if the operation `writes`. */
+  /** Runs an operation on the frameset as it is now, after saving its definition if the operation `writes`. */
   async run<T>({ signal }: CallOptions, operation: Operation<T>, writes = false): Promise<T> {
     const { store, name, warn } = this;
     signal?.throwIfAborted();
@@ -68,7 +84,7 @@ export class OpenStudy {
       if (writes) await this.save();
       return await operation({ store, name, model: this.model, warn });
     } catch (error) {
-      // Node's own calls wrap the reason.
+      // Node's own calls throw an AbortError that wraps the signal's reason.
       const isAbort = signal?.aborted && error instanceof Error && error.name === "AbortError";
       throw isAbort ? signal.reason : error;
     } finally {
@@ -76,7 +92,7 @@ export class OpenStudy {
     }
   }
 
-  /** The same, for an operation that has no parts to count. */
+  /** Like `run`, but it reports the whole operation as one step of progress. */
   async runAsOne<T>(options: CallOptions, operation: Operation<T>, writes = false): Promise<T> {
     options.onProgress?.({ finished: 0, total: 1, running: 1, failed: 0 });
     const result = await this.run(options, operation, writes);

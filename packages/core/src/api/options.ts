@@ -18,7 +18,7 @@ interface Overwrite {
   readonly overwrite?: boolean;
 }
 
-/** What every column may say of itself. */
+/** The options of every column. */
 export interface ColumnOptions<F extends string = string, Many extends boolean = boolean> extends Overwrite {
   /** The default is the finest. */
   readonly rowFrequency?: F;
@@ -76,19 +76,21 @@ export interface ApplyOptions<T extends Task = Task, F extends string = string> 
   readonly rowFrequency?: F;
   /** Run a step over many rows with those that have its input. */
   readonly allowMissing?: boolean;
-  /** In place of those that the task states. */
+  /** Overrides those that the task states. */
   readonly resources?: Resources;
-  /** The modules or container that its commands run in, over those that the task states. */
+  /** The modules or container that its commands run in. It overrides what the task states. */
   readonly environment?: Environment;
 }
 
-/** Wires as a spec spells them, with names for columns and datatypes. The schema checks the result. */
-export function spelt(wires: object | undefined): Record<string, unknown> | undefined {
-  const spell = (part: unknown): unknown => {
-    if (Array.isArray(part)) return part.map(spell);
-    if (typeof part !== "object" || part === null) return part;
-    if ("kind" in part && "name" in part) return part.name;
-    return mapValues({ ...part }, (value, key) => (key === "options" ? value : spell(value)));
-  };
-  return wires && mapValues({ ...wires }, spell);
+function withNames(part: unknown): unknown {
+  if (Array.isArray(part)) return part.map(withNames);
+  if (typeof part !== "object" || part === null) return part;
+  const isColumnOrDatatype = "kind" in part && "name" in part;
+  if (isColumnOrDatatype) return part.name;
+  return mapValues({ ...part }, (value, key) => (key === "options" ? value : withNames(value)));
+}
+
+/** Wires as they are written in a spec, with names for columns and datatypes. The schema checks the result. */
+export function wireSpecs(wires: object | undefined): Record<string, unknown> | undefined {
+  return wires && mapValues({ ...wires }, withNames);
 }

@@ -2,10 +2,11 @@ import { UsageError } from "@frametree/base";
 import type { Datatype, FieldType, FileSet, Value, ValueOf } from "@frametree/formats";
 import type { Column, Sink, Source } from "../definition/columns.ts";
 import { type ColumnRef, columnName } from "../definition/references.ts";
-import { type PutOptions, put } from "../operations/hand-work/hand-work.ts";
+import { type PutOptions, put } from "../operations/hand-work/put.ts";
 import { createPlanner } from "../operations/plan-rows.ts";
-import type { Keyed, OneOrMany } from "../operations/views/table.ts";
-import { type Cell, type CellItem, cellVerdict, exists } from "../plan/cell.ts";
+import type { Keyed, OneOrMany } from "../operations/views/data-frame.ts";
+import { joinedId } from "../operations/views/table.ts";
+import { type Cell, type CellItem, cellVerdict, exists, isUsable } from "../plan/cell.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { CallOptions } from "../plan/progress.ts";
 import { type CellStatus, cellStatus } from "../plan/status.ts";
@@ -19,11 +20,12 @@ import type { OpenStudy } from "./open-study.ts";
 /** What can be put in a column: a field's value, or a file set or the path of one. */
 type Puttable<D> = D extends FieldType<infer V> ? V : FileSet | string;
 
-/** A row of a frameset, for a script to read and write. It also has the cells of the coarser rows that it lies in. */
+/** A row of a frameset, for a script to read and write. It also has the cells of the coarser rows that contain it. */
 export class Row<F extends string = string> {
   readonly #row: TreeRow;
   readonly #tree: FrameTree;
   readonly #open: OpenStudy;
+  /** What `get` has returned, for the records of later calls of `put`. */
   readonly #read = new Map<string, InputRecord>();
 
   private constructor(open: OpenStudy, tree: FrameTree, row: TreeRow) {
@@ -56,7 +58,7 @@ export class Row<F extends string = string> {
     if (!isWithin(this.#tree.hierarchy.axes.bits(frequency), this.#row.kind.bits)) {
       throw new UsageError(`A ${this.frequency} row has no one ${frequency}; ask a finer row.`);
     }
-    return this.#row.idParts(frequency).join(".") || null;
+    return joinedId(this.#row, frequency);
   }
 
   /** A cell's state, and the reason for it. */
@@ -84,7 +86,7 @@ export class Row<F extends string = string> {
         if (value === undefined) throw new UsageError(situation);
         items.push({ key: item.keys, value });
       }
-      if (!["present", "done", "untracked"].includes(state)) planner.study.warn(situation);
+      if (!isUsable(state)) planner.study.warn(situation);
       return cell.column.many ? items : items[0]?.value;
     });
   }
@@ -96,7 +98,7 @@ export class Row<F extends string = string> {
     const store = (planner: Planner): Promise<void> => {
       const sink = planner.study.model.sink(columnName(column));
       const read = [...this.#read.values()].filter((input) => input.column !== sink.name);
-      return put(planner, sink, this.#holderOf(sink), value, { ...options, read });
+      return put(planner, sink, this.#rowWithCell(sink), value, { ...options, read });
     };
     return this.#plan(options, store, true);
   }
@@ -109,7 +111,8 @@ export class Row<F extends string = string> {
     return this.#open.runAsOne(options, (study) => use(createPlanner(study, this.#tree, options)), writes);
   }
 
-  #holderOf(column: Source | Sink): TreeRow {
+  /** This row, or the coarser one that has its cell of a column. */
+  #rowWithCell(column: Source | Sink): TreeRow {
     const { axes, covered } = this.#tree.hierarchy;
     const [row] = this.#tree.related(this.#row, column.rowFrequency);
     if (row && isWithin(axes.bits(column.rowFrequency) & covered, this.#row.kind.bits)) return row;
@@ -120,7 +123,7 @@ export class Row<F extends string = string> {
 
   #cell(planner: Planner, given: ColumnRef): Promise<Cell> {
     const column = planner.study.model.column(columnName(given));
-    const row = this.#holderOf(column);
+    const row = this.#rowWithCell(column);
     planner.study.store.refresh(row);
     return planner.cell(column, row);
   }

@@ -4,7 +4,7 @@ import type { Value } from "@frametree/formats";
 import { FileSet } from "@frametree/formats";
 import type { OpenRun, Runner } from "@frametree/tasks";
 import type { Study } from "../definition/study.ts";
-import { licencesFor } from "../licences/licences.ts";
+import { licencesFor } from "../licences/find.ts";
 import type { Job } from "../plan/job.ts";
 import { describeJob } from "../plan/job.ts";
 import { plannedPlace } from "../plan/output-status.ts";

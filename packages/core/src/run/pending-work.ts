@@ -2,7 +2,7 @@ import { sweepWork, withErrorContext } from "@frametree/base";
 import { checkRunnable } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
 import type { Study } from "../definition/study.ts";
-import { licencesFor } from "../licences/licences.ts";
+import { licencesFor } from "../licences/find.ts";
 import type { PlannedJob } from "../plan/planned-output.ts";
 import type { QueueView } from "../plan/planner.ts";
 import type { JobFailure } from "../plan/progress.ts";

@@ -1,34 +1,31 @@
 import { FormatError, groupBy, suggestion, UsageError, yieldIfDue } from "@frametree/base";
 import { parseWith } from "@frametree/formats";
-import * as z from "zod";
 import type { Edit } from "../../definition/editor.ts";
 import { Model } from "../../definition/model.ts";
-import { type Choice, choiceSchema } from "../../definition/schema.ts";
+import type { Choice } from "../../definition/schema.ts";
 import type { Study } from "../../definition/study.ts";
 import { RowNames } from "../../plan/row-names.ts";
 import { selectRows } from "../../plan/select-rows.ts";
 import { Sources } from "../../plan/sources.ts";
 import { withoutPrefix } from "../../tree/criteria.ts";
 import type { FrameTree } from "../../tree/tree.ts";
+import type { ChoiceChange } from "./change.ts";
+import { changeSchema } from "./change.ts";
 import { readChoiceTable } from "./choice-table.ts";
 
-const changeSchema = choiceSchema.extend({ clear: z.boolean().optional() });
+const namedEntry = ({ use, exclude }: Choice): string | undefined => use ?? exclude;
 
-/** A choice to make. With `clear` it removes the choices about its row or cell, or only those about its entry. */
-export type ChoiceChange = z.infer<typeof changeSchema>;
-
-const entryOf = ({ use, exclude }: Choice): string | undefined => use ?? exclude;
-
-/** Whether a change ends an older choice about the same cell. Scans that are left out add up. */
-function ends(change: ChoiceChange, old: Choice, isOldFromThisCall: boolean): boolean {
-  const entry = entryOf(change);
-  if (entry === entryOf(old)) return true;
+/** Whether a change replaces an older choice about the same cell. Choices that exclude different scans are all kept. */
+function replaces(change: ChoiceChange, old: Choice, isOldFromThisCall: boolean): boolean {
+  const entry = namedEntry(change);
+  if (entry === namedEntry(old)) return true;
   if (change.clear) return entry === undefined;
   if (isOldFromThisCall) return false;
-  return entryOf(old) === undefined || (change.use !== undefined && old.use !== undefined);
+  const oldExcludesWholeCell = namedEntry(old) === undefined;
+  return oldExcludesWholeCell || (change.use !== undefined && old.use !== undefined);
 }
 
-function editOf(changes: readonly ChoiceChange[], names: RowNames): Edit {
+function choicesEdit(changes: readonly ChoiceChange[], names: RowNames): Edit {
   const subjectOf = (choice: Choice): string => {
     const { row, rowFrequency, column } = names.resolve(choice) ?? choice;
     return JSON.stringify([withoutPrefix(row), column ?? { rowFrequency }]);
@@ -38,21 +35,24 @@ function editOf(changes: readonly ChoiceChange[], names: RowNames): Edit {
     const made = new Set<Choice>();
     for (const change of changes) {
       const { clear, ...choice } = change;
-      const kept = bySubject.get(subjectOf(choice))?.filter((old) => !ends(change, old, made.has(old))) ?? [];
-      bySubject.set(subjectOf(choice), clear ? kept : [...kept, choice]);
+      const subject = subjectOf(choice);
+      const kept = bySubject.get(subject)?.filter((old) => !replaces(change, old, made.has(old))) ?? [];
+      bySubject.set(subject, clear ? kept : [...kept, choice]);
       made.add(choice);
     }
     return { ...definition, choices: [...bySubject.values()].flat() };
   };
 }
 
-function resolved(given: ChoiceChange, names: RowNames, { model }: Study): ChoiceChange {
+function resolveChange(given: ChoiceChange, names: RowNames, { model }: Study): ChoiceChange {
   const change = parseWith(changeSchema, given, "The choice");
-  // A choice whose row has gone can still be cleared.
-  const saved =
-    change.clear && model.definition.choices.find(({ row, column }) => row === change.row && column === change.column);
-  const found = names.resolve(change, true) ?? (saved && { ...change, rowFrequency: saved.rowFrequency });
+  const found = names.resolve(change, true);
   if (found) return found;
+  if (change.clear) {
+    // A choice whose row is gone can still be cleared.
+    const saved = model.definition.choices.find(({ row, column }) => row === change.row && column === change.column);
+    if (saved) return { ...change, rowFrequency: saved.rowFrequency };
+  }
   const frequency = names.frequencyOf(change);
   const problem = change.row === "" ? `Name a ${frequency} row` : `There is no ${frequency} "${change.row}"`;
   throw new UsageError(`${problem}; ${suggestion(change.row, names.labels(frequency))}`);
@@ -69,13 +69,14 @@ async function checkEntries(
   for (const change of changes) {
     await yieldIfDue();
     signal?.throwIfAborted();
-    if (change.clear || change.column === undefined || entryOf(change) === undefined) continue;
+    if (change.clear || change.column === undefined || namedEntry(change) === undefined) continue;
     const source = study.model.column(change.column);
     const row = tree.labelled(source.rowFrequency, change.row);
     if (!row || source.kind !== "source") continue;
     const [item] = (await sources.match(source, row)).items;
     if (item?.isBadChoice) throw new FormatError(`For "${source.name}" in ${row}, ${item.reason}.`);
-    if (item?.from || (item?.state === "missing" && !item.isWithdrawn))
+    const hasNoMatch = item?.from || (item?.state === "missing" && !item.isWithdrawn);
+    if (hasNoMatch)
       throw new FormatError(`"${source.name}" has no match in ${row} to choose among; check the row and the column.`);
   }
 }
@@ -85,15 +86,15 @@ export async function prepareChoices(
   study: Study,
   given: readonly ChoiceChange[] | string,
   signal: AbortSignal | undefined,
-): Promise<[Edit, ChoiceChange[]]> {
+): Promise<{ edit: Edit; changes: ChoiceChange[] }> {
   const { tree } = await selectRows({ ...study, warn: () => undefined }, [], { signal });
   const names = new RowNames(study.model, tree);
   const changes =
     typeof given === "string"
       ? await readChoiceTable(given, study, names)
-      : given.map((one) => resolved(one, names, study));
-  const edit = editOf(changes, names);
+      : given.map((one) => resolveChange(one, names, study));
+  const edit = choicesEdit(changes, names);
   const model = new Model(edit(study.model.definition, study.model), study);
   await checkEntries({ ...study, model }, tree, changes, signal);
-  return [edit, changes];
+  return { edit, changes };
 }

@@ -3,7 +3,7 @@ import type { Sink, Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
 import { locateOutput } from "../../records/outputs.ts";
 import { type RecordRef, readRecord, readRecords } from "../../records/record-ref.ts";
-import type { InputRecord, OutputRecord, Provenance } from "../../records/schema.ts";
+import type { InputRecord, Provenance } from "../../records/schema.ts";
 import type { Keys } from "../../store/store.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import type { FrameTree } from "../../tree/tree.ts";
@@ -23,6 +23,9 @@ export interface ChainLink extends Pick<InputRecord, "uri" | "from" | "files" | 
   gap?: string;
 }
 
+/** A link's `gap` when its item has no record. */
+export const NO_RECORD = "there is no record of how it was made";
+
 /** Finds the cells that records name as their inputs. */
 export class InputFinder {
   readonly #study: Study;
@@ -33,8 +36,8 @@ export class InputFinder {
     this.#tree = tree;
   }
 
-  /** The column and row of an input of a record of `reader`, or else why they are not to be found. */
-  find(input: InputRecord, reader: TreeRow): [Source | Sink, TreeRow] | string {
+  /** The column and row of an input in a record of `reader`, or else the reason why they cannot be found. */
+  find(input: InputRecord, reader: TreeRow): { column: Source | Sink; row: TreeRow } | string {
     const column = this.#study.model.columns.find(({ name }) => name === input.column);
     if (!column) return "its column is no longer in the frameset";
     const { rowFrequency } = column;
@@ -42,7 +45,7 @@ export class InputFinder {
       input.row === undefined
         ? this.#tree.related(reader, rowFrequency)[0]
         : this.#tree.labelled(rowFrequency, input.row);
-    return row ? [column, row] : "its row is no longer in the frameset";
+    return row ? { column, row } : "its row is no longer in the frameset";
   }
 }
 
@@ -52,7 +55,7 @@ export class Chain {
   readonly #study: Study;
   readonly #finder: InputFinder;
   readonly #indexes = new Map<string, number>();
-  readonly #slots = new Memo<Sink, TreeRow, Promise<RecordRef[]>>();
+  readonly #refs = new Memo<Sink, TreeRow, Promise<RecordRef[]>>();
   readonly #signal: AbortSignal | undefined;
 
   constructor(study: Study, tree: FrameTree, signal: AbortSignal | undefined) {
@@ -61,65 +64,67 @@ export class Chain {
     this.#finder = new InputFinder(study, tree);
   }
 
-  /** Adds the outputs that a record names, with all that they were made from, and gives their indexes. */
-  async addOutputs(slot: RecordRef): Promise<number[]> {
+  /** Adds the outputs that a record names, with all that they were made from, and returns their indexes. */
+  async addOutputs(ref: RecordRef): Promise<number[]> {
     const indexes: number[] = [];
-    for (const output of slot.record?.made?.outputs ?? []) {
-      const { digest, files, value, keys: key = slot.keys } = output;
-      const { uri } = locateOutput(this.#study, slot.row, output).stored;
-      const link = { column: slot.column, row: slot.row.label, key, uri, digest, files, value };
-      indexes.push(await this.#add(link, async () => slot));
+    for (const output of ref.record?.made?.outputs ?? []) {
+      const { digest, files, value, keys: key = ref.keys } = output;
+      const { uri } = locateOutput(this.#study, ref.row, output).stored;
+      const link = { column: ref.column, row: ref.row.label, key, uri, digest, files, value };
+      indexes.push(await this.#add(link, async () => ref));
     }
     return indexes;
   }
 
-  /** `maker` gives the record of the item, or why there is none, or nothing for raw data. */
-  async #add(link: ChainLink, maker: () => Promise<RecordRef | string | undefined>): Promise<number> {
+  /** `findRecord` returns the item's record, or the reason why there is none, or undefined for raw data. */
+  async #add(link: ChainLink, findRecord: () => Promise<RecordRef | string | undefined>): Promise<number> {
     const identity = canonicalJson([link.column, link.row, link.key, link.digest]);
     const known = this.#indexes.get(identity);
     if (known !== undefined) return known;
-    const index = this.links.push(link) - 1;
+    const index = this.links.length;
+    this.links.push(link);
     this.#indexes.set(identity, index);
-    const slot = await maker();
-    if (typeof slot === "string") link.gap = slot;
-    else if (slot?.record?.made) link.step = await this.#stepOf(slot.record.made, slot.row);
+    const ref = await findRecord();
+    if (typeof ref === "string") link.gap = ref;
+    else if (ref?.record?.made) link.step = await this.#addStep(ref.record.made, ref.row);
     return index;
   }
 
-  async #stepOf(
-    { inputs, outputs: _, cardinality: __, read = [], ...made }: Provenance,
-    row: TreeRow,
-  ): Promise<ChainStep> {
-    const alsoRead = read.filter(
-      (one) => !inputs.some(({ column, digest }) => column === one.column && digest === one.digest),
-    );
+  /** Adds a record's inputs to the chain, and returns the record with links to them. */
+  async #addStep(provenance: Provenance, row: TreeRow): Promise<ChainStep> {
+    const { inputs, outputs: _outputs, cardinality: _cardinality, read = [], ...made } = provenance;
+    const isInput = (other: InputRecord): boolean =>
+      inputs.some(({ column, digest }) => column === other.column && digest === other.digest);
+    const alsoRead = read.filter((other) => !isInput(other));
     const link = async (input: InputRecord) => ({ field: input.field, link: await this.#addInput(input, row) });
     const linked = await mapConcurrently([...inputs, ...alsoRead], 1, link, { signal: this.#signal });
-    // A decision brings the record's recipe up to date, but the chain tells what ran.
+    // A decision updates the record's recipe, but the chain shows the recipe that ran.
     const recipe = made.decisions?.find(({ replaced }) => replaced)?.replaced ?? made.recipe;
     return { ...made, recipe, inputs: linked };
   }
 
   #addInput(input: InputRecord, reader: TreeRow): Promise<number> {
     const { column, keys: key = {}, uri, from, digest, files, value } = input;
-    const found = this.#finder.find(input, reader);
-    const row = typeof found === "string" ? (input.row ?? reader.label) : found[1].label;
+    const cell = this.#finder.find(input, reader);
+    const row = typeof cell === "string" ? (input.row ?? reader.label) : cell.row.label;
     return this.#add({ column, row, key, uri, from, digest, files, value }, async () => {
-      if (typeof found === "string") return found;
-      return found[0].kind === "sink" ? this.#makerOf(found[0], found[1], key, digest) : undefined;
+      if (typeof cell === "string") return cell;
+      if (cell.column.kind === "source") return undefined;
+      return this.#findRecord(cell.column, cell.row, key, digest);
     });
   }
 
-  /** A record counts only if it is of the very content that was read. */
-  async #makerOf(sink: Sink, row: TreeRow, key: Keys, digest: string): Promise<RecordRef | string> {
+  /** A record counts only if it describes the same content that was read. */
+  async #findRecord(sink: Sink, row: TreeRow, key: Keys, digest: string): Promise<RecordRef | string> {
     const study = this.#study;
-    const slots = await this.#slots.get(sink, row, async () =>
+    const refs = await this.#refs.get(sink, row, async () =>
       sink.many ? readRecords(study, row, sink.name) : [await readRecord(study, row, sink.name, {})],
     );
-    const outputOf = (slot: RecordRef): OutputRecord | undefined =>
-      slot.record?.made?.outputs.find(({ keys = slot.keys }) => canonicalJson(keys) === canonicalJson(key));
-    const slot = slots.find(outputOf);
-    if (!slot) return "there is no record of how it was made";
-    return outputOf(slot)?.digest === digest ? slot : "it has been replaced since, and its record with it";
+    const wanted = canonicalJson(key);
+    for (const ref of refs) {
+      const output = ref.record?.made?.outputs.find(({ keys = ref.keys }) => canonicalJson(keys) === wanted);
+      if (output) return output.digest === digest ? ref : "it has been replaced since, and its record with it";
+    }
+    return NO_RECORD;
   }
 }

@@ -1,5 +1,6 @@
 import { canonicalJson, hashText, type JsonValue } from "@frametree/base";
 import { describeKeys } from "../../plan/cell.ts";
+import type { Decision } from "../../records/schema.ts";
 import type { ChainLink, ChainStep } from "./chain.ts";
 import type { Explanation } from "./why.ts";
 
@@ -8,20 +9,21 @@ type Attributes = Record<string, JsonValue | undefined>;
 /** A W3C PROV-JSON document: by kind of statement, the attributes of each. */
 export type ProvDocument = Record<string, Record<string, JsonValue>>;
 
-const qualified = (name: string): JsonValue => ({ $: name, type: "prov:QUALIFIED_NAME" });
+const qualifiedName = (name: string): JsonValue => ({ $: name, type: "prov:QUALIFIED_NAME" });
 
 /** Names come from content, so that the documents of several cells can be merged. */
-const nameOf = (kind: string, identity: unknown): string => `ft:${kind}-${hashText(canonicalJson(identity), 20)}`;
+const contentName = (kind: string, identity: unknown): string => `ft:${kind}-${hashText(canonicalJson(identity), 20)}`;
 
-const entityName = ({ column, row, key, digest }: ChainLink): string => nameOf("item", [column, row, key, digest]);
+const entityName = ({ column, row, key, digest }: ChainLink): string => contentName("item", [column, row, key, digest]);
 
-/** PROV reads an array as an unordered set of values, so anything structured goes as JSON text. */
+/** PROV reads an array as an unordered set of values, so structured values are written as JSON text. */
 const asText = (value: unknown): string | undefined => (value === undefined ? undefined : canonicalJson(value));
 
 class ProvWriter {
   readonly document: ProvDocument = { prefix: { ft: "urn:frametree-ts:" } };
 
-  state(kind: string, name: string, attributes: Attributes): string {
+  /** Adds a statement, and returns its name. */
+  addStatement(kind: string, name: string, attributes: Attributes): string {
     const given: Record<string, JsonValue> = {};
     for (const [key, value] of Object.entries(attributes)) if (value !== undefined) given[key] = value;
     const section = this.document[kind] ?? {};
@@ -30,13 +32,13 @@ class ProvWriter {
     return name;
   }
 
-  relate(kind: string, attributes: Attributes): void {
-    this.state(kind, nameOf(kind, attributes).replace("ft:", "_:"), attributes);
+  addRelation(kind: string, attributes: Attributes): void {
+    this.addStatement(kind, contentName(kind, attributes).replace("ft:", "_:"), attributes);
   }
 
-  entity(link: ChainLink): string {
+  addEntity(link: ChainLink): string {
     const { column, row, key, uri, digest, files, value, from, gap } = link;
-    return this.state("entity", entityName(link), {
+    return this.addStatement("entity", entityName(link), {
       "prov:label": [column, describeKeys(key), row].filter(Boolean).join(" "),
       "prov:location": uri,
       "prov:value": Array.isArray(value) ? asText(value) : value,
@@ -49,38 +51,46 @@ class ProvWriter {
     });
   }
 
-  run(step: ChainStep, link: ChainLink): string {
+  addRun(step: ChainStep, link: ChainLink): string {
     const { pipeline, task, run, started, finished } = step;
-    const activity = this.state("activity", nameOf("run", [run, pipeline, link.row, started, step.inputs]), {
-      "prov:label": pipeline,
-      "prov:startTime": started,
-      "prov:endTime": finished,
-      "ft:task": task,
-      "ft:command": asText(step.command),
-      "ft:parameters": asText(step.recipe?.parameters),
-      "ft:environment": asText(step.recipe?.environment),
-      "ft:host": step.host,
-    });
+    const activity = this.addStatement(
+      "activity",
+      contentName("run", [run, pipeline, link.row, started, step.inputs]),
+      {
+        "prov:label": pipeline,
+        "prov:startTime": started,
+        "prov:endTime": finished,
+        "ft:task": task,
+        "ft:command": asText(step.command),
+        "ft:parameters": asText(step.recipe?.parameters),
+        "ft:environment": asText(step.recipe?.environment),
+        "ft:host": step.host,
+      },
+    );
     const converters = step.converters?.map(({ name, version }) => [name, version]) ?? [];
     for (const [name, version] of [...Object.entries(step.software), ...converters]) {
-      const attributes = { "prov:type": qualified("prov:SoftwareAgent"), "prov:label": name, "ft:version": version };
-      const agent = this.state("agent", nameOf("software", [name, version]), attributes);
-      this.relate("wasAssociatedWith", { "prov:activity": activity, "prov:agent": agent });
+      const attributes = {
+        "prov:type": qualifiedName("prov:SoftwareAgent"),
+        "prov:label": name,
+        "ft:version": version,
+      };
+      const agent = this.addStatement("agent", contentName("software", [name, version]), attributes);
+      this.addRelation("wasAssociatedWith", { "prov:activity": activity, "prov:agent": agent });
     }
     return activity;
   }
 
-  decision(decided: NonNullable<ChainStep["decisions"]>[number], entity: string): string {
+  addDecision(decided: Decision, entity: string): string {
     const { action, by, at, what, note } = decided;
     const attributes = { "prov:label": action, "prov:endTime": at, "ft:what": what, "ft:note": note };
-    const activity = this.state("activity", nameOf("decision", [entity, decided]), attributes);
-    const agent = this.state("agent", nameOf("person", by), {
-      "prov:type": qualified("prov:Person"),
+    const activity = this.addStatement("activity", contentName("decision", [entity, decided]), attributes);
+    const agent = this.addStatement("agent", contentName("person", by), {
+      "prov:type": qualifiedName("prov:Person"),
       "prov:label": by,
     });
-    this.relate("wasAssociatedWith", { "prov:activity": activity, "prov:agent": agent });
-    if (action === "ignore-diff") this.relate("used", { "prov:activity": activity, "prov:entity": entity });
-    else this.relate("wasAttributedTo", { "prov:entity": entity, "prov:agent": agent });
+    this.addRelation("wasAssociatedWith", { "prov:activity": activity, "prov:agent": agent });
+    if (action === "ignore-diff") this.addRelation("used", { "prov:activity": activity, "prov:entity": entity });
+    else this.addRelation("wasAttributedTo", { "prov:entity": entity, "prov:agent": agent });
     return activity;
   }
 }
@@ -88,20 +98,25 @@ class ProvWriter {
 /** The chain of an explanation as W3C PROV-JSON. Hand work is generated by its person's decision, not by the task. */
 export function provOf({ chain }: Pick<Explanation, "chain">): ProvDocument {
   const writer = new ProvWriter();
-  const entities = chain.map((link) => writer.entity(link));
+  const entities = chain.map((link) => writer.addEntity(link));
   for (const [index, link] of chain.entries()) {
     const { step } = link;
     const entity = entities[index];
     if (!step || !entity) continue;
-    const byHand = (step.decisions ?? [])
-      .map((decided) => ({ ...decided, name: writer.decision(decided, entity) }))
-      .findLast(({ action }) => action !== "ignore-diff")?.name;
-    const ran = step.task !== undefined || byHand === undefined ? writer.run(step, link) : byHand;
-    writer.relate("wasGeneratedBy", { "prov:entity": entity, "prov:activity": byHand ?? ran });
-    if (byHand && byHand !== ran) writer.relate("wasInformedBy", { "prov:informed": byHand, "prov:informant": ran });
+    let handWork: string | undefined;
+    for (const decision of step.decisions ?? []) {
+      const activity = writer.addDecision(decision, entity);
+      if (decision.action !== "ignore-diff") handWork = activity;
+    }
+    // Hand work that no task came before is itself the activity that used the inputs.
+    const ran = handWork !== undefined && step.task === undefined ? handWork : writer.addRun(step, link);
+    writer.addRelation("wasGeneratedBy", { "prov:entity": entity, "prov:activity": handWork ?? ran });
+    if (handWork && handWork !== ran) {
+      writer.addRelation("wasInformedBy", { "prov:informed": handWork, "prov:informant": ran });
+    }
     for (const { field, link: input } of step.inputs) {
-      writer.relate("used", { "prov:activity": ran, "prov:entity": entities[input], "prov:role": field });
-      writer.relate("wasDerivedFrom", { "prov:generatedEntity": entity, "prov:usedEntity": entities[input] });
+      writer.addRelation("used", { "prov:activity": ran, "prov:entity": entities[input], "prov:role": field });
+      writer.addRelation("wasDerivedFrom", { "prov:generatedEntity": entity, "prov:usedEntity": entities[input] });
     }
   }
   return writer.document;

@@ -2,18 +2,19 @@ import { canonicalJson, listed, UsageError } from "@frametree/base";
 import type { Sink, Source } from "../../definition/columns.ts";
 import type { Choice } from "../../definition/schema.ts";
 import type { Study } from "../../definition/study.ts";
-import { type CellItem, describeKeys } from "../../plan/cell.ts";
-import type { OutputFacts } from "../../plan/judge.ts";
+import type { Cell, CellItem } from "../../plan/cell.ts";
+import { describeKeys } from "../../plan/cell.ts";
 import type { Planner } from "../../plan/planner.ts";
 import type { CallOptions } from "../../plan/progress.ts";
-import { selectRows } from "../../plan/select-rows.ts";
-import { type CellStatus, cellStatus } from "../../plan/status.ts";
+import type { CellStatus } from "../../plan/status.ts";
+import { cellStatus } from "../../plan/status.ts";
 import { contentRecord } from "../../records/content.ts";
-import { type RecordRef, readRecord } from "../../records/record-ref.ts";
 import type { Keys } from "../../store/store.ts";
-import type { TreeRow } from "../../tree/row.ts";
-import { createPlanner } from "../plan-rows.ts";
-import { Chain, type ChainLink } from "./chain.ts";
+import { planRows } from "../plan-rows.ts";
+import type { RecordedItems } from "../sink-records.ts";
+import { includesKeys, readRecordedItems } from "../sink-records.ts";
+import type { ChainLink } from "./chain.ts";
+import { Chain, NO_RECORD } from "./chain.ts";
 
 /** Why a cell is in its state, and how what it holds was made. */
 export interface Explanation extends CellStatus {
@@ -33,37 +34,48 @@ export interface WhyOptions extends CallOptions {
   readonly key?: Keys;
 }
 
-/** One record's worth of a sink's cell: an item, or a list that one run gave. */
-export interface Part {
-  readonly ref: RecordRef;
-  readonly items: readonly CellItem[];
-  /** Absent if no pipeline fills the sink. */
-  readonly facts?: OutputFacts;
+/** How the stored output differs from its record, if it was edited or partly removed. */
+function outputDifference({ ref, items: [item], facts }: RecordedItems): string | undefined {
+  if (!facts) return item?.state === "edited" ? item.reason : undefined;
+  const { kind, reason } = facts.outputStatus;
+  const isRemoved = kind === "partial" && ref.record?.made !== undefined;
+  return kind === "edited" || isRemoved ? (reason ?? item?.reason) : undefined;
 }
 
-export async function partsOf(planner: Planner, sink: Sink, row: TreeRow): Promise<Part[]> {
-  const pipeline = planner.study.model.makerOf(sink);
-  if (pipeline) {
-    const outcomes = (await planner.step(pipeline, row)).flatMap((planned) => planned.plannedOutputs);
-    return outcomes.filter(({ wire }) => wire.column === sink);
-  }
-  const parts: Part[] = [];
-  for (const item of (await planner.cell(sink, row)).items)
-    parts.push({ ref: await readRecord(planner.study, row, sink.name, item.keys), items: [item] });
-  return parts;
-}
-
-export const hasKeys = (keys: Keys, wanted: Keys = {}): boolean =>
-  Object.entries(wanted).every(([name, value]) => keys[name] === value);
-
-function differencesOf({ ref, items: [item], facts }: Part): string[] {
-  const isEdited = facts ? facts.outputStatus.kind === "edited" : item?.state === "edited";
-  const isRemoved = facts?.outputStatus.kind === "partial" && ref.record?.made !== undefined;
-  const ofOutput = isEdited || isRemoved ? (facts?.outputStatus.reason ?? item?.reason ?? []) : [];
+function listDifferences(recorded: RecordedItems): string[] {
+  const { ref, facts } = recorded;
+  const all = [outputDifference(recorded), ...(facts?.recipeChanges ?? []), ...(facts?.inputs.changes ?? [])];
+  const differences = all.filter((difference) => difference !== undefined);
   const keys = describeKeys(ref.keys);
-  return [ofOutput, facts?.recipeChanges ?? [], facts?.inputs.changes ?? []]
-    .flat()
-    .map((difference) => (keys ? `${keys}: ${difference}` : difference));
+  return keys ? differences.map((difference) => `${keys}: ${difference}`) : differences;
+}
+
+function itemsWithKeys({ column, row, items }: Cell, key: Keys | undefined): CellItem[] {
+  const matching = items.filter(({ keys }) => includesKeys(keys, key));
+  if (matching.length > 0 || items.length === 0) return matching;
+  const known = listed(items.map(({ keys }) => describeKeys(keys)).filter(Boolean), 10, "or");
+  const remedy = known ? `give ${known}` : "it takes none";
+  throw new UsageError(`No item of "${column.name}" in ${row} has those keys; ${remedy}.`);
+}
+
+/** The link for an item that has no record, made from its present content. */
+async function readUnrecordedLink(
+  planner: Planner,
+  { column, row }: Cell,
+  item: CellItem,
+): Promise<ChainLink | undefined> {
+  if (item.state === "unfetched") return undefined;
+  const content = await planner.sources.content(item, column);
+  if (!content) return undefined;
+  return {
+    column: column.name,
+    row: row.label,
+    key: item.keys,
+    uri: item.stored?.uri ?? item.uri,
+    from: item.from?.label,
+    ...contentRecord(content),
+    gap: column.kind === "sink" ? NO_RECORD : undefined,
+  };
 }
 
 export async function explain(
@@ -72,36 +84,30 @@ export async function explain(
   label: string,
   { key, signal }: WhyOptions,
 ): Promise<Explanation> {
-  const { tree } = await selectRows(study, [column], { signal });
-  const row = tree.row(column.rowFrequency, label);
-  const planner = createPlanner(study, tree, { signal });
+  const { planner } = await planRows(study, [column], { signal });
+  const row = planner.tree.row(column.rowFrequency, label);
   const cell = await planner.cell(column, row);
-  const items = cell.items.filter(({ keys }) => hasKeys(keys, key));
-  if (items.length === 0 && cell.items.length > 0) {
-    const known = listed(cell.items.map(({ keys }) => describeKeys(keys)).filter(Boolean), 10, "or");
-    throw new UsageError(
-      `No item of "${column.name}" in ${row} has those keys; ${known ? `give ${known}` : "it takes none"}.`,
-    );
-  }
-  const chain = new Chain(study, tree, signal);
+  const items = itemsWithKeys(cell, key);
+
+  const chain = new Chain(study, planner.tree, signal);
   const differences: string[] = [];
   const outputs: number[] = [];
-  const parts = column.kind === "sink" ? await partsOf(planner, column, row) : [];
-  const shown = new Set(items.map(({ keys }) => canonicalJson(keys)));
-  for (const part of parts) {
-    if (key && !part.items.some(({ keys }) => hasKeys(keys, key))) continue;
-    differences.push(...differencesOf(part));
-    outputs.push(...(await chain.addOutputs(part.ref)).filter((index) => hasKeys(chain.links[index]?.key ?? {}, key)));
-    if (part.ref.record?.made) for (const { keys } of part.items) shown.delete(canonicalJson(keys));
+  const recordedKeys = new Set<string>();
+  const records = column.kind === "sink" ? await readRecordedItems(planner, column, row, cell.items) : [];
+  for (const recorded of records) {
+    if (key && !recorded.items.some(({ keys }) => includesKeys(keys, key))) continue;
+    differences.push(...listDifferences(recorded));
+    const indexes = await chain.addOutputs(recorded.ref);
+    outputs.push(...indexes.filter((index) => includesKeys(chain.links[index]?.key ?? {}, key)));
+    if (!recorded.ref.record?.made) continue;
+    for (const { keys } of recorded.items) recordedKeys.add(canonicalJson(keys));
   }
-  // What no record speaks of is shown as it is now.
-  for (const item of items.filter(({ keys, state }) => shown.has(canonicalJson(keys)) && state !== "unfetched")) {
-    const content = await planner.sources.content(item, column);
-    if (!content) continue;
-    const place = { uri: item.stored?.uri ?? item.uri, from: item.from?.label };
-    const gap = column.kind === "sink" ? "there is no record of how it was made" : undefined;
-    const link = { column: column.name, row: row.label, key: item.keys, ...place, ...contentRecord(content), gap };
-    outputs.push(chain.links.push(link) - 1);
+  for (const item of items) {
+    if (recordedKeys.has(canonicalJson(item.keys))) continue;
+    const link = await readUnrecordedLink(planner, cell, item);
+    if (!link) continue;
+    outputs.push(chain.links.length);
+    chain.links.push(link);
   }
   const choices = column.kind === "source" ? planner.sources.choicesFor(column, row) : [];
   return { ...cellStatus({ ...cell, items }), differences, choices, outputs, chain: chain.links };

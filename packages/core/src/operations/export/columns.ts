@@ -1,107 +1,131 @@
 import { canonicalJson, own, UsageError } from "@frametree/base";
+import type { Sink } from "../../definition/columns.ts";
 import type { Definition } from "../../definition/definition.ts";
 import { columnsOf } from "../../definition/pipeline.ts";
 import type { SinkSpec, SourceSpec } from "../../definition/schema.ts";
 import type { Study } from "../../definition/study.ts";
 import type { Keys } from "../../store/store.ts";
-import type { Delivery, Exported } from "./places.ts";
+import type { ExportColumn } from "./column-form.ts";
+import { carriedPlaceholders } from "./column-form.ts";
+import type { PlannedCopy } from "./destinations.ts";
 
-interface Setting {
-  readonly to: Study;
-  readonly address: string;
-  readonly force: boolean;
+type ColumnSpec = SourceSpec | SinkSpec;
+
+/** A column's spec for the target. */
+interface NewSpec<Spec extends ColumnSpec> {
+  readonly spec: Spec;
+  /** Whether it can take the place of the target's column of that name, if there is one, without `--force`. */
+  readonly isCompatible: boolean;
 }
 
-function commonSpec({ column, sink }: Exported, { model }: Study): Pick<SinkSpec, keyof SinkSpec & keyof SourceSpec> {
+function commonSpec(
+  { column, sink }: ExportColumn,
+  { model }: Study,
+): Pick<SinkSpec, keyof SinkSpec & keyof SourceSpec> {
   const rowFrequency = column.rowFrequency === model.axes.leaf ? undefined : column.rowFrequency;
   return { datatype: sink.datatype.name, rowFrequency, many: column.many || undefined, help: column.spec.help };
 }
 
 /** Whether two specs describe cells of one kind. */
-function isAlike(a: SourceSpec | SinkSpec, b: SourceSpec | SinkSpec, { model }: Study): boolean {
-  const kind = ({ datatype, rowFrequency = model.axes.leaf, many = false }: typeof a) => [datatype, rowFrequency, many];
-  return kind(a).join() === kind(b).join();
+function haveSameShape(a: ColumnSpec, b: ColumnSpec, { model }: Study): boolean {
+  const shape = ({ datatype, rowFrequency = model.axes.leaf, many = false }: ColumnSpec): string =>
+    [datatype, rowFrequency, many].join();
+  return shape(a) === shape(b);
 }
 
 /** The paths of a column's items, each with its keys. */
-function listingOf(name: string, deliveries: readonly Delivery[], { warn }: Study): Map<string, Keys> {
-  const listing = new Map<string, Keys>();
-  for (const { place, item } of deliveries) {
-    if (canonicalJson(listing.get(place.path) ?? item.keys) === canonicalJson(item.keys)) {
-      listing.set(place.path, item.keys);
-      continue;
+function keysByPath(name: string, copies: readonly PlannedCopy[], { warn }: Study): Map<string, Keys> {
+  const paths = new Map<string, Keys>();
+  for (const { place, item } of copies) {
+    const known = paths.get(place.path);
+    if (known && canonicalJson(known) !== canonicalJson(item.keys)) {
+      warn(`Items of "${name}" with different keys share a path in different rows, so their paths become their keys.`);
+      return new Map(copies.map(({ place: { path } }) => [path, { stem: path }]));
     }
-    warn(`Items of "${name}" with different keys share a path in different rows, so their paths become their keys.`);
-    return new Map(deliveries.map(({ place: { path } }) => [path, { stem: path }]));
+    paths.set(place.path, item.keys);
   }
-  return listing;
+  return paths;
 }
 
-/** The source that finds a column's items again, with those of earlier exports unless `old` cannot be added to. */
-function sourceOf(exported: Exported, deliveries: readonly Delivery[], old: SourceSpec | undefined, to: Study) {
+/** The paths, with their keys, that a source of the target names. A pattern or a table names none. */
+function listedPaths(name: string, source: SourceSpec | undefined): [string, Keys][] {
+  if (!source) return [];
+  if (source.paths) return Object.entries(source.paths);
+  if ((source.regex ?? source.glob ?? source.table) || source.many) return [];
+  return [[source.path ?? name, {}]];
+}
+
+/** Whether items with the same keys may have different paths in different rows. */
+function pathsDependOnRow(sink: Sink, copies: readonly PlannedCopy[]): boolean {
+  const keepsOriginalPaths = copies.some(({ target }) => target.sink !== sink);
+  const placeholders = sink.template?.placeholders ?? [];
+  return keepsOriginalPaths || placeholders.some((name) => !/^(ext|extension|column|node)$/.test(name));
+}
+
+/** The source that finds a column's items again. It also finds those of earlier exports, if `old` can be added to. */
+function newSource(
+  exported: ExportColumn,
+  copies: readonly PlannedCopy[],
+  old: SourceSpec | undefined,
+  to: Study,
+): NewSpec<SourceSpec> {
   const { column, sink } = exported;
   const common = commonSpec(exported, to);
-  const listing = listingOf(column.name, deliveries, to);
-  const isPlain = old && !(old.regex ?? old.glob ?? old.table) && !old.many;
-  const earlier = Object.entries(old?.paths ?? (isPlain ? { [old.path ?? column.name]: {} } : {}));
-  // Where keys alone decide a path, another path for the same keys is a change of mind rather than another row's item.
-  const dependsOnRow =
-    deliveries.some(({ target }) => target.sink !== sink) ||
-    sink.template?.placeholders.some((name) => !/^(ext|extension|column|node)$/.test(name));
-  const keys = new Set(Array.from(listing.values(), canonicalJson));
-  const isMoved = !dependsOnRow && earlier.some(([path, each]) => !listing.has(path) && keys.has(canonicalJson(each)));
-  const extendsOld = old !== undefined && earlier.length > 0 && isAlike(old, common, to) && !isMoved;
-  const all = new Map([...(extendsOld ? earlier : []), ...listing]);
-  const [path = column.name] = all.keys();
-  // A plain path may mean more than one entry, to the store or by its `@`.
-  const isExact = !column.many && all.size < 2 && !to.store.plainPath?.(path) && !path.includes("@");
-  const spec: SourceSpec = { ...common, ...(isExact ? { path } : { paths: Object.fromEntries(all) }) };
-  return { spec, fitsOld: extendsOld || (old?.paths !== undefined && earlier.length === 0) };
+  const newPaths = keysByPath(column.name, copies, to);
+  const oldPaths = listedPaths(column.name, old);
+
+  // Where keys alone decide a path, another path for the same keys means that the user has changed the template.
+  const newKeys = new Set(Array.from(newPaths.values(), canonicalJson));
+  const isReplaced = ([path, keys]: [string, Keys]): boolean => !newPaths.has(path) && newKeys.has(canonicalJson(keys));
+  const isMoved = !pathsDependOnRow(sink, copies) && oldPaths.some(isReplaced);
+  const extendsOld = old !== undefined && oldPaths.length > 0 && haveSameShape(old, common, to) && !isMoved;
+
+  const paths = extendsOld ? new Map([...oldPaths, ...newPaths]) : newPaths;
+  const [path = column.name] = paths.keys();
+  // A plain path may match more than one entry, by the store's own rules or because of an `@`.
+  const isExact = !column.many && paths.size < 2 && !to.store.plainPath?.(path) && !path.includes("@");
+  const spec = isExact ? { ...common, path } : { ...common, paths: Object.fromEntries(paths) };
+  const isOldEmpty = old?.paths !== undefined && oldPaths.length === 0;
+  return { spec, isCompatible: !old || extendsOld || isOldEmpty };
 }
 
-function sinkOf(exported: Exported, to: Study): SinkSpec {
+function newSink(exported: ExportColumn, old: SinkSpec | undefined, to: Study): NewSpec<SinkSpec> {
   const { column, sink } = exported;
-  // Records find the items, so a path is kept only where it would also serve one that is put there later.
-  const isSelfContained = !sink.template?.placeholders.some((name) => /\.|^(pipeline|network)$/.test(name));
+  // Records find the items, so the template is kept only if it would also work for an item that is put there later.
+  const path = carriedPlaceholders(sink).length === 0 ? sink.spec.path : undefined;
   const salience = column.kind === "sink" ? column.spec.salience : undefined;
-  return { ...commonSpec(exported, to), path: isSelfContained ? sink.spec.path : undefined, salience };
+  const spec = { ...commonSpec(exported, to), path, salience };
+  return { spec, isCompatible: !old || haveSameShape(old, spec, to) };
 }
 
 /** A definition with the exported columns added: sources that find the primary data, and sinks with no pipeline. */
 export function withColumns(
   definition: Definition,
-  columns: readonly Exported[],
-  deliveries: readonly Delivery[],
-  { to, address, force }: Setting,
+  columns: readonly ExportColumn[],
+  copies: readonly PlannedCopy[],
+  { to, address, force }: { to: Study; address: string; force: boolean },
 ): Definition {
   const sources = { ...definition.sources };
   const sinks = { ...definition.sinks };
   const filled = Object.values(definition.pipelines).flatMap(({ outputs }) => columnsOf(outputs));
+  const refusal = (what: string, remedy: string): UsageError =>
+    new UsageError(`${address} already has ${what}; ${remedy}, or export to another frameset with @NAME.`);
+
   for (const exported of columns) {
     const { name, kind } = exported.column;
-    const refusal = (what: string, remedy: string): UsageError =>
-      new UsageError(`${address} already has ${what}; ${remedy}, or export to another frameset with @NAME.`);
     if (filled.includes(name)) throw refusal(`a pipeline that fills "${name}"`, "leave that column out");
-    if (own(kind === "source" ? sinks : sources, name))
-      throw refusal(`another kind of column "${name}"`, "leave it out");
-    let fitsOld: boolean;
+    const otherKind = kind === "source" ? sinks : sources;
+    if (own(otherKind, name)) throw refusal(`another kind of column "${name}"`, "leave it out");
+    const checked = <Spec extends ColumnSpec>({ spec, isCompatible }: NewSpec<Spec>): Spec => {
+      if (isCompatible || force) return spec;
+      throw refusal(`a different ${kind} "${name}"`, "replace it with --force");
+    };
     if (kind === "source") {
-      const old = own(sources, name);
-      const source = sourceOf(
-        exported,
-        deliveries.filter(({ column }) => column.name === name),
-        old,
-        to,
-      );
-      sources[name] = source.spec;
-      fitsOld = !old || source.fitsOld;
+      const columnCopies = copies.filter(({ column }) => column.name === name);
+      sources[name] = checked(newSource(exported, columnCopies, own(sources, name), to));
     } else {
-      const old = own(sinks, name);
-      const spec = sinkOf(exported, to);
-      sinks[name] = spec;
-      fitsOld = !old || isAlike(old, spec, to);
+      sinks[name] = checked(newSink(exported, own(sinks, name), to));
     }
-    if (!fitsOld && !force) throw refusal(`a different ${kind} "${name}"`, "replace it with --force");
   }
   return { ...definition, sources, sinks };
 }

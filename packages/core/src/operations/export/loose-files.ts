@@ -15,19 +15,19 @@ import {
 import { type FieldValue, fieldToJson } from "@frametree/formats";
 import type { Sink, Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
-import { selectRows } from "../../plan/select-rows.ts";
 import { urisOf } from "../../records/outputs.ts";
 import { LocalStore } from "../../store/local/local-store.ts";
 import type { Owner, StoredField } from "../../store/store.ts";
 import type { TreeRow } from "../../tree/row.ts";
-import { createPlanner } from "../plan-rows.ts";
-import { checkedJobs, resultOf, sendAll } from "./convoy.ts";
+import { planRows } from "../plan-rows.ts";
+import { exportColumn } from "./column-form.ts";
+import { checkedJobs, copyAll, exportResult } from "./copy-all.ts";
+import { planCopies } from "./destinations.ts";
+import { collectItems } from "./items.ts";
 import type { ExportFilesOptions, ExportResult } from "./options.ts";
-import { cargoOf } from "./parcels.ts";
-import { exportedAs, route } from "./places.ts";
 
-/** A folder with no rows, where a path is a file's whole place. It gets the files alone: its book-keeping is a cache. */
-class LooseFiles extends LocalStore {
+/** A folder with no rows, in which a path names a file directly. Only the files go in it; receipts and locks go in a cache. */
+class LooseFileStore extends LocalStore {
   readonly #cache = join(frametreeHome(), "cache", "exports", hashText(this.root));
 
   createDataTree = async () => {};
@@ -48,7 +48,8 @@ class LooseFiles extends LocalStore {
 
   /** A field is a line of text. */
   override locateField(row: TreeRow, owner: Owner, path: string): StoredField {
-    return { kind: "field", row, owner, path, uri: /\.[A-Za-z]\w*$/.test(path) ? path : `${path}.txt` };
+    const hasExtension = /\.[A-Za-z]\w*$/.test(path);
+    return { kind: "field", row, owner, path, uri: hasExtension ? path : `${path}.txt` };
   }
 
   override async getField({ uri }: StoredField): Promise<JsonValue | undefined> {
@@ -72,30 +73,30 @@ export async function exportFiles(
   checkedJobs(options);
   // The folder is what comes before the first placeholder; all that follows must stay inside it.
   const folder = /^[^{}]*\//.exec(template)?.[0] ?? "";
-  const store = new LooseFiles(folder || ".");
+  const store = new LooseFileStore(folder || ".");
   const to: Study = { ...from, store };
   const form = { datatype: options.datatype, path: template.slice(folder.length), options: options.converterOptions };
-  const exported = exportedAs(to, column, form);
-  const found = await selectRows(from, [column], options);
-  const planner = createPlanner(from, found.tree);
-  const cargo = await cargoOf(planner, found, [column], signal);
-  const routing = {
+  const exported = exportColumn(to, column, form);
+  const { planner, selection } = await planRows(from, [column], options);
+  const exportSet = await collectItems(planner, selection, [column], signal);
+  const copies = planCopies(exportSet.items, [exported], {
     to,
     run: planner.run,
-    rowFor: (row: TreeRow) => row,
+    rowFor: (row) => row,
     isPrimary: () => true,
     keepsPath: () => false,
-  };
-  const deliveries = route(cargo.parcels, [exported], routing);
-  const inside = deliveries
-    .flatMap(({ place }) => urisOf(place))
-    .find((uri) => resolvesInto(join(store.root, uri), from.store.root));
+  });
+  const paths = copies.flatMap(({ place }) => urisOf(place)).map((uri) => join(store.root, uri));
+  const inside = paths.find((path) => resolvesInto(path, from.store.root));
   if (inside !== undefined) {
-    throw new UsageError(`${join(store.root, inside)} lies in the study, among its data; choose a folder outside it.`);
+    throw new UsageError(`${inside} lies in the study, among its data; choose a folder outside it.`);
   }
-  const run = () => sendAll(deliveries, { from: planner, to, force, dryRun, signal, isNew: () => false }, options);
+
+  const context = { from: planner, to, force, dryRun, signal, isNew: () => false };
+  const run = () => copyAll(copies, context, options);
   try {
-    return resultOf(store.root, cargo, await (dryRun ? run() : whileClaimed(store.claims(), "export", run)));
+    const items = dryRun ? await run() : await whileClaimed(store.claims(), "export", run);
+    return exportResult(store.root, exportSet, items);
   } finally {
     store.flush();
   }

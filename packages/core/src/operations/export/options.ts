@@ -55,7 +55,7 @@ export interface ExportItemName {
 /** `there` needed no copying. `kept` is different content at the destination, which was left alone. */
 export type ExportOutcome = "copied" | "converted" | "there" | "kept" | "failed";
 
-/** An item that was to be exported, and what came of it. */
+/** An item that was to be exported, and its outcome. */
 export interface ExportedItem extends ExportItemName {
   /** The destination, relative to the target's root. */
   readonly uri: string;
@@ -76,6 +76,6 @@ export interface ExportResult {
   readonly address: string;
   readonly items: readonly ExportedItem[];
   readonly left: readonly UnexportedItem[];
-  /** Whether all is there. An item that has no data and is not due to have any does not count against it. */
+  /** Whether everything was exported. Items that have no data, and are not due to get any, are ignored. */
   readonly ok: boolean;
 }

@@ -5,11 +5,12 @@ import type { Planner } from "../../plan/planner.ts";
 import { type Content, readContent } from "../../records/content.ts";
 import { type PreparedOutput, prepareOutput } from "../../run/prepare-output.ts";
 import type { TreeRow } from "../../tree/row.ts";
+import type { PlannedCopy } from "./destinations.ts";
+import { needsConversion } from "./items.ts";
 import type { ExportedItem } from "./options.ts";
-import { needsConversion } from "./parcels.ts";
-import type { Delivery } from "./places.ts";
 
-export interface Passage {
+/** What all the copies of one export share. */
+export interface ExportContext {
   readonly from: Planner;
   readonly to: Study;
   readonly force: boolean;
@@ -19,60 +20,65 @@ export interface Passage {
   isNew(row: TreeRow): boolean;
 }
 
-export type Verdict = Pick<ExportedItem, "outcome" | "reason">;
+export type CopyResult = Pick<ExportedItem, "outcome" | "reason">;
 
-export const THERE: Verdict = { outcome: "there" };
-export const kept = (what: string): Verdict => ({ outcome: "kept", reason: `${what}; replace it with --force` });
-export const sent = (delivery: Delivery): Verdict => ({
-  outcome: needsConversion(delivery, delivery.target.sink.datatype) ? "converted" : "copied",
-});
+export const ALREADY_THERE: CopyResult = { outcome: "there" };
 
+/** The result when the destination holds something that only `--force` replaces. */
+export function keptResult(what: string): CopyResult {
+  return { outcome: "kept", reason: `${what}; replace it with --force` };
+}
+
+export function copiedResult(copy: PlannedCopy): CopyResult {
+  return { outcome: needsConversion(copy, copy.target.sink.datatype) ? "converted" : "copied" };
+}
 /** Whether an earlier export gave its converters the same options. */
-export function hasOptions({ options = {} }: Delivery, earlier: unknown = {}): boolean {
+export function hasSameOptions({ options = {} }: PlannedCopy, earlier: unknown = {}): boolean {
   return canonicalJson(options) === canonicalJson(earlier);
 }
 
-export async function contentOf({ item, column }: Delivery, { from }: Passage): Promise<Content> {
+/** The content of the item in the study that is exported. */
+export async function readOriginal({ item, column }: PlannedCopy, { from }: ExportContext): Promise<Content> {
   const content = await from.sources.content(item, column);
   if (content) return content;
   throw new StoreError(`${item.stored?.uri} has gone since the export began; export again.`);
 }
 
 /** An item that is ready to be stored. */
-export interface Prepared {
+export interface PreparedCopy {
   readonly output: PreparedOutput;
   readonly converters: ConvertResult["converters"];
   /** Whether it is, byte for byte, what the study holds. */
-  readonly isAsItWas: boolean;
+  readonly isUnchanged: boolean;
 }
 
 /** Fetches an item and converts it if need be. Its files last until `use` ends. */
-export function withPrepared(
-  delivery: Delivery,
-  passage: Passage,
-  use: (prepared: Prepared) => Promise<Verdict>,
-): Promise<Verdict> {
-  const { item, target, column, options } = delivery;
+export function withPreparedCopy(
+  copy: PlannedCopy,
+  context: ExportContext,
+  use: (prepared: PreparedCopy) => Promise<CopyResult>,
+): Promise<CopyResult> {
+  const { item, target, column, options } = copy;
   const { datatype } = target.sink;
-  const { store } = passage.from.study;
+  const { store } = context.from.study;
   return withScratch(async (newFolder) => {
-    const useValue = async (value: Value, converters: ConvertResult["converters"] = []): Promise<Verdict> => {
+    const useValue = async (value: Value, converters: ConvertResult["converters"] = []): Promise<CopyResult> => {
       const isScratch = converters.length > 0;
-      const output = await prepareOutput(passage.to, target, value, { isScratch, newFolder });
-      return use({ output, converters, isAsItWas: !isScratch && output.value === value });
+      const output = await prepareOutput(context.to, target, value, { isScratch, newFolder });
+      return use({ output, converters, isUnchanged: !isScratch && output.value === value });
     };
     if (item.stored?.kind !== "fileset" || datatype.kind !== "fileset") {
-      const { value } = await contentOf(delivery, passage);
+      const { value } = await readOriginal(copy, context);
       if (value !== undefined && datatype.kind === "field") return useValue(datatype.parse(value));
       throw new FormatError(`${item.stored?.uri} is not ${column.datatype.name}; correct it.`);
     }
     const fetched = await store.getFileset(item.stored);
     try {
-      if (!needsConversion(delivery, datatype)) return await useValue(fetched);
+      if (!needsConversion(copy, datatype)) return await useValue(fetched);
       const { fileset, converters } = await convertLeniently(fetched, datatype, {
         outputDir: newFolder(),
         options,
-        signal: passage.signal,
+        signal: context.signal,
       });
       return await useValue(fileset, converters);
     } finally {
@@ -82,7 +88,8 @@ export function withPrepared(
 }
 
 /** Reads back what was stored. */
-export async function verify({ store }: Study, { stored, datatype, content }: PreparedOutput): Promise<void> {
-  if ((await readContent(store, stored, datatype, true))?.digest === content.digest) return;
+export async function checkStored({ store }: Study, { stored, datatype, content }: PreparedOutput): Promise<void> {
+  const readBack = await readContent(store, stored, datatype, true);
+  if (readBack?.digest === content.digest) return;
   throw new StoreError(`${stored.uri} does not read back as it was written; export again with --force.`);
 }

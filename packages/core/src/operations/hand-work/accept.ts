@@ -1,14 +1,18 @@
 import { FormatError, mapConcurrently, UsageError } from "@frametree/base";
 import type { Sink } from "../../definition/columns.ts";
+import type { Model } from "../../definition/model.ts";
 import type { Study } from "../../definition/study.ts";
 import type { Planner } from "../../plan/planner.ts";
+import type { RowSelection } from "../../plan/select-rows.ts";
 import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
 import type { Keys } from "../../store/store.ts";
 import type { TreeRow } from "../../tree/row.ts";
+import type { FrameTree } from "../../tree/tree.ts";
 import type { Finding } from "../explain/verify.ts";
-import { hasKeys, type Part, partsOf } from "../explain/why.ts";
 import { createPlanner } from "../plan-rows.ts";
-import { adopt, ignoreDiff } from "./hand-work.ts";
+import type { RecordedItems } from "../sink-records.ts";
+import { includesKeys, readRecordedItems } from "../sink-records.ts";
+import { adopt, ignoreDiff } from "./decisions.ts";
 
 /** Which items `adopt` or `ignoreDiff` acts on. */
 export interface AcceptOptions<F extends string = string> extends RowOptions<F> {
@@ -33,16 +37,33 @@ export interface Acceptance {
 const DECISIONS = {
   adopt: {
     record: adopt,
-    pending: ({ items: [item] }: Part) =>
+    pending: ({ items: [item] }: RecordedItems) =>
       item?.state === "edited" || item?.state === "untracked" ? item.reason : undefined,
   },
   "ignore-diff": {
     record: ignoreDiff,
-    pending: ({ facts }: Part) => facts?.recipeChanges.join("; ") || undefined,
+    pending: ({ facts }: RecordedItems) => facts?.recipeChanges.join("; ") || undefined,
   },
 };
 
-/** Makes a decision on every item of the sinks named, or of all, that awaits it. One that is refused does not stop the others. */
+/** The rows of a sink that are within `named`, so that naming a session does not select the result of its whole group. */
+function rowsWithin(tree: FrameTree, named: TreeRow, { rowFrequency }: Sink): TreeRow[] {
+  const leaves = new Set(named.leaves);
+  return tree.related(named, rowFrequency).filter((row) => row.leaves.every((leaf) => leaves.has(leaf)));
+}
+
+/** The cells that were asked for. A sink comes after those that it is made from. */
+function chosenCells(model: Model, sinks: readonly Sink[], selection: RowSelection, label: string | undefined) {
+  const { tree } = selection;
+  const named = label === undefined ? undefined : tree.anyRow(label, sinks[0]?.rowFrequency);
+  return model.withAncestors(sinks).flatMap((sink) => {
+    if (sink.kind !== "sink" || !sinks.includes(sink)) return [];
+    const rows = named ? rowsWithin(tree, named, sink) : tree.rows(sink.rowFrequency);
+    return rows.filter(selection.selects).map((row) => ({ sink, row }));
+  });
+}
+
+/** Makes a decision on every item that needs it, in the sinks named or in all. A refusal does not stop the others. */
 export async function accept(
   study: Study,
   action: keyof typeof DECISIONS,
@@ -50,45 +71,36 @@ export async function accept(
   options: AcceptOptions,
 ): Promise<Acceptance> {
   const { model } = study;
-  const sinks =
-    names.length > 0 ? names.map((name) => model.sink(name)) : model.columns.filter(({ kind }) => kind === "sink");
+  const allSinks = model.columns.filter((column) => column.kind === "sink");
+  const sinks = names.length > 0 ? names.map((name) => model.sink(name)) : allSinks;
   const { record, pending } = DECISIONS[action];
-  const found = await selectRows(study, sinks, options);
-  const named = options.row === undefined ? undefined : found.tree.anyRow(options.row, sinks[0]?.rowFrequency);
-  const leaves = new Set(named?.leaves);
-  // Naming a session must not reach the result of its whole group.
-  const rowsOf = ({ rowFrequency }: Sink): readonly TreeRow[] =>
-    named
-      ? found.tree.related(named, rowFrequency).filter((row) => row.leaves.every((leaf) => leaves.has(leaf)))
-      : found.tree.rows(rowFrequency);
-  const cells = model.withAncestors(sinks).flatMap((sink) =>
-    sink.kind === "sink" && sinks.includes(sink)
-      ? rowsOf(sink)
-          .filter(found.selects)
-          .map((row) => ({ sink, row }))
-      : [],
-  );
+  const selection = await selectRows(study, sinks, options);
 
   const accepted: Finding[] = [];
   const refused: Finding[] = [];
   let current: { sink: Sink; planner: Planner } | undefined;
   const decide = async ({ sink, row }: { sink: Sink; row: TreeRow }): Promise<void> => {
-    // Each sink is planned afresh, as the decisions on its inputs bear on it.
-    if (current?.sink !== sink) current = { sink, planner: createPlanner(study, found.tree, options) };
+    // Each sink gets a new plan, as the decisions on its inputs may have changed its states.
+    if (current?.sink !== sink) current = { sink, planner: createPlanner(study, selection.tree, options) };
     const { planner } = current;
-    for (const part of await partsOf(planner, sink, row)) {
-      const reason = hasKeys(part.ref.keys, options.key) ? pending(part) : undefined;
-      if (reason === undefined) continue;
-      const item = { row: row.label, column: sink.name, key: part.ref.keys };
+    for (const recorded of await readRecordedItems(planner, sink, row)) {
+      const { keys } = recorded.ref;
+      const reason = pending(recorded);
+      if (reason === undefined || !includesKeys(keys, options.key)) continue;
+      const item = { row: row.label, column: sink.name, key: keys };
+      if (options.dryRun) {
+        accepted.push({ ...item, reason });
+        continue;
+      }
       try {
-        const what = options.dryRun ? reason : (await record(planner, sink, row, item.key, options.note))?.what;
-        if (what !== undefined) accepted.push({ ...item, reason: what });
+        const decision = await record(planner, sink, row, keys, options.note);
+        if (decision) accepted.push({ ...item, reason: decision.what });
       } catch (error) {
         if (!(error instanceof UsageError || error instanceof FormatError)) throw error;
         refused.push({ ...item, reason: error.message });
       }
     }
   };
-  await mapConcurrently(cells, 1, decide, options);
+  await mapConcurrently(chosenCells(model, sinks, selection, options.row), 1, decide, options);
   return { accepted, refused };
 }

@@ -5,7 +5,7 @@ import { isItemFolder, isReservedName, listFolder } from "../../store/local/fold
 import type { HierarchySpec } from "../../tree/hierarchy.ts";
 
 /** The labels that lead to a folder. */
-type Path = readonly string[];
+type FolderPath = readonly string[];
 
 const MOST_LAYERS = 3;
 const MOST_GROUPS = 6;
@@ -42,87 +42,105 @@ export async function isOneItem(folder: string): Promise<boolean> {
   return false;
 }
 
-const namesIn = (root: string, path: Path) =>
+const listChildren = (root: string, path: FolderPath) =>
   listFolder(join(root, ...path)).filter(({ name }) => !isReservedName(name));
 
-const foldersIn = (root: string, path: Path): Path[] =>
-  namesIn(root, path).flatMap(({ name, isFolder }) => (isFolder ? [[...path, name]] : []));
+const listSubfolders = (root: string, path: FolderPath): FolderPath[] =>
+  listChildren(root, path)
+    .filter(({ isFolder }) => isFolder)
+    .map(({ name }) => [...path, name]);
 
-const lastOf = (path: Path): string => path.at(-1) ?? "";
+const folderName = (path: FolderPath): string => path.at(-1) ?? "";
 
 /** Whether sibling folders hold the same things, apart from numbers and their own labels, as rows do. */
-function areAlike(root: string, siblings: readonly Path[]): boolean {
+function areAlike(root: string, siblings: readonly FolderPath[]): boolean {
   const [first, ...others] = sampleOf(siblings, 6).map((path) =>
-    namesIn(root, path).map(({ name }) => name.replaceAll(lastOf(path), "").replace(/(?<![a-z])\d+/gi, "")),
+    listChildren(root, path).map(({ name }) => name.replaceAll(folderName(path), "").replace(/(?<![a-z])\d+/gi, "")),
   );
   const isShared = (name: string): boolean => isMost(others, (names) => names.includes(name));
-  const holdsRows = (path: Path): boolean => isMost(foldersIn(root, path), (child) => /\d/.test(lastOf(child)));
-  return (first?.some(isShared) ?? false) || (siblings.length > 1 && isMost(sampleOf(siblings, 6), holdsRows));
+  const hasNumberedFolders = (path: FolderPath): boolean =>
+    isMost(listSubfolders(root, path), (child) => /\d/.test(folderName(child)));
+  if (first?.some(isShared)) return true;
+  return siblings.length > 1 && isMost(sampleOf(siblings, 6), hasNumberedFolders);
 }
 
-/** Whether the sub-folders of these folders are rows in their turn, rather than the data of one. */
-async function holdRows(root: string, parents: readonly Path[]): Promise<boolean> {
-  const verdicts: boolean[] = [];
-  for (const parent of sampleOf(parents, 12)) {
-    const folders = foldersIn(root, parent);
-    const items: boolean[] = [];
-    for (const folder of sampleOf(folders, 3)) items.push(await isOneItem(join(root, ...folder)));
-    const names = folders.map(lastOf);
-    verdicts.push(
-      !isMost(items, Boolean) &&
-        (parent.length === 0 ||
-          isMost(names, (name) => VISIT.test(name) || name.includes(lastOf(parent))) ||
-          (!isMost(names, (name) => KIND_OF_DATA.test(name)) && areAlike(root, folders))),
-    );
-  }
-  return isMost(verdicts, Boolean);
+/** Whether the sub-folders of a folder are rows, and not the data of one row. */
+async function holdsRows(root: string, parent: FolderPath): Promise<boolean> {
+  const folders = listSubfolders(root, parent);
+  const areItems: boolean[] = [];
+  for (const folder of sampleOf(folders, 3)) areItems.push(await isOneItem(join(root, ...folder)));
+  if (isMost(areItems, Boolean)) return false;
+  if (parent.length === 0) return true;
+  const names = folders.map(folderName);
+  if (isMost(names, (name) => VISIT.test(name) || name.includes(folderName(parent)))) return true;
+  if (isMost(names, (name) => KIND_OF_DATA.test(name))) return false;
+  return areAlike(root, folders);
 }
 
-/** A frequency for each level. The one with the most names counts the people, unless those name visits. */
-function frequenciesOf(leaves: readonly Path[], depth: number): string[] {
-  const levels = Array.from({ length: depth }, (_, level) => {
-    const names = [...new Set(leaves.map((path) => path[level] ?? ""))];
-    const folders = new Set(leaves.map((path) => path.slice(0, level + 1).join("/"))).size;
-    return { names, isUnique: names.length === folders, isVisit: isMost(names, (name) => VISIT.test(name)) };
-  });
-  const [top, second] = levels;
+async function mostHoldRows(root: string, parents: readonly FolderPath[]): Promise<boolean> {
+  const answers: boolean[] = [];
+  for (const parent of sampleOf(parents, 12)) answers.push(await holdsRows(root, parent));
+  return isMost(answers, Boolean);
+}
+
+/** The folders at one depth. */
+interface FolderLevel {
+  readonly names: readonly string[];
+  /** Whether no name occurs under two parents. */
+  readonly isUnique: boolean;
+  readonly isVisit: boolean;
+}
+
+function describeLevel(leaves: readonly FolderPath[], level: number): FolderLevel {
+  const names = [...new Set(leaves.map((path) => path[level] ?? ""))];
+  const folders = new Set(leaves.map((path) => path.slice(0, level + 1).join("/")));
+  return { names, isUnique: names.length === folders.size, isVisit: isMost(names, (name) => VISIT.test(name)) };
+}
+
+/** A frequency for each level of folders. */
+function guessFrequencies(leaves: readonly FolderPath[], depth: number): string[] {
+  const [top, second, third] = Array.from({ length: depth }, (_, level) => describeLevel(leaves, level));
   if (!top || !second) return ["subject"];
-  const isGroups = !top.isVisit && top.names.length <= MOST_GROUPS && top.names.every((name) => !/\d/.test(name));
-  const people = (level: typeof top | undefined): string => (level?.isUnique ? "subject" : "member");
+  const personFrequency = second.isUnique ? "subject" : "member";
   // Labels that never repeat, such as dates, name sessions, whose visits are then counted.
-  const visits = (level: typeof top | undefined): string =>
-    level?.isUnique && top.names.length > 1 ? "session" : "visit";
-  if (depth === 2) {
-    if (top.isVisit && !second.isVisit) return ["visit", "subject"];
-    const isNested = isMost(leaves, ([outer = "", inner = ""]) => inner.includes(outer));
-    return isGroups && !second.isVisit && !isNested ? ["group", people(second)] : ["subject", visits(second)];
+  const visitFrequency = ({ isUnique }: FolderLevel): string =>
+    isUnique && top.names.length > 1 ? "session" : "visit";
+
+  if (third) {
+    if (top.isVisit) return ["visit", "group", "member"];
+    if (second.isVisit) return ["group", "visit", "member"];
+    return ["group", personFrequency, visitFrequency(third)];
   }
-  if (top.isVisit) return ["visit", "group", "member"];
-  return second.isVisit ? ["group", "visit", "member"] : ["group", people(second), visits(levels[2])];
+  if (top.isVisit && !second.isVisit) return ["visit", "subject"];
+  const isGroups = !top.isVisit && top.names.length <= MOST_GROUPS && top.names.every((name) => !/\d/.test(name));
+  const repeatsParentName = isMost(leaves, ([outer = "", inner = ""]) => inner.includes(outer));
+  if (isGroups && !second.isVisit && !repeatsParentName) return ["group", personFrequency];
+  return ["subject", visitFrequency(second)];
 }
 
 /** Subjects such as CTL01 and PAT01 have their group in their name. */
 function groupPattern(subjects: readonly string[]): Record<string, string> | undefined {
   const prefixes = subjects.map((subject) => /^([A-Za-z]+)[-_]?\d+$/.exec(subject)?.[1]);
   const groups = new Set(prefixes);
-  const isTelling =
+  const namesShowGroups =
     !groups.has(undefined) && groups.size > 1 && groups.size <= Math.min(MOST_GROUPS, subjects.length / 2);
-  return isTelling ? { group: "subject::([A-Za-z]+)[-_]?[0-9]+" } : undefined;
+  return namesShowGroups ? { group: "subject::([A-Za-z]+)[-_]?[0-9]+" } : undefined;
 }
 
 /** Guesses how a folder is laid out in the `MedImage` axes, unless it holds no folders that could be rows. */
 export async function proposeLayers(root: string): Promise<HierarchySpec | undefined> {
-  const top = foldersIn(root, []);
-  let leaves = top.filter((path) => !NOT_DATA.test(lastOf(path)));
-  if (leaves.length === 0 || !(await holdRows(root, [[]]))) return undefined;
-  let others = top.filter((path) => NOT_DATA.test(lastOf(path)));
+  const top = listSubfolders(root, []);
+  let leaves = top.filter((path) => !NOT_DATA.test(folderName(path)));
+  if (leaves.length === 0 || !(await holdsRows(root, []))) return undefined;
+  let others = top.filter((path) => NOT_DATA.test(folderName(path)));
   let depth = 1;
-  for (; depth < MOST_LAYERS && (await holdRows(root, leaves)); depth++) {
-    leaves = leaves.flatMap((path) => foldersIn(root, path));
-    others = others.flatMap((path) => foldersIn(root, path));
+  while (depth < MOST_LAYERS && (await mostHoldRows(root, leaves))) {
+    depth++;
+    leaves = leaves.flatMap((path) => listSubfolders(root, path));
+    others = others.flatMap((path) => listSubfolders(root, path));
   }
-  const hierarchy = frequenciesOf(leaves, depth);
-  const labelsAt = (paths: readonly Path[], level: number): string[] =>
+  const hierarchy = guessFrequencies(leaves, depth);
+  const labelsAt = (paths: readonly FolderPath[], level: number): string[] =>
     [...new Set(paths.flatMap((path) => path[level] ?? []))].sort(naturalOrder);
   return {
     hierarchy,

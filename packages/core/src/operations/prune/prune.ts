@@ -2,14 +2,15 @@ import { mapConcurrently } from "@frametree/base";
 import type { Study } from "../../definition/study.ts";
 import { claimName } from "../../plan/job.ts";
 import type { Planner } from "../../plan/planner.ts";
-import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
+import type { RowOptions } from "../../plan/select-rows.ts";
 import { inspectOutputs, locateOutput, recordedOutputs, urisOf } from "../../records/outputs.ts";
 import { logName, type RecordRef, readRecord, readRecords, writeRecord } from "../../records/record-ref.ts";
 import { isHandWork, recordName } from "../../records/schema.ts";
 import { recover } from "../../run/recover.ts";
+import type { Stored } from "../../store/contract/items.ts";
 import type { Keys } from "../../store/store.ts";
 import type { TreeRow } from "../../tree/row.ts";
-import { createPlanner } from "../plan-rows.ts";
+import { planRows } from "../plan-rows.ts";
 
 /** What `prune` may delete. */
 export interface PruneOptions<F extends string = string> extends RowOptions<F> {
@@ -35,61 +36,80 @@ async function isWanted(planner: Planner, { row, column, name, keys }: RecordRef
   if (sink?.kind !== "sink" || sink.rowFrequency !== row.frequency) return false;
   const pipeline = model.makerOf(sink);
   if (!pipeline) return sink.many || Object.keys(keys).length === 0;
-  return (await planner.step(pipeline, row)).some(({ job }) => recordName(column, job.keys) === name);
+  const jobs = await planner.step(pipeline, row);
+  return jobs.some(({ job }) => recordName(column, job.keys) === name);
 }
 
-async function discard(
+async function holdsHandWork(study: Study, ref: RecordRef): Promise<boolean> {
+  return isHandWork(ref.record?.made) || (await inspectOutputs(study, ref)).kind === "edited";
+}
+
+/** Deletes these places, then the log and the record. If another process is in the way, it returns the reason instead. */
+async function deleteItem(
   { study, run }: Planner,
-  slot: RecordRef,
-  inUse: ReadonlySet<string>,
-  options: PruneOptions,
-): Promise<UnwantedItem> {
-  const { row, column, keys, record } = slot;
-  const outputs = recordedOutputs(record);
-  const places = outputs
-    .map((output) => locateOutput(study, row, output).stored)
-    .filter((stored) => !urisOf(stored).some((uri) => inUse.has(uri)));
-  const unwanted = { row: row.label, column, key: keys, files: [...new Set(places.flatMap(urisOf))] };
-  if (!options.force && (isHandWork(record?.made) || (await inspectOutputs(study, slot)).kind === "edited")) {
-    return { ...unwanted, kept: "it is hand work, which only --force deletes" };
-  }
-  if (options.dryRun) return unwanted;
-  const sink = study.model.columns.find(({ name }) => name === column);
-  const maker = sink?.kind === "sink" ? (study.model.makerOf(sink) ?? sink) : { name: column };
-  const claim = study.store.claims(study.name).tryClaim(claimName(maker, row, keys));
-  if (!claim) return { ...unwanted, kept: "another process is making it" };
+  ref: RecordRef,
+  places: readonly Stored[],
+): Promise<string | undefined> {
+  const { model, store, name: frameset } = study;
+  const { row, column, keys } = ref;
+  const sink = model.columns.find(({ name }) => name === column);
+  const pipeline = sink?.kind === "sink" ? model.makerOf(sink) : undefined;
+  const claim = store.claims(frameset).tryClaim(claimName(pipeline ?? { name: column }, row, keys));
+  if (!claim) return "another process is making it";
   try {
-    study.store.refresh(row);
-    if ((await readRecord(study, row, column, keys)).text !== slot.text)
-      return { ...unwanted, kept: "another process has just changed it" };
-    // Noted first, so that what a kill leaves is still known to be ours.
-    await writeRecord(study, slot, { attempt: { run: run.id, at: run.started, outputs } });
-    for (const stored of places) await study.store.remove(stored);
-    for (const document of [logName(slot), `${slot.name}.json`])
-      await study.store.putProvenance(row, study.name, document, undefined);
-    return unwanted;
+    store.refresh(row);
+    const current = await readRecord(study, row, column, keys);
+    if (current.text !== ref.text) return "another process has just changed it";
+    // The record is written first, so that files left by a killed process are still known to be ours.
+    await writeRecord(study, ref, { attempt: { run: run.id, at: run.started, outputs: recordedOutputs(ref.record) } });
+    for (const stored of places) await store.remove(stored);
+    await store.putProvenance(row, frameset, logName(ref), undefined);
+    await store.putProvenance(row, frameset, `${ref.name}.json`, undefined);
+    return undefined;
   } finally {
     claim.release();
   }
 }
 
-/** Deletes the derivatives of removed columns, and items that have left their cells. Only what a record names goes. */
+/** Where the outputs that a record names are stored. */
+function recordedPlaces(study: Study, { row, record }: RecordRef): Stored[] {
+  return recordedOutputs(record).map((output) => locateOutput(study, row, output).stored);
+}
+
+/** `inUse` has the files that wanted records name, which are never deleted. */
+async function pruneItem(
+  planner: Planner,
+  ref: RecordRef,
+  inUse: ReadonlySet<string>,
+  options: PruneOptions,
+): Promise<UnwantedItem> {
+  const { study } = planner;
+  const places = recordedPlaces(study, ref).filter((stored) => !urisOf(stored).some((uri) => inUse.has(uri)));
+  const item = { row: ref.row.label, column: ref.column, key: ref.keys, files: [...new Set(places.flatMap(urisOf))] };
+  if (!options.force && (await holdsHandWork(study, ref))) {
+    return { ...item, kept: "it is hand work, which only --force deletes" };
+  }
+  if (options.dryRun) return item;
+  const kept = await deleteItem(planner, ref, places);
+  return kept === undefined ? item : { ...item, kept };
+}
+
+async function pruneRow(planner: Planner, row: TreeRow, options: PruneOptions): Promise<UnwantedItem[]> {
+  const { study } = planner;
+  const refs = await readRecords(study, row);
+  const areWanted = await mapConcurrently(refs, 1, (ref) => isWanted(planner, ref));
+  const wanted = refs.filter((_, index) => areWanted[index]);
+  const unwanted = refs.filter((_, index) => !areWanted[index]);
+  const inUse = new Set(wanted.flatMap((ref) => recordedPlaces(study, ref)).flatMap(urisOf));
+  return mapConcurrently(unwanted, 1, (ref) => pruneItem(planner, ref, inUse, options));
+}
+
+/** Deletes the derivatives of removed columns, and items that have left their cells. It deletes only what a record names. */
 export async function prune(study: Study, options: PruneOptions): Promise<UnwantedItem[]> {
   const { model, store } = study;
-  const found = await selectRows(study, model.columns, options);
-  const planner = createPlanner(study, found.tree, options);
-  if (!options.dryRun) await recover(planner, found, options.include === undefined);
-  const rows = model.axes.frequencies.toReversed().flatMap((frequency) => found.rows(frequency));
-  const pruneRow = async (row: TreeRow): Promise<UnwantedItem[]> => {
-    const slots = await readRecords(study, row);
-    const wanted = await mapConcurrently(slots, 1, (slot) => isWanted(planner, slot));
-    const kept = slots.filter((_, index) => wanted[index]).flatMap(({ record }) => recordedOutputs(record));
-    const inUse = new Set(kept.flatMap((output) => urisOf(locateOutput(study, row, output).stored)));
-    return mapConcurrently(
-      slots.filter((_, index) => !wanted[index]),
-      1,
-      (slot) => discard(planner, slot, inUse, options),
-    );
-  };
-  return (await mapConcurrently(rows, store.concurrency, pruneRow, options)).flat();
+  const { planner, selection } = await planRows(study, model.columns, options);
+  if (!options.dryRun) await recover(planner, selection, options.include === undefined);
+  const rows = model.axes.frequencies.toReversed().flatMap((frequency) => selection.rows(frequency));
+  const pruned = await mapConcurrently(rows, store.concurrency, (row) => pruneRow(planner, row, options), options);
+  return pruned.flat();
 }

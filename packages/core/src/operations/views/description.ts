@@ -1,5 +1,6 @@
 import type { JsonValue } from "@frametree/base";
 import { taskCredits } from "@frametree/tasks";
+import type { Sink, Source } from "../../definition/columns.ts";
 import type { Model } from "../../definition/model.ts";
 import type { Salience } from "../../definition/schema.ts";
 
@@ -40,23 +41,27 @@ export interface FrameSetDescription {
   readonly pipelines: readonly PipelineDescription[];
 }
 
-export function describeFrameSet(model: Model): FrameSetDescription {
-  const { definition } = model;
-  const columns = model.columns.map((column) => ({
+function describeColumn(model: Model, column: Source | Sink): ColumnDescription {
+  const pythonPipelines = Object.entries(model.definition.pythonPipelines);
+  const [pythonPipeline] = pythonPipelines.find(([, { sinks }]) => sinks.includes(column.name)) ?? [];
+  const path = column.kind === "sink" ? column.spec.path : (column.spec.table ?? column.selector.pattern);
+  return {
     name: column.name,
     kind: column.kind,
     datatype: column.datatype.name,
     rowFrequency: column.rowFrequency,
     many: column.many,
-    path: column.kind === "sink" ? (column.spec.path ?? null) : (column.spec.table ?? column.selector.pattern),
+    path: path ?? null,
     salience: column.kind === "sink" ? column.salience : null,
-    pipeline:
-      model.makerOf(column)?.name ??
-      Object.entries(definition.pythonPipelines).find(([, { sinks }]) => sinks.includes(column.name))?.[0] ??
-      null,
+    pipeline: model.makerOf(column)?.name ?? pythonPipeline ?? null,
     help: column.spec.help ?? null,
-  }));
-  const ours = model.pipelines.map(({ name, task, inputs, outputs }) => ({
+  };
+}
+
+export function describeFrameSet(model: Model): FrameSetDescription {
+  const { definition } = model;
+  const columns = model.columns.map((column) => describeColumn(model, column));
+  const runnable = model.pipelines.map(({ name, task, inputs, outputs }) => ({
     name,
     task: String(task),
     runnable: true,
@@ -74,5 +79,5 @@ export function describeFrameSet(model: Model): FrameSetDescription {
     parameters: {},
     credits: [],
   }));
-  return { axes: model.axes.name, hierarchy: definition.hierarchy, columns, pipelines: [...ours, ...python] };
+  return { axes: model.axes.name, hierarchy: definition.hierarchy, columns, pipelines: [...runnable, ...python] };
 }

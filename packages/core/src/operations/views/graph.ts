@@ -1,20 +1,19 @@
 import type { Graph } from "@frametree/tasks";
 import type { FrameSetDescription } from "./description.ts";
 
-/** A frameset's columns and pipelines, joined as the data flow. */
+/** A frameset's columns and pipelines, with edges in the direction that the data flow. */
 export function graphOfFrameSet({ columns, pipelines }: FrameSetDescription): Graph {
-  return {
-    nodes: [
-      ...columns.map(({ name, rowFrequency }) => ({
-        id: `column ${name}`,
-        label: `${name}\nper ${rowFrequency}`,
-        kind: "data" as const,
-      })),
-      ...pipelines.map(({ name }) => ({ id: `pipeline ${name}`, label: name, kind: "task" as const })),
-    ],
-    edges: pipelines.flatMap(({ name, inputs, outputs }) => [
-      ...[...new Set(inputs)].map((input) => ({ from: `column ${input}`, to: `pipeline ${name}` })),
-      ...outputs.map((output) => ({ from: `pipeline ${name}`, to: `column ${output}` })),
-    ]),
-  };
+  const columnId = (name: string): string => `column ${name}`;
+  const pipelineId = (name: string): string => `pipeline ${name}`;
+  const columnNodes = columns.map(({ name, rowFrequency }) => ({
+    id: columnId(name),
+    label: `${name}\nper ${rowFrequency}`,
+    kind: "data" as const,
+  }));
+  const pipelineNodes = pipelines.map(({ name }) => ({ id: pipelineId(name), label: name, kind: "task" as const }));
+  const edges = pipelines.flatMap(({ name, inputs, outputs }) => [
+    ...Array.from(new Set(inputs), (input) => ({ from: columnId(input), to: pipelineId(name) })),
+    ...outputs.map((output) => ({ from: pipelineId(name), to: columnId(output) })),
+  ]);
+  return { nodes: [...columnNodes, ...pipelineNodes], edges };
 }

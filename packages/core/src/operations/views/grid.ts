@@ -1,16 +1,18 @@
-import { mapConcurrently } from "@frametree/base";
+import { Memo, mapConcurrently } from "@frametree/base";
 import type { FieldValue, FileSet } from "@frametree/formats";
 import type { Column, Sink, Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
-import { type CellItem, type CellState, cellVerdict } from "../../plan/cell.ts";
+import { type CellState, cellVerdict } from "../../plan/cell.ts";
 import type { Planner } from "../../plan/planner.ts";
-import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
-import { logName, type RecordRef, readRecord } from "../../records/record-ref.ts";
+import type { RowOptions } from "../../plan/select-rows.ts";
+import { logName } from "../../records/record-ref.ts";
 import type { Provenance } from "../../records/schema.ts";
 import type { Keys } from "../../store/store.ts";
 import type { TreeRow } from "../../tree/row.ts";
-import { createPlanner } from "../plan-rows.ts";
-import { idColumnsOf, shown } from "./table.ts";
+import { tableFrequency } from "../columns.ts";
+import { planRows } from "../plan-rows.ts";
+import { readRecordedItems } from "../sink-records.ts";
+import { displayedValue, idColumnsOf, joinedId } from "./table.ts";
 
 /** One item of a cell of a `Grid`. */
 export interface GridItem {
@@ -25,7 +27,7 @@ export interface GridItem {
   readonly provenance: Provenance | undefined;
   /** The log of the attempt that failed, if the item is `failed`. */
   readonly log: string | undefined;
-  /** Gives its files, downloaded if need be. Their content is not validated. */
+  /** Returns its files, downloaded if need be. Their content is not validated. */
   readonly fetch: (() => Promise<FileSet>) | undefined;
 }
 
@@ -58,24 +60,16 @@ export interface Grid {
   readonly rows: readonly GridRow[];
 }
 
-/** The record of each item of a sink. The plan has read those that a pipeline makes. */
-async function slotsOf(planner: Planner, sink: Sink, row: TreeRow, items: readonly CellItem[]): Promise<RecordRef[]> {
-  const { study } = planner;
-  const pipeline = study.model.makerOf(sink);
-  if (!pipeline) return mapConcurrently(items, 1, ({ keys }) => readRecord(study, row, sink.name, keys));
-  const outcomes = (await planner.step(pipeline, row)).flatMap((planned) => planned.plannedOutputs);
-  return outcomes.flatMap(({ wire, ref, items }) => (wire.column === sink ? items.map(() => ref) : []));
-}
-
-async function gridCell(planner: Planner, column: Source | Sink, row: TreeRow): Promise<GridCell> {
+async function readGridCell(planner: Planner, column: Source | Sink, row: TreeRow): Promise<GridCell> {
   const { store, name } = planner.study;
   const cell = await planner.cell(column, row);
-  const slots = column.kind === "sink" ? await slotsOf(planner, column, row, cell.items) : [];
+  const records = column.kind === "sink" ? await readRecordedItems(planner, column, row, cell.items) : [];
+  const refs = records.flatMap(({ ref, items }) => items.map(() => ref));
   const items: GridItem[] = [];
   for (const [index, item] of cell.items.entries()) {
     const { keys, state, reason, stored } = item;
-    const slot = slots[index];
-    const value = shown(item);
+    const ref = refs[index];
+    const value = displayedValue(item);
     const hasFiles = stored?.kind === "fileset" && value !== undefined && state !== "unfetched";
     items.push({
       key: keys,
@@ -83,8 +77,8 @@ async function gridCell(planner: Planner, column: Source | Sink, row: TreeRow): 
       reason,
       value,
       from: item.from?.label,
-      provenance: slot?.record?.made,
-      log: slot && state === "failed" ? await store.getProvenance(row, name, logName(slot)) : undefined,
+      provenance: ref?.record?.made,
+      log: ref && state === "failed" ? await store.getProvenance(row, name, logName(ref)) : undefined,
       fetch: hasFiles ? () => store.getFileset(stored) : undefined,
     });
   }
@@ -95,24 +89,21 @@ async function gridCell(planner: Planner, column: Source | Sink, row: TreeRow): 
 /** The grid of some columns, at the finest frequency among them. */
 export async function readGrid(study: Study, columns: readonly (Source | Sink)[], options: RowOptions): Promise<Grid> {
   const { model, store } = study;
-  const found = await selectRows(study, columns, options);
-  const planner = createPlanner(study, found.tree, options);
-  const rowFrequency =
-    columns.length > 0 ? model.axes.union(...columns.map((column) => column.rowFrequency)) : model.axes.leaf;
-  const treeRows = found.rows(rowFrequency);
+  const { planner, selection } = await planRows(study, columns, options);
+  const rowFrequency = tableFrequency(model, columns);
+  const treeRows = selection.rows(rowFrequency);
   const idColumns = idColumnsOf(study, treeRows);
-  const shared = new Map(columns.map((column) => [column, new Map<TreeRow, Promise<GridCell>>()]));
+  const coarserCells = new Memo<Column, TreeRow, Promise<GridCell>>();
 
-  const gridRow = async (row: TreeRow): Promise<GridRow> => {
+  const readGridRow = async (row: TreeRow): Promise<GridRow> => {
     const cells: GridCell[] = [];
-    for (const [column, known] of shared) {
-      const [owner = row] = found.tree.related(row, column.rowFrequency);
-      const cell = known.get(owner) ?? gridCell(planner, column, owner);
-      if (owner !== row) known.set(owner, cell);
-      cells.push(await cell);
+    for (const column of columns) {
+      const [owner = row] = selection.tree.related(row, column.rowFrequency);
+      const read = () => readGridCell(planner, column, owner);
+      cells.push(await (owner === row ? read() : coarserCells.get(column, owner, read)));
     }
-    return { label: row.label, ids: idColumns.map((name) => row.idParts(name).join(".") || null), cells };
+    return { label: row.label, ids: idColumns.map((name) => joinedId(row, name)), cells };
   };
-  const rows = await mapConcurrently(treeRows, store.concurrency, gridRow, options);
+  const rows = await mapConcurrently(treeRows, store.concurrency, readGridRow, options);
   return { root: store.root, rowFrequency, idColumns, columns, rows };
 }

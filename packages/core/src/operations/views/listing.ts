@@ -22,7 +22,8 @@ export interface ListedRow {
 /** What each row holds, whether or not a column picks it. */
 export async function listRows(study: Study, options: ListOptions): Promise<ListedRow[]> {
   const { store, model } = study;
-  const rows = (await selectRows(study, [], options)).rows(options.rowFrequency ?? model.axes.leaf);
+  const selection = await selectRows(study, [], options);
+  const rows = selection.rows(options.rowFrequency ?? model.axes.leaf);
   const list = async (row: TreeRow): Promise<ListedRow> => ({
     row: row.label,
     ids: row.ids,

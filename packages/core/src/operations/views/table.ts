@@ -1,12 +1,14 @@
 import { counted, listed, Memo, mapConcurrently } from "@frametree/base";
-import { type FieldType, type FieldValue, Text } from "@frametree/formats";
+import { type FieldValue, Text } from "@frametree/formats";
 import { type Column, fallbackAxis, type Sink, type Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
-import { type Cell, type CellItem, exists } from "../../plan/cell.ts";
-import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
-import type { Keys } from "../../store/store.ts";
-import type { Ids, TreeRow } from "../../tree/row.ts";
-import { createPlanner } from "../plan-rows.ts";
+import { type Cell, type CellItem, exists, isUsable } from "../../plan/cell.ts";
+import type { Planner } from "../../plan/planner.ts";
+import type { RowOptions } from "../../plan/select-rows.ts";
+import type { TreeRow } from "../../tree/row.ts";
+import { tableFrequency } from "../columns.ts";
+import { planRows } from "../plan-rows.ts";
+import type { DataFrame, Keyed, TableHeading, TableLine, TableValue } from "./data-frame.ts";
 import { spread } from "./spread.ts";
 import { widen } from "./wide.ts";
 
@@ -18,54 +20,26 @@ export interface TableOptions<F extends string = string> extends RowOptions<F> {
   readonly wide?: boolean | string;
 }
 
-/** One column of a table. */
-export interface TableHeading {
-  readonly name: string;
-  readonly role: "id" | "key" | "value";
-  /** IDs, keys and paths are text. */
-  readonly type: FieldType;
-  /** Whether each cell is a list of `{ key, value }`. */
-  readonly many: boolean;
-  /** Whether its values go by key, in such a list or spread over rows. */
-  readonly keyed: boolean;
-  /** The frequency at which it varies. */
-  readonly frequency: string;
+/** A field's value, or the path of a file set. A withdrawn item shows nothing. */
+export function displayedValue({ isWithdrawn, stored, content }: CellItem): FieldValue | undefined {
+  if (isWithdrawn) return undefined;
+  return stored?.kind === "fileset" ? stored.uri : content?.value;
 }
-
-/** A table with the type of each column. */
-export interface DataFrame {
-  readonly headings: readonly TableHeading[];
-  readonly rows: Record<string, TableValue>[];
-}
-
-/** An item of a `many` cell. */
-export interface Keyed<V> {
-  readonly key: Keys;
-  readonly value: V;
-}
-
-/** A field is its value, and a file set the path of its main file or folder, relative to the dataset. */
-export type TableValue = FieldValue | readonly Keyed<FieldValue>[] | null;
-
-type Shown<D> = D extends FieldType<infer V> ? V : string;
-/** What a cell gives: its value, or in a column that holds many, its items. */
-export type OneOrMany<V, Many extends boolean> = Many extends true ? Keyed<V>[] : V;
-
-/** A row of the table of these columns: each column's value or null, and the row's IDs. */
-export type TableRow<C extends Column> = {
-  readonly [Each in C as Each["name"]]: OneOrMany<Shown<Each["datatype"]>, Each["many"]> | null;
-} & Ids;
-
-export const shown = (item: CellItem): FieldValue | undefined =>
-  item.isWithdrawn ? undefined : item.stored?.kind === "fileset" ? item.stored.uri : item.content?.value;
 
 function cellValue({ column, items }: Cell): TableValue {
-  if (!column.many) return (items[0] && shown(items[0])) ?? null;
-  const values = items.flatMap((item) => {
-    const value = shown(item);
-    return value === undefined ? [] : [{ key: item.keys, value }];
-  });
+  if (!column.many) return (items[0] && displayedValue(items[0])) ?? null;
+  const values: Keyed<FieldValue>[] = [];
+  for (const item of items) {
+    const value = displayedValue(item);
+    if (value !== undefined) values.push({ key: item.keys, value });
+  }
+  // A list that is really empty differs from one whose items have no values yet.
   return values.length > 0 || items.length === 0 ? values : null;
+}
+
+/** A row's ID at a frequency. A combination of several IDs is joined by dots. */
+export function joinedId(row: TreeRow, frequency: string): string | null {
+  return row.idParts(frequency).join(".") || null;
 }
 
 /** The frequencies whose IDs tell these rows apart, without those that the study does not have. */
@@ -76,66 +50,87 @@ export function idColumnsOf({ model }: Study, rows: readonly TreeRow[]): string[
     .filter((name) => rows.some((row) => row.idParts(name).length > 0));
 }
 
-/** The stored values of some columns, at the finest frequency among them. It warns of any that are not to be trusted. */
+/** Whether the table shows a value that may be wrong, or shows none because of a problem. */
+function isDoubtful(item: CellItem): boolean {
+  const { state } = item;
+  if (exists(item) && !item.isWithdrawn) return !isUsable(state);
+  return state === "ambiguous" || state === "invalid" || state === "edited";
+}
+
+/** `doubts` counts the doubtful items of each state and column. */
+function warnOfDoubts({ warn }: Study, doubts: ReadonlyMap<string, number>): void {
+  if (doubts.size === 0) return;
+  const total = [...doubts.values()].reduce((sum, count) => sum + count, 0);
+  const kinds = listed(Array.from(doubts, ([doubt, count]) => `${count} ${doubt}`));
+  warn(`The table has ${counted(total, "value")} to check: ${kinds}; status gives the reasons.`);
+}
+
+/** One line for each row: its IDs, then its values. It warns of values that may be wrong. */
+async function readLines(
+  planner: Planner,
+  rows: readonly TreeRow[],
+  idColumns: readonly string[],
+  columns: readonly (Source | Sink)[],
+  options: TableOptions,
+): Promise<TableLine[]> {
+  const { study, tree } = planner;
+  const doubts = new Map<string, number>();
+  const coarserValues = new Memo<Column, TreeRow, Promise<TableValue>>();
+
+  const readValue = async (column: Source | Sink, row: TreeRow): Promise<TableValue> => {
+    const cell = column.kind === "source" ? await planner.sources.match(column, row) : await planner.cell(column, row);
+    for (const item of cell.items) {
+      if (!isDoubtful(item)) continue;
+      const doubt = `${item.state} in ${column.name}`;
+      doubts.set(doubt, (doubts.get(doubt) ?? 0) + 1);
+    }
+    return cellValue(cell);
+  };
+  const readLine = async (row: TreeRow): Promise<TableLine> => {
+    const line: TableLine = {};
+    for (const name of idColumns) line[name] = joinedId(row, name);
+    for (const column of columns) {
+      const [owner = row] = tree.related(row, column.rowFrequency);
+      if (owner === row) line[column.name] = await readValue(column, row);
+      else line[column.name] = await coarserValues.get(column, owner, () => readValue(column, owner));
+    }
+    return line;
+  };
+  const lines = await mapConcurrently(rows, study.store.concurrency, readLine, options);
+  warnOfDoubts(study, doubts);
+  return lines;
+}
+
+function nameHeading(name: string, role: "id" | "key", frequency: string): TableHeading {
+  return { name, role, type: Text, many: false, keyed: false, frequency };
+}
+
+function valueHeading({ name, datatype, many, rowFrequency }: Source | Sink, isSpread = false): TableHeading {
+  const type = datatype.kind === "field" ? datatype : Text;
+  return { name, role: "value", type, many: many && !isSpread, keyed: many, frequency: rowFrequency };
+}
+
+/** The stored values of some columns, at the finest frequency among them. */
 export async function readDataFrame(
   study: Study,
   columns: readonly (Source | Sink)[],
   options: TableOptions,
 ): Promise<DataFrame> {
-  const { model, store } = study;
-  const found = await selectRows(study, columns, options);
-  const planner = createPlanner(study, found.tree, { ...options, cellsOnly: true });
-  const rows = found.rows(
-    columns.length > 0 ? model.axes.union(...columns.map((column) => column.rowFrequency)) : model.axes.leaf,
-  );
+  const { axes } = study.model;
+  const { planner, selection } = await planRows(study, columns, { ...options, cellsOnly: true });
+  const rows = selection.rows(tableFrequency(study.model, columns));
   const idColumns = idColumnsOf(study, rows);
-  const doubts = new Map<string, number>();
-  const values = new Memo<Column, TreeRow, Promise<TableValue>>();
+  let lines = await readLines(planner, rows, idColumns, columns, options);
+  if (options.spread) lines = spread(lines, idColumns, columns);
 
-  const read = async (column: Source | Sink, row: TreeRow): Promise<TableValue> => {
-    const cell = await (column.kind === "source" ? planner.sources.match(column, row) : planner.cell(column, row));
-    for (const item of cell.items) {
-      const isDoubtful =
-        exists(item) && !item.isWithdrawn
-          ? !["present", "done", "untracked"].includes(item.state)
-          : ["ambiguous", "invalid", "edited"].includes(item.state);
-      const doubt = `${item.state} in ${column.name}`;
-      if (isDoubtful) doubts.set(doubt, (doubts.get(doubt) ?? 0) + 1);
-    }
-    return cellValue(cell);
-  };
-  const lineOf = async (row: TreeRow) => {
-    const line: Record<string, TableValue> = {};
-    for (const name of idColumns) line[name] = row.idParts(name).join(".") || null;
-    for (const column of columns) {
-      const [owner = row] = found.tree.related(row, column.rowFrequency);
-      line[column.name] = await (owner === row
-        ? read(column, row)
-        : values.get(column, owner, () => read(column, owner)));
-    }
-    return line;
-  };
-  const table = await mapConcurrently(rows, store.concurrency, lineOf, options);
-  if (doubts.size > 0) {
-    const total = [...doubts.values()].reduce((sum, count) => sum + count, 0);
-    const kinds = listed(Array.from(doubts, ([doubt, count]) => `${count} ${doubt}`));
-    study.warn(`The table has ${counted(total, "value")} to check: ${kinds}; status gives the reasons.`);
-  }
-  const lines = options.spread ? spread(table, idColumns, columns) : table;
-  const headingOf = (name: string): TableHeading => {
-    const column = columns.find((candidate) => candidate.name === name);
-    if (!column) {
-      const [role, frequency] = idColumns.includes(name)
-        ? (["id", name] as const)
-        : (["key", model.axes.root] as const);
-      return { name, role, type: Text, many: false, keyed: false, frequency };
-    }
-    const { datatype, many, rowFrequency } = column;
-    const type = datatype.kind === "field" ? datatype : Text;
-    return { name, role: "value", type, many: many && !options.spread, keyed: many, frequency: rowFrequency };
-  };
   const names = lines[0] ? Object.keys(lines[0]) : columns.map(({ name }) => name);
-  const frame = { headings: names.map(headingOf), rows: lines };
+  const headings = names.map((name) => {
+    const column = columns.find((candidate) => candidate.name === name);
+    if (column) return valueHeading(column, options.spread);
+    return idColumns.includes(name) ? nameHeading(name, "id", name) : nameHeading(name, "key", axes.root);
+  });
+  const frame = { headings, rows: lines };
   const { wide } = options;
-  return wide && lines.length > 0 ? widen(frame, wide === true ? fallbackAxis(model.axes) : wide, model.axes) : frame;
+  if (!wide || lines.length === 0) return frame;
+  return widen(frame, wide === true ? fallbackAxis(axes) : wide, axes);
 }

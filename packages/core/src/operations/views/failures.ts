@@ -3,9 +3,9 @@ import type { Sink, Source } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
 import type { Step } from "../../plan/job.ts";
 import type { JobFailure } from "../../plan/progress.ts";
-import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
+import type { RowOptions } from "../../plan/select-rows.ts";
 import { logName } from "../../records/record-ref.ts";
-import { createPlanner } from "../plan-rows.ts";
+import { planRows } from "../plan-rows.ts";
 
 /** A failure that is kept in the store, with its log. */
 export interface LoggedFailure extends JobFailure {
@@ -20,30 +20,29 @@ export async function listFailures(
   options: RowOptions,
 ): Promise<LoggedFailure[]> {
   const { model, store, name } = study;
-  const found = await selectRows(study, sinks, options);
-  const planner = createPlanner(study, found.tree, options);
+  const { planner, selection } = await planRows(study, sinks, options);
   const pipelines = new Set(model.withAncestors(sinks).flatMap((column) => model.makerOf(column) ?? []));
   const steps = [...pipelines].flatMap((pipeline) =>
-    found.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })),
+    selection.rows(pipeline.rowFrequency).map((row) => ({ pipeline, row })),
   );
-  const failuresIn = async ({ pipeline, row }: Step): Promise<LoggedFailure[]> => {
+  const readFailures = async ({ pipeline, row }: Step): Promise<LoggedFailure[]> => {
     const failures: LoggedFailure[] = [];
     for (const { job, plannedOutputs } of await planner.step(pipeline, row)) {
       const failed = plannedOutputs.find(
         ({ facts, verdict }) => facts.failure !== undefined && verdict.state !== "done",
       );
       if (!failed) continue;
-      const document = logName(failed.ref);
+      const logFile = logName(failed.ref);
       failures.push({
         pipeline: pipeline.name,
         row: row.label,
         key: job.keys,
         message: failed.facts.failure ?? "",
-        log: store.provenanceLocation(row, name, document),
-        text: (await store.getProvenance(row, name, document)) ?? "",
+        log: store.provenanceLocation(row, name, logFile),
+        text: (await store.getProvenance(row, name, logFile)) ?? "",
       });
     }
     return failures;
   };
-  return (await mapConcurrently(steps, store.concurrency, failuresIn, options)).flat();
+  return (await mapConcurrently(steps, store.concurrency, readFailures, options)).flat();
 }

@@ -1,4 +1,5 @@
 import { listed, UsageError } from "@frametree/base";
+import type { Definition } from "../definition/definition.ts";
 import { originEdit } from "../definition/origin.ts";
 import { editFromSpec, type FrameSetSpec, readSpec, specFrom } from "../definition/spec.ts";
 import type { Study } from "../definition/study.ts";
@@ -13,7 +14,7 @@ import { OpenStudy } from "./open-study.ts";
 export interface LoadOptions<F extends string = string> extends Pick<CallOptions, "signal"> {
   /** The frameset's axes, which give its frequencies their type. */
   readonly axes?: Axes<F>;
-  /** Gets what the user should know but that stops nothing. The default is a process warning. */
+  /** Receives each warning. The default is a process warning. */
   readonly onWarning?: (message: string) => void;
 }
 
@@ -25,14 +26,14 @@ export interface DefineOptions<F extends string = string>
   readonly axes?: Axes<F> | FrameSetSpec["axes"];
   /** The frequency of each level of the store, from the top. */
   readonly hierarchy?: readonly NoInfer<F>[];
-  /** The path of a spec file. The other options go before what it says. */
+  /** The path of a spec file. The other options override it. */
   readonly spec?: string;
   /** The address of a dataset that is only to be read. The frameset's own address is then a folder for the results. */
   readonly from?: string;
 }
 
 /** If it fails, the caller gets nothing to close, so the store's sign-in is ended here. */
-async function opening(
+async function openAndPrepare(
   connect: () => Promise<Dataset>,
   { signal, onWarning }: LoadOptions,
   prepare: (open: OpenStudy, dataset: Dataset) => void | Promise<void>,
@@ -52,46 +53,67 @@ async function opening(
 }
 
 /** Opens a frameset that has been defined, or whose store needs no definition. */
-export function load(address: string, options: LoadOptions): Promise<OpenStudy> {
+export function loadStudy(address: string, options: LoadOptions): Promise<OpenStudy> {
   const checkAxes = ({ model: { axes } }: OpenStudy): void => {
     if (options.axes && options.axes.frequencies.join() !== axes.frequencies.join())
       throw new UsageError(`${address} has the axes ${axes.name}, not ${options.axes.name}; load it with those.`);
   };
-  return opening(() => openDataset(address, { signal: options.signal }), options, checkAxes);
+  return openAndPrepare(() => openDataset(address, { signal: options.signal }), options, checkAxes);
+}
+
+/** Edits the definition as the options and any spec file say. Returns the merged spec, and the warnings about it. */
+async function applySpec(
+  open: OpenStudy,
+  dataset: Dataset,
+  options: Omit<DefineOptions, keyof CallOptions | "from" | "onWarning">,
+) {
+  const { spec: file, axes, ...parts } = options;
+  const withOrigin = await originEdit(dataset, parts.hierarchy === undefined);
+  // An `Axes` object is passed beside the spec, which holds only plain data.
+  const axesObject = typeof axes === "object" && "bits" in axes ? axes : undefined;
+  const given = specFrom(axesObject || axes === undefined ? parts : { ...parts, axes });
+  const loaded = file === undefined ? given : await readSpec(file);
+  const overrides = Object.entries(given.spec).filter(([, part]) => part !== undefined);
+  const spec = { ...loaded.spec, ...Object.fromEntries(overrides) };
+  const warnings = new Set<string>();
+  try {
+    const context = { axes: axesObject, root: open.store.root, warn: (message: string) => warnings.add(message) };
+    const edit = await editFromSpec({ ...loaded, spec }, context);
+    open.editor.edit((definition) => edit(withOrigin(definition)));
+  } catch (error) {
+    throw loaded.locate(error);
+  }
+  return { spec, warnings };
+}
+
+/** The columns and pipelines that a definition has and a spec does not. */
+function namesNotIn(
+  spec: Partial<Record<"sources" | "sinks" | "pipelines", Record<string, unknown>>>,
+  { sources, sinks, pipelines }: Definition,
+): string[] {
+  return [
+    ...Object.keys({ ...sources, ...sinks }).filter((name) => !spec.sources?.[name] && !spec.sinks?.[name]),
+    ...Object.keys(pipelines).filter((name) => !spec.pipelines?.[name]),
+  ];
 }
 
 /** Opens a frameset, changes its definition as the options say, checks that against the data, and saves it. */
-export function define(address: string, options: DefineOptions): Promise<OpenStudy> {
-  const { spec: file, from, onWarning, signal, onProgress, axes, ...parts } = options;
+export function defineStudy(address: string, options: DefineOptions): Promise<OpenStudy> {
+  const { from, onWarning, signal, onProgress, ...specOptions } = options;
   const connect = () => (from === undefined ? openDataset(address, { signal }) : openOverlay(address, from));
-  return opening(connect, { signal, onWarning }, async (open, dataset) => {
-    const located = await originEdit(dataset, parts.hierarchy === undefined);
-    const ownAxes = typeof axes === "object" && "bits" in axes ? axes : undefined;
-    const given = specFrom(ownAxes || axes === undefined ? parts : { ...parts, axes });
-    const loaded = file === undefined ? given : await readSpec(file);
-    const stated = Object.entries(given.spec).filter(([, part]) => part !== undefined);
-    const spec = { ...loaded.spec, ...Object.fromEntries(stated) };
-    const notes = new Set<string>();
-    try {
-      const context = { axes: ownAxes, root: open.store.root, warn: (note: string) => notes.add(note) };
-      const edit = await editFromSpec({ ...loaded, spec }, context);
-      open.editor.edit((definition) => edit(located(definition)));
-    } catch (error) {
-      throw loaded.locate(error);
-    }
+  return openAndPrepare(connect, { signal, onWarning }, async (open, dataset) => {
+    const { spec, warnings } = await applySpec(open, dataset, specOptions);
     await open.runAsOne({ signal, onProgress }, (study) => checkTree(study, signal));
     for (const name of Object.keys(spec.sources ?? {})) open.newSources.add(name);
     await open.save();
-    const { sources, sinks, pipelines } = open.editor.definition;
-    const kept = [
-      ...Object.keys({ ...sources, ...sinks }).filter((name) => !spec.sources?.[name] && !spec.sinks?.[name]),
-      ...Object.keys(pipelines).filter((name) => !spec.pipelines?.[name]),
-    ];
-    if (file !== undefined && kept.length > 0)
-      notes.add(
-        `The definition keeps ${listed(kept)}, which ${file} does not have; "frametree remove" takes out what is not wanted.`,
+
+    for (const message of warnings) open.warn(message);
+    const kept = namesNotIn(spec, open.editor.definition);
+    if (options.spec !== undefined && kept.length > 0) {
+      open.warn(
+        `The definition keeps ${listed(kept)}, which ${options.spec} does not have; "frametree remove" takes out what is not wanted.`,
       );
-    for (const note of notes) open.warn(note);
+    }
   });
 }
 
