@@ -10,7 +10,7 @@ registerWorker("slurm", async () => (await import("@frametree/worker-slurm")).sl
 configureJobs(new URL("./job.js", import.meta.url));
 registerTaskKind("bids-app", async () => (await import("@frametree/store-bids")).BIDS_APP);
 configureThreads({
-  // The bundler may move this code to a chunk, which lies beside the entry points.
+  // The bundler may move this code to a chunk, which is beside the entry points.
   entry: new URL("./thread.js", import.meta.url),
   modules: async () => ({ "frametree-ts": await import(new URL("./index.js", import.meta.url).href) }),
 });

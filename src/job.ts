@@ -1,4 +1,4 @@
-// A cluster's job: job.js FOLDER INDEX CORES runs one job of the array that is frozen in FOLDER.
+// A cluster's job: job.js FOLDER INDEX CORES runs one job of the array that is saved in FOLDER.
 import "./built-in.ts";
 import { FrameTreeError } from "@frametree/base";
 import { runQueuedJob } from "@frametree/core";

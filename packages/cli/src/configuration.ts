@@ -7,6 +7,7 @@ import { importUserModule } from "@frametree/tasks";
 import * as z from "zod";
 import { hideProgress } from "./display/progress.ts";
 import { hideTransfers, showTransfers } from "./display/transfers.ts";
+import { loadedPlugins } from "./runtime/plugins.ts";
 
 export const configurationSchema = z.lazy(() =>
   z
@@ -19,55 +20,60 @@ export const configurationSchema = z.lazy(() =>
     .nullable(),
 );
 
-/** The plug-ins that have been loaded, for a cluster's jobs to load too. */
-export const plugins: { module: string; from: string }[] = [];
-
 /** What a flag is set to when the configuration gives it `value`. */
-function defaultOf(option: Option, value: string | number | boolean): unknown {
+function parseDefault(option: Option, value: string | number | boolean): unknown {
   if (option.required) return option.parseArg?.(String(value), undefined) ?? String(value);
   if (typeof value !== "boolean") throw new UsageError("It is a switch; give true or false.");
   return option.negate ? !value : value;
 }
 
 let file: UserYaml<z.output<typeof configurationSchema>> | undefined;
-const pathOfFile = (): string => join(frametreeHome(), "config.yaml");
+const configurationPath = (): string => join(frametreeHome(), "config.yaml");
+
+/** Plug-ins may add commands, so `--plugin` is read before the command line is parsed. */
+function pluginsNamedIn(args: readonly string[]): string[] {
+  const modules: string[] = [];
+  for (const [index, word] of args.entries()) {
+    const module = args[index - 1] === "--plugin" ? word : /^--plugin=(.+)/.exec(word)?.[1];
+    if (module !== undefined) modules.push(module);
+  }
+  return modules;
+}
 
 /** Reads the user's own configuration, and loads the plug-ins that it or the command line names. */
 export async function loadPlugins(args: readonly string[]): Promise<void> {
-  file = existsSync(pathOfFile()) ? await readUserYaml(pathOfFile(), configurationSchema) : undefined;
-  const named = args.flatMap((word, index) =>
-    args[index - 1] === "--plugin" ? word : (/^--plugin=(.+)/.exec(word)?.[1] ?? []),
+  file = existsSync(configurationPath()) ? await readUserYaml(configurationPath(), configurationSchema) : undefined;
+  const configured = file?.value?.plugins ?? [];
+  loadedPlugins.push(
+    ...configured.map((module) => ({ module, from: frametreeHome() })),
+    ...pluginsNamedIn(args).map((module) => ({ module, from: process.cwd() })),
   );
-  plugins.push(
-    ...(file?.value?.plugins ?? []).map((module) => ({ module, from: frametreeHome() })),
-    ...named.map((module) => ({ module, from: process.cwd() })),
-  );
-  for (const { module, from } of plugins) await importUserModule(module, from);
+  for (const { module, from } of loadedPlugins) await importUserModule(module, from);
 }
 
-const fault = (keys: string[], text: string): UsageError =>
-  new UsageError(`${pathOfFile()}, line ${file?.lineOf(["defaults", ...keys])}: ${text}`);
+const defaultsError = (keys: string[], text: string): UsageError =>
+  new UsageError(`${configurationPath()}, line ${file?.lineOf(["defaults", ...keys])}: ${text}`);
 
 /** `derive`, or `task run`. */
-const titleOf = (command: CommandUnknownOpts): string =>
+const fullName = (command: CommandUnknownOpts): string =>
   command.parent?.parent ? `${command.parent.name()} ${command.name()}` : command.name();
 
 function setDefaults(command: CommandUnknownOpts, root: CommandUnknownOpts): void {
   const defaults = file?.value?.defaults ?? {};
-  const title = titleOf(command);
+  const title = fullName(command);
   // Sub-commands are known only for the command that is called, so the others are checked by their first word.
-  const known = root.commands.flatMap((each) => (each.commands.length > 0 ? each.commands.map(titleOf) : each.name()));
+  const known = root.commands.flatMap((each) => (each.commands.length > 0 ? each.commands.map(fullName) : each.name()));
   const unknown = Object.keys(defaults).find((key) => !known.includes(key) && !known.includes(key.replace(/ .*/, "")));
   if (unknown !== undefined)
-    throw fault([unknown], `there is no command "${unknown}" with flags; ${suggestion(unknown, known)}`);
+    throw defaultsError([unknown], `there is no command "${unknown}" with flags; ${suggestion(unknown, known)}`);
   const names = command.options.map((option) => option.name());
   for (const [flag, value] of Object.entries(defaults[title] ?? {})) {
     const option = command.options[names.indexOf(flag)];
-    if (!option) throw fault([title, flag], `${title} has no flag "${flag}"; ${suggestion(flag, names)}`);
+    if (!option) throw defaultsError([title, flag], `${title} has no flag "${flag}"; ${suggestion(flag, names)}`);
     try {
-      command.setOptionValueWithSource(option.attributeName(), defaultOf(option, value), "config");
+      command.setOptionValueWithSource(option.attributeName(), parseDefault(option, value), "config");
     } catch (error) {
-      throw fault([title, flag], `--${flag} cannot be "${value}". ${messageOf(error)}`);
+      throw defaultsError([title, flag], `--${flag} cannot be "${value}". ${messageOf(error)}`);
     }
   }
 }
@@ -75,6 +81,10 @@ function setDefaults(command: CommandUnknownOpts, root: CommandUnknownOpts): voi
 /** Gives the command that is called the user's defaults, and the display that `--loglevel` asks for. */
 export function configure(command: CommandUnknownOpts, root: CommandUnknownOpts): void {
   setDefaults(command, root);
-  const isQuiet = (): boolean => ["warning", "error"].includes(String(root.getOptionValue("loglevel")));
-  command.hook("preAction", () => (isQuiet() ? hideProgress() : showTransfers())).hook("postAction", hideTransfers);
+  command.hook("preAction", () => {
+    const level = root.getOptionValue("loglevel");
+    if (level === "warning" || level === "error") hideProgress();
+    else showTransfers();
+  });
+  command.hook("postAction", hideTransfers);
 }

@@ -1,7 +1,8 @@
 import { Command, type CommandUnknownOpts, Option } from "@commander-js/extra-typings";
 import { listOption } from "./arguments/tuples.ts";
-import { CATALOGUE, type Host } from "./catalogue.ts";
-import { plain } from "./display/terminal.ts";
+import { CATALOGUE } from "./catalogue.ts";
+import { escapeControls } from "./display/terminal.ts";
+import type { Host } from "./runtime/host.ts";
 
 const INTRODUCTION = `Treats an imaging study as a table, and derives its columns with provenance.
 
@@ -33,15 +34,15 @@ export function program(host: Host) {
     .helpCommand(false)
     .showSuggestionAfterError()
     .configureHelp({ subcommandTerm: (command) => command.name() })
-    .configureOutput({ outputError: (text, write) => write(`frametree: ${plain(oneLine(text))}\n`) })
+    .configureOutput({ outputError: (text, write) => write(`frametree: ${escapeControls(oneLine(text))}\n`) })
     .exitOverride();
-  const commands = Object.entries(CATALOGUE).flatMap(([heading, listings]) =>
-    Object.entries(listings).map(([name, { summary, load }]) => {
+  const commands = Object.entries(CATALOGUE).flatMap(([heading, entries]) =>
+    Object.entries(entries).map(([name, { summary, load }]) => {
       return { name, summary, load, command: root.command(name).summary(summary).helpGroup(heading) };
     }),
   );
 
-  /** Gives a command its arguments, options and action, once `prepare` has run. There is none for an unknown name. */
+  /** Gives a command its arguments, options and action, once `prepare` has run. Returns undefined for an unknown name. */
   async function declare(name: string | undefined, prepare?: () => Promise<unknown>): Promise<Command | undefined> {
     const found = commands.find((each) => each.name === name);
     if (!found) return undefined;
@@ -63,7 +64,7 @@ export const namesAmong = (args: readonly string[]): string[] =>
   args.filter((word, index) => !word.startsWith("-") && !["--loglevel", "--plugin"].includes(args[index - 1] ?? ""));
 
 /** Registers what is built in, and then what plug-ins add. */
-export async function prepare(args: readonly string[], host: Host): Promise<void> {
+export async function loadRegistrations(args: readonly string[], host: Host): Promise<void> {
   const [{ loadPlugins }] = await Promise.all([import("./configuration.ts"), host.load()]);
   await loadPlugins(args);
 }

@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
-import { type JsonValue, looksLikeRegex, UsageError } from "@frametree/base";
+import { groupBy, type JsonValue, looksLikeRegex, UsageError } from "@frametree/base";
 import { parseUserJson, readIdList } from "@frametree/formats";
 import { type Tuple, tupleOption } from "./tuples.ts";
 
@@ -22,7 +22,7 @@ export const workOption = () =>
 
 type Term = string | { regex: string };
 
-async function termsOf(frequency: string, ids: string): Promise<Term[]> {
+async function readTerms(frequency: string, ids: string): Promise<Term[]> {
   if (existsSync(ids) && statSync(ids).isFile()) return readIdList(ids, { idNames: [frequency] });
   if (/^[.~]*\/|\.(txt|csv|tsv)$/.test(ids))
     throw new UsageError(`There is no file ${ids}; check the path, or list the IDs with commas.`);
@@ -33,8 +33,10 @@ async function termsOf(frequency: string, ids: string): Promise<Term[]> {
 export async function criteriaFrom(tuples: readonly Tuple[] | undefined): Promise<Record<string, Term[]> | undefined> {
   if (!tuples) return undefined;
   const criteria = new Map<string, Term[]>();
-  for (const [frequency, ids] of tuples)
-    criteria.set(frequency, [...(criteria.get(frequency) ?? []), ...(await termsOf(frequency, ids))]);
+  for (const [frequency, ids] of tuples) {
+    const earlier = criteria.get(frequency) ?? [];
+    criteria.set(frequency, [...earlier, ...(await readTerms(frequency, ids))]);
+  }
   return Object.fromEntries(criteria);
 }
 
@@ -44,10 +46,13 @@ export function pairsFrom(tuples: readonly Tuple[] | undefined): Record<string, 
 
 /** The values of a repeated `<name> <value>` option. A name that is given several times has a list. */
 export function valuesFrom(tuples: readonly Tuple[] = []): Record<string, string | string[]> {
-  const entries = tuples.map(([name, value]) => {
-    const all = tuples.flatMap(([other, item]) => (other === name ? item : []));
-    return [name, all.length > 1 ? all : value];
-  });
+  const entries = Array.from(
+    groupBy(tuples, ([name]) => name),
+    ([name, group]) => {
+      const values = group.map(([, value]) => value);
+      return [name, values.length > 1 ? values : values[0]];
+    },
+  );
   return Object.fromEntries(entries);
 }
 
@@ -63,12 +68,13 @@ export function optionValue(text: string): JsonValue {
 }
 
 /** The options that `--convert` gives the converter of one field or column, if it gives any. */
-export function converterOptionsOf(
+export function converterOptionsFor(
   target: string,
   tuples: readonly Tuple[] = [],
 ): Record<string, JsonValue> | undefined {
-  const own = tuples.filter(([of]) => of === target).map(([, name, value = ""]) => [name, optionValue(value)] as const);
-  return own.length > 0 ? Object.fromEntries(own) : undefined;
+  const matching = tuples.filter(([name]) => name === target);
+  if (matching.length === 0) return undefined;
+  return Object.fromEntries(matching.map(([, option, value = ""]) => [option, optionValue(value)]));
 }
 
 export function wholeNumber(text: string): number {
@@ -81,9 +87,20 @@ export function examples(...lines: string[]): string {
   return `\n${lines.length > 1 ? "Examples" : "Example"}:\n${lines.map((line) => `  frametree ${line}`).join("\n")}`;
 }
 
-/** Those of some flags that were given, or nothing if none was. */
-export function given<T extends object>(flags: T): Partial<T> | undefined {
+/** The flags that were given, or undefined if none was. */
+export function givenFlags<T extends object>(flags: T): Partial<T> | undefined {
   const copy: Partial<T> = { ...flags };
   for (const name in copy) if (copy[name] === undefined) delete copy[name];
   return Object.keys(copy).length > 0 ? copy : undefined;
+}
+
+/** The flag's name for a key: `dryRun` is `dry-run`. */
+export const dashed = (key: string): string => key.replace(/[A-Z]/g, "-$&").toLowerCase();
+
+/** A path typed on the command line as a source's `path`, `regex` or `glob`. */
+export function patternFrom(path: string | undefined, { regex, glob }: { regex?: boolean; glob?: boolean } = {}) {
+  if (regex && glob) throw new UsageError("A path is a regex or a glob, not both; keep one flag.");
+  if (path === undefined) return {};
+  if (glob) return { glob: path };
+  return (regex ?? looksLikeRegex(path)) ? { regex: path } : { path };
 }

@@ -9,7 +9,7 @@ import {
   testApp,
   titleOf,
 } from "@frametree/apps";
-import { counted, UsageError } from "@frametree/base";
+import { counted, groupBy, UsageError } from "@frametree/base";
 import {
   ADDRESS_HELP,
   commaList,
@@ -22,10 +22,10 @@ import {
   wholeNumber,
 } from "../arguments/options.ts";
 import { listOption, type Tuple, tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
-import { aligned, linesOf, print, printDocument, say, typed } from "../display/terminal.ts";
-import { watched } from "../running.ts";
-import { deriveAloud, runOptionsFrom, withRunOptions } from "./derive.ts";
+import { aligned, linesOf, print, printDocument, say, shellQuote } from "../display/terminal.ts";
+import { deriveAndReport, runOptionsFrom, withRunOptions } from "../runtime/deriving.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
 
 const SPEC_HELP = "the app's spec file, its folder, or its installed npm package";
 const LAST_LINES = 10;
@@ -37,24 +37,22 @@ function init(command: Command): void {
     .addHelpText("after", examples("app init brain-volume"))
     .action(async (dir) => {
       print(await initApp(dir));
-      say(`To test it: cd ${typed(dir)} && frametree app test app.yaml tests`);
+      say(`To test it: cd ${shellQuote(dir)} && frametree app test app.yaml tests`);
     });
 }
 
-function tell(result: AppTestRun): void {
+function printTestRun(result: AppTestRun): void {
   const { status, environment, review, log } = result;
   const [first, ...others] = findingsOf(result);
   const remark = status === "skipped" ? "unchanged since it passed" : first;
   print(`${status.padEnd(7)}  ${titleOf(result)}${environment && ` [${environment}]`}${remark ? `  ${remark}` : ""}`);
-  const details = [
-    ...others,
-    ...(log ? linesOf(log).slice(-LAST_LINES) : []),
-    ...(review ? [`To review: ${review}`] : []),
-  ];
+  const details = [...others];
+  if (log) details.push(...linesOf(log).slice(-LAST_LINES));
+  if (review) details.push(`To review: ${review}`);
   say(details.map((line) => `  ${line}`));
 }
 
-function matrix(results: readonly AppTestRun[]): string[] {
+function environmentTable(results: readonly AppTestRun[]): string[] {
   const { environments, rows } = tableOfResults(results);
   if (environments.length < 2) return [];
   const lines = rows.map(({ test, output, cells, most }) => [
@@ -71,6 +69,16 @@ function matrix(results: readonly AppTestRun[]): string[] {
   ];
 }
 
+function testSummary(results: readonly AppTestRun[]): string {
+  const byStatus = groupBy(results, ({ status }) => status);
+  const counts = Array.from(
+    byStatus,
+    ([status, { length }]) => `${length} ${status === "differs" ? "flagged for review" : status}`,
+  );
+  const advice = byStatus.has("differs") ? " If the new results are right, accept them with --update." : "";
+  return `${counted(results.length, "test")}: ${counts.join(", ")}.${advice}`;
+}
+
 function test(command: Command): void {
   command
     .description("Run an app's tests in each of its environments, and compare the results with their references.")
@@ -84,19 +92,16 @@ function test(command: Command): void {
     .addOption(jsonOption("print the results as JSON"))
     .addHelpText("after", examples("app test app.yaml tests --output junit.xml"))
     .action(async (spec, data, { json, force, ...options }) => {
-      const outcome = await watched(({ signal }) =>
-        testApp(spec, data, { ...options, force, signal, onProgress: ({ result }) => json || tell(result) }),
+      const onProgress = ({ result }: { result: AppTestRun }): void => {
+        if (!json) printTestRun(result);
+      };
+      const outcome = await interruptibly(({ signal }) =>
+        testApp(spec, data, { ...options, force, signal, onProgress }),
       );
       const { ok, results } = outcome;
       if (json) printDocument(outcome);
-      else print(matrix(results));
-      const statuses = results.map(({ status }) => status);
-      const counts = Array.from(new Set(statuses), (status) => {
-        const count = statuses.filter((other) => other === status).length;
-        return `${count} ${status === "differs" ? "flagged for review" : status}`;
-      });
-      const advice = statuses.includes("differs") ? " If the new results are right, accept them with --update." : "";
-      say(`${counted(results.length, "test")}: ${counts.join(", ")}.${advice}`);
+      else print(environmentTable(results));
+      say(testSummary(results));
       if (!ok) process.exitCode = 1;
     });
 }
@@ -134,28 +139,28 @@ function run(command: Command): void {
     .action(async (spec, address, outputDir, level, flags) => {
       if (level === undefined && (outputDir === "participant" || outputDir === "group"))
         throw new UsageError(`The level ${outputDir} follows the output folder; put one before it.`);
-      const labels = [
-        ["subject", flags.participant_label ?? flags.participantLabel],
-        ["visit", flags.session_label ?? flags.sessionLabel],
-      ] as const;
-      const chosen = labels.flatMap(([frequency, ids = []]) => ids.map((id): Tuple => [frequency, id]));
-      const include = [...(flags.include ?? []), ...chosen];
+      const subjects = flags.participant_label ?? flags.participantLabel ?? [];
+      const visits = flags.session_label ?? flags.sessionLabel ?? [];
+      const include = [
+        ...(flags.include ?? []),
+        ...subjects.map((id): Tuple => ["subject", id]),
+        ...visits.map((id): Tuple => ["visit", id]),
+      ];
+      const datatypes = flags.input?.flatMap(([name, , datatype]): Tuple[] => (datatype ? [[name, datatype]] : []));
       const options = {
         ...flags,
         ...runOptionsFrom(flags),
         outputDir,
         level,
         inputs: pairsFrom(flags.input),
-        datatypes: pairsFrom(
-          flags.input?.flatMap(([name, , datatype]): Tuple[] => (datatype ? [[name, datatype]] : [])),
-        ),
+        datatypes: pairsFrom(datatypes),
         outputs: pairsFrom(flags.output),
         parameters: valuesFrom(flags.parameter),
         include: await criteriaFrom(include.length > 0 ? include : undefined),
         jobs: flags.jobs ?? flags.n_cpus,
         launch: flags.containerService ? process.env : undefined,
       };
-      await deriveAloud(address, (watch) => runApp(spec, address, { ...options, ...watch }), flags);
+      await deriveAndReport(address, (monitor) => runApp(spec, address, { ...options, ...monitor }), flags);
     });
 }
 
@@ -170,7 +175,7 @@ function build(command: Command): void {
     .option("--generate-only", "write the files, and call neither Docker nor Podman")
     .addHelpText("after", examples("app build app.yaml --tag mylab/brain-volume:1.0"))
     .action(async (spec, options) => {
-      const { context, image, builder } = await watched(({ signal }) => buildApp(spec, { ...options, signal }));
+      const { context, image, builder } = await interruptibly(({ signal }) => buildApp(spec, { ...options, signal }));
       print(context);
       if (builder) return say(`Built ${image} with ${builder}.`);
       say(
@@ -181,7 +186,7 @@ function build(command: Command): void {
     });
 }
 
-export const app: Declare = (command) => {
+export const app: DeclareCommand = (command) => {
   for (const [name, declare] of Object.entries({ init, test, run, build })) declare(command.command(name));
   command.addHelpText("after", examples("app init brain-volume", "app test brain-volume brain-volume/tests"));
 };

@@ -1,28 +1,29 @@
 import { resolve } from "node:path";
 import { Option } from "@commander-js/extra-typings";
-import { listed, UsageError, unknownName } from "@frametree/base";
+import type { JsonValue } from "@frametree/base";
+import { groupBy, listed, mapValues, UsageError, unknownName } from "@frametree/base";
 import type { FrameSet } from "@frametree/core";
-import { ENGINES, loadTask, type Port, type Range, type Task } from "@frametree/tasks";
+import { ENGINES, loadTask, type Port } from "@frametree/tasks";
 import {
   ADDRESS_HELP,
   commaList,
-  converterOptionsOf,
+  converterOptionsFor,
   examples,
-  given,
+  givenFlags,
   pairsFrom,
+  patternFrom,
   TASK_HELP,
-  valuesFrom,
   wholeNumber,
 } from "../arguments/options.ts";
+import { parametersFrom, sweepFrom } from "../arguments/task-values.ts";
 import { listOption, type Tuple, tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
-import { say, typed } from "../display/terminal.ts";
-import { withFrameSet } from "../running.ts";
-import { patternFrom } from "./columns.ts";
+import { say, shellQuote } from "../display/terminal.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 const WIRE = "<column> <field> [datatype]";
 
-/** Adds the column that `--source` or `--sink` names by its path, and gives the wire to it. */
+/** Adds the column that `--source` or `--sink` names by its path, and returns the wire to it. */
 function addColumn(
   frameset: FrameSet<string>,
   kind: "source" | "sink",
@@ -34,63 +35,45 @@ function addColumn(
   if (datatype === undefined)
     throw unknownName(`task ${kind === "source" ? "input" : "output"}`, field, Object.keys(ports));
   const name = /^[A-Za-z][\w-]*$/.test(path) ? path : field;
-  const own = name === path ? undefined : path;
-  if (kind === "source") frameset.addSource(name, datatype, { ...patternFrom(own), overwrite: false });
-  else frameset.addSink(name, datatype, { path: own, rowFrequency, overwrite: false });
+  const statedPath = name === path ? undefined : path;
+  if (kind === "source") frameset.addSource(name, datatype, { ...patternFrom(statedPath), overwrite: false });
+  else frameset.addSink(name, datatype, { path: statedPath, rowFrequency, overwrite: false });
   return [name, field];
 }
 
-/** The wires of some `--input` or `--output` options by field, with the converters' options that name those fields. */
-function wiresFrom(tuples: readonly Tuple[], converterOptions: readonly Tuple[]) {
-  return [...new Set(tuples.map(([, field]) => field))].map((field) => {
-    const own = tuples.filter((tuple) => tuple[1] === field);
-    const datatype = own.find((tuple) => tuple[2] !== undefined)?.[2];
-    const conversion = { datatype, options: converterOptionsOf(field, converterOptions) };
-    const spell = <C>(column: C) => (conversion.datatype || conversion.options ? { column, ...conversion } : column);
-    return { field, columns: own.map(([column]) => column), spell };
-  });
+/** The `--input` or `--output` options, grouped by field, with each field's datatype and converter options. */
+function groupByField(tuples: readonly Tuple[], converterOptions: readonly Tuple[]) {
+  return Array.from(
+    groupBy(tuples, ([, field]) => field),
+    ([field, group]) => {
+      const columns = group.map(([column]) => column);
+      const datatype = group.map(([, , datatype]) => datatype).find((datatype) => datatype !== undefined);
+      return { field, columns, conversion: { datatype, options: converterOptionsFor(field, converterOptions) } };
+    },
+  );
+}
+
+/** A wire is only its column, unless it has a conversion. */
+function wireTo<C>(column: C, conversion: { datatype?: string; options?: Record<string, JsonValue> }) {
+  return conversion.datatype || conversion.options ? { column, ...conversion } : column;
 }
 
 function wiringFrom(inputs: readonly Tuple[], outputs: readonly Tuple[], converterOptions: readonly Tuple[]) {
   const fields = [...inputs, ...outputs].map(([, field]) => field);
-  const stray = converterOptions.find(([field]) => !fields.includes(field));
-  if (stray) throw unknownName("wired field", stray[0], fields);
-  const fed = wiresFrom(inputs, converterOptions).map(
-    ({ field, columns, spell }) => [field, spell(columns.length > 1 ? columns : columns.join())] as const,
-  );
-  const filled = wiresFrom(outputs, converterOptions).map(({ field, columns, spell }) => {
-    if (columns.length > 1) throw new UsageError(`The output ${field} is wired to ${listed(columns)}; keep one.`);
-    return [field, spell(columns.join())] as const;
+  const unwired = converterOptions.find(([field]) => !fields.includes(field));
+  if (unwired) throw unknownName("wired field", unwired[0], fields);
+  const inputWires = groupByField(inputs, converterOptions).map(({ field, columns, conversion }) => {
+    const oneOrMany = columns.length > 1 ? columns : columns.join();
+    return [field, wireTo(oneOrMany, conversion)] as const;
   });
-  return { inputs: Object.fromEntries(fed), outputs: Object.fromEntries(filled) };
+  const outputWires = groupByField(outputs, converterOptions).map(({ field, columns, conversion }) => {
+    if (columns.length > 1) throw new UsageError(`The output ${field} is wired to ${listed(columns)}; keep one.`);
+    return [field, wireTo(columns.join(), conversion)] as const;
+  });
+  return { inputs: Object.fromEntries(inputWires), outputs: Object.fromEntries(outputWires) };
 }
 
-/** A list input takes a value from each `--parameter` that names it. */
-export function parametersFrom(task: Task, tuples: readonly Tuple[]): Record<string, string | string[]> {
-  const values = valuesFrom(tuples);
-  const twice = Object.keys(values).find((name) => Array.isArray(values[name]) && !task.signature.inputs[name]?.list);
-  if (twice) throw new UsageError(`The parameter ${twice} is given twice; keep one, or use --sweep.`);
-  return values;
-}
-
-function sweepFrom(values: string): string[] | Range {
-  const isLog = values.startsWith("log:");
-  const [from, to, third, ...rest] = values
-    .slice(isLog ? 4 : 0)
-    .split(":")
-    .map(Number);
-  if (
-    from === undefined ||
-    to === undefined ||
-    third === undefined ||
-    rest.length > 0 ||
-    Number.isNaN(from + to + third)
-  )
-    return values.split(",");
-  return isLog ? { from, to, count: third, scale: "log" } : { from, to, step: third };
-}
-
-export const apply: Declare = (command) =>
+export const apply: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<pipeline>", "the pipeline's name")
@@ -129,30 +112,22 @@ export const apply: Declare = (command) =>
     )
     .action((address, name, reference, options) =>
       withFrameSet(address, async (frameset) => {
-        const {
-          input = [],
-          output = [],
-          source = [],
-          sink = [],
-          parameter = [],
-          rowFrequency,
-          allowMissing,
-          overwrite = false,
-        } = options;
+        const { input = [], output = [], source = [], sink = [], parameter = [] } = options;
+        const { rowFrequency, allowMissing, overwrite = false } = options;
         const { cores, memory, time, gpus, module: modules, image, engine, mount, variable } = options;
         const task = await loadTask(reference, process.cwd());
         const { inputs, outputs } = task.signature;
         const sources = source.map((tuple) => addColumn(frameset, "source", tuple, inputs));
         const sinks = sink.map((tuple) => addColumn(frameset, "sink", tuple, outputs, rowFrequency));
+        const swept = pairsFrom(options.sweep);
         frameset.apply(name, task, {
           ...wiringFrom([...input, ...sources], [...output, ...sinks], options.convert ?? []),
           parameters: parametersFrom(task, parameter),
-          sweep:
-            options.sweep && Object.fromEntries(options.sweep.map(([input, values]) => [input, sweepFrom(values)])),
+          sweep: swept && mapValues(swept, sweepFrom),
           pairs: options.pair?.map(commaList),
           per: options.per,
-          resources: given({ cores, memory, time, gpus }),
-          environment: given({
+          resources: givenFlags({ cores, memory, time, gpus }),
+          environment: givenFlags({
             modules,
             image,
             engine,
@@ -164,6 +139,6 @@ export const apply: Declare = (command) =>
           overwrite,
         });
         await frameset.save();
-        say(`Applied "${name}". To run it: frametree derive ${typed(address)}`);
+        say(`Applied "${name}". To run it: frametree derive ${shellQuote(address)}`);
       }),
     );

@@ -2,32 +2,33 @@ import { UsageError } from "@frametree/base";
 import { describeKeys, type FrameSet, type Keyed, type Row } from "@frametree/core";
 import { copyFileSet, type FieldValue, FileSet, fieldToJson, type Value } from "@frametree/formats";
 import { ADDRESS_HELP, examples, jsonOption, keyOption, pairsFrom, ROW_HELP } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
 import { linesOf, print, printJson, say } from "../display/terminal.ts";
-import { watched, withFrameSet } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
-function rowOf(frameset: FrameSet<string>, column: string, label = ""): Promise<Row> {
+function findRow(frameset: FrameSet<string>, column: string, label = ""): Promise<Row> {
   return frameset.row(label, frameset.column(column).rowFrequency);
 }
 
-const isMany = (got: Value | Keyed<Value>[]): got is Keyed<Value>[] =>
-  Array.isArray(got) && got.every((item) => typeof item === "object");
+const isMany = (content: Value | Keyed<Value>[]): content is Keyed<Value>[] =>
+  Array.isArray(content) && content.every((item) => typeof item === "object");
 
-/** A field's value, or the paths of a file set or of its copy. */
-async function contentOf(value: Value, into: string | undefined) {
-  return value instanceof FileSet
-    ? { files: (into === undefined ? value : await copyFileSet(value, into)).paths }
-    : { value };
+/** A field's value, or the paths of a file set. With a `folder`, the files are first copied there. */
+async function valueOrFiles(value: Value, folder: string | undefined) {
+  if (!(value instanceof FileSet)) return { value };
+  const fileset = folder === undefined ? value : await copyFileSet(value, folder);
+  return { files: fileset.paths };
 }
 
-function show(value: FieldValue): void {
+function printValue(value: FieldValue): void {
   const text = typeof value === "object" ? JSON.stringify(fieldToJson(value)) : String(value);
   // A script gets the text exactly as it is stored.
   if (process.stdout.isTTY) print(linesOf(text));
   else process.stdout.write(`${text}\n`);
 }
 
-export const get: Declare = (command) =>
+export const get: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<column>", "a source or a sink")
@@ -41,8 +42,10 @@ export const get: Declare = (command) =>
     )
     .action((address, column, label, { key = [], output, json }) =>
       withFrameSet(address, async (frameset) => {
-        const got = await watched(async (watch) => (await rowOf(frameset, column, label)).get(column, watch));
-        const items: Keyed<Value>[] = isMany(got) ? got : [{ key: {}, value: got }];
+        const content = await interruptibly(async (monitor) =>
+          (await findRow(frameset, column, label)).get(column, monitor),
+        );
+        const items: Keyed<Value>[] = isMany(content) ? content : [{ key: {}, value: content }];
         const chosen = items.filter((item) => key.every(([name, value]) => item.key[name] === value));
         if (key.length > 0 && chosen.length === 0) {
           const known = items.map((item) => describeKeys(item.key)).join("; ");
@@ -51,13 +54,16 @@ export const get: Declare = (command) =>
           );
         }
         const contents = [];
-        for (const item of chosen) contents.push({ key: item.key, ...(await contentOf(item.value, output)) });
+        for (const item of chosen) contents.push({ key: item.key, ...(await valueOrFiles(item.value, output)) });
         if (json) return printJson(contents, { mayHoldNaN: true });
-        for (const { files, value } of contents) files ? print(files) : show(value);
+        for (const { files, value } of contents) {
+          if (files) print(files);
+          else printValue(value);
+        }
       }),
     );
 
-export const put: Declare = (command) =>
+export const put: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<sink>", "the column to store it in")
@@ -73,13 +79,12 @@ export const put: Declare = (command) =>
     .action((address, sink, first, second, { key, ...options }) =>
       withFrameSet(address, async (frameset) => {
         const [label, value] = second === undefined ? [undefined, first] : [first, second];
-        if (label === undefined && frameset.column(sink).rowFrequency !== frameset.axes.root) {
-          throw new UsageError(
-            `"${sink}" has a cell for each ${frameset.column(sink).rowFrequency}; give the row, then the value.`,
-          );
+        const { rowFrequency } = frameset.column(sink);
+        if (label === undefined && rowFrequency !== frameset.axes.root) {
+          throw new UsageError(`"${sink}" has a cell for each ${rowFrequency}; give the row, then the value.`);
         }
-        const row = await rowOf(frameset, sink, label);
-        await watched((watch) => row.put(sink, value, { ...options, ...watch, key: pairsFrom(key) }));
+        const row = await findRow(frameset, sink, label);
+        await interruptibly((monitor) => row.put(sink, value, { ...options, ...monitor, key: pairsFrom(key) }));
         say(`Stored in "${sink}".`);
       }),
     );

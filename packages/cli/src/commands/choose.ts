@@ -2,29 +2,41 @@ import { counted, UsageError } from "@frametree/base";
 import type { ChoiceChange, FrameSet } from "@frametree/core";
 import { ADDRESS_HELP, examples, jsonOption } from "../arguments/options.ts";
 import { listOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { aligned, print, printJson, say } from "../display/terminal.ts";
-import { withFrameSet } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
-function lineOf({ row, rowFrequency, column = "", use, exclude, reason = "", clear }: ChoiceChange): string[] {
-  const action = clear ? "keep" : use === undefined ? "exclude" : "use";
-  return [rowFrequency === undefined ? row : `${row} (${rowFrequency})`, column, action, use ?? exclude ?? "", reason];
+function actionName({ use, clear }: ChoiceChange): string {
+  if (clear) return "keep";
+  return use === undefined ? "exclude" : "use";
 }
 
-function show(choices: readonly ChoiceChange[]): void {
-  if (choices.length > 0) print(aligned([["row", "column", "action", "entry", "reason"], ...choices.map(lineOf)]));
+function choiceLine(choice: ChoiceChange): string[] {
+  const { row, rowFrequency, column = "", use, exclude, reason = "" } = choice;
+  const rowName = rowFrequency === undefined ? row : `${row} (${rowFrequency})`;
+  return [rowName, column, actionName(choice), use ?? exclude ?? "", reason];
 }
 
-/** The choices that `--clear` removes: all of them, a column's, or those about one row or cell. */
-function clearing(frameset: FrameSet<string>, column: string | undefined, row: string | undefined): ChoiceChange[] {
+function printChoices(choices: readonly ChoiceChange[]): void {
+  if (choices.length > 0) print(aligned([["row", "column", "action", "entry", "reason"], ...choices.map(choiceLine)]));
+}
+
+/** The changes that `--clear` makes: it removes all the choices, a column's, or those about one row or cell. */
+function clearingChanges(
+  frameset: FrameSet<string>,
+  column: string | undefined,
+  row: string | undefined,
+): ChoiceChange[] {
   if (row !== undefined && column !== undefined) return [{ row, column, clear: true }];
   const saved = frameset.choices.filter(
     (choice) => (column === undefined || choice.column === column) && (row === undefined || choice.row === row),
   );
-  return (saved.length === 0 && row !== undefined ? [{ row }] : saved).map((choice) => ({ ...choice, clear: true }));
+  // The row may be saved under another spelling of its label, which the frameset resolves.
+  if (saved.length === 0 && row !== undefined) return [{ row, clear: true }];
+  return saved.map((choice) => ({ ...choice, clear: true }));
 }
 
-export const choose: Declare = (command) =>
+export const choose: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[column]", "a source; leave it out to decide on a whole row")
@@ -53,26 +65,27 @@ export const choose: Declare = (command) =>
         const { use = [], exclude = [], leaveOut, reason, rowFrequency, table, clear, all, json } = options;
         const hasColumn = second !== undefined || frameset.columns.some(({ name }) => name === first);
         const [column, row] = hasColumn ? [first, second] : [undefined, first];
-        const asked = [use.length + exclude.length > 0, leaveOut, table !== undefined, clear].filter(Boolean).length;
-        if (asked > 1 || (asked === 0 && (first ?? reason) !== undefined))
+        const actionCount = [use.length + exclude.length > 0, leaveOut, table !== undefined, clear].filter(
+          Boolean,
+        ).length;
+        if (actionCount > 1 || (actionCount === 0 && (first ?? reason) !== undefined))
           throw new UsageError("Say what to do with one of --use or --exclude, --leave-out, --table and --clear.");
-        if (asked === 0) {
+        if (actionCount === 0) {
           if (json) return printJson(frameset.choices);
-          return frameset.choices.length > 0 ? show(frameset.choices) : say("No choices have been made.");
+          return frameset.choices.length > 0 ? printChoices(frameset.choices) : say("No choices have been made.");
         }
         if (table !== undefined && first !== undefined)
           throw new UsageError("A QC table names its own rows and columns; give only the address and --table.");
         if (clear) {
           if (first === undefined && !all) throw new UsageError("Name the row or column to clear, or give --all.");
           const before = frameset.choices.length;
-          await frameset.choose(clearing(frameset, column, row));
+          await frameset.choose(clearingChanges(frameset, column, row));
           return say(`Removed ${counted(before - frameset.choices.length, "choice")}.`);
         }
         const subject = { row: row ?? "", rowFrequency, column, reason };
         const entries = [...use.map((entry) => ({ use: entry })), ...exclude.map((entry) => ({ exclude: entry }))];
-        show(
-          await frameset.choose(table ?? (leaveOut ? [subject] : entries.map((entry) => ({ ...subject, ...entry })))),
-        );
+        const changes = leaveOut ? [subject] : entries.map((entry) => ({ ...subject, ...entry }));
+        printChoices(await frameset.choose(table ?? changes));
         say(`The frameset now has ${counted(frameset.choices.length, "choice")}.`);
       }),
     );

@@ -1,31 +1,23 @@
 import { Option } from "@commander-js/extra-typings";
-import { counted, looksLikeRegex, UsageError } from "@frametree/base";
+import { counted } from "@frametree/base";
 import { type FrameSet, QUALITIES, SALIENCES } from "@frametree/core";
-import { ADDRESS_HELP, examples, pairsFrom, wholeNumber } from "../arguments/options.ts";
+import { ADDRESS_HELP, examples, pairsFrom, patternFrom, wholeNumber } from "../arguments/options.ts";
 import { listOption, tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { say } from "../display/terminal.ts";
-import { withFrameSet } from "../running.ts";
-
-/** A path typed on the command line as a source's `path`, `regex` or `glob`. */
-export function patternFrom(path: string | undefined, { regex, glob }: { regex?: boolean; glob?: boolean } = {}) {
-  if (regex && glob) throw new UsageError("A path is a regex or a glob, not both; keep one flag.");
-  if (path === undefined) return {};
-  if (glob) return { glob: path };
-  return (regex ?? looksLikeRegex(path)) ? { regex: path } : { path };
-}
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 async function describeMatches(frameset: FrameSet<string>, name: string): Promise<string[]> {
   const cells = await frameset.status([name]);
-  const wanting = cells.filter(({ state }) => state !== "present");
-  const added = `Added the source "${name}": present in ${cells.length - wanting.length} of ${counted(cells.length, "row")}.`;
-  const first = wanting.find(({ state }) => state !== "missing") ?? wanting[0];
+  const lacking = cells.filter(({ state }) => state !== "present");
+  const added = `Added the source "${name}": present in ${cells.length - lacking.length} of ${counted(cells.length, "row")}.`;
+  const first = lacking.find(({ state }) => state !== "missing") ?? lacking[0];
   if (!first) return [added];
-  const others = wanting.length > 1 ? " Run missing-items for the others." : "";
+  const others = lacking.length > 1 ? " Run missing-items for the others." : "";
   return [added, `${first.row || "It"} is ${first.state}: ${first.reason}.${others}`];
 }
 
-export const addSource: Declare = (command) =>
+export const addSource: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<name>", "the column's name")
@@ -71,7 +63,7 @@ export const addSource: Declare = (command) =>
       }),
     );
 
-export const addSink: Declare = (command) =>
+export const addSink: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<name>", "the column's name")

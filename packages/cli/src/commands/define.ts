@@ -4,18 +4,21 @@ import { axesSchema, FrameSet } from "@frametree/core";
 import { readUserYaml } from "@frametree/formats";
 import { ADDRESS_HELP, criteriaFrom, examples, excludeOption, includeOption, pairsFrom } from "../arguments/options.ts";
 import { listOption, tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
-import { linesOf, print, say, typed } from "../display/terminal.ts";
-import { withFrameSet } from "../running.ts";
-import { noteSpec } from "../spec-watch.ts";
+import { linesOf, print, say, shellQuote } from "../display/terminal.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
+import { noteSpec } from "../runtime/spec-reminder.ts";
 
+const SPEC_FILE_NAME = /\.(ya?ml|json)$/;
+
+/** `--axes` is the name of registered axes, or a file that declares them. */
 async function axesFrom(given: string | undefined) {
-  return given !== undefined && /\.(ya?ml|json)$/.test(given) && existsSync(given)
-    ? (await readUserYaml(given, axesSchema)).value
-    : given;
+  const isFile = given !== undefined && SPEC_FILE_NAME.test(given) && existsSync(given);
+  if (!isFile) return given;
+  return (await readUserYaml(given, axesSchema)).value;
 }
 
-export const define: Declare = (command) =>
+export const define: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[layers...]", "the frequency of each level of folders, from the top (default: print a proposed spec)")
@@ -38,7 +41,7 @@ export const define: Declare = (command) =>
       ),
     )
     .action(async (address, layers, options) => {
-      const file = layers.find((layer) => /\.(ya?ml|json)$/.test(layer));
+      const file = layers.find((layer) => SPEC_FILE_NAME.test(layer));
       if (file !== undefined)
         throw new UsageError(`${file} is not a frequency; to apply a spec, put --spec before it.`);
       const isBare = layers.length === 0 && Object.keys(options).length === 0;
@@ -46,7 +49,7 @@ export const define: Declare = (command) =>
       if (proposal !== undefined) {
         print(linesOf(proposal));
         return say(
-          `Nothing was defined. Save this spec, edit it, and run: frametree define ${typed(address)} --spec FILE`,
+          `Nothing was defined. Save this spec, edit it, and run: frametree define ${shellQuote(address)} --spec FILE`,
         );
       }
       const frameset = await FrameSet.define<string>(address, {
@@ -66,7 +69,7 @@ export const define: Declare = (command) =>
       );
     });
 
-export const remove: Declare = (command) =>
+export const remove: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .addOption(listOption("--column <column>", "a column to remove"))
@@ -84,7 +87,7 @@ export const remove: Declare = (command) =>
       }),
     );
 
-export const copy: Declare = (command) =>
+export const copy: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<name>", "the new frameset's name")

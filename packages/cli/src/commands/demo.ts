@@ -5,25 +5,28 @@ import { Option } from "@commander-js/extra-typings";
 import { UsageError, unlessAbsent } from "@frametree/base";
 import { FrameSet } from "@frametree/core";
 import { examples, wholeNumber } from "../arguments/options.ts";
-import type { Declare, Host } from "../catalogue.ts";
-import { isDemoSpec, writeDemoStudy } from "../demo-study.ts";
-import { print, say, typed } from "../display/terminal.ts";
-import { watched } from "../running.ts";
-import { deriveAloud } from "./derive.ts";
+import { print, say, shellQuote } from "../display/terminal.ts";
+import { deriveAndReport } from "../runtime/deriving.ts";
+import type { DeclareCommand, Host } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
+import { isDemoSpec, writeDemoStudy } from "./demo-study.ts";
 import { printReadable } from "./table.ts";
 
 async function deriveDemo(dir: string, spec: string): Promise<void> {
-  say(`$ frametree define ${typed(dir)} --spec ${typed(spec)}`);
+  say(`$ frametree define ${shellQuote(dir)} --spec ${shellQuote(spec)}`);
   const frameset = await FrameSet.define<string>(`${resolve(dir)}/`, { spec });
-  say(`$ frametree derive ${typed(dir)}`);
-  await deriveAloud(dir, (watch) => frameset.derive([], watch));
-  say(`$ frametree table ${typed(dir)} mask volume groupMean`);
+  say(`$ frametree derive ${shellQuote(dir)}`);
+  await deriveAndReport(dir, (monitor) => frameset.derive([], monitor));
+  say(`$ frametree table ${shellQuote(dir)} mask volume groupMean`);
   printReadable(await frameset.table(["mask", "volume", "groupMean"]));
-  say("", `Next, change the level in ${typed(spec)}, define it again, and run: frametree status ${typed(dir)}`);
+  say(
+    "",
+    `Next, change the level in ${shellQuote(spec)}, define it again, and run: frametree status ${shellQuote(dir)}`,
+  );
 }
 
 function serveDemo(dir: string, port: number | undefined, host: Host): Promise<void> {
-  return watched(async ({ signal }) => {
+  return interruptibly(async ({ signal }) => {
     const { url, user, password, close } = await host.startTestXnat({ port, projects: { DEMO: dir } });
     say("A stand-in for XNAT holds the scans as the project DEMO, until Ctrl-C. To sign in, from another terminal:");
     print(`frametree store add xnat demo --server ${url} --user ${user} --password ${password}`);
@@ -32,7 +35,7 @@ function serveDemo(dir: string, port: number | undefined, host: Host): Promise<v
   });
 }
 
-export const demo: Declare = (command, host) =>
+export const demo: DeclareCommand = (command, host) =>
   command
     .argument("[dir]", "a new or empty folder, or that of an earlier demo", "demo-study")
     .option("--generate-only", "write the scans, spec and tasks, and stop")

@@ -3,8 +3,9 @@ import type { CommonExportOptions, ExportResult } from "@frametree/core";
 import {
   ADDRESS_HELP,
   commaList,
-  converterOptionsOf,
+  converterOptionsFor,
   criteriaFrom,
+  dashed,
   examples,
   includeOption,
   jobsOption,
@@ -12,17 +13,24 @@ import {
   pairsFrom,
 } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { itemName } from "../display/chain-text.ts";
-import { explainStates } from "../display/states.ts";
+import { explainStates, unfilledSinks } from "../display/states.ts";
 import { aligned, print, printDocument, say } from "../display/terminal.ts";
-import { watched, withFrameSet } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 /** In place of a store's name, this asks for loose files. */
 const LOOSE = "files";
 const MOST_PROBLEMS = 20;
-const PAST = { copied: "copied", converted: "converted", there: "already there", kept: "kept", failed: "failed" };
-const PLANNED = {
+const OUTCOME_WORDS = {
+  copied: "copied",
+  converted: "converted",
+  there: "already there",
+  kept: "kept",
+  failed: "failed",
+};
+const DRY_RUN_WORDS = {
   copied: "to copy",
   converted: "to convert",
   there: "already there",
@@ -30,30 +38,23 @@ const PLANNED = {
   failed: "failed",
 };
 
-function report(result: ExportResult, source: string, { dryRun, json }: { dryRun?: boolean; json?: boolean }): void {
-  const { address, items, left, ok } = result;
-  const words = dryRun ? PLANNED : PAST;
-  if (json) printDocument(result);
-  else if (dryRun) print(aligned(items.map((item) => [itemName(item), words[item.outcome], item.uri])));
+function summaryLines({ address, items, left }: ExportResult, dryRun: boolean | undefined): string[] {
   const problems = items.filter(({ reason }) => reason !== undefined);
-  const counts = Object.entries(words).flatMap(([outcome, word]) => {
-    const { length } = items.filter((item) => item.outcome === outcome);
-    return length > 0 ? `${length} ${word}` : [];
-  });
+  const lines = problems.slice(0, MOST_PROBLEMS).map((item) => `${itemName(item)} was not exported: ${item.reason}.`);
+  if (problems.length > MOST_PROBLEMS)
+    lines.push(`Nor were ${counted(problems.length - MOST_PROBLEMS, "other item")}.`);
+
+  const counts: string[] = [];
+  for (const [outcome, word] of Object.entries(dryRun ? DRY_RUN_WORDS : OUTCOME_WORDS)) {
+    const count = items.filter((item) => item.outcome === outcome).length;
+    if (count > 0) counts.push(`${count} ${word}`);
+  }
   if (left.length > 0) counts.push(`${left.length} left out`);
-  say(
-    explainStates(
-      left.map((item) => ({ ...item, ids: {} })),
-      source,
-    ),
-    problems.slice(0, MOST_PROBLEMS).map((item) => `${itemName(item)} was not exported: ${item.reason}.`),
-    problems.length > MOST_PROBLEMS ? `Nor were ${counted(problems.length - MOST_PROBLEMS, "other item")}.` : [],
-    `${dryRun ? "Nothing was written" : "Exported"} to ${address}. Items: ${counts.join(", ") || "none"}.`,
-  );
-  if (!ok) process.exitCode = 1;
+  const verb = dryRun ? "Nothing was written" : "Exported";
+  return [...lines, `${verb} to ${address}. Items: ${counts.join(", ") || "none"}.`];
 }
 
-export const exportColumns: Declare = (command) =>
+export const exportColumns: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<store>", `file_system, bids or a saved store; or "${LOOSE}" for one column as loose files`)
@@ -89,9 +90,20 @@ export const exportColumns: Declare = (command) =>
       withFrameSet(address, async (frameset) => {
         const transfer = { jobs, dryRun, force, include: await criteriaFrom(include) };
         const datatypes = pairsFrom(datatype);
-        const converterOptions = Object.fromEntries(convert.map(([of]) => [of, converterOptionsOf(of, convert) ?? {}]));
-        const aloud = async (call: (options: CommonExportOptions) => Promise<ExportResult>): Promise<void> =>
-          report(await watched((watch) => call({ ...transfer, ...watch })), address, { dryRun, json });
+        const converterOptions = Object.fromEntries(
+          convert.map(([of]) => [of, converterOptionsFor(of, convert) ?? {}]),
+        );
+        const exportAndReport = async (
+          call: (options: CommonExportOptions) => Promise<ExportResult>,
+        ): Promise<void> => {
+          const result = await interruptibly((monitor) => call({ ...transfer, ...monitor }));
+          if (json) printDocument(result);
+          else if (dryRun)
+            print(aligned(result.items.map((item) => [itemName(item), DRY_RUN_WORDS[item.outcome], item.uri])));
+          const leftOut = result.left.map((item) => ({ ...item, ids: {} }));
+          say(explainStates(leftOut, address, { unfilled: unfilledSinks(frameset) }), summaryLines(result, dryRun));
+          if (!result.ok) process.exitCode = 1;
+        };
         if (store !== LOOSE) {
           const { hierarchy, path, idPattern, useOriginalPaths } = layout;
           const shape = {
@@ -103,18 +115,17 @@ export const exportColumns: Declare = (command) =>
             paths: pairsFrom(path),
             idPatterns: pairsFrom(idPattern),
           };
-          return aloud((options) => frameset.export(`${store}//${id}`, { ...shape, ...options }));
+          return exportAndReport((options) => frameset.export(`${store}//${id}`, { ...shape, ...options }));
         }
         const [column, ...others] = columns;
         if (column === undefined || others.length > 0)
           throw new UsageError("A template of loose files takes one column; name one.");
-        const stray = [
-          ...Object.keys(layout).map((flag) => `--${flag.replace(/[A-Z]/g, "-$&").toLowerCase()}`),
-          ...Object.keys({ ...datatypes, ...converterOptions }).flatMap((name) => (name === column ? [] : `"${name}"`)),
-        ];
-        if (stray.length > 0)
-          throw new UsageError(`${listed(stray)} cannot go with loose files of "${column}"; leave that out.`);
-        return aloud((options) =>
+        const layoutFlags = Object.keys(layout).map((key) => `--${dashed(key)}`);
+        const otherColumns = Object.keys({ ...datatypes, ...converterOptions }).filter((name) => name !== column);
+        const misplaced = [...layoutFlags, ...otherColumns.map((name) => `"${name}"`)];
+        if (misplaced.length > 0)
+          throw new UsageError(`${listed(misplaced)} cannot go with loose files of "${column}"; leave that out.`);
+        return exportAndReport((options) =>
           frameset.exportFiles(column, id, {
             ...options,
             datatype: datatypes?.[column],

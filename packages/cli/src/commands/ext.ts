@@ -1,22 +1,21 @@
 import { UsageError } from "@frametree/base";
-import { examples } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
-import { extensions } from "../extensions.ts";
-import { watched } from "../running.ts";
+import { dashed, examples } from "../arguments/options.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
+import { pluginCommands } from "../runtime/plugin-commands.ts";
 
-const dashed = (key: string): string => key.replace(/[A-Z]/g, "-$&").toLowerCase();
-
-export const ext: Declare = (parent) => {
+export const ext: DeclareCommand = (parent) => {
   parent.addHelpText("after", examples("ext --help --plugin ./my-commands.ts"));
-  if (extensions.size === 0) {
+  if (pluginCommands.size === 0) {
     parent.allowUnknownOption().allowExcessArguments();
     parent.action(() => {
       throw new UsageError("No plug-in has added a command; name one with --plugin, or in config.yaml.");
     });
   }
-  for (const definition of extensions.values()) {
+  for (const definition of pluginCommands.values()) {
     const command = parent.command(definition.name).description(definition.help);
-    const [words, options] = [Object.entries(definition.arguments ?? {}), Object.entries(definition.options ?? {})];
+    const words = Object.entries(definition.arguments ?? {});
+    const options = Object.entries(definition.options ?? {});
     for (const [key, { help, optional, list }] of words) {
       const name = dashed(key) + (list ? "..." : "");
       command.argument(optional ? `[${name}]` : `<${name}>`, help);
@@ -28,7 +27,7 @@ export const ext: Declare = (parent) => {
         ...words.map(([key], index) => [key, typed[index]]),
         ...options.map(([key, { value }]) => [key, command.getOptionValue(key) ?? (value ? undefined : false)]),
       ]);
-      await watched(async ({ signal }) => definition.run(values, { signal }));
+      await interruptibly(async ({ signal }) => definition.run(values, { signal }));
     });
   }
 };

@@ -12,11 +12,11 @@ import {
 } from "@frametree/formats";
 import { examples, jsonOption, optionValue } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { print, printJson, say } from "../display/terminal.ts";
-import { watched } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
 
-export const identify: Declare = (command) =>
+export const identify: DeclareCommand = (command) =>
   command
     .argument("<paths...>", "files or folders")
     .addOption(jsonOption())
@@ -38,7 +38,7 @@ export const identify: Declare = (command) =>
     });
 
 /** The most specific format of a path that can become `to`. */
-async function formatOf(path: string, to: Format): Promise<Format> {
+async function findConvertibleFormat(path: string, to: Format): Promise<Format> {
   const { formats, nearMisses } = await identifyPath(path);
   const [best] = formats;
   const miss = nearMisses.find(({ format }) => findConversion(format, to));
@@ -48,7 +48,7 @@ async function formatOf(path: string, to: Format): Promise<Format> {
   throw new UsageError(`${path} is ${best}, which no converter turns into ${to}; choose another datatype.`);
 }
 
-export const convert: Declare = (command) =>
+export const convert: DeclareCommand = (command) =>
   command
     .argument("<input>", "a file or folder")
     .argument("<datatype>", "what to turn it into")
@@ -64,25 +64,21 @@ export const convert: Declare = (command) =>
     )
     .action(async (input, datatype, output, { from, option = [] }) => {
       const to = formatNamed(datatype);
-      const fileset = await (from === undefined ? await formatOf(input, to) : formatNamed(from)).open(input);
+      const format = from === undefined ? await findConvertibleFormat(input, to) : formatNamed(from);
+      const fileset = await format.open(input);
       const options = Object.fromEntries(option.map(([name, value]) => [name, optionValue(value)]));
       checkConverterOptions(findConversion(fileset.format, to) ?? [], options);
       const isFolder = output.endsWith("/") || existsSync(`${output}/`);
       await withScratch(async (newFolder) => {
         const settings = { outputDir: newFolder(), options };
-        const { fileset: made, converters } = await watched((watch) =>
-          convertFileSet(fileset, to, { ...settings, ...watch }),
+        const { fileset: made, converters } = await interruptibly((monitor) =>
+          convertFileSet(fileset, to, { ...settings, ...monitor }),
         );
         const stem = isFolder ? made.stem : basename(output, made.extension);
         // With no converter the result is the input itself, which must stay where it is.
-        print(
-          (
-            await copyFileSet(made, isFolder ? output : dirname(output), {
-              stem,
-              mode: converters.length > 0 ? "move" : "copy",
-            })
-          ).paths,
-        );
+        const mode = converters.length > 0 ? "move" : "copy";
+        const written = await copyFileSet(made, isFolder ? output : dirname(output), { stem, mode });
+        print(written.paths);
         if (converters.length > 0)
           say(`Converted by ${converters.map(({ name, version }) => `${name} ${version}`).join(", then ")}.`);
       });

@@ -1,10 +1,10 @@
 import { installLicence } from "@frametree/core";
 import { examples } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
 import { say } from "../display/terminal.ts";
-import { watched } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
 
-export const installLicense: Declare = (command) =>
+export const installLicense: DeclareCommand = (command) =>
   command
     .argument("<name>", "the name by which tasks declare it")
     .argument("<file>", "the licence file")
@@ -15,7 +15,7 @@ export const installLicense: Declare = (command) =>
     )
     .action(async (name, file, addresses) => {
       for (const address of addresses.length > 0 ? addresses : [undefined]) {
-        await watched((watch) => installLicence(name, file, address, watch));
+        await interruptibly((monitor) => installLicence(name, file, address, monitor));
         say(`Installed the licence "${name}" for ${address ?? "this machine"}.`);
       }
     });

@@ -1,23 +1,32 @@
 import { Option } from "@commander-js/extra-typings";
 import { counted } from "@frametree/base";
+import type { CallOptions, CellState, ColumnDescription, PipelineDescription } from "@frametree/core";
 import { type ListedEntry, SALIENCES } from "@frametree/core";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
 import { jobName } from "../display/progress.ts";
 import {
   aligned,
   linesOf,
+  nonFiniteAsText,
   print,
   printDocument,
   printJson,
   say,
   section,
-  spellNonFinite,
 } from "../display/terminal.ts";
-import { withFrameSet, withProgress } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withProgress } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 /** A folder with more entries than this, such as a DICOM series, shows only their number. */
 const MOST_IN_FOLDER = 20;
+
+/** What follows an entry's path: the size of a large folder, or the extensions of a file's sidecars. */
+function entryNote(childCount: number, files: readonly string[]): string {
+  if (childCount > MOST_IN_FOLDER) return `  (${childCount} entries)`;
+  const sidecars = files.slice(1).map((file) => file.slice(file.lastIndexOf(".")));
+  return sidecars.length > 0 ? `  (+ ${sidecars.join(" ")})` : "";
+}
 
 function entryLines(entries: readonly ListedEntry[]): string[] {
   const parentOf = (path: string): string => path.replace(/\/?[^/@]*(@\w*)?$/, "$1");
@@ -28,18 +37,15 @@ function entryLines(entries: readonly ListedEntry[]): string[] {
   }
   return entries.flatMap(({ path, files, metadata = {} }) => {
     if ((sizes.get(parentOf(path)) ?? 0) > MOST_IN_FOLDER) return [];
-    const size = sizes.get(path) ?? 0;
-    const sidecars = files.slice(1).map((file) => file.slice(file.lastIndexOf(".")));
-    const note =
-      size > MOST_IN_FOLDER ? `  (${size} entries)` : sidecars.length > 0 ? `  (+ ${sidecars.join(" ")})` : "";
+    const note = entryNote(sizes.get(path) ?? 0, files);
     return [
       `  ${path}${note}`,
-      ...Object.entries(metadata).map(([key, value]) => `    ${key}: ${JSON.stringify(value, spellNonFinite)}`),
+      ...Object.entries(metadata).map(([key, value]) => `    ${key}: ${JSON.stringify(value, nonFiniteAsText)}`),
     ];
   });
 }
 
-export const ls: Declare = (command) =>
+export const ls: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .addOption(includeOption())
@@ -49,15 +55,28 @@ export const ls: Declare = (command) =>
     .addHelpText("after", examples("ls /data/study", "ls bids///data/ds001 --include subject 01 --json --metadata"))
     .action((address, { include, json, ...options }) =>
       withFrameSet(address, async (frameset) => {
-        const rows = await withProgress(async (watch) =>
-          frameset.list({ ...watch, ...options, include: await criteriaFrom(include) }),
+        const rows = await withProgress(async (monitor) =>
+          frameset.list({ ...monitor, ...options, include: await criteriaFrom(include) }),
         );
         if (json) printJson(rows, { mayHoldNaN: options.metadata });
         else print(rows.flatMap(({ row, entries }) => [row || "(the whole study)", ...entryLines(entries)]));
       }),
     );
 
-export const menu: Declare = (command) =>
+function columnLine(column: ColumnDescription): string[] {
+  const { name, kind, datatype, many, rowFrequency, salience, pipeline, path, help } = column;
+  const line = [name, datatype, `${many ? "many" : "one"} per ${rowFrequency}`];
+  if (kind === "sink") line.push(salience ?? "", pipeline ? `made by ${pipeline}` : "no pipeline");
+  return [...line, path ?? "", help ?? ""];
+}
+
+function pipelineLine({ name, task, inputs, outputs, parameters, runnable }: PipelineDescription): string[] {
+  const settings = Object.entries(parameters).map(([key, value]) => `${key}=${JSON.stringify(value)}`);
+  const remark = runnable ? "" : "(Python: not runnable here)";
+  return [name, `${inputs.join(", ")} → ${outputs.join(", ")}`, [task, ...settings, remark].join("  ")];
+}
+
+export const menu: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .addOption(
@@ -73,36 +92,20 @@ export const menu: Declare = (command) =>
           (column) => SALIENCES.indexOf(column.salience ?? "primary") <= SALIENCES.indexOf(salience),
         );
         if (json) return printDocument({ ...description, columns });
-        const of = (kind: string): string[][] =>
-          columns
-            .filter((column) => column.kind === kind)
-            .map(({ name, datatype, many, rowFrequency, salience, pipeline, path, help }) => [
-              name,
-              datatype,
-              `${many ? "many" : "one"} per ${rowFrequency}`,
-              ...(kind === "sink" ? [salience ?? "", pipeline ? `made by ${pipeline}` : "no pipeline"] : []),
-              path ?? "",
-              help ?? "",
-            ]);
-        const steps = pipelines.map(({ name, task, inputs, outputs, parameters, runnable }) => [
-          name,
-          `${inputs.join(", ")} → ${outputs.join(", ")}`,
-          [
-            task,
-            ...Object.entries(parameters).map(([key, value]) => `${key}=${JSON.stringify(value)}`),
-            runnable ? "" : "(Python: not runnable here)",
-          ].join("  "),
-        ]);
+        const sources = columns.filter(({ kind }) => kind === "source");
+        const sinks = columns.filter(({ kind }) => kind === "sink");
         print(
           `${frameset.address}: ${hierarchy.join("/")} (${axes})`,
-          section("Sources", of("source")),
-          section("Sinks", of("sink")),
-          section("Pipelines", steps),
+          section("Sources", sources.map(columnLine)),
+          section("Sinks", sinks.map(columnLine)),
+          section("Pipelines", pipelines.map(pipelineLine)),
         );
       }),
     );
 
-export const missingItems: Declare = (command) =>
+const STATES_WITH_DATA: readonly CellState[] = ["present", "done", "untracked", "edited", "outdated", "stale"];
+
+export const missingItems: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to check (default: every source)")
@@ -112,22 +115,18 @@ export const missingItems: Declare = (command) =>
     .action((address, columns, { include, json }) =>
       withFrameSet(address, async (frameset) => {
         const checked = columns.length > 0 ? columns : frameset.columns.filter(({ kind }) => kind === "source");
-        const cells =
-          checked.length > 0
-            ? await withProgress(async (watch) =>
-                frameset.status(checked, { ...watch, include: await criteriaFrom(include) }),
-              )
-            : [];
-        const wanting = cells.filter(
-          ({ state }) => !["present", "done", "untracked", "edited", "outdated", "stale"].includes(state),
-        );
-        if (json) return printJson(wanting);
-        print(aligned(wanting.map(({ column, row, state, reason }) => [column, row, state, reason ?? ""])));
-        say(`${wanting.length} of ${counted(cells.length, "cell")} without usable data.`);
+        const readCells = async (monitor: CallOptions) =>
+          frameset.status(checked, { ...monitor, include: await criteriaFrom(include) });
+        // An empty list would mean all the columns.
+        const cells = checked.length > 0 ? await withProgress(readCells) : [];
+        const lacking = cells.filter(({ state }) => !STATES_WITH_DATA.includes(state));
+        if (json) return printJson(lacking);
+        print(aligned(lacking.map(({ column, row, state, reason }) => [column, row, state, reason ?? ""])));
+        say(`${lacking.length} of ${counted(cells.length, "cell")} without usable data.`);
       }),
     );
 
-export const showErrors: Declare = (command) =>
+export const showErrors: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[sinks...]", "the sinks to look at, with all that they need (default: every sink)")
@@ -136,8 +135,8 @@ export const showErrors: Declare = (command) =>
     .addHelpText("after", examples("show-errors /data/study brain --include subject s07"))
     .action((address, columns, { include, json }) =>
       withFrameSet(address, async (frameset) => {
-        const failures = await withProgress(async (watch) =>
-          frameset.failures(columns, { ...watch, include: await criteriaFrom(include) }),
+        const failures = await withProgress(async (monitor) =>
+          frameset.failures(columns, { ...monitor, include: await criteriaFrom(include) }),
         );
         if (json) return printJson(failures);
         for (const failure of failures) {

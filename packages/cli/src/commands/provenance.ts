@@ -1,4 +1,5 @@
-import { counted, suggestion, UsageError } from "@frametree/base";
+import { counted, didYouMean, UsageError } from "@frametree/base";
+import type { Choice, Explanation, Verification } from "@frametree/core";
 import { type Finding, type FrameSet, provOf } from "@frametree/core";
 import {
   ADDRESS_HELP,
@@ -10,17 +11,41 @@ import {
   pairsFrom,
   ROW_HELP,
 } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
 import { chainLines, itemName } from "../display/chain-text.ts";
 import { remediesFor } from "../display/states.ts";
 import { print, printDocument, say } from "../display/terminal.ts";
-import { watched, withFrameSet, withProgress } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly, withProgress } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 const MOST_DIFFERENCES = 20;
+const MOST_UNCHECKED = 5;
 
 const findingLine = (finding: Finding): string => `${itemName(finding)}: ${finding.reason}`;
 
-export const why: Declare = (command) =>
+function describeChoice({ use, exclude, reason }: Choice): string {
+  const line = `  by choice, ${use ?? exclude ?? "the cell"} is ${use ? "used" : "left out"}`;
+  return reason ? `${line} (${reason})` : line;
+}
+
+/** There are none if the cell's reason has already stated every difference. */
+function differenceLines({ reason, differences }: Explanation, all: boolean): string[] {
+  if (differences.every((difference) => reason?.includes(difference))) return [];
+  const lines = differences.slice(0, all ? undefined : MOST_DIFFERENCES);
+  const more = differences.length - lines.length;
+  if (more > 0) lines.push(`and ${more} more (--all shows each)`);
+  return ["", "What differs from the record:", ...lines.map((line) => `  ${line}`)];
+}
+
+function verificationSummary({ records, differences, unchecked }: Verification): string[] {
+  const lines = unchecked.slice(0, MOST_UNCHECKED).map((finding) => `Not checked: ${findingLine(finding)}`);
+  let counts = counted(differences.length, "difference");
+  if (unchecked.length > 0) counts += `, ${unchecked.length} not checked`;
+  if (unchecked.length > MOST_UNCHECKED) counts += "; --json lists them";
+  return [...lines, `Checked ${counted(records, "record")}: ${counts}.`];
+}
+
+export const why: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("<column>", "a source or a sink")
@@ -33,32 +58,25 @@ export const why: Declare = (command) =>
     .action((address, name, label, { key, all = false, json, prov }) =>
       withFrameSet(address, async (frameset) => {
         if (json && prov) throw new UsageError("--json and --prov are different documents; keep one of them.");
-        const explanation = await withProgress((watch) => frameset.why(name, label, { ...watch, key: pairsFrom(key) }));
+        const explanation = await withProgress((monitor) =>
+          frameset.why(name, label, { ...monitor, key: pairsFrom(key) }),
+        );
         if (json || prov) return printDocument(prov ? provOf(explanation) : explanation);
-        const { column, row, state, reason, differences, choices } = explanation;
+        const { column, row, state, reason, choices } = explanation;
         const keys = pairsFrom(key) ?? {};
         const frequency = frameset.column(column).rowFrequency;
-        const listed = all ? differences : differences.slice(0, MOST_DIFFERENCES);
-        const more =
-          listed.length < differences.length
-            ? [`and ${differences.length - listed.length} more (--all shows each)`]
-            : [];
-        const isAllSaid = differences.every((difference) => reason?.includes(difference));
         const chain = chainLines(explanation, all);
         print(
           `${itemName({ column, row, key: keys })} is ${state}${reason === null ? "" : `: ${reason}`}`,
           remediesFor(state, address, column, { frequency, row, key: keys }),
-          choices.map(
-            ({ use, exclude, reason: because }) =>
-              `  by choice, ${use ?? exclude ?? "the cell"} is ${use ? "used" : "left out"}${because ? ` (${because})` : ""}`,
-          ),
-          isAllSaid ? [] : ["", "What differs from the record:", ...[...listed, ...more].map((line) => `  ${line}`)],
+          choices.map(describeChoice),
+          differenceLines(explanation, all),
           chain.length > 0 ? ["", ...chain] : [],
         );
       }),
     );
 
-export const verify: Declare = (command) =>
+export const verify: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to check (default: all)")
@@ -68,16 +86,11 @@ export const verify: Declare = (command) =>
     .action((address, columns, { include, json }) =>
       withFrameSet(address, async (frameset) => {
         const options = { include: await criteriaFrom(include) };
-        const result = await watched((watch) => frameset.verify(columns, { ...options, ...watch }));
-        const { ok, records, differences, unchecked } = result;
-        if (!ok) process.exitCode = 1;
+        const result = await interruptibly((monitor) => frameset.verify(columns, { ...options, ...monitor }));
+        if (!result.ok) process.exitCode = 1;
         if (json) return printDocument(result);
-        print(differences.map(findingLine));
-        const lacking = unchecked.length > 5 ? "; --json lists them" : "";
-        say(
-          unchecked.slice(0, 5).map((finding) => `Not checked: ${findingLine(finding)}`),
-          `Checked ${counted(records, "record")}: ${counted(differences.length, "difference")}${unchecked.length > 0 ? `, ${unchecked.length} not checked${lacking}` : ""}.`,
-        );
+        print(result.differences.map(findingLine));
+        say(verificationSummary(result));
       }),
     );
 
@@ -88,16 +101,24 @@ function columnsAndRow(frameset: FrameSet<string>, words: readonly string[]): [s
   return last === undefined || isColumn ? [[...words], undefined] : [words.slice(0, -1), last];
 }
 
-const isLikeColumn = (frameset: FrameSet<string>, word: string): boolean =>
-  !word.includes("/") &&
-  suggestion(
-    word,
-    frameset.columns.map(({ name }) => name),
-  ).endsWith("?");
+/** If a word is close to a column's name, this throws the error that suggests that column. */
+function refuseMisspeltColumn(frameset: FrameSet<string>, word: string): void {
+  const names = frameset.columns.map(({ name }) => name);
+  if (!word.includes("/") && didYouMean(word, names)) frameset.column(word);
+}
 
-const accepting =
-  (method: "adopt" | "ignoreDiff", done: string, wanted: string, ...usage: string[]): Declare =>
-  (command) =>
+/** How `adopt` and `ignore-diff` differ. */
+interface AcceptCommand {
+  readonly method: "adopt" | "ignoreDiff";
+  /** The past tense, for messages. */
+  readonly done: string;
+  /** The states that it acts on, for messages. */
+  readonly wanted: string;
+  readonly usage: readonly string[];
+}
+
+function acceptCommand({ method, done, wanted, usage }: AcceptCommand): DeclareCommand {
+  return (command) =>
     command
       .usage("[options] <address> [sinks...] [row]")
       .argument("<address>", ADDRESS_HELP)
@@ -112,11 +133,11 @@ const accepting =
         withFrameSet(address, async (frameset) => {
           const [sinks, row] = columnsAndRow(frameset, words);
           const options = { ...flags, row, key: pairsFrom(key), include: await criteriaFrom(include) };
-          const result = await watched((watch) => frameset[method](sinks, { ...options, ...watch })).catch(
+          const result = await interruptibly((monitor) => frameset[method](sinks, { ...options, ...monitor })).catch(
             (error: unknown) => {
               // A lone word that is no row may be a misspelt column.
-              if (row !== undefined && sinks.length === 0 && error instanceof UsageError && isLikeColumn(frameset, row))
-                frameset.column(row);
+              const isLoneWord = row !== undefined && sinks.length === 0;
+              if (isLoneWord && error instanceof UsageError) refuseMisspeltColumn(frameset, row);
               throw error;
             },
           );
@@ -132,18 +153,18 @@ const accepting =
           if (refused.length > 0) process.exitCode = 1;
         }),
       );
+}
 
-export const adopt = accepting(
-  "adopt",
-  "adopted",
-  "edited or untracked",
-  "adopt /data/study mask s01/v2 --note 'removed the dura'",
-  "adopt /data/study --dry-run",
-);
+export const adopt = acceptCommand({
+  method: "adopt",
+  done: "adopted",
+  wanted: "edited or untracked",
+  usage: ["adopt /data/study mask s01/v2 --note 'removed the dura'", "adopt /data/study --dry-run"],
+});
 
-export const ignoreDiff = accepting(
-  "ignoreDiff",
-  "accepted",
-  "outdated",
-  "ignore-diff /data/study brain --note 'only the log message changed'",
-);
+export const ignoreDiff = acceptCommand({
+  method: "ignoreDiff",
+  done: "accepted",
+  wanted: "outdated",
+  usage: ["ignore-diff /data/study brain --note 'only the log message changed'"],
+});

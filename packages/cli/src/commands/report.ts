@@ -2,12 +2,13 @@ import { UsageError } from "@frametree/base";
 import { renderReport } from "@frametree/report";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, pairsFrom, wholeNumber } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { outputFile } from "../display/output-file.ts";
 import { say } from "../display/terminal.ts";
-import { watched, withFrameSet } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
-export const report: Declare = (command) =>
+export const report: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to show (default: all)")
@@ -30,7 +31,7 @@ export const report: Declare = (command) =>
           throw new UsageError("--max-images counts from 1; give --no-images for none.");
         const write = outputFile(output, frameset);
         const chosen = { columns, include: await criteriaFrom(include), overlays: pairsFrom(overlay) };
-        write(await watched((watch) => renderReport(frameset, { ...options, ...chosen, ...watch })));
+        write(await interruptibly((monitor) => renderReport(frameset, { ...options, ...chosen, ...monitor })));
         say(`Wrote ${output}; open it in a browser.`);
       }),
     );

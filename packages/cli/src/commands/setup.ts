@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { Argument } from "@commander-js/extra-typings";
 import { examples } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
 import { SCRIPTS } from "../completion/scripts.ts";
 import { printText } from "../display/terminal.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
 
-export const completion: Declare = (command) =>
+export const completion: DeclareCommand = (command) =>
   command
     .addArgument(new Argument("<shell>", "the shell").choices(["bash", "zsh", "fish"] as const))
     .addHelpText(
@@ -18,7 +18,7 @@ export const completion: Declare = (command) =>
     )
     .action((shell) => printText(SCRIPTS[shell]));
 
-export const schema: Declare = (command, { schemaFile }) =>
+export const schema: DeclareCommand = (command, { schemaFile }) =>
   command
     .addArgument(
       new Argument("[kind]", "the kind of file; a workflow is a task")

@@ -1,11 +1,12 @@
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
-import { countStates, explainStates, problemsOf } from "../display/states.ts";
+import { countStates, explainStates, groupProblems, unfilledSinks } from "../display/states.ts";
 import { aligned, print, printJson, say } from "../display/terminal.ts";
-import { withFrameSet, withProgress } from "../running.ts";
-import { warnOfEditedSpec } from "../spec-watch.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withProgress } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
+import { warnOfEditedSpec } from "../runtime/spec-reminder.ts";
 
-export const status: Declare = (command) =>
+export const status: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to show (default: all)")
@@ -16,19 +17,19 @@ export const status: Declare = (command) =>
     .action((address, columns, { include, json, all }) =>
       withFrameSet(address, async (frameset) => {
         warnOfEditedSpec(frameset.address);
-        const cells = await withProgress(async (watch) =>
-          frameset.status(columns, { ...watch, include: await criteriaFrom(include) }),
+        const cells = await withProgress(async (monitor) =>
+          frameset.status(columns, { ...monitor, include: await criteriaFrom(include) }),
         );
         if (json) return printJson(cells);
         const names = columns.length > 0 ? columns : frameset.columns.map(({ name }) => name);
         if (names.length === 0) return say("This frameset has no columns yet; add one with add-source.");
-        const most = all ? Infinity : undefined;
+        const options = { most: all ? Infinity : undefined, unfilled: unfilledSinks(frameset) };
         const columnCells = new Map(names.map((name) => [name, cells.filter(({ column }) => column === name)]));
         if (process.stdout.isTTY) {
           const { drawStatus } = await import("../display/status-screen.ts");
-          return drawStatus(columnCells, problemsOf(cells, address, most));
+          return drawStatus(columnCells, groupProblems(cells, address, options));
         }
-        const reasons = explainStates(cells, address, most);
+        const reasons = explainStates(cells, address, options);
         print(aligned(Array.from(columnCells, ([name, own]) => [name, countStates(own)])));
         if (reasons.length > 0) print("", reasons);
       }),

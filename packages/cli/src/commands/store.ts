@@ -4,13 +4,13 @@ import { addStore, listStores, refreshStore, removeStore, renameStore, storeCach
 import { examples, jsonOption, pairsFrom } from "../arguments/options.ts";
 import { ask } from "../arguments/prompt.ts";
 import { tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { aligned, print, printJson, say } from "../display/terminal.ts";
 import { byteSize } from "../display/transfers.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
 
 const OPTIONS_HELP = "cacheLimit, connections, timeout, retries, retryDelay, ca or verifySsl";
 
-function signingIn<A extends unknown[]>(command: Command<A>) {
+function withSignInOptions<A extends unknown[]>(command: Command<A>) {
   return command
     .option("-u, --user <name>", "the user to sign in as")
     .option(
@@ -26,9 +26,9 @@ function describeToken(expires: string | undefined): string {
   return `token ${Date.parse(expires) < Date.now() ? "expired" : "expires"} ${expires.slice(0, 16).replace("T", " ")} UTC`;
 }
 
-export const store: Declare = (command) => {
+export const store: DeclareCommand = (command) => {
   const add = command.command("add").description("Sign in to a server, and save a token for it under a name.");
-  signingIn(add.argument("<type>", "xnat").argument("<name>", "what addresses call it, as in NAME//PROJECT"))
+  withSignInOptions(add.argument("<type>", "xnat").argument("<name>", "what addresses call it, as in NAME//PROJECT"))
     .requiredOption("-s, --server <url>", "the server's address, with any prefix")
     .addHelpText("after", examples("store add xnat central --server https://xnat.example.org --user alice"))
     .action(async (type, name, { option, cache, ...given }) => {
@@ -46,13 +46,16 @@ export const store: Declare = (command) => {
       if (json) return printJson(stores);
       if (stores.length === 0) return say('No stores are saved; add one with "frametree store add".');
       const rows = stores.map(({ name, type, server, user = "", expires, isPython }) => [
-        ...[name, type, server, user],
+        name,
+        type,
+        server,
+        user,
         isPython ? "from Python FrameTree" : describeToken(expires),
       ]);
       print(aligned(rows));
     });
 
-  signingIn(
+  withSignInOptions(
     command
       .command("refresh")
       .description("Get a new token, and change any options.")

@@ -4,17 +4,18 @@ import { counted, listed, UsageError } from "@frametree/base";
 import { type DataFrame, describeKeys, type Keyed, type TableValue } from "@frametree/core";
 import { type FieldValue, fieldToJson, formatParquet, formatTable, type Scalar } from "@frametree/formats";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
-import type { Declare } from "../catalogue.ts";
 import { outputFile } from "../display/output-file.ts";
 import { aligned, jsonText, print, printText, say } from "../display/terminal.ts";
-import { withFrameSet, withProgress } from "../running.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { withProgress } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 type Rows = readonly Readonly<Record<string, TableValue>>[];
 
 const isKeyed = (item: Scalar | Keyed<FieldValue>): item is Keyed<FieldValue> => typeof item === "object";
 
-/** An array or a `many` cell is spelt as JSON. */
-function flat(value: TableValue | undefined): Scalar | null {
+/** An array or a `many` cell is written as JSON. */
+function scalarValue(value: TableValue | undefined): Scalar | null {
   if (typeof value !== "object" || value === null) return value ?? null;
   return JSON.stringify(
     value.map((item) => (isKeyed(item) ? { key: item.key, value: fieldToJson(item.value) } : fieldToJson(item))),
@@ -44,17 +45,17 @@ export function printReadable(rows: Rows, header = Object.keys(rows[0] ?? {})): 
 }
 
 const FORMATS = ["text", "csv", "tsv", "json", "parquet"] as const;
-type Format = (typeof FORMATS)[number];
+type TableFormat = (typeof FORMATS)[number];
 
-const EXTENSIONS: Readonly<Record<string, Format>> = {
+const EXTENSIONS: Readonly<Record<string, TableFormat>> = {
   ".csv": "csv",
   ".tsv": "tsv",
   ".json": "json",
   ".parquet": "parquet",
 };
 
-/** A format that was typed must agree with the file's name. One from the user's configuration gives way to it. */
-function formatFor(output: string | undefined, format: Format, isTyped: boolean): Format {
+/** A format that was typed must agree with the file's name. The name overrides a format from the user's configuration. */
+function chooseFormat(output: string | undefined, format: TableFormat, isTyped: boolean): TableFormat {
   if (output === undefined) {
     if (format !== "parquet" || !process.stdout.isTTY) return format;
     throw new UsageError("Parquet is not text to show on a terminal; give --output FILE.parquet.");
@@ -62,21 +63,22 @@ function formatFor(output: string | undefined, format: Format, isTyped: boolean)
   const named = EXTENSIONS[extname(output).toLowerCase()];
   if (named && isTyped && named !== format)
     throw new UsageError(`${output} is not named as a ${format} file; rename it, or leave out --format.`);
-  if (named || isTyped) return named ?? format;
+  if (named) return named;
+  if (isTyped) return format;
   const known = listed(Object.keys(EXTENSIONS), 10, "or");
   throw new UsageError(`The name ${output} does not tell a format; end it with ${known}, or give --format.`);
 }
 
-function contentOf({ headings, rows }: DataFrame, format: Format, guardFormulas: boolean) {
+function renderTable({ headings, rows }: DataFrame, format: TableFormat, guardFormulas: boolean) {
   const header = headings.map(({ name }) => name);
   if (format === "parquet") return formatParquet(headings, rows);
   if (format === "json") return jsonText(rows, { mayHoldNaN: true });
   if (format === "text") return `${readableLines(rows, header).join("\n")}\n`;
-  const values = rows.map((row) => header.map((name) => flat(row[name])));
+  const values = rows.map((row) => header.map((name) => scalarValue(row[name])));
   return formatTable(header, values, { delimiter: format === "csv" ? "," : "\t", guardFormulas });
 }
 
-export const table: Declare = (command) =>
+export const table: DeclareCommand = (command) =>
   command
     .argument("<address>", ADDRESS_HELP)
     .argument("[columns...]", "the columns to print (default: all)")
@@ -114,11 +116,11 @@ export const table: Declare = (command) =>
         const isTyped = command.getOptionValueSource("format") === "cli";
         if (json && isTyped && given !== "json")
           throw new UsageError(`--json is not --format ${given}; keep one of them.`);
-        const format = json ? formatFor(output, "json", true) : formatFor(output, given, isTyped);
+        const format = json ? chooseFormat(output, "json", true) : chooseFormat(output, given, isTyped);
         const write = output === undefined ? printText : outputFile(output, frameset);
         const options = { include: await criteriaFrom(include), spread, wide: across ?? wide };
-        const frame = await withProgress((watch) => frameset.dataFrame(columns, { ...options, ...watch }));
-        write(await contentOf(frame, format, guard));
+        const frame = await withProgress((monitor) => frameset.dataFrame(columns, { ...options, ...monitor }));
+        write(await renderTable(frame, format, guard));
         if (output !== undefined) say(`Wrote ${counted(frame.rows.length, "row")} to ${output}.`);
       }),
     );

@@ -4,28 +4,33 @@ import { counted, TaskError } from "@frametree/base";
 import { FileSet, fieldToJson, type Value } from "@frametree/formats";
 import { loadTask, type Port, parseMegabytes, printGraph, pruneCache, type Task } from "@frametree/tasks";
 import { examples, jobsOption, TASK_HELP, wholeNumber, workOption } from "../arguments/options.ts";
+import { parametersFrom } from "../arguments/task-values.ts";
 import { tupleOption } from "../arguments/tuples.ts";
-import type { Declare } from "../catalogue.ts";
 import { aligned, linesOf, print, printDocument, say, section } from "../display/terminal.ts";
-import { watched, withFrameSet } from "../running.ts";
-import { parametersFrom } from "./apply.ts";
+import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
+import { withFrameSet } from "../runtime/open-frameset.ts";
 
 const LAST_LINES = 30;
 
 const valueOption = () =>
   tupleOption("-p, --parameter", "<name> <value>", "give an input its value; repeat it for a list");
 
+function describeDefault({ default: value, optional }: Port): string {
+  if (value !== undefined) return `default ${JSON.stringify(value)}`;
+  return optional ? "optional" : "";
+}
+
 function portLines(title: string, ports: Readonly<Record<string, Port>>): string[] {
-  const rows = Object.entries(ports).map(([name, { type, list, optional, default: fallback, allowed, help = "" }]) => [
-    name,
-    list ? `list of ${type}` : type.name,
-    fallback !== undefined ? `default ${JSON.stringify(fallback)}` : optional ? "optional" : "",
-    [help, allowed && `(one of ${allowed.join(", ")})`].filter(Boolean).join(" "),
-  ]);
+  const rows = Object.entries(ports).map(([name, port]) => {
+    const { type, list, allowed, help } = port;
+    const remarks = [help, allowed && `(one of ${allowed.join(", ")})`].filter(Boolean);
+    return [name, list ? `list of ${type}` : type.name, describeDefault(port), remarks.join(" ")];
+  });
   return section(title, rows);
 }
 
-function describe(task: Task): string[] {
+function describeTask(task: Task): string[] {
   const { help, version, authors, licence, citation, resources } = task.details;
   const needs = resources && Object.entries(resources).map((entry) => entry.join(" "));
   const facts = Object.entries({
@@ -35,22 +40,23 @@ function describe(task: Task): string[] {
     citation,
     resources: needs?.join(", "),
   });
+  const stated = facts.filter(([, fact]) => fact !== undefined);
   return [
     String(task),
     ...(help ? linesOf(help) : []),
-    ...aligned(facts.flatMap(([name, fact]) => (fact === undefined ? [] : [[`${name}:`, String(fact)]]))),
+    ...aligned(stated.map(([name, fact]) => [`${name}:`, String(fact)])),
     ...portLines("Inputs", task.signature.inputs),
     ...portLines("Outputs", task.signature.outputs),
   ];
 }
 
-function shown(value: Value | readonly Value[] | undefined): unknown {
-  if (Array.isArray(value)) return value.map(shown);
+function outputAsJson(value: Value | readonly Value[] | undefined): unknown {
+  if (Array.isArray(value)) return value.map(outputAsJson);
   if (value instanceof FileSet) return value.path;
   return typeof value === "number" ? fieldToJson(value) : (value ?? null);
 }
 
-export const task: Declare = (command) => {
+export const task: DeclareCommand = (command) => {
   command.addHelpText(
     "after",
     examples("task show bet.yaml", "task run bet.yaml -p in_file t1.nii.gz --output results/"),
@@ -64,7 +70,7 @@ export const task: Declare = (command) => {
     .action(async (reference, { parameter }) => {
       const loaded = await loadTask(reference, process.cwd());
       const line = parameter && loaded.commandLine(parametersFrom(loaded, parameter));
-      print(describe(loaded), line === undefined ? [] : ["", "Command line", `  ${line}`]);
+      print(describeTask(loaded), line === undefined ? [] : ["", "Command line", `  ${line}`]);
     });
   command
     .command("run")
@@ -82,10 +88,10 @@ export const task: Declare = (command) => {
       const loaded = await loadTask(reference, process.cwd());
       const options = { ...flags, outputDir: output, workDir: work, cacheDir: cache };
       try {
-        const outputs = await watched((watch) =>
-          loaded.run(parametersFrom(loaded, parameter), { ...options, ...watch }),
+        const outputs = await interruptibly((monitor) =>
+          loaded.run(parametersFrom(loaded, parameter), { ...options, ...monitor }),
         );
-        const values = Object.entries(outputs).map(([name, value]) => [name, shown(value)]);
+        const values = Object.entries(outputs).map(([name, value]) => [name, outputAsJson(value)]);
         printDocument(Object.fromEntries(values));
       } catch (error) {
         if (error instanceof TaskError) {
@@ -97,7 +103,7 @@ export const task: Declare = (command) => {
     });
 };
 
-export const graph: Declare = (command) =>
+export const graph: DeclareCommand = (command) =>
   command
     .argument("<subject>", "a frameset's address, or a workflow as a .yaml file or MODULE:EXPORT")
     .addOption(
@@ -112,11 +118,12 @@ export const graph: Declare = (command) =>
     });
 
 function megabytes(text: string): number {
-  if (parseMegabytes(text) >= 0) return parseMegabytes(text);
+  const amount = parseMegabytes(text);
+  if (amount >= 0) return amount;
   throw new InvalidArgumentError("Give an amount with its unit, such as 500M or 20G.");
 }
 
-export const cache: Declare = (command) =>
+export const cache: DeclareCommand = (command) =>
   command
     .addHelpText("after", examples("cache prune --days 30"))
     .command("prune")
@@ -127,7 +134,7 @@ export const cache: Declare = (command) =>
     .option("-w, --work <dir>", "the work folder, if the runs were given one")
     .addHelpText("after", examples("cache prune --days 30", "cache prune --size 20G"))
     .action(async ({ days, size, cache: cacheDir, work }) => {
-      const { folder, removed, kept } = await watched(({ signal }) =>
+      const { folder, removed, kept } = await interruptibly(({ signal }) =>
         pruneCache({ days, megabytes: size, cacheDir, workDir: work, signal }),
       );
       const amount = ({ results, bytes }: typeof kept): string =>

@@ -1,13 +1,13 @@
-import { counted, listed } from "@frametree/base";
+import { counted, groupBy, listed } from "@frametree/base";
 import { type ChainLink, type ChainStep, describeKeys, type Explanation } from "@frametree/core";
-import { typed } from "./terminal.ts";
+import { shellQuote } from "./terminal.ts";
 
-/** How many items of one list input are followed, before the rest are summed up. */
+/** How many items of one list input are followed, before the rest are summarised. */
 const MOST_FOLLOWED = 3;
 
-type Making = Omit<ChainStep, "inputs">;
+type StepDetails = Omit<ChainStep, "inputs">;
 
-const DECIDED = { put: "put", adopt: "adopted", "ignore-diff": "change accepted" };
+const DECISION_VERBS = { put: "put", adopt: "adopted", "ignore-diff": "change accepted" };
 
 /** `brain (run=1) of s01/v2`. */
 export function itemName({ column, key, row }: Pick<ChainLink, "column" | "key" | "row">): string {
@@ -15,71 +15,77 @@ export function itemName({ column, key, row }: Pick<ChainLink, "column" | "key" 
   return `${column}${keys && ` (${keys})`}${row && ` of ${row}`}`;
 }
 
-const parametersOf = ({ recipe }: Making): string =>
+const describeParameters = ({ recipe }: StepDetails): string =>
   Object.entries(recipe?.parameters ?? {})
     .map(([name, value]) => `${name}=${JSON.stringify(value)}`)
     .join(" ");
 
-const softwareOf = ({ software, converters = [] }: Making): string =>
+const describeSoftware = ({ software, converters = [] }: StepDetails): string =>
   [...Object.entries(software), ...converters.map(({ name, version }) => [name, version])]
     .map((pair) => pair.join(" "))
     .join(", ");
 
 function heading(link: ChainLink): string {
   const { value, uri, digest, from, step, gap } = link;
-  const isRaw = !step && !gap;
   const content = value === undefined ? `: ${uri ?? ""} ${digest.slice(0, 12)}` : ` = ${JSON.stringify(value)}`;
-  const place = isRaw && value !== undefined && uri ? ` in ${uri}` : "";
-  const origin = isRaw ? ` (source${from === undefined ? "" : `, taken from ${from}`})` : "";
-  return itemName(link) + content + place + origin;
+  const text = itemName(link) + content;
+  const isSource = !step && !gap;
+  if (!isSource) return text;
+  const place = value !== undefined && uri ? ` in ${uri}` : "";
+  const fallback = from === undefined ? "" : `, taken from ${from}`;
+  return `${text}${place} (source${fallback})`;
 }
 
-function stepLines(step: Making): string[] {
-  const { pipeline, task, command, finished, host, recipe, origin, decisions = [] } = step;
-  const parameters = parametersOf(step);
-  const run = [
-    `made by ${pipeline} at ${finished} on ${host}`,
-    `task: ${task}`,
-    command && `command: ${command.map(typed).join(" ")}`,
-    parameters && `parameters: ${parameters}`,
-    recipe?.environment !== undefined && `environment: ${JSON.stringify(recipe.environment)}`,
-    `software: ${softwareOf(step)}`,
-  ];
-  return [
-    ...decisions
-      .toReversed()
-      .map(
-        ({ action, by, at, what, note }) => `${DECIDED[action]} by ${by} at ${at}: ${what}${note ? ` (${note})` : ""}`,
-      ),
-    ...(origin ? [`exported at ${finished} from ${origin.column} of ${origin.row} in ${origin.address}`] : []),
-    ...(origin && step.converters ? [`converted from ${origin.datatype} with ${softwareOf(step)}`] : []),
-    // Hand work takes its decisions along, so they have been shown.
-    ...(origin ? stepLines({ ...origin.made, decisions: decisions.length > 0 ? [] : origin.made.decisions }) : []),
-    ...(task === undefined ? [] : run.filter((line) => typeof line === "string" && line !== "").map(String)),
-  ];
+function runLines(step: StepDetails): string[] {
+  const { pipeline, task, command, finished, host, recipe } = step;
+  const lines = [`made by ${pipeline} at ${finished} on ${host}`, `task: ${task}`];
+  if (command) lines.push(`command: ${command.map(shellQuote).join(" ")}`);
+  const parameters = describeParameters(step);
+  if (parameters) lines.push(`parameters: ${parameters}`);
+  if (recipe?.environment !== undefined) lines.push(`environment: ${JSON.stringify(recipe.environment)}`);
+  lines.push(`software: ${describeSoftware(step)}`);
+  return lines;
+}
+
+/** What happened to an item, latest first: decisions, exports, and the run of its task. */
+function stepLines(step: StepDetails): string[] {
+  const { task, finished, origin, decisions = [] } = step;
+  const lines = decisions.toReversed().map(({ action, by, at, what, note }) => {
+    const line = `${DECISION_VERBS[action]} by ${by} at ${at}: ${what}`;
+    return note ? `${line} (${note})` : line;
+  });
+  if (origin) {
+    lines.push(`exported at ${finished} from ${origin.column} of ${origin.row} in ${origin.address}`);
+    if (step.converters) lines.push(`converted from ${origin.datatype} with ${describeSoftware(step)}`);
+    // An export copies the decisions of hand work into the new record, so those have been shown already.
+    lines.push(...stepLines({ ...origin.made, decisions: decisions.length > 0 ? [] : origin.made.decisions }));
+  }
+  if (task !== undefined) lines.push(...runLines(step));
+  return lines;
 }
 
 /** What a link shares with the same step in other rows. A row that was made differently then stands out. */
-function manner({ step, gap, from }: ChainLink): string {
+function howMade({ step, gap, from }: ChainLink): string {
   if (!step) return gap ?? (from === undefined ? "source" : "source, taken from another row");
-  const decided = new Set(step.decisions?.map(({ action, by }) => `${DECIDED[action]} by ${by}`));
-  const made = step.task === undefined ? [] : [`made by ${step.pipeline}`, parametersOf(step), softwareOf(step)];
+  const decided = new Set(step.decisions?.map(({ action, by }) => `${DECISION_VERBS[action]} by ${by}`));
+  const made =
+    step.task === undefined ? [] : [`made by ${step.pipeline}`, describeParameters(step), describeSoftware(step)];
   return [...decided, ...made].filter(Boolean).join("; ") || "stored";
 }
 
-/** The chain as an indented tree. Unless `all`, most of a long list of inputs is summed up by how it was made. */
+/** The chain as an indented tree. Unless `all`, most of a long list of inputs is summarised by how it was made. */
 export function chainLines({ chain, outputs }: Explanation, all: boolean): string[] {
   const lines: string[] = [];
   const shown = new Set<number>();
 
-  const sumUp = (rest: readonly number[], indent: string): void => {
+  const summarise = (rest: readonly number[], indent: string): void => {
     const groups = new Map<string, string[]>();
     const reached = new Set(rest);
     for (const index of reached) {
       const link = chain[index];
       if (!link) continue;
       for (const input of link.step?.inputs ?? []) reached.add(input.link);
-      const text = `${link.column}: ${manner(link)}`;
+      const text = `${link.column}: ${howMade(link)}`;
       const rows = groups.get(text) ?? [];
       groups.set(text, rows);
       rows.push(link.row);
@@ -98,12 +104,16 @@ export function chainLines({ chain, outputs }: Explanation, all: boolean): strin
     lines.push(`${indent}${prefix}${heading(link)}${isRepeat ? " (see above)" : ""}`);
     if (isRepeat) return;
     const inner = `${indent}  `;
-    lines.push(...(step ? stepLines(step) : gap ? [gap] : []).map((line) => inner + line));
-    for (const field of new Set(step?.inputs.map((input) => input.field))) {
-      const links = step?.inputs.flatMap((input) => (input.field === field ? input.link : [])) ?? [];
+    if (!step) {
+      if (gap) lines.push(inner + gap);
+      return;
+    }
+    lines.push(...stepLines(step).map((line) => inner + line));
+    for (const [field, inputs] of groupBy(step.inputs, (input) => input.field)) {
+      const links = inputs.map((input) => input.link);
       const followed = all || links.length <= MOST_FOLLOWED ? links.length : 1;
       for (const input of links.slice(0, followed)) show(input, `${field} ← `, inner);
-      if (followed < links.length) sumUp(links.slice(followed), inner);
+      if (followed < links.length) summarise(links.slice(followed), inner);
     }
   };
   for (const output of outputs) show(output, "", "");

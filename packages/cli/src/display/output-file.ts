@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import { hasCode, UsageError, unlessAbsent, writeAtomically } from "@frametree/base";
 import type { FrameSet } from "@frametree/core";
 
-/** Checks the place of `--output` before any work is done, and gives the function that writes there atomically. */
+/** Checks the place of `--output` before any work is done, and returns the function that writes there atomically. */
 export function outputFile(path: string, frameset: FrameSet<string>): (content: string | Uint8Array) => void {
   const statOf = (file: string) => unlessAbsent(() => statSync(file));
   const folder = dirname(resolve(path));

@@ -40,13 +40,10 @@ export class ProgressDisplay {
     const { job, finished, total } = progress;
     const isTerminal = process.stderr.isTTY;
     this.#latest = progress;
-    if (!this.#timer) hideTransfers();
-    this.#timer ??= setInterval(
-      () => (isTerminal ? this.#draw() : say(this.#counts())),
-      isTerminal ? DRAW_EVERY_MS : LOG_EVERY_MS,
-    ).unref();
-    if (!job || !(job.failure || (!isTerminal && total <= MOST_LISTED))) return;
-    say(`[${finished}/${total}] ${jobName(job)}: ${job.failure ? "failed" : "done"}`);
+    this.#timer ??= this.#startTimer();
+    if (!job) return;
+    const listsEveryJob = !isTerminal && total <= MOST_LISTED;
+    if (job.failure || listsEveryJob) say(`[${finished}/${total}] ${jobName(job)}: ${job.failure ? "failed" : "done"}`);
   };
 
   stop(): void {
@@ -54,17 +51,24 @@ export class ProgressDisplay {
     clearInterval(this.#timer);
   }
 
+  #startTimer(): NodeJS.Timeout {
+    // This display shows the transfers itself.
+    hideTransfers();
+    if (process.stderr.isTTY) return setInterval(() => this.#draw(), DRAW_EVERY_MS).unref();
+    return setInterval(() => say(this.#counts()), LOG_EVERY_MS).unref();
+  }
+
   #counts(): string {
     const { finished = 0, total = 0, running = 0, failed = 0 } = this.#latest ?? {};
-    const left = ((Date.now() - this.#started) / finished) * (total - finished);
-    const parts = [
-      `${finished}/${total} finished`,
-      running > 0 && `${running} under way`,
-      ...describeTransfers(),
-      failed > 0 && `${failed} failed`,
-      finished > 0 && `about ${duration(left)} left`,
-    ];
-    return parts.filter(Boolean).join(", ");
+    const parts = [`${finished}/${total} finished`];
+    if (running > 0) parts.push(`${running} under way`);
+    parts.push(...describeTransfers());
+    if (failed > 0) parts.push(`${failed} failed`);
+    if (finished > 0) {
+      const timePerJob = (Date.now() - this.#started) / finished;
+      parts.push(`about ${duration(timePerJob * (total - finished))} left`);
+    }
+    return parts.join(", ");
   }
 
   #draw(): void {

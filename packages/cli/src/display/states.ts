@@ -1,6 +1,7 @@
-import { counted, listed } from "@frametree/base";
+import { counted, groupBy, listed } from "@frametree/base";
+import type { FrameSet } from "@frametree/core";
 import { type CellState, type CellStatus, STATES } from "@frametree/core";
-import { typed } from "./terminal.ts";
+import { shellQuote } from "./terminal.ts";
 
 /** How many cells have each state, in the order of the states' table but with the good ones first. */
 export function tallyStates(cells: readonly CellStatus[]): [CellState, number][] {
@@ -15,11 +16,8 @@ export function tallyStates(cells: readonly CellStatus[]): [CellState, number][]
 
 /** `38 done, 1 failed`. */
 export function countStates(cells: readonly CellStatus[]): string {
-  return (
-    tallyStates(cells)
-      .map(([state, count]) => `${count} ${state}`)
-      .join(", ") || "no rows"
-  );
+  const counts = tallyStates(cells).map(([state, count]) => `${count} ${state}`);
+  return counts.join(", ") || "no rows";
 }
 
 /** One cell, or some of its items. */
@@ -29,19 +27,16 @@ interface CellName {
   readonly key: Readonly<Record<string, string>>;
 }
 
-/** The commands that would mend a column's cells in some state, or only `one` of them, as lines. */
+/** The commands that would fix a column's cells in some state, or only `one` of them, as lines. */
 export function remediesFor(state: CellState, address: string, column: string, one?: CellName): string[] {
-  const target = `${typed(address)} ${column}`;
-  const cell = one?.row ? `${target} ${typed(one.row)}` : target;
-  const item =
-    cell +
-    Object.entries(one?.key ?? {})
-      .map((pair) => ` --key ${pair.map(typed).join(" ")}`)
-      .join("");
+  const target = `${shellQuote(address)} ${column}`;
+  const cell = one?.row ? `${target} ${shellQuote(one.row)}` : target;
+  const keyFlags = Object.entries(one?.key ?? {}).map((pair) => ` --key ${pair.map(shellQuote).join(" ")}`);
+  const item = cell + keyFlags.join("");
   const chosen = one === undefined ? `${target} ROW` : cell;
-  const only = one?.row ? ` --include ${one.frequency} ${typed(one.row)}` : "";
+  const only = one?.row ? ` --include ${one.frequency} ${shellQuote(one.row)}` : "";
   const remedies: Partial<Record<CellState, string[]>> = {
-    missing: [`see what the rows hold: frametree ls ${typed(address)}${only}`],
+    missing: [`see what the rows hold: frametree ls ${shellQuote(address)}${only}`],
     invalid: [`mend it, or leave it out: frametree choose ${chosen} --leave-out`],
     stale: [`frametree derive ${target}${only}`],
     failed: [`frametree show-errors ${target}${only}`, `then, to try again: frametree derive ${target}${only}`],
@@ -65,63 +60,91 @@ export interface Problem {
   readonly remedies: readonly string[];
 }
 
-/** States that pass down a chain of sinks unchanged, and are told once for all of them. */
-const PASSED_ON: readonly CellState[] = ["pending", "skipped", "blocked"];
+/** How the problems are described. */
+interface ProblemOptions {
+  /** How many reasons to give for each column and state. */
+  readonly most?: number;
+  /** The sinks that no pipeline can fill here, so that a person must put their values. */
+  readonly unfilled?: ReadonlySet<string>;
+}
+
+/** The names for `ProblemOptions.unfilled`. */
+export function unfilledSinks(frameset: FrameSet<string>): Set<string> {
+  const { columns, pipelines } = frameset.describe();
+  const filled = pipelines.filter(({ runnable }) => runnable).flatMap(({ outputs }) => outputs);
+  const sinks = columns.filter(({ kind }) => kind === "sink").map(({ name }) => name);
+  return new Set(sinks.filter((name) => !filled.includes(name)));
+}
+
+/** States that pass down a chain of sinks unchanged, and are reported once for all of them. */
+const INHERITED_STATES: readonly CellState[] = ["pending", "skipped", "blocked"];
 
 /** Each row once, as an export lists a cell's items one by one. */
-const rowsAmong = (cells: readonly CellStatus[]): string[] => [
-  ...new Set(cells.map(({ row }) => row || "the whole study")),
-];
+function rowNames(cells: readonly CellStatus[]): string[] {
+  return [...new Set(cells.map(({ row }) => row || "the whole study"))];
+}
+
+/** A cell's reason with `ROW` for the row's own folder, so that reasons which differ only in that are equal. */
+function generalReason({ row, reason }: CellStatus): string {
+  return row === "" ? `${reason}` : `${reason}`.replaceAll(`${row}/`, "ROW/");
+}
 
 function reasonLines(cells: readonly CellStatus[], most: number): string[] {
-  const groups = new Map<string, CellStatus[]>();
-  for (const cell of cells) {
-    // Reasons that differ only in the row's own folder are one reason.
-    const common = `${cell.reason}`.replaceAll(cell.row === "" ? "ROW/" : `${cell.row}/`, "ROW/");
-    if (!groups.get(common)?.push(cell)) groups.set(common, [cell]);
-  }
-  const rowsOf = (some: readonly CellStatus[]): string => listed(rowsAmong(some), most === Infinity ? most : 4);
-  const sorted = [...groups].sort(([, a], [, b]) => b.length - a.length);
-  const others = sorted.slice(most).flatMap(([, some]) => some);
-  const lines = sorted.slice(0, most).map(([common, some]) => {
-    const [first] = some;
-    return `  ${rowsOf(some)}: ${some.every(({ reason }) => reason === first?.reason) ? first?.reason : common}`;
+  const listRows = (group: readonly CellStatus[]): string => listed(rowNames(group), most === Infinity ? most : 4);
+  const groups = [...groupBy(cells, generalReason)].sort(([, a], [, b]) => b.length - a.length);
+  const lines = groups.slice(0, most).map(([general, group]) => {
+    const exact = group[0]?.reason;
+    const isSameForAll = group.every(({ reason }) => reason === exact);
+    return `  ${listRows(group)}: ${isSameForAll ? exact : general}`;
   });
-  return others.length > 0 ? [...lines, `  for other reasons, ${rowsOf(others)}`] : lines;
+  const others = groups.slice(most).flatMap(([, group]) => group);
+  if (others.length > 0) lines.push(`  for other reasons, ${listRows(others)}`);
+  return lines;
 }
 
-/** Cells grouped by column, state and reason. At most `most` reasons are given for each column and state. */
-export function problemsOf(cells: readonly CellStatus[], address: string, most = 5): Problem[] {
-  const groups = new Map<string, [CellStatus, ...CellStatus[]]>();
-  for (const cell of cells) {
-    const key = `${cell.column} ${cell.state}`;
-    if (cell.reason !== null && !groups.get(key)?.push(cell)) groups.set(key, [cell]);
-  }
-  const merged = new Map<string, { columns: string[]; first: CellStatus; count: number; reasons: string[] }>();
-  for (const [own, group] of groups) {
+/** `first` is the first cell of the first of `columns`. */
+function groupRemedies(first: CellStatus, columns: readonly string[], address: string, isUnfilled = false): string[] {
+  const { state, column, row } = first;
+  const place = shellQuote(address);
+  const names = columns.join(" ");
+  if (state === "blocked") return [`  → frametree why ${place} ${column}${row && ` ${shellQuote(row)}`}`];
+  if (state !== "pending") return remediesFor(state, address, names);
+  if (isUnfilled) return [`  → frametree put ${place} ${column} ROW VALUE`];
+  return [`  → frametree derive ${place} ${names}`];
+}
+
+/** The cells that have a reason, grouped by column, state and reason. */
+export function groupProblems(
+  cells: readonly CellStatus[],
+  address: string,
+  { most = 5, unfilled }: ProblemOptions = {},
+): Problem[] {
+  const withReasons = cells.filter(({ reason }) => reason !== null);
+  const merged = new Map<string, { columns: string[]; first: CellStatus; rowCount: number; reasons: string[] }>();
+  for (const [ownKey, group] of groupBy(withReasons, ({ column, state }) => `${column} ${state}`)) {
     const [first] = group;
+    if (!first) continue;
     const reasons = reasonLines(group, most);
-    const key = PASSED_ON.includes(first.state) ? [first.state, ...reasons, group.map(({ row }) => row)].join() : own;
-    if (!merged.get(key)?.columns.push(first.column))
-      merged.set(key, { columns: [first.column], first, count: rowsAmong(group).length, reasons });
+    const isInherited = INHERITED_STATES.includes(first.state);
+    const key = isInherited ? [first.state, ...reasons, group.map(({ row }) => row)].join() : ownKey;
+    const same = merged.get(key);
+    if (same) same.columns.push(first.column);
+    else merged.set(key, { columns: [first.column], first, rowCount: rowNames(group).length, reasons });
   }
-  return Array.from(merged.values(), ({ columns, first: { state, column, row, reason }, count, reasons }) => {
-    const [place, names] = [typed(address), columns.join(" ")];
-    const isUnfilled = /no pipeline fills it|cannot run here/.test(`${reason}`);
-    const next: Partial<Record<CellState, string>> = {
-      blocked: `why ${place} ${column}${row && ` ${typed(row)}`}`,
-      pending: isUnfilled ? `put ${place} ${column} ROW VALUE` : `derive ${place} ${names}`,
-    };
+  return Array.from(merged.values(), ({ columns, first, rowCount, reasons }) => {
+    const { state } = first;
+    const verb = columns.length > 1 ? "are" : "is";
     return {
       state,
-      heading: `${listed(columns, Infinity)} ${columns.length > 1 ? "are" : "is"} ${state} in ${counted(count, "row")}:`,
+      heading: `${listed(columns, Infinity)} ${verb} ${state} in ${counted(rowCount, "row")}:`,
       reasons,
-      remedies: state in next ? [`  → frametree ${next[state]}`] : remediesFor(state, address, names),
+      remedies: groupRemedies(first, columns, address, unfilled?.has(first.column)),
     };
   });
 }
 
-/** `problemsOf` as plain lines. */
-export function explainStates(...query: Parameters<typeof problemsOf>): string[] {
-  return problemsOf(...query).flatMap(({ heading, reasons, remedies }) => [heading, ...reasons, ...remedies]);
+/** `groupProblems` as plain lines. */
+export function explainStates(cells: readonly CellStatus[], address: string, options?: ProblemOptions): string[] {
+  const problems = groupProblems(cells, address, options);
+  return problems.flatMap(({ heading, reasons, remedies }) => [heading, ...reasons, ...remedies]);
 }

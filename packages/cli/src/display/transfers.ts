@@ -4,7 +4,9 @@ import { clearLine, drawLine, say } from "./terminal.ts";
 export function byteSize(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
   const number = bytes / 1024 ** power;
-  return `${power > 0 && number < 10 ? number.toFixed(1) : Math.round(number)} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
+  const rounded = power > 0 && number < 10 ? number.toFixed(1) : Math.round(number);
+  const unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];
+  return `${rounded} ${unit}`;
 }
 
 /** `downloading 12 MiB of 80 MiB`, for each direction in which files are moving now. */
@@ -22,9 +24,10 @@ let isDrawn = false;
 /** Shows transfers on standard error until `hideTransfers`: on a line that is redrawn, or off a terminal at intervals. */
 export function showTransfers(): void {
   const isTerminal = process.stderr.isTTY;
+  const write = isTerminal ? drawLine : say;
   const show = (): void => {
     const line = describeTransfers().join(", ");
-    if (line !== "") (isTerminal ? drawLine : say)(line);
+    if (line !== "") write(line);
     else if (isDrawn) clearLine();
     isDrawn = line !== "";
   };
