@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
+import { FormatError } from "@frametree/base";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { folder, PROJECT, python, read, write } from "../../../../test/support/files.ts";
@@ -14,7 +15,6 @@ const {
   Directory,
   directoryOf,
   File,
-  FormatError,
   Gzip,
   Hdf5,
   Json,
