@@ -1,26 +1,21 @@
-export type { Ids, Usage } from "./action.ts";
 export { type PruneCacheOptions, type PruneCacheResult, pruneCache } from "./cache/prune.ts";
 export { type ShellDefinition, shell } from "./command/shell.ts";
-export { commandSchema } from "./command/spec.ts";
-export { declareTask, restoreTask, type TaskDeclaration, taskDeclarationSchema } from "./declaration.ts";
-export { parseMegabytes, parseSeconds, type Resources, resourcesSchema, type TaskDetails } from "./details.ts";
-export {
-  checkEnvironment,
-  ENGINES,
-  type Environment,
-  environmentRecipeOf,
-  environmentSchema,
-  isImagePath,
-  runsCommands,
-  withImagePath,
-} from "./environments/environment.ts";
+export { checkEnvironment, environmentRecipeOf, runsCommands } from "./environments/recipe.ts";
 export type { TaskContext } from "./function/call.ts";
 export { defineTask, type TaskDefinition } from "./function/define.ts";
 export { configureThreads } from "./function/modules.ts";
 export { serveTasks } from "./function/serve.ts";
-export { type Graph, type GraphFormat, printGraph } from "./graph.ts";
-export { registerTaskKind, type TaskKind, taskOfKind, type WrappedRun, type WrappedSpec } from "./kinds.ts";
-export { importUserModule, loadTask } from "./load.ts";
+export { registerTaskKind, type TaskKind, taskOfKind, type WrappedRun, type WrappedSpec } from "./load/kinds.ts";
+export { importUserModule, loadTask } from "./load/load.ts";
+export { declareTask, restoreTask } from "./load/restore.ts";
+export { keepsTaskText, type TaskSpec, taskLayerSchema, taskSpecSchema } from "./load/task-spec.ts";
+export type { Ids } from "./model/action.ts";
+export { commandSchema } from "./model/command-spec.ts";
+export { connectInput, connectOutput, narrowing } from "./model/connections.ts";
+export { type TaskDeclaration, taskDeclarationSchema } from "./model/declaration.ts";
+export { parseMegabytes, parseSeconds, type Resources, resourcesSchema, type TaskDetails } from "./model/details.ts";
+export { ENGINES, type Environment, environmentSchema, isImagePath, withImagePath } from "./model/environment.ts";
+export { type Graph, type GraphFormat, printGraph } from "./model/graph.ts";
 export {
   type ListOf,
   listOf,
@@ -30,15 +25,7 @@ export {
   type Ports,
   portOf,
   type Signature,
-} from "./ports.ts";
-export { keysOf, type RunOptions } from "./run/alone.ts";
-export {
-  availableMegabytes,
-  type OpenRun,
-  Runner,
-  type RunRequest,
-  type RunResult,
-} from "./run/runner.ts";
+} from "./model/ports.ts";
 export {
   type Range,
   type Sweep,
@@ -46,7 +33,12 @@ export {
   sweepSchema,
   sweepShape,
   sweptValues,
-} from "./sweep.ts";
+} from "./model/sweep.ts";
+export { checkParameter, portNamed } from "./model/values.ts";
+export type { Usage } from "./processes/tree.ts";
+export type { RunOptions } from "./run/options.ts";
+export { availableMegabytes, type OpenRun, Runner, type RunRequest, type RunResult } from "./run/runner.ts";
+export { keysOf } from "./run/standalone.ts";
 export {
   checkInputs,
   checkRunnable,
@@ -58,9 +50,6 @@ export {
   taskCredits,
   taskFingerprint,
   taskSoftware,
-} from "./task.ts";
-export { checkParameter, portNamed } from "./values.ts";
-export { connectInput, connectOutput, narrowing } from "./wiring.ts";
+} from "./run/task.ts";
 export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
 export { digestFileParameter } from "./workflow/parameters.ts";
-export { keepsTaskText, type TaskSpec, taskLayerSchema, taskSpecSchema } from "./yaml.ts";

@@ -91,7 +91,7 @@ export function readApp(written: unknown, place: string): WrappedSpec {
     if (problem !== undefined) throw new UsageError(`${place}: the ${what} "${name}" ${problem}.`);
   };
   const settings: AppSettings = { inputs: {}, outputs: {} };
-  const ports: Pick<WrappedSpec["harness"], "inputs" | "outputs"> = { inputs: {}, outputs: {} };
+  const ports: Pick<WrappedSpec["wrapper"], "inputs" | "outputs"> = { inputs: {}, outputs: {} };
   const parameters: Record<string, unknown> = {};
   for (const [name, input] of Object.entries(inputs)) {
     if (typeof input === "string" || (input.path ?? input.into) === undefined) {
@@ -122,7 +122,7 @@ export function readApp(written: unknown, place: string): WrappedSpec {
       { ...rest, command: template.filter(Boolean).join(" "), inputs: parameters },
       place,
     ),
-    harness: {
+    wrapper: {
       name: KIND,
       title: `${command} (BIDS App, ${level} level)`,
       ...ports,

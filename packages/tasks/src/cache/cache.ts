@@ -1,31 +1,26 @@
-import { existsSync, rmSync, statSync, utimesSync } from "node:fs";
+import { existsSync, rmSync, statSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
-import {
-  checksumOfText,
-  isInFolder,
-  messageOf,
-  ownedName,
-  StoreError,
-  unlessAbsent,
-  writeAtomically,
-} from "@frametree/base";
+import { checksumOfText, isInFolder, mapValues, ownedName, unlessAbsent, writeAtomically } from "@frametree/base";
 import { copyFileSet, type Datatype, FileSet, fieldToJson, filesOf, type Value } from "@frametree/formats";
-import { mapValues } from "../ports.ts";
-import type { Product } from "../run/attempt.ts";
-import { fileSetsIn, type Want } from "../run/outputs.ts";
-import type { PortValue } from "../values.ts";
-import { claimFiles, createFiles, filesPath, recordPath, releaseFiles, removeFiles } from "./folders.ts";
-import { Keys } from "./key.ts";
+import type { OutputRequest, TaskResult } from "../model/action.ts";
+import type { PortValue } from "../model/values.ts";
+import { fileSetsIn, mapValue } from "../model/values.ts";
+import { claimFiles, createFiles, filesPath, markUsed, recordPath, releaseFiles, removeFiles } from "./folders.ts";
+import { CacheKeys } from "./key.ts";
 import { type CachedItem, type CacheRecord, readRecord } from "./record.ts";
 
-/** A result in the writable cache that a run has made or used. */
-export interface Held {
+/** A result in the writable cache that a run has made or used. Its files are not removed while it is held. */
+export interface CacheHold {
   readonly key: string | undefined;
+  /** The name of its folder of files, if it has any. */
   readonly files: string | undefined;
 }
 
-/** Unlike an input's stamp, this survives a move of the cache that keeps the times. */
-function stampOf(set: FileSet): string | undefined {
+/** How a file set gets into the cache. Undefined means that it stays where it is. */
+export type TransferMode = "move" | "copy" | undefined;
+
+/** A checksum of the sizes and times of some files. Unlike `readStamp`, it survives a move that keeps the times. */
+function readPortableStamp(set: FileSet): string | undefined {
   const stamps = unlessAbsent(() =>
     filesOf(set.members, set.format.folder).map(([role, path]) => {
       const { size, mtimeMs } = statSync(path);
@@ -37,30 +32,34 @@ function stampOf(set: FileSet): string | undefined {
 
 /** The results of tasks, by a key of all that they could see. Any number of processes may share one. */
 export class Cache {
-  readonly keys: Keys;
+  readonly keys: CacheKeys;
   readonly #folder: string;
-  readonly #readOnly: readonly string[];
+  /** The writable cache, and then the read-only ones. */
+  readonly #searched: readonly string[];
   readonly #user = ownedName();
   /** How many of this runner's runs are using each folder of files. */
   readonly #claims = new Map<string, number>();
 
   constructor(folder: string, readOnly: readonly string[], isScratch: (path: string) => boolean, signal: AbortSignal) {
     this.#folder = resolve(folder);
-    this.#readOnly = readOnly.map((other) => resolve(other));
-    const isCached = (path: string): boolean => [this.#folder, ...this.#readOnly].some((one) => isInFolder(one, path));
-    this.keys = new Keys((path) => isScratch(path) || isCached(path), signal);
+    this.#searched = [this.#folder, ...readOnly.map((other) => resolve(other))];
+    const isCached = (path: string): boolean => this.#searched.some((cache) => isInFolder(cache, path));
+    this.keys = new CacheKeys((path) => isScratch(path) || isCached(path), signal);
   }
 
-  /** The result under a key, if its files are as they were stored. They stay until `held` is released. */
-  async find(key: string, wants: Readonly<Record<string, Want>>, held: Held[]): Promise<Product | undefined> {
-    for (const cache of [this.#folder, ...this.#readOnly]) {
+  /** The result under a key, if its files are as they were stored. They stay until `holds` is released. */
+  async find(
+    key: string,
+    wants: Readonly<Record<string, OutputRequest>>,
+    holds: CacheHold[],
+  ): Promise<TaskResult | undefined> {
+    for (const cache of this.#searched) {
       const path = recordPath(cache, key);
       const record = existsSync(path) ? readRecord(path) : undefined;
       if (!record) continue;
       if (cache === this.#folder) {
-        if (!this.#writing(() => this.#hold({ key, files: record.files }, held))) continue;
-        // For pruning, which goes by last use.
-        this.#writing(() => unlessAbsent(() => utimesSync(path, new Date(), new Date())));
+        if (!this.#tryHold({ key, files: record.files }, holds)) continue;
+        markUsed(path);
       }
       const outputs = await this.#restore(record, wants, filesPath(cache, record.files));
       const { command, software, converters, usage } = record;
@@ -69,65 +68,64 @@ export class Cache {
     return undefined;
   }
 
-  /**
-   * Takes in a result's files, and gives the result with its new paths. Without a key it is never found again.
-   * `modeOf` says how each file set gets here, or that it can stay where it is.
-   */
+  /** Stores a result's files, and returns the result with its new paths. Without a key it is never found again. */
   async store(
     key: string | undefined,
-    product: Product,
-    modeOf: (set: FileSet) => "move" | "copy" | undefined,
-    held: Held[],
-  ): Promise<Product> {
-    const sets = [...new Set(fileSetsIn(product.outputs))].filter(modeOf);
+    result: TaskResult,
+    chooseMode: (set: FileSet) => TransferMode,
+    holds: CacheHold[],
+  ): Promise<TaskResult> {
+    const sets = [...new Set(fileSetsIn(result.outputs))].filter((set) => chooseMode(set) !== undefined);
     const files = sets.length > 0 ? ownedName() : undefined;
     const folder = filesPath(this.#folder, files);
-    if (files) this.#writing(() => createFiles(folder));
-    if (!this.#writing(() => this.#hold({ key, files }, held))) return this.store(key, product, modeOf, held);
+    if (files) createFiles(folder);
+    // A prune may remove the new folder before it is held.
+    if (!this.#tryHold({ key, files }, holds)) return this.store(key, result, chooseMode, holds);
+
     const stored = new Map<Value, FileSet>();
-    for (const set of sets)
-      stored.set(set, await copyFileSet(set, join(folder, String(stored.size)), { mode: modeOf(set) }));
-    const moved = (item: Value): Value => stored.get(item) ?? item;
-    const outputs = mapValues(product.outputs, (value) =>
-      Array.isArray(value) ? value.map(moved) : value === undefined ? value : moved(value),
+    for (const [index, set] of sets.entries()) {
+      stored.set(set, await copyFileSet(set, join(folder, String(index)), { mode: chooseMode(set) }));
+    }
+    const outputs = mapValues(
+      result.outputs,
+      (value): PortValue => mapValue(value, (item) => stored.get(item) ?? item),
     );
     if (key !== undefined) {
-      const { command, software, converters, usage } = product;
-      const record: CacheRecord = {
-        files,
-        outputs: await this.#describe(outputs, folder),
-        command,
-        software,
-        converters,
-        usage,
-      };
-      this.#writing(() => writeAtomically(recordPath(this.#folder, key), JSON.stringify(record), { isUnlocked: true }));
+      const { command, software, converters, usage } = result;
+      const described = await this.#describe(outputs, folder);
+      const record: CacheRecord = { files, outputs: described, command, software, converters, usage };
+      writeAtomically(recordPath(this.#folder, key), JSON.stringify(record), { isUnlocked: true });
     }
-    return { ...product, outputs };
+    return { ...result, outputs };
   }
 
-  /** Gives up results. With `drop` they are removed too, unless another run is using them. */
-  async release(held: readonly Held[], drop: boolean): Promise<void> {
-    for (const { key, files } of held) {
-      const folder = files && filesPath(this.#folder, files);
-      if (folder && !this.#unclaim(folder)) continue;
-      if (!drop || (folder && !(await removeFiles(folder)))) continue;
-      if (key !== undefined) rmSync(recordPath(this.#folder, key), { force: true });
+  /** Releases results. With `remove` they are removed too, unless another run is using them. */
+  async release(holds: readonly CacheHold[], remove: boolean): Promise<void> {
+    for (const { key, files } of holds) {
+      if (files) {
+        const folder = filesPath(this.#folder, files);
+        const wasLastClaim = this.#unclaim(folder);
+        if (!wasLastClaim || !remove) continue;
+        const wasRemoved = await removeFiles(folder);
+        if (!wasRemoved) continue;
+      }
+      if (remove && key !== undefined) rmSync(recordPath(this.#folder, key), { force: true });
     }
   }
 
-  #hold(one: Held, held: Held[]): boolean {
-    const folder = one.files && filesPath(this.#folder, one.files);
-    if (folder) {
+  /** Adds `hold` to `holds`. Returns false if its files have been removed. */
+  #tryHold(hold: CacheHold, holds: CacheHold[]): boolean {
+    if (hold.files) {
+      const folder = filesPath(this.#folder, hold.files);
       const claims = this.#claims.get(folder) ?? 0;
       if (claims === 0 && !claimFiles(folder, this.#user)) return false;
       this.#claims.set(folder, claims + 1);
     }
-    held.push(one);
+    holds.push(hold);
     return true;
   }
 
-  /** Says whether that was the last claim. */
+  /** Returns whether that was the last claim. */
   #unclaim(folder: string): boolean {
     const left = (this.#claims.get(folder) ?? 1) - 1;
     if (left > 0) {
@@ -139,41 +137,31 @@ export class Cache {
     return true;
   }
 
-  #writing<T>(operation: () => T): T {
-    try {
-      return operation();
-    } catch (error) {
-      throw new StoreError(
-        `The cache ${this.#folder} cannot be written (${messageOf(error)}); make room, or choose another.`,
-        { cause: error },
-      );
-    }
-  }
-
   async #describe(outputs: Readonly<Record<string, PortValue>>, folder: string): Promise<CacheRecord["outputs"]> {
     const describe = async (item: Value): Promise<CachedItem> => {
       if (!(item instanceof FileSet)) return { value: fieldToJson(item) };
       const members = mapValues(item.members, (path) => relative(folder, path));
-      return { members, stamp: stampOf(item) ?? "", digest: await this.keys.digestOf(item) };
+      return { members, stamp: readPortableStamp(item) ?? "", digest: await this.keys.digest(item) };
     };
     const described: CacheRecord["outputs"] = {};
     for (const [name, value] of Object.entries(outputs)) {
       if (value === undefined) continue;
-      described[name] = await (Array.isArray(value) ? Promise.all(value.map(describe)) : describe(value));
+      described[name] = Array.isArray(value) ? await Promise.all(value.map(describe)) : await describe(value);
     }
     return described;
   }
 
+  /** The outputs that a record describes, or undefined if any has changed. */
   async #restore(
     record: CacheRecord,
-    wants: Readonly<Record<string, Want>>,
+    wants: Readonly<Record<string, OutputRequest>>,
     folder: string,
   ): Promise<Record<string, PortValue> | undefined> {
     const outputs: Record<string, PortValue> = {};
     for (const [name, { type }] of Object.entries(wants)) {
       const saved = record.outputs[name];
       const items: Value[] = [];
-      for (const item of saved === undefined ? [] : [saved].flat()) {
+      for (const item of [saved ?? []].flat()) {
         const value = await this.#restoreItem(item, type, folder);
         if (value === undefined) return undefined;
         items.push(value);
@@ -184,16 +172,18 @@ export class Cache {
   }
 
   async #restoreItem(item: CachedItem, type: Datatype, folder: string): Promise<Value | undefined> {
-    if (type.kind === "field") {
+    if ("value" in item) {
+      if (type.kind !== "field") return undefined;
       // The value of an array field is saved item by item, as a list is.
-      return "value" in item ? ((!Array.isArray(item.value) && type.element) || type).parse(item.value) : undefined;
+      const itemType = Array.isArray(item.value) ? type : (type.element ?? type);
+      return itemType.parse(item.value);
     }
-    if ("value" in item) return undefined;
+    if (type.kind === "field") return undefined;
     const set = type.wrap(mapValues(item.members, (path) => join(folder, path)));
-    const stamp = stampOf(set);
+    const stamp = readPortableStamp(set);
     if (stamp === undefined) return undefined;
-    return (await this.keys.digestOf(set, stamp === item.stamp ? item.digest : undefined)) === item.digest
-      ? set
-      : undefined;
+    const knownDigest = stamp === item.stamp ? item.digest : undefined;
+    const digest = await this.keys.digest(set, knownDigest);
+    return digest === item.digest ? set : undefined;
   }
 }

@@ -10,7 +10,7 @@ const recordSchema = z.lazy(() => {
       /** Paths in the folder of files, by role. */
       members: z.record(z.string(), z.string().regex(/^\d+\/[^/]+$/)),
       digest: z.string(),
-      /** From the files' sizes and times. While it holds they are not read again. */
+      /** From the files' sizes and times. While it is unchanged, they are not read again. */
       stamp: z.string(),
     }),
   ]);
@@ -28,7 +28,7 @@ const recordSchema = z.lazy(() => {
 export type CacheRecord = z.infer<typeof recordSchema>;
 export type CachedItem = Exclude<CacheRecord["outputs"][string], unknown[]>;
 
-/** A record that is absent, damaged or not ours to read is as good as none. */
+/** Returns undefined for a record that is absent, damaged or unreadable. */
 export function readRecord(path: string): CacheRecord | undefined {
   try {
     return recordSchema.parse(JSON.parse(readFileSync(path, "utf8")));

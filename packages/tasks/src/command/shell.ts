@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
-import { isFile, withErrorContext } from "@frametree/base";
+import { isFile, mapValues, withErrorContext } from "@frametree/base";
 import { type Datatype, datatypeNamed, type FieldType, parseWith } from "@frametree/formats";
-import { originOf } from "../function/origin.ts";
-import { type ListOf, type Lookup, mapValues, type PortOptions, type PortSpec } from "../ports.ts";
-import { Task } from "../task.ts";
+import { captureOrigin } from "../function/origin.ts";
+import { type CommandSpec, commandSchema, type InputSpec, type OutputSpec } from "../model/command-spec.ts";
+import type { DatatypeLookup, ListOf, PortOptions, PortSpec } from "../model/ports.ts";
+import { Task } from "../run/task.ts";
 import { CommandAction } from "./command.ts";
-import { type CommandSpec, commandSchema, type InputSpec, type OutputSpec } from "./spec.ts";
 
 type Field<Spec> = Datatype | string | ListOf | (Omit<Spec, keyof PortOptions> & Partial<PortOptions>);
 type Fields<Spec> = Readonly<Record<string, Field<Spec>>>;
@@ -28,27 +28,30 @@ type Modified<I> = { readonly [K in keyof I as I[K] extends { readonly modify: t
 type Always = { readonly stdout: "str"; readonly stderr: "str"; readonly return_code: "int" };
 type None = Record<never, never>;
 
-/** A command whose own files are found from the folder that `folderOf` gives for each. */
-export function commandOf(
+/** A command whose own files are found from the folder that `folderOf` returns for each. */
+export function createCommand(
   spec: CommandSpec,
   folderOf: (word: string) => string,
-  lookup: Lookup = datatypeNamed,
+  lookup: DatatypeLookup = datatypeNamed,
 ): CommandAction {
   const pathOf = (word: string): string => resolve(folderOf(word), word);
   const script = (word: string) => (isFile(pathOf(word)) ? { path: pathOf(word) } : undefined);
   return new CommandAction(spec, { script, pathOf }, lookup);
 }
 
-export function commandOfTemplate(command: string, baseDir: string): CommandAction {
-  return withErrorContext(`The template \`${command}\``, () => commandOf({ command }, () => baseDir));
+export function createCommandFromTemplate(command: string, baseDir: string): CommandAction {
+  return withErrorContext(`The template \`${command}\``, () => createCommand({ command }, () => baseDir));
 }
 
-/** A field with its datatype spelt as a name. The datatype is noted in `known`, as it may not be registered. */
-function spelt(field: Field<object>, known: Map<string, Datatype>): unknown {
+/** A field with its datatype replaced by its name. The datatype is added to `known`, as it may not be registered. */
+function withTypeName(field: Field<object>, known: Map<string, Datatype>): unknown {
   const { type, ...options } = typeof field === "string" || "kind" in field ? { type: field } : field;
   const item = typeof type === "object" && type.kind === "list" ? type.element : type;
   if (typeof item === "object") known.set(item.name, item);
-  return { ...options, ...(item !== undefined && { type: String(item) }), ...(item !== type && { list: true }) };
+  const named: Record<string, unknown> = { ...options };
+  if (item !== undefined) named.type = String(item);
+  if (item !== type) named.list = true;
+  return named;
 }
 
 /**
@@ -62,17 +65,17 @@ export function shell<const I extends Fields<InputSpec> = None, const O extends 
   definition: ShellDefinition<I, O>,
 ): Task<AsPorts<I>, AsPorts<O & Modified<I>> & Always>;
 export function shell(definition: string | ShellDefinition): Task {
-  const { folder } = originOf(shell);
-  if (typeof definition === "string") return new Task(commandOfTemplate(definition, folder));
+  const { folder } = captureOrigin(shell);
+  if (typeof definition === "string") return new Task(createCommandFromTemplate(definition, folder));
   const known = new Map<string, Datatype>();
   const { inputs, outputs } = definition;
   const named = {
     ...definition,
-    ...(inputs && { inputs: mapValues(inputs, (field) => spelt(field, known)) }),
-    ...(outputs && { outputs: mapValues(outputs, (field) => spelt(field, known)) }),
+    ...(inputs && { inputs: mapValues(inputs, (field) => withTypeName(field, known)) }),
+    ...(outputs && { outputs: mapValues(outputs, (field) => withTypeName(field, known)) }),
   };
-  const what = `The shell task \`${definition.command}\``;
-  const spec = parseWith(commandSchema, named, what);
-  const lookup: Lookup = (name) => known.get(name) ?? datatypeNamed(name);
-  return new Task(withErrorContext(what, () => commandOf(spec, () => folder, lookup)));
+  const subject = `The shell task \`${definition.command}\``;
+  const spec = parseWith(commandSchema, named, subject);
+  const lookup: DatatypeLookup = (name) => known.get(name) ?? datatypeNamed(name);
+  return new Task(withErrorContext(subject, () => createCommand(spec, () => folder, lookup)));
 }

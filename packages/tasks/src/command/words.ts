@@ -2,12 +2,12 @@ import { basename, dirname } from "node:path";
 import { splitPlaceholders, UsageError } from "@frametree/base";
 import { FileSet, type Scalar } from "@frametree/formats";
 import { split } from "shlex";
-import { isSet } from "../run/inputs.ts";
-import type { PortValue } from "../values.ts";
+import type { PortValue } from "../model/values.ts";
+import { isSet } from "../model/values.ts";
 
 const VIEWS = ["stem", "name", "folder"] as const;
 
-/** The place of a field's value in a word. A switch adds no text, but its word goes when it is off. */
+/** The place of a field's value in a word. A switch adds no text, but its word is left out when it is off. */
 export interface Reference {
   readonly field: string;
   readonly view?: (typeof VIEWS)[number] | "switch";
@@ -15,7 +15,7 @@ export interface Reference {
 
 export type Word = readonly (string | Reference)[];
 
-/** Words that stand or fall together, such as a flag and its value. */
+/** Words that are passed or left out together, such as a flag and its value. */
 export interface Argument {
   readonly words: readonly Word[];
   /** Joins the items of a list into one word. */
@@ -31,7 +31,7 @@ export function referencesIn(words: readonly Word[]): Reference[] {
 }
 
 /** The text of a word that names no field. */
-export function literalOf(word: Word): string | undefined {
+export function literalText(word: Word): string | undefined {
   return word.every((part) => typeof part === "string") ? word.join("") : undefined;
 }
 
@@ -45,7 +45,7 @@ export function splitWords(text: string): string[] {
 }
 
 /** Reads text such as `--size={size}` or `{image.stem}_mask`, where `{{` is a brace. */
-export function parseFormat(text: string): Word {
+export function parsePlaceholders(text: string): Word {
   return splitPlaceholders(text).map((piece) => {
     if (piece.kind === "text") return piece.text;
     const [, field, suffix] = /^\{(\w+)(?:\.(\w+))?\}$/.exec(piece.text) ?? [];
@@ -59,15 +59,16 @@ export function parseFormat(text: string): Word {
 
 const itemsIn = (value: PortValue): (Scalar | FileSet)[] => (value === undefined ? [] : [value].flat(2));
 
-function spell(item: Scalar | FileSet, view: Reference["view"]): string {
+function itemText(item: Scalar | FileSet, view: Reference["view"]): string {
   if (view === "switch") return "";
   if (!(item instanceof FileSet) || view === undefined) return String(item);
-  return view === "stem" ? item.stem : view === "name" ? basename(item.path) : dirname(item.path);
+  if (view === "stem") return item.stem;
+  return view === "name" ? basename(item.path) : dirname(item.path);
 }
 
 /** A word with its values put in, the items of a list joined by `separator`. */
 export function fillWord(word: Word, values: Values, separator = " "): string {
-  const fill = ({ field, view }: Reference): string[] => itemsIn(values[field]).map((item) => spell(item, view));
+  const fill = ({ field, view }: Reference): string[] => itemsIn(values[field]).map((item) => itemText(item, view));
   return word.map((part) => (typeof part === "string" ? part : fill(part).join(separator))).join("");
 }
 
@@ -78,7 +79,7 @@ export function isFilled(words: readonly Word[], values: Values): boolean {
   );
 }
 
-/** The values again for each item of the list that the words name, if they name one. */
+/** If the words name a list, one set of values for each of its items. Otherwise just the values. */
 function perItem(words: readonly Word[], values: Values): Values[] {
   const list = referencesIn(words).find(({ field }) => Array.isArray(values[field]));
   return list ? itemsIn(values[list.field]).map((item) => ({ ...values, [list.field]: item })) : [values];

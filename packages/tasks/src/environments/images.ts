@@ -1,10 +1,11 @@
-import { createHash, randomUUID } from "node:crypto";
-import { createReadStream, mkdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { createReadStream, mkdirSync, readFileSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { ProgramResult } from "@frametree/base";
 import {
+  createAtomically,
   errorSummary,
   frametreeHome,
   hashText,
@@ -15,43 +16,43 @@ import {
   warn,
   writeAtomically,
 } from "@frametree/base";
-import type { Variables } from "../processes/starter.ts";
-import { isImagePath } from "./environment.ts";
+import { isImagePath } from "../model/environment.ts";
+import type { Variables } from "../processes/executables.ts";
 
 /** An image that is on this machine. */
 export interface Image {
-  /** As its engine is told it. */
+  /** The name or path to give its engine. */
   readonly name: string;
   readonly digest: string;
 }
 
-const cached = (key: string, extension: string): string =>
+const imageCachePath = (key: string, extension: string): string =>
   join(frametreeHome(), "cache", "images", hashText(key) + extension);
 
 async function pull(image: string, argv: readonly string[], variables: Variables): Promise<void> {
   warn(`The image ${image} is not here yet, so it is being pulled.`);
   const reply = await runProgram(argv, { cwd: tmpdir(), env: variables });
-  if (!reply.isOk) throw unavailable(image, reply);
+  if (!reply.isOk) throw unavailableError(image, reply);
 }
 
-function unavailable(image: string, reply: ProgramResult): UsageError {
+function unavailableError(image: string, reply: ProgramResult): UsageError {
   return new UsageError(
     `The image ${image} cannot be had (${errorSummary(reply)}); check its name and tag, and your access.`,
   );
 }
 
-/** Images run to gigabytes, so the digest is kept for the other jobs that will ask for it. */
-async function digestOfFile(path: string): Promise<string> {
+/** An image can be gigabytes, so its digest is saved for later jobs. */
+async function hashImageFile(path: string): Promise<string> {
   const stats = statSync(path);
   if (stats.isDirectory()) return "a sandbox folder, which has no digest";
-  const note = cached([path, stats.size, stats.mtimeMs, stats.ctimeMs].join(" "), ".digest");
-  const known = unlessAbsent(() => readFileSync(note, "utf8"));
+  const digestFile = imageCachePath([path, stats.size, stats.mtimeMs, stats.ctimeMs].join(" "), ".digest");
+  const known = unlessAbsent(() => readFileSync(digestFile, "utf8"));
   if (known) return known;
   const hash = createHash("sha256");
   await pipeline(createReadStream(path, { highWaterMark: 1 << 20 }), hash);
   const digest = `sha256:${hash.digest("hex")}`;
   try {
-    writeAtomically(note, digest, { isUnlocked: true });
+    writeAtomically(digestFile, digest, { isUnlocked: true });
   } catch {
     // With a read-only home, the image is only read again.
   }
@@ -59,29 +60,24 @@ async function digestOfFile(path: string): Promise<string> {
 }
 
 /** For Apptainer. An image in a registry is pulled into a file once, as a cluster's nodes may not reach the registry. */
-export async function imageFile(tool: string, image: string, variables: Variables): Promise<Image> {
+export async function prepareImageFile(tool: string, image: string, variables: Variables): Promise<Image> {
   if (isImagePath(image)) {
-    if (!statSync(image, { throwIfNoEntry: false }))
+    if (!statSync(image, { throwIfNoEntry: false })) {
       throw new UsageError(`The image ${image} does not exist; correct its path.`);
-    return { name: image, digest: await digestOfFile(image) };
+    }
+    return { name: image, digest: await hashImageFile(image) };
   }
   const source = image.includes("://") ? image : `docker://${image}`;
-  const path = cached(source, ".sif");
+  const path = imageCachePath(source, ".sif");
   if (!isFile(path)) {
-    const draft = join(dirname(path), `${randomUUID()}.sif`);
     mkdirSync(dirname(path), { recursive: true });
-    try {
-      await pull(image, [tool, "pull", draft, source], variables);
-      renameSync(draft, path);
-    } finally {
-      rmSync(draft, { force: true });
-    }
+    await createAtomically(path, (temporary) => pull(image, [tool, "pull", temporary, source], variables));
   }
-  return { name: path, digest: await digestOfFile(path) };
+  return { name: path, digest: await hashImageFile(path) };
 }
 
 /** For Docker and Podman. The digest is the registry's, or the image's ID if it was built here. */
-export async function storedImage(tool: string, image: string, variables: Variables): Promise<Image> {
+export async function prepareStoredImage(tool: string, image: string, variables: Variables): Promise<Image> {
   const name = image.replace(/^docker:\/\//, "");
   const inspect = () =>
     runProgram([tool, "image", "inspect", "--format", "{{range .RepoDigests}}{{.}} {{end}}{{.Id}}", name], {
@@ -94,6 +90,6 @@ export async function storedImage(tool: string, image: string, variables: Variab
     reply = await inspect();
   }
   const digest = /([0-9a-f]{64})(\s|$)/.exec(reply.stdout)?.[1];
-  if (!reply.isOk || digest === undefined) throw unavailable(image, reply);
+  if (!reply.isOk || digest === undefined) throw unavailableError(image, reply);
   return { name, digest: `sha256:${digest}` };
 }

@@ -1,14 +1,14 @@
 import { tmpdir } from "node:os";
 import { errorSummary, findExecutable, isExecutable, runProgram, UsageError } from "@frametree/base";
-import type { Variables } from "../processes/starter.ts";
-import { SHELL_NAME } from "../processes/starter.ts";
+import type { Variables } from "../processes/executables.ts";
+import { SHELL_NAME } from "../processes/shell-server.ts";
 
-/** `module` is a shell function that evaluates what the system's command prints, and so is this. */
+/** Does what the shell function `module` does: evaluates what the module command prints. It then prints the variables. */
 const SCRIPT = 'code=$("$0" sh "$@") && eval "$code" >&2 && exec /usr/bin/env -0';
-/** The shell that ran the script sets these for itself. It may also drop those whose names it cannot spell. */
+/** The shell that ran the script sets these for itself. It may also drop those with unusual names. */
 const SHELL_OWN = ["PWD", "OLDPWD", "SHLVL", "_"];
 
-function moduleCommand(wanted: string): string {
+function findModuleCommand(wanted: string): string {
   const { LMOD_CMD, MODULES_CMD, MODULESHOME } = process.env;
   const candidates = [
     LMOD_CMD,
@@ -23,41 +23,45 @@ function moduleCommand(wanted: string): string {
   );
 }
 
-async function change(before: Variables, verb: "load" | "unload", module: string): Promise<Variables> {
-  const reply = await runProgram(["/bin/sh", "-c", SCRIPT, moduleCommand(module), verb, module], {
+/** Loads or unloads a module, and returns how the variables then differ from the user's. */
+async function runModuleCommand(before: Variables, verb: "load" | "unload", module: string): Promise<Variables> {
+  const reply = await runProgram(["/bin/sh", "-c", SCRIPT, findModuleCommand(module), verb, module], {
     cwd: tmpdir(),
     env: before,
   });
-  // Version 3 of the Tcl modules ends well whatever happens.
+  // Version 3 of the Tcl modules exits with status 0 even after an error.
   if (!reply.isOk || /:ERROR:\d+:/.test(reply.stderr)) {
     throw new UsageError(
       `The module "${module}" cannot be ${verb}ed (${errorSummary(reply)}); name one that "module avail" lists.`,
     );
   }
-  const after = new Map(
-    Array.from(reply.stdout.matchAll(/([^=\0]+)=([^\0]*)\0/g), ([, name = "", value]) => [name, value]),
-  );
-  const names = [...Object.keys(process.env), ...after.keys()].filter(
-    (name) => SHELL_NAME.test(name) && !SHELL_OWN.includes(name),
-  );
-  return Object.fromEntries(
-    names.filter((name) => after.get(name) !== process.env[name]).map((name) => [name, after.get(name)]),
-  );
+  const after = new Map<string, string | undefined>();
+  for (const [, name = "", value] of reply.stdout.matchAll(/([^=\0]+)=([^\0]*)\0/g)) after.set(name, value);
+  const changes: Record<string, string | undefined> = {};
+  for (const name of [...Object.keys(process.env), ...after.keys()]) {
+    if (!SHELL_NAME.test(name) || SHELL_OWN.includes(name)) continue;
+    if (after.get(name) !== process.env[name]) changes[name] = after.get(name);
+  }
+  return changes;
 }
 
-/** The modules that are loaded once `variables` are applied. */
-export const loadedIn = (variables: Variables): string[] =>
-  ({ ...process.env, ...variables }).LOADEDMODULES?.split(":").filter(Boolean) ?? [];
+/** The modules that are loaded once `changes` are applied. */
+export function loadedModules(changes: Variables): string[] {
+  const { LOADEDMODULES = "" } = { ...process.env, ...changes };
+  return LOADEDMODULES.split(":").filter(Boolean);
+}
 
-const familyOf = (module: string): string => module.replace(/\/[^/]*$/, "");
+const withoutVersion = (module: string): string => module.replace(/\/[^/]*$/, "");
 
-/** What loading some modules does to the user's variables. Another version that the user has loaded makes way. */
+/** The changes that loading some modules makes to the user's variables. Any other version of them is unloaded first. */
 export async function loadModules(modules: readonly string[]): Promise<Variables> {
   let variables: Variables = {};
-  const isRival = (loaded: string): boolean =>
+  const isOtherVersion = (loaded: string): boolean =>
     !modules.includes(loaded) &&
-    modules.some((module) => module.includes("/") && familyOf(module) === familyOf(loaded));
-  for (const loaded of loadedIn({}).filter(isRival)) variables = await change(variables, "unload", loaded);
-  for (const module of modules) variables = await change(variables, "load", module);
+    modules.some((module) => module.includes("/") && withoutVersion(module) === withoutVersion(loaded));
+  for (const loaded of loadedModules({}).filter(isOtherVersion)) {
+    variables = await runModuleCommand(variables, "unload", loaded);
+  }
+  for (const module of modules) variables = await runModuleCommand(variables, "load", module);
   return variables;
 }

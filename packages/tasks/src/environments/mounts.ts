@@ -1,9 +1,9 @@
 import { readdirSync, realpathSync } from "node:fs";
 import { basename, posix } from "node:path";
-import { isInFolder } from "@frametree/base";
+import { isInFolder, mapValues } from "@frametree/base";
 import { copyFileSet, FileSet, type Value } from "@frametree/formats";
-import { mapValues } from "../ports.ts";
-import type { PortValue } from "../values.ts";
+import type { PortValue } from "../model/values.ts";
+import { mapValueInTurn } from "../model/values.ts";
 
 export interface Mount {
   readonly source: string;
@@ -14,58 +14,64 @@ export interface Mount {
 const ROOT = "/frametree";
 export const INNER_WORK = `${ROOT}/work`;
 
-const holdsLinks = (folder: string): boolean =>
+const containsLinks = (folder: string): boolean =>
   readdirSync(folder, { recursive: true, withFileTypes: true }).some((entry) => entry.isSymbolicLink());
+
+const mapMembers = (set: FileSet, change: (path: string) => string): FileSet =>
+  set.format.wrap(mapValues(set.members, change));
 
 /** What a container is to see of this machine, and where. */
 export class Mounts {
   readonly list: Mount[] = [];
   readonly #work: string | undefined;
-  #places = 0;
+  #folderCount = 0;
 
   constructor(work?: string) {
     this.#work = work;
     if (work !== undefined) this.list.push({ source: work, target: INNER_WORK, isWritable: true });
   }
 
-  /** A command's words, with those that are the user's `scripts` mounted. */
-  words(argv: readonly string[], scripts: readonly string[]): string[] {
-    return argv.map((word) => (scripts.includes(word) ? this.#file(word, this.#newPlace()) : word));
+  /** Mounts those of a command's words that are the user's `scripts`, and returns the words as seen inside. */
+  mountScripts(argv: readonly string[], scripts: readonly string[]): string[] {
+    return argv.map((word) => (scripts.includes(word) ? this.#mountFile(word, this.#newFolder()) : word));
+  }
+
+  /** Mounts the files of a value, and returns the value as seen inside. `newScratch` returns a path for a copy. */
+  mountValue(value: PortValue, isWritable: boolean, newScratch: () => string): Promise<PortValue> {
+    return mapValueInTurn(value, async (item): Promise<Value> => {
+      if (!(item instanceof FileSet)) return item;
+      return this.#mountFileSet(item, isWritable, newScratch);
+    });
   }
 
   /**
-   * A value as the container sees it. An input's members lie side by side, with nothing else of their folder. A private
-   * copy, which is `isWritable`, brings its folder, so that it can be replaced.
+   * An input's members are mounted side by side, with nothing else of their folder. A private copy, which `isWritable`,
+   * is mounted with its folder, so that the command can replace it.
    */
-  async value(value: PortValue, isWritable: boolean, newFolder: () => string): Promise<PortValue> {
-    const item = async (given: Value): Promise<Value> => {
-      if (!(given instanceof FileSet)) return given;
-      const work = this.#work;
-      if (work !== undefined && isInFolder(work, given.path))
-        return given.format.wrap(mapValues(given.members, (path) => INNER_WORK + path.slice(work.length)));
-      const place = this.#newPlace();
-      if (isWritable) {
-        this.list.push({ source: posix.dirname(given.path), target: place, isWritable });
-        return given.format.wrap(mapValues(given.members, (path) => posix.join(place, basename(path))));
-      }
-      // Links, such as git-annex's, would lead nowhere inside.
-      const set = given.format.folder && holdsLinks(given.path) ? await copyFileSet(given, newFolder()) : given;
-      return set.format.wrap(mapValues(set.members, (path) => this.#file(path, place)));
-    };
-    if (!Array.isArray(value)) return value === undefined ? value : item(value);
-    const items: Value[] = [];
-    for (const one of value) items.push(await item(one));
-    return items;
+  async #mountFileSet(set: FileSet, isWritable: boolean, newScratch: () => string): Promise<FileSet> {
+    const work = this.#work;
+    if (work !== undefined && isInFolder(work, set.path)) {
+      return mapMembers(set, (path) => INNER_WORK + path.slice(work.length));
+    }
+    const folder = this.#newFolder();
+    if (isWritable) {
+      this.list.push({ source: posix.dirname(set.path), target: folder, isWritable });
+      return mapMembers(set, (path) => posix.join(folder, basename(path)));
+    }
+    // Links, such as git-annex's, would be broken inside the container.
+    const needsCopy = set.format.folder && containsLinks(set.path);
+    const source = needsCopy ? await copyFileSet(set, newScratch()) : set;
+    return mapMembers(source, (path) => this.#mountFile(path, folder));
   }
 
-  /** A file or folder, read-only, under the name by which it was given, though that be a link's. */
-  #file(path: string, place: string): string {
-    const target = posix.join(place, basename(path));
+  /** Mounts a file or folder read-only. It keeps the name by which it was given, even if that is a link's. */
+  #mountFile(path: string, folder: string): string {
+    const target = posix.join(folder, basename(path));
     this.list.push({ source: realpathSync(path), target, isWritable: false });
     return target;
   }
 
-  #newPlace(): string {
-    return `${ROOT}/in/${this.#places++}`;
+  #newFolder(): string {
+    return `${ROOT}/in/${this.#folderCount++}`;
   }
 }

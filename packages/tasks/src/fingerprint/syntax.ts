@@ -15,7 +15,7 @@ export function nodesIn(value: unknown): SyntaxNode[] {
   return (Array.isArray(value) ? value : [value]).filter(isNode);
 }
 
-export function childrenOf(node: SyntaxNode): SyntaxNode[] {
+export function childNodes(node: SyntaxNode): SyntaxNode[] {
   return Object.values(node).flatMap(nodesIn);
 }
 
@@ -63,7 +63,7 @@ export function unwrapped(node: SyntaxNode): SyntaxNode {
 
 const INERT = /^(EmptyStatement|TS(Abstract|Declare|EmptyBody|IndexSignature|InterfaceDeclaration|TypeAlias))/;
 
-/** Whether a node leaves nothing behind once the types are removed. */
+/** Whether a node disappears once the types are removed. */
 export function isInert(node: SyntaxNode): boolean {
   if (node.type === "MethodDefinition") return nodesIn(node.value).some(isInert);
   return (
@@ -76,31 +76,33 @@ export function isInert(node: SyntaxNode): boolean {
   );
 }
 
-/** The text of a name, or of a string that stands for one. */
-export function textOf(value: unknown): string | undefined {
+/** The text of a name, or of a string that is used as one. */
+export function nameOrString(value: unknown): string | undefined {
   if (!isNode(value)) return undefined;
   if (value.type === "Identifier") return String(value.name);
-  return stringOf(value);
+  return stringValue(value);
 }
 
 /** The value of a string literal, in any of the three quotes. */
-export function stringOf(node: SyntaxNode): string | undefined {
+export function stringValue(node: SyntaxNode): string | undefined {
   if (node.type === "Literal") return typeof node.value === "string" ? node.value : undefined;
-  const [only, second] = node.type === "TemplateLiteral" ? nodesIn(node.quasis) : [];
+  if (node.type !== "TemplateLiteral") return undefined;
+  const [only, second] = nodesIn(node.quasis);
   return only && !second && isRecord(only.value) ? String(only.value.cooked) : undefined;
 }
 
-/** The key of a property, or the member that an expression reads, where the source spells it out. */
-export function keyOf(node: SyntaxNode): string | undefined {
+/** The key of a property, or the member that an expression reads, where the source names it directly. */
+export function propertyName(node: SyntaxNode): string | undefined {
   const [key] = nodesIn(node.key ?? node.property);
   if (!key) return undefined;
   if (key.type === "Literal") return String(key.value);
-  return node.computed ? stringOf(key) : textOf(key);
+  return node.computed ? stringValue(key) : nameOrString(key);
 }
 
 export function isTaskDefinition(node: SyntaxNode): boolean {
-  const [callee] = node.type === "CallExpression" ? nodesIn(node.callee).map(unwrapped) : [];
-  return callee !== undefined && (callee.name ?? keyOf(callee)) === "defineTask";
+  if (node.type !== "CallExpression") return false;
+  const [callee] = nodesIn(node.callee).map(unwrapped);
+  return callee !== undefined && (callee.name ?? propertyName(callee)) === "defineTask";
 }
 
 /** Where each kind of declaration or pattern keeps the names that it binds. */
@@ -127,13 +129,15 @@ export function namesBoundBy(node: SyntaxNode): string[] {
 }
 
 /** The statements of a block, a module or a switch. */
-export function statementsOf(node: SyntaxNode): SyntaxNode[] {
+export function statementsIn(node: SyntaxNode): SyntaxNode[] {
   if (node.type === "SwitchStatement") return nodesIn(node.cases).flatMap((branch) => nodesIn(branch.consequent));
   return /^(Program|BlockStatement|StaticBlock)$/.test(node.type) ? nodesIn(node.body) : [];
 }
 
-/** The names that a function, loop or catch clause binds afresh each time that it runs. */
-export function parametersOf(node: SyntaxNode): string[] {
+/** The names that a function, loop or catch clause binds anew each time that it runs. */
+export function parameterNames(node: SyntaxNode): string[] {
   if (!node.type.startsWith("For")) return nodesIn(node.params ?? node.param).flatMap(namesBoundBy);
-  return nodesIn(node.init ?? node.left).flatMap((head) => (head.type === "Identifier" ? [] : namesBoundBy(head)));
+  // `for (x of list)` assigns to a name that is declared elsewhere.
+  const declarations = nodesIn(node.init ?? node.left).filter((head) => head.type !== "Identifier");
+  return declarations.flatMap(namesBoundBy);
 }

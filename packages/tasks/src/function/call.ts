@@ -1,9 +1,10 @@
 import { appendFileSync, mkdirSync } from "node:fs";
 import { format } from "node:util";
-import { clause, isRecord, messageOf, suggestion, TaskError } from "@frametree/base";
+import { clause, isRecord, mapValues, messageOf, suggestion, TaskError } from "@frametree/base";
 import { FileSet } from "@frametree/formats";
-import type { Ids, Job } from "../action.ts";
-import type { Signature } from "../ports.ts";
+import type { Ids, TaskJob } from "../model/action.ts";
+import type { Signature } from "../model/ports.ts";
+import { toPaths } from "../model/values.ts";
 
 /** What a function task is given besides its inputs. */
 export interface TaskContext {
@@ -21,10 +22,10 @@ export interface TaskContext {
   readonly signal: AbortSignal;
 }
 
-export type TaskFunction = (inputs: Job["inputs"], context: TaskContext) => unknown;
-export type Call = Pick<Job, "inputs" | "ids" | "inputIds" | "cores" | "scratch" | "signal">;
+export type TaskFunction = (inputs: TaskJob["inputs"], context: TaskContext) => unknown;
+export type FunctionCall = Pick<TaskJob, "inputs" | "ids" | "inputIds" | "cores" | "scratch" | "signal">;
 
-function contextOf(call: Call): TaskContext {
+function createContext(call: FunctionCall): TaskContext {
   const { ids, inputIds, cores, scratch } = call;
   return {
     ids,
@@ -43,32 +44,32 @@ function contextOf(call: Call): TaskContext {
 }
 
 /** The failure of a task whose code threw `error`. `how` completes "The task ...". */
-export function thrown(error: unknown, how = "failed"): TaskError {
+export function taskErrorFrom(error: unknown, how = "failed"): TaskError {
   const log = error instanceof Error ? format(error) : undefined;
   return new TaskError(`The task ${how}: ${clause(messageOf(error))}`, { log, cause: error });
 }
 
-/** A value with a path for each file set. */
-export const plain = (value: unknown): unknown =>
-  value instanceof FileSet ? value.path : Array.isArray(value) ? value.map(plain) : value;
-
-/** Calls a task's function, and gives its outputs with a path for each file set. */
+/** Calls a task's function, and returns its outputs with a path for each file set. */
 export async function callFunction(
   run: TaskFunction,
   signature: Signature,
-  call: Call,
+  call: FunctionCall,
 ): Promise<Record<string, unknown>> {
   let returned: unknown;
   try {
-    returned = (await run(call.inputs, contextOf(call))) ?? {};
+    returned = (await run(call.inputs, createContext(call))) ?? {};
   } catch (error) {
-    throw thrown(error);
+    throw taskErrorFrom(error);
   }
   const names = Object.keys(signature.outputs);
-  if (!isRecord(returned) || returned instanceof FileSet)
+  if (!isRecord(returned) || returned instanceof FileSet) {
     throw new TaskError(`The task returned a bare value; return its outputs by name, as { ${names.join(", ")} }.`);
-  const stray = Object.keys(returned).find((name) => !names.includes(name));
-  if (stray !== undefined)
-    throw new TaskError(`The task returned "${stray}", which is not among its outputs; ${suggestion(stray, names)}`);
-  return Object.fromEntries(Object.entries(returned).map(([name, value]) => [name, plain(value)]));
+  }
+  const undeclared = Object.keys(returned).find((name) => !names.includes(name));
+  if (undeclared !== undefined) {
+    throw new TaskError(
+      `The task returned "${undeclared}", which is not among its outputs; ${suggestion(undeclared, names)}`,
+    );
+  }
+  return mapValues(returned, toPaths);
 }

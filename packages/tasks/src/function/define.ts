@@ -1,12 +1,13 @@
 import { isRecord, UsageError } from "@frametree/base";
 import { parseWith } from "@frametree/formats";
 import * as z from "zod";
-import { detailsShape, type TaskDetails } from "../details.ts";
-import { type Given, type Ports, portsOf, type Received } from "../ports.ts";
-import { Task } from "../task.ts";
+import { detailsShape, type TaskDetails } from "../model/details.ts";
+import type { Given, Received } from "../model/port-types.ts";
+import { type Ports, parsePorts } from "../model/ports.ts";
+import { Task } from "../run/task.ts";
 import type { TaskContext } from "./call.ts";
 import { DefinedFunction } from "./function.ts";
-import { originOf } from "./origin.ts";
+import { captureOrigin } from "./origin.ts";
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a task with no outputs need return nothing
 type Returned<O extends Ports> = keyof O extends never ? Given<O> | void : Given<O>;
@@ -34,20 +35,17 @@ const definitionSchema = z.lazy(() => {
  * line. Its results are outdated when its code changes, or if it states a `version`, only when that does.
  */
 export function defineTask<const I extends Ports, const O extends Ports>(definition: TaskDefinition<I, O>): Task<I, O> {
-  const {
-    inputs: _inputs,
-    outputs: _outputs,
-    run: _run,
-    ...details
-  } = parseWith(definitionSchema, definition, "The task");
-  const origin = originOf(defineTask);
+  const checked = parseWith(definitionSchema, definition, "The task");
+  const { inputs: _inputs, outputs: _outputs, run: _run, ...details } = checked;
+  const origin = captureOrigin(defineTask);
   const signature = {
-    inputs: portsOf(definition.inputs, origin.folder),
-    outputs: portsOf(definition.outputs, origin.folder),
+    inputs: parsePorts(definition.inputs, origin.folder),
+    outputs: parsePorts(definition.outputs, origin.folder),
   };
   const defaulted = Object.keys(signature.outputs).find((name) => signature.outputs[name]?.default !== undefined);
-  if (defaulted !== undefined)
+  if (defaulted !== undefined) {
     throw new UsageError(`The output "${defaulted}" cannot have a default; return the value from the task.`);
+  }
   // The runner has checked the inputs against the ports that their types come from.
   const { run }: { run(inputs: object, context: TaskContext): unknown } = definition;
   return new Task(new DefinedFunction({ signature, details }, run, origin));

@@ -1,22 +1,22 @@
 import { basename } from "node:path";
 import { canonicalJson, checksumOfText, isFile, UsageError } from "@frametree/base";
-import type { Action, Job, Outcome } from "../action.ts";
-import type { TaskDeclaration } from "../declaration.ts";
-import type { TaskDetails } from "../details.ts";
-import { fingerprintOfExport, fingerprintOfFrames, type InlinePrint } from "../fingerprint/reach.ts";
-import { recipeOfPorts, type Signature, savePorts } from "../ports.ts";
-import { Task } from "../task.ts";
+import { fingerprintOfExport, fingerprintOfFrames, type InlineFingerprint } from "../fingerprint/dependencies.ts";
+import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import type { ExportLocation, ModuleSnapshot, TaskDeclaration } from "../model/declaration.ts";
+import type { TaskDetails } from "../model/details.ts";
+import { recipeOfPorts, type Signature, savePorts } from "../model/ports.ts";
+import { Task } from "../run/task.ts";
 import { callFunction, type TaskFunction } from "./call.ts";
-import { describeLocation, exportedAction, type Location, type Snapshot, savedLocation } from "./exports.ts";
+import { describeLocation, loadExportedAction, savedLocation } from "./exports.ts";
 import { sourceChecksum, threadEntry } from "./modules.ts";
 import { findExport, mainScript, type Origin } from "./origin.ts";
 
-interface Described {
+export interface TaskDescription {
   readonly signature: Signature;
   readonly details: TaskDetails;
 }
 
-function declarationOf({ signature, details }: Described, root: string | undefined) {
+function saveDescription({ signature, details }: TaskDescription, root: string | undefined) {
   return { ...details, inputs: savePorts(signature.inputs, root), outputs: savePorts(signature.outputs, root) };
 }
 
@@ -30,14 +30,14 @@ function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   });
 }
 
-async function runHere({ run, signature }: DefinedFunction, job: Job): Promise<Outcome> {
+async function runInThisThread({ run, signature }: DefinedFunction, job: TaskJob): Promise<RawResult> {
   return { outputs: await untilAborted(callFunction(run, signature, job), job.signal) };
 }
 
-/** The tasks that this program has declared and that no module exports, by fingerprint. Null where several share one. */
+/** The tasks that this program has declared and that no module exports, by fingerprint. Null if several share one. */
 const declaredHere = new Map<string, DefinedFunction | null>();
 
-/** A function task as `defineTask` made it. It stands for its module's export, if it turns out to be one. */
+/** A function task as `defineTask` made it. If its module turns out to export it, it acts as that export. */
 export class DefinedFunction implements Action {
   readonly signature: Signature;
   readonly details: TaskDetails;
@@ -46,9 +46,9 @@ export class DefinedFunction implements Action {
   #exported: Promise<ExportedFunction | undefined> | undefined;
   #found: ExportedFunction | undefined;
   /** Taken once, as editing the file does not change the code that is running. */
-  #own: Promise<InlinePrint> | undefined;
+  #inline: Promise<InlineFingerprint> | undefined;
 
-  constructor({ signature, details }: Described, run: TaskFunction, origin: Origin) {
+  constructor({ signature, details }: TaskDescription, run: TaskFunction, origin: Origin) {
     this.signature = signature;
     this.details = details;
     this.run = run;
@@ -57,7 +57,8 @@ export class DefinedFunction implements Action {
 
   describe(): string {
     const [frame] = this.origin.frames;
-    return this.#found?.describe() ?? (frame ? `${basename(frame.path)}, line ${frame.line}` : "a function");
+    if (this.#found) return this.#found.describe();
+    return frame ? `${basename(frame.path)}, line ${frame.line}` : "a function";
   }
 
   async declare(root: string | undefined): Promise<TaskDeclaration> {
@@ -65,13 +66,16 @@ export class DefinedFunction implements Action {
     if (exported) return exported.declare(root);
     const { fingerprint, varies } = await this.#ownFingerprint();
     const earlier = declaredHere.get(fingerprint);
-    declaredHere.set(fingerprint, varies && earlier !== undefined && earlier !== this ? null : this);
+    const isAmbiguous = varies && earlier !== undefined && earlier !== this;
+    declaredHere.set(fingerprint, isAmbiguous ? null : this);
     const program = basename(mainScript() ?? this.origin.frames[0]?.path ?? "a program");
-    return { kind: "inline", program, fingerprint, ...declarationOf(this, root) };
+    return { kind: "inline", program, fingerprint, ...saveDescription(this, root) };
   }
 
   async fingerprint(): Promise<string> {
-    return (await this.#export())?.fingerprint() ?? (await this.#ownFingerprint()).fingerprint;
+    const exported = await this.#export();
+    if (exported) return exported.fingerprint();
+    return (await this.#ownFingerprint()).fingerprint;
   }
 
   async refresh(): Promise<Action> {
@@ -88,37 +92,45 @@ export class DefinedFunction implements Action {
     return varies || isMutable;
   }
 
-  async execute(job: Job): Promise<Outcome> {
+  async execute(job: TaskJob): Promise<RawResult> {
     const exported = threadEntry() && (await this.#export());
-    return exported ? exported.execute(job) : runHere(this, job);
+    return exported ? exported.execute(job) : runInThisThread(this, job);
   }
 
   #export(): Promise<ExportedFunction | undefined> {
-    this.#exported ??= findExport(this.origin, (value) => value instanceof Task && value.action === this).then(
-      async (location) => {
-        this.#found = location && (await ExportedFunction.of(this, location, await sourceChecksum(location.module)));
-        return this.#found;
-      },
-    );
+    this.#exported ??= this.#findExport();
     return this.#exported;
   }
 
-  #ownFingerprint(): Promise<InlinePrint> {
+  async #findExport(): Promise<ExportedFunction | undefined> {
+    const location = await findExport(this.origin, (value) => value instanceof Task && value.action === this);
+    if (!location) return undefined;
+    this.#found = await ExportedFunction.create(this, location, await sourceChecksum(location.module));
+    return this.#found;
+  }
+
+  #ownFingerprint(): Promise<InlineFingerprint> {
+    this.#inline ??= this.#computeOwnFingerprint();
+    return this.#inline;
+  }
+
+  async #computeOwnFingerprint(): Promise<InlineFingerprint> {
     const { version } = this.details;
-    const { inputs, outputs } = this.signature;
+    const { frames } = this.origin;
+    if (version !== undefined) {
+      return { fingerprint: checksumOfText(canonicalJson([version])), varies: false, isMutable: false };
+    }
+    if (frames.length > 0) return fingerprintOfFrames(frames, "program");
     // Code typed at a prompt has no file, and its closure cannot be seen.
-    const text = canonicalJson([version ?? [String(this.run), recipeOfPorts(inputs), recipeOfPorts(outputs)]]);
-    const isSeen = this.origin.frames.length > 0 && version === undefined;
-    this.#own ??= isSeen
-      ? fingerprintOfFrames(this.origin.frames, "program")
-      : Promise.resolve({ fingerprint: checksumOfText(text), varies: version === undefined, isMutable: false });
-    return this.#own;
+    const { inputs, outputs } = this.signature;
+    const recipe = [String(this.run), recipeOfPorts(inputs), recipeOfPorts(outputs)];
+    return { fingerprint: checksumOfText(canonicalJson([recipe])), varies: true, isMutable: false };
   }
 }
 
-/** Runs a module, and gives the function that it exports. */
-export async function functionAt(location: Location, source: string): Promise<DefinedFunction> {
-  let action: Action | undefined = await exportedAction(location, source);
+/** Runs a module, and returns the function that it exports. */
+export async function loadFunction(location: ExportLocation, source: string): Promise<DefinedFunction> {
+  let action: Action | undefined = await loadExportedAction(location, source);
   for (const step of location.steps ?? []) action = action?.steps?.[step];
   if (action instanceof DefinedFunction) return action;
   throw new UsageError(`${describeLocation(location)} is no longer a function task; apply it again.`);
@@ -128,21 +140,19 @@ export async function functionAt(location: Location, source: string): Promise<De
 export class ExportedFunction implements Action {
   readonly signature: Signature;
   readonly details: TaskDetails;
-  readonly #location: Location;
-  readonly #saved: Snapshot;
+  readonly #location: ExportLocation;
+  readonly #saved: ModuleSnapshot;
 
-  constructor({ signature, details }: Described, location: Location, saved: Snapshot) {
+  constructor({ signature, details }: TaskDescription, location: ExportLocation, saved: ModuleSnapshot) {
     this.signature = signature;
     this.details = details;
     this.#location = location;
     this.#saved = saved;
   }
 
-  static async of(defined: Described, location: Location, source: string): Promise<ExportedFunction> {
-    return new ExportedFunction(defined, location, {
-      source,
-      fingerprint: await fingerprintOfExport(location.module, location.export),
-    });
+  static async create(defined: TaskDescription, location: ExportLocation, source: string): Promise<ExportedFunction> {
+    const fingerprint = await fingerprintOfExport(location.module, location.export);
+    return new ExportedFunction(defined, location, { source, fingerprint });
   }
 
   describe(): string {
@@ -150,20 +160,22 @@ export class ExportedFunction implements Action {
   }
 
   async declare(root: string | undefined): Promise<TaskDeclaration> {
-    return { kind: "function", ...savedLocation(this.#location, root), ...this.#saved, ...declarationOf(this, root) };
+    return { kind: "function", ...savedLocation(this.#location, root), ...this.#saved, ...saveDescription(this, root) };
   }
 
-  /** That of a step stands until its workflow, which watches the module, is read again. */
+  /** A step keeps its saved fingerprint until its workflow, which watches the module, is read again. */
   async fingerprint(): Promise<string> {
     const { module, export: name, steps } = this.#location;
     return isFile(module) && !steps ? fingerprintOfExport(module, name) : this.#saved.fingerprint;
   }
 
-  /** Goes by the text rather than the fingerprint, which leaves out help, resources and all but a stated version. */
+  /** Compares the text, as the fingerprint ignores help and resources, and all the code if a version is stated. */
   async refresh(): Promise<Action> {
-    const source = isFile(this.#location.module) ? await sourceChecksum(this.#location.module) : this.#saved.source;
-    if (source === this.#saved.source || this.#location.steps) return this;
-    return ExportedFunction.of(await functionAt(this.#location, source), this.#location, source);
+    const { module, steps } = this.#location;
+    if (!isFile(module) || steps) return this;
+    const source = await sourceChecksum(module);
+    if (source === this.#saved.source) return this;
+    return ExportedFunction.create(await loadFunction(this.#location, source), this.#location, source);
   }
 
   async check(): Promise<void> {
@@ -173,10 +185,10 @@ export class ExportedFunction implements Action {
     );
   }
 
-  async execute(job: Job): Promise<Outcome> {
+  async execute(job: TaskJob): Promise<RawResult> {
     const entry = threadEntry();
     if (entry) return job.threads.call(entry, this.#location, this.#saved.source, job);
-    return runHere(await functionAt(this.#location, this.#saved.source), job);
+    return runInThisThread(await loadFunction(this.#location, this.#saved.source), job);
   }
 }
 
@@ -187,7 +199,7 @@ export class InlineFunction implements Action {
   readonly #program: string;
   readonly #fingerprint: string;
 
-  constructor({ signature, details }: Described, program: string, fingerprint: string) {
+  constructor({ signature, details }: TaskDescription, program: string, fingerprint: string) {
     this.signature = signature;
     this.details = details;
     this.#program = program;
@@ -199,7 +211,7 @@ export class InlineFunction implements Action {
   }
 
   async declare(root: string | undefined): Promise<TaskDeclaration> {
-    return { kind: "inline", program: this.#program, fingerprint: this.#fingerprint, ...declarationOf(this, root) };
+    return { kind: "inline", program: this.#program, fingerprint: this.#fingerprint, ...saveDescription(this, root) };
   }
 
   async fingerprint(): Promise<string> {
@@ -211,18 +223,18 @@ export class InlineFunction implements Action {
   }
 
   async check(): Promise<void> {
-    this.#defined();
+    this.#findDefinition();
   }
 
-  async execute(job: Job): Promise<Outcome> {
-    return runHere(this.#defined(), job);
+  async execute(job: TaskJob): Promise<RawResult> {
+    return runInThisThread(this.#findDefinition(), job);
   }
 
   hasHiddenState(): Promise<boolean> {
-    return this.#defined().hasHiddenState();
+    return this.#findDefinition().hasHiddenState();
   }
 
-  #defined(): DefinedFunction {
+  #findDefinition(): DefinedFunction {
     const defined = declaredHere.get(this.#fingerprint);
     if (defined) return defined;
     throw new UsageError(

@@ -4,7 +4,7 @@ import { dirname, extname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checksumOfText, clause, frametreeHome, isInFolder, isRecord, messageOf, UsageError } from "@frametree/base";
 import type { Jiti } from "jiti";
-import { sourcesOf } from "../fingerprint/reach.ts";
+import { readSources } from "../fingerprint/dependencies.ts";
 
 export interface ThreadSetup {
   /** The script of a thread, which calls `serveTasks`. */
@@ -22,7 +22,7 @@ export function configureThreads(given: ThreadSetup): void {
 
 export const threadEntry = (): URL | undefined => setup?.entry;
 
-function loaderAt(path: string, virtualModules: Record<string, unknown> = {}): Jiti {
+function createLoader(path: string, virtualModules: Record<string, unknown> = {}): Jiti {
   // The CommonJS entry loads in half the time.
   const { createJiti }: typeof import("jiti") = createRequire(import.meta.url)("jiti");
   return createJiti(path, {
@@ -33,28 +33,28 @@ function loaderAt(path: string, virtualModules: Record<string, unknown> = {}): J
   });
 }
 
-/** The file that a path or a package's name stands for, if there is one. No code of it is run. */
+/** The file that a path or a package's name refers to, if there is one. No code of it is run. */
 export function resolveModule(specifier: string, baseDir: string): string | undefined {
-  const url = loaderAt(join(baseDir, "_")).esmResolve(specifier, { try: true });
+  const url = createLoader(join(baseDir, "_")).esmResolve(specifier, { try: true });
   return url?.startsWith("file:") ? fileURLToPath(url) : undefined;
 }
 
 const redirected = new Set<string>();
 const dataUrl = (code: string): string => `data:text/javascript,${encodeURIComponent(code)}`;
 
-/** Node itself loads JavaScript helpers and packages. Where they would find a second copy of us, it is told of this one. */
+/** Node itself loads JavaScript helpers and packages. If they would import another copy of us, it is sent to this one. */
 function redirectCopies(path: string, provided: Record<string, unknown>, entry: URL): void {
   for (const [name, module] of Object.entries(provided)) {
-    const found = redirected.has(name) ? undefined : resolveModule(name, dirname(path));
+    if (redirected.has(name)) continue;
+    const found = resolveModule(name, dirname(path));
     if (found === undefined || isInFolder(dirname(fileURLToPath(entry)), found) || !isRecord(module)) continue;
     redirected.add(name);
     const key = `provided:${name}`;
     Reflect.set(globalThis, Symbol.for(key), module);
     const url = dataUrl(`export const { ${Object.keys(module)} } = globalThis[Symbol.for(${JSON.stringify(key)})];`);
-    register(
-      dataUrl(`export const resolve = (specifier, context, next) =>
-      specifier === ${JSON.stringify(name)} ? { url: ${JSON.stringify(url)}, shortCircuit: true } : next(specifier, context);`),
-    );
+    const hook = `export const resolve = (specifier, context, next) =>
+      specifier === ${JSON.stringify(name)} ? { url: ${JSON.stringify(url)}, shortCircuit: true } : next(specifier, context);`;
+    register(dataUrl(hook));
   }
 }
 
@@ -64,22 +64,25 @@ async function evaluate(path: string): Promise<Record<string, unknown>> {
     if (setup) redirectCopies(path, provided, setup.entry);
     // Transpiled even if it is plain JavaScript, as Node would never load it again after an edit.
     const options = { filename: path, ext: extname(path), async: true, forceTranspile: true };
-    const exports = await loaderAt(path, provided).evalModule(readFileSync(path, "utf8"), options);
+    const exports = await createLoader(path, provided).evalModule(readFileSync(path, "utf8"), options);
     return isRecord(exports) ? exports : {};
   } catch (error) {
-    const cause = clause(messageOf(error).replace(/\s*\n\s*(\S+:\d+:\d+)\s*$/, " at $1")).replace(/\.$/, "");
+    // A syntax error has its place on a line of its own.
+    const message = messageOf(error).replace(/\s*\n\s*(\S+:\d+:\d+)\s*$/, " at $1");
+    const cause = clause(message).replace(/\.$/, "");
     throw new UsageError(`The module ${path} could not be loaded (${cause}); correct it.`, { cause: error });
   }
 }
 
 /** A checksum of the text of a module and of its local imports. */
 export async function sourceChecksum(path: string): Promise<string> {
-  return checksumOfText([...(await sourcesOf(path)).values()].join("\0"));
+  const sources = await readSources(path);
+  return checksumOfText([...sources.values()].join("\0"));
 }
 
 const loaded = new Map<string, { source: string; exports: Promise<Record<string, unknown>> }>();
 
-/** Runs a module, unless that has been done since it had this `sourceChecksum`, and gives its exports. */
+/** Runs a module, unless that has been done since it had this `sourceChecksum`, and returns its exports. */
 export function loadModule(path: string, source: string): Promise<Record<string, unknown>> {
   const earlier = loaded.get(path);
   if (earlier?.source === source) return earlier.exports;

@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { dirname, isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isFile, isRecord } from "@frametree/base";
-import { type Frame, sourcesOf } from "../fingerprint/reach.ts";
+import { type Frame, readSources } from "../fingerprint/dependencies.ts";
 
 /** Where a task was defined. */
 export interface Origin {
@@ -15,9 +15,12 @@ export interface Origin {
   readonly folder: string;
 }
 
-const pathOf = (module: string): string => (module.startsWith("file:") ? fileURLToPath(module) : module);
+/** The file and line number in one line of a stack. */
+const STACK_LINE = /(?:\(|at (?:async )?)((?:file:\/\/)?\/.*):(\d+):\d+\)?$/gm;
 
-function stackAbove(callee: (...args: never[]) => unknown, prepare: typeof Error.prepareStackTrace): string {
+const toFilePath = (module: string): string => (module.startsWith("file:") ? fileURLToPath(module) : module);
+
+function captureStack(callee: (...args: never[]) => unknown, prepare: typeof Error.prepareStackTrace): string {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder = { stack: "" };
   try {
@@ -30,21 +33,23 @@ function stackAbove(callee: (...args: never[]) => unknown, prepare: typeof Error
 }
 
 /** The origin of the call to `callee` that is under way. */
-export function originOf(callee: (...args: never[]) => unknown): Origin {
+export function captureOrigin(callee: (...args: never[]) => unknown): Origin {
   // The text of a stack follows source maps, while its call sites do not.
-  const lines = stackAbove(callee, Error.prepareStackTrace).matchAll(
-    /(?:\(|at (?:async )?)((?:file:\/\/)?\/.*):(\d+):\d+\)?$/gm,
-  );
-  const frames = [...lines].map(([, file = "", line]) => ({ path: pathOf(file), line: Number(line) }));
-  const files = stackAbove(callee, (_, sites) => sites.map((site) => site.getFileName() ?? "").join("\0")).split("\0");
+  const text = captureStack(callee, Error.prepareStackTrace);
+  const frames = Array.from(text.matchAll(STACK_LINE), ([, file = "", line]) => ({
+    path: toFilePath(file),
+    line: Number(line),
+  }));
+  const fileNames = captureStack(callee, (_, sites) => sites.map((site) => site.getFileName() ?? "").join("\0"));
+  const files = fileNames.split("\0");
   const modules = [...new Set(files.filter((file) => file.startsWith("file:") || isAbsolute(file)))];
   const [first] = modules;
-  const isUsers = ({ path }: Frame, index: number): boolean =>
+  const isUserCode = ({ path }: Frame, index: number): boolean =>
     isFile(path) && (index === 0 || !path.includes("/node_modules/"));
   return {
-    frames: frames.filter(isUsers),
+    frames: frames.filter(isUserCode),
     modules,
-    folder: first === undefined ? process.cwd() : dirname(pathOf(first)),
+    folder: first === undefined ? process.cwd() : dirname(toFilePath(first)),
   };
 }
 
@@ -57,7 +62,7 @@ export function mainScript(): string | undefined {
   }
 }
 
-/** An import of a loaded module is over at once, unless the module is still running, and so may be waiting for us. */
+/** Importing a loaded module takes no time, unless the module is still running. It may then be waiting for us. */
 const LOADED_WITHIN_MS = 2000;
 
 /** The exports of a module that this program has loaded. No code is run. */
@@ -67,10 +72,10 @@ async function loadedExports(module: string): Promise<unknown> {
     return loaded?.loaded ? loaded.exports : undefined;
   }
   let timer: NodeJS.Timeout | undefined;
-  const late = new Promise((resolve) => {
+  const timeout = new Promise((resolve) => {
     timer = setTimeout(resolve, LOADED_WITHIN_MS);
   });
-  return Promise.race([import(module).catch(() => undefined), late]).finally(() => clearTimeout(timer));
+  return Promise.race([import(module).catch(() => undefined), timeout]).finally(() => clearTimeout(timer));
 }
 
 /** The module that exports a task, among those that took part in defining it, if loading it would not rerun the program. */
@@ -80,13 +85,16 @@ export async function findExport(
 ): Promise<{ module: string; export: string } | undefined> {
   const main = mainScript();
   for (const [index, loaded] of origin.modules.entries()) {
-    const path = pathOf(loaded);
+    const path = toFilePath(loaded);
     const module = isFile(path) ? realpathSync(path) : undefined;
     if (module === undefined || module === main) return undefined;
     if (index > 0 && module.includes("/node_modules/")) continue;
     const exports = await loadedExports(loaded);
-    const name = isRecord(exports) ? Object.keys(exports).find((key) => isTask(exports[key])) : undefined;
-    if (name !== undefined) return (await sourcesOf(module)).has(main ?? "") ? undefined : { module, export: name };
+    if (!isRecord(exports)) continue;
+    const name = Object.keys(exports).find((key) => isTask(exports[key]));
+    if (name === undefined) continue;
+    const importsMain = (await readSources(module)).has(main ?? "");
+    return importsMain ? undefined : { module, export: name };
   }
   return undefined;
 }

@@ -4,24 +4,24 @@ import { resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { format } from "node:util";
 import { type MessagePort, parentPort } from "node:worker_threads";
-import { messageOf, TaskError, UsageError, unlessAbsent } from "@frametree/base";
+import { mapValues, messageOf, TaskError, UsageError, unlessAbsent } from "@frametree/base";
 import { datatypeNamed, declarationsOf, File, type Format, type Value } from "@frametree/formats";
-import type { Outcome } from "../action.ts";
-import { mapValues, type Port, type Signature } from "../ports.ts";
-import { cpuSecondsOf, MOMENT_MS } from "../processes/tree.ts";
-import { Scratch } from "../run/scratch.ts";
-import type { PortValue } from "../values.ts";
-import { callFunction, thrown } from "./call.ts";
-import { functionAt } from "./function.ts";
-import type { CallMessage, FromThread, Sent, ToThread } from "./threads.ts";
+import type { RawResult } from "../model/action.ts";
+import type { Port, Signature } from "../model/ports.ts";
+import { Scratch } from "../model/scratch.ts";
+import type { PortValue } from "../model/values.ts";
+import { MOMENT_MS, readCpuSeconds } from "../processes/tree.ts";
+import type { CallMessage, FromThread, SentItem, ToThread } from "../run/threads.ts";
+import { callFunction, taskErrorFrom } from "./call.ts";
+import { loadFunction } from "./function.ts";
 
-interface Run {
+interface ActiveRun {
   readonly scratch: Scratch;
   readonly abort: AbortController;
 }
 
-/** The format that was sent may be narrower than the port's. One that only the main thread knows gives way to the port's. */
-function formatNamed(name: string, { type }: Port): Format {
+/** The format that was sent may be narrower than the port's. If only the main thread knows it, the port's is used. */
+function receivedFormat(name: string, { type }: Port): Format {
   const declared = type.kind === "fileset" ? type : File;
   try {
     const known = declared.alternatives.find((member) => member.name === name) ?? datatypeNamed(name);
@@ -32,9 +32,9 @@ function formatNamed(name: string, { type }: Port): Format {
   }
 }
 
-function received(value: Sent | Sent[] | undefined, port: Port): PortValue {
-  const item = (sent: Sent): Value =>
-    "field" in sent ? sent.field : formatNamed(sent.format, port).wrap(sent.members);
+function decodeValue(value: SentItem | SentItem[] | undefined, port: Port): PortValue {
+  const item = (sent: SentItem): Value =>
+    "field" in sent ? sent.field : receivedFormat(sent.format, port).wrap(sent.members);
   return Array.isArray(value) ? value.map(item) : value && item(value);
 }
 
@@ -50,20 +50,32 @@ async function checkOwnFormats(
   }
 }
 
-/** Runs one call at a time. Each fault and each printed line is laid at the door of the run that started it. */
-class Server {
+function asTaskError(error: unknown): TaskError {
+  return error instanceof TaskError ? error : new TaskError(messageOf(error), { log: format(error) });
+}
+
+/** Runs one call at a time. Each error and each printed line is assigned to the run whose code caused it. */
+class TaskServer {
   readonly #port: MessagePort;
-  readonly #owner = new AsyncLocalStorage<Run>();
-  #current: Run | undefined;
+  readonly #owner = new AsyncLocalStorage<ActiveRun>();
+  #current: ActiveRun | undefined;
   /** Something has gone wrong outside a task's own promise, so this thread's state cannot be trusted. */
-  #isSpent = false;
+  #mustEnd = false;
 
   constructor(port: MessagePort) {
     this.#port = port;
-    port.on("message", (message: ToThread) =>
-      message === "abort" ? this.#current?.abort.abort() : this.#serve(message),
-    );
-    process.on("uncaughtException", (error) => this.#crash(thrown(error, "left an error uncaught")));
+    port.on("message", (message: ToThread) => {
+      if (message === "abort") this.#current?.abort.abort();
+      else void this.#serve(message);
+    });
+    this.#catchCrashes();
+    this.#captureOutput();
+    const procPath = unlessAbsent(() => readlinkSync("/proc/thread-self"));
+    if (procPath !== undefined) this.#send(procPath);
+  }
+
+  #catchCrashes(): void {
+    process.on("uncaughtException", (error) => this.#crash(taskErrorFrom(error, "left an error uncaught")));
     process.on("beforeExit", () =>
       this.#crash(new TaskError("The task is waiting for a promise that nothing can settle.")),
     );
@@ -72,6 +84,9 @@ class Server {
       this.#crash(error);
       throw error;
     };
+  }
+
+  #captureOutput(): void {
     for (const stream of ["stdout", "stderr"] as const) {
       process[stream].write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
         const run = this.#ownRun();
@@ -81,17 +96,16 @@ class Server {
         return true;
       };
     }
-    const place = unlessAbsent(() => readlinkSync("/proc/thread-self"));
-    if (place !== undefined) this.#send(place);
   }
 
   /** The current run, unless the code that is running was left behind by an earlier one. */
-  #ownRun(): Run | undefined {
-    return (this.#owner.getStore() ?? this.#current) === this.#current ? this.#current : undefined;
+  #ownRun(): ActiveRun | undefined {
+    const owner = this.#owner.getStore() ?? this.#current;
+    return owner === this.#current ? owner : undefined;
   }
 
   #crash(error: TaskError): void {
-    this.#isSpent = true;
+    this.#mustEnd = true;
     const run = this.#ownRun();
     if (run) this.#reply(run, error);
   }
@@ -101,45 +115,36 @@ class Server {
     this.#current = run;
     // With nothing else to wait for, a task that will never end then shows as `beforeExit`.
     this.#port.unref();
-    const result = await this.#owner
-      .run(run, () => this.#call(message, run))
-      .catch((error: unknown) =>
-        error instanceof TaskError ? error : new TaskError(messageOf(error), { log: format(error) }),
-      );
+    const result = await this.#owner.run(run, () => this.#call(message, run)).catch(asTaskError);
     // A rejection that the task left unhandled is reported before this returns.
     await setImmediate();
     this.#reply(run, result);
   }
 
-  async #call(
-    { location, source, ids, inputIds, cores, ...message }: CallMessage,
-    { scratch, abort }: Run,
-  ): Promise<Outcome> {
-    const { run, signature } = await functionAt(location, source);
-    const inputs = mapValues(signature.inputs, (port, name) => received(message.inputs[name], port));
+  async #call(message: CallMessage, { scratch, abort }: ActiveRun): Promise<RawResult> {
+    const { location, source, ids, inputIds, cores } = message;
+    const { run, signature } = await loadFunction(location, source);
+    const inputs = mapValues(signature.inputs, (port, name) => decodeValue(message.inputs[name], port));
     await checkOwnFormats(signature.inputs, inputs, scratch);
-    const started = { at: performance.now(), cpu: cpuSecondsOf("thread-self", false) };
+    const started = { at: performance.now(), cpu: readCpuSeconds("thread-self", false) };
     const outputs = await callFunction(run, signature, { inputs, ids, inputIds, cores, scratch, signal: abort.signal });
     await checkOwnFormats(signature.outputs, outputs, scratch);
     if (performance.now() - started.at < MOMENT_MS) return { outputs };
-    const cpuSeconds = Number((cpuSecondsOf("thread-self", false) - started.cpu).toFixed(2));
+    const cpuSeconds = Number((readCpuSeconds("thread-self", false) - started.cpu).toFixed(2));
     // Threads share their memory, so the peak is that of the whole process.
     return { outputs, usage: { cpuSeconds, peakMegabytes: Math.ceil(process.resourceUsage().maxRSS / 1024) } };
   }
 
-  #reply(run: Run, result: Outcome | TaskError): void {
+  #reply(run: ActiveRun, result: RawResult | TaskError): void {
     if (run !== this.#current) return;
     this.#current = undefined;
     this.#port.ref();
-    const state = { used: run.scratch.used, isSpent: this.#isSpent };
+    const state = { used: run.scratch.used, mustEnd: this.#mustEnd };
     try {
-      this.#send(
-        result instanceof TaskError
-          ? { ...state, message: result.message, log: result.log }
-          : { ...state, outcome: result },
-      );
+      if (result instanceof TaskError) this.#send({ ...state, message: result.message, log: result.log });
+      else this.#send({ ...state, result });
     } catch (error) {
-      this.#send({ ...state, message: thrown(error, "returned something that is not data").message, log: "" });
+      this.#send({ ...state, message: taskErrorFrom(error, "returned something that is not data").message, log: "" });
     }
   }
 
@@ -150,5 +155,5 @@ class Server {
 
 /** Makes this thread run the function tasks that the main thread sends it. */
 export function serveTasks(): void {
-  if (parentPort) new Server(parentPort);
+  if (parentPort) new TaskServer(parentPort);
 }

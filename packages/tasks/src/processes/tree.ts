@@ -1,11 +1,16 @@
 import { readdirSync, readFileSync } from "node:fs";
-import type { Usage } from "../action.ts";
+
+/** What a run used. It is measured only for runs that last longer than a moment. */
+export interface Usage {
+  readonly cpuSeconds: number;
+  readonly peakMegabytes: number;
+}
 
 /** Linux counts CPU time in hundredths of a second in /proc, whatever its own tick. */
 const TICKS_PER_SECOND = 100;
 
-/** Reads from /proc, which other systems lack and where a process can vanish at any moment. */
-function fromProc<T>(read: () => T): T | undefined {
+/** Returns undefined if a call fails. Only Linux has /proc, and a process can vanish at any moment. */
+function ignoringErrors<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch {
@@ -13,37 +18,37 @@ function fromProc<T>(read: () => T): T | undefined {
   }
 }
 
-const procText = (path: string): string => fromProc(() => readFileSync(`/proc/${path}`, "latin1")) ?? "";
+const readProcFile = (path: string): string => ignoringErrors(() => readFileSync(`/proc/${path}`, "latin1")) ?? "";
 
-/** The processes that one thread started, and all theirs. `thread` is `PID/task/TID`. */
-export function descendantsOfThread(thread: string): number[] {
-  const children = procText(`${thread}/children`).split(" ").filter(Boolean);
-  return children.flatMap((child) => treeOf(Number(child)));
+/** The processes that one thread started, and their descendants. `thread` is `PID/task/TID`. */
+export function listThreadDescendants(thread: string): number[] {
+  const children = readProcFile(`${thread}/children`).split(" ").filter(Boolean);
+  return children.flatMap((child) => listProcessTree(Number(child)));
 }
 
 /** A process and its descendants, each parent before its children. */
-export function treeOf(pid: number): number[] {
-  const threads = fromProc(() => readdirSync(`/proc/${pid}/task`)) ?? [];
-  return [pid, ...threads.flatMap((thread) => descendantsOfThread(`${pid}/task/${thread}`))];
+export function listProcessTree(pid: number): number[] {
+  const threads = ignoringErrors(() => readdirSync(`/proc/${pid}/task`)) ?? [];
+  return [pid, ...threads.flatMap((thread) => listThreadDescendants(`${pid}/task/${thread}`))];
 }
 
-/** Signals processes, or a group for a negative ID, and says whether any of them was still there. */
-export function signalAll(pids: Iterable<number>, signal: NodeJS.Signals): boolean {
-  return [...pids].map((pid) => fromProc(() => process.kill(pid, signal))).includes(true);
+/** Signals those of some processes that still exist. A negative ID means a process group. */
+export function signalAll(pids: Iterable<number>, signal: NodeJS.Signals): void {
+  for (const pid of pids) ignoringErrors(() => process.kill(pid, signal));
 }
 
-/** The CPU time of a process or a thread, and with `reaped` that of the children that it has waited for. */
-export function cpuSecondsOf(process: string, reaped: boolean): number {
-  const stat = procText(`${process}/stat`);
-  const times = stat
-    .slice(stat.lastIndexOf(")") + 2)
-    .split(" ")
-    .slice(11, reaped ? 15 : 13);
+/** The CPU time of a process or a thread. `withChildren` adds that of the children that it has waited for. */
+export function readCpuSeconds(process: string, withChildren: boolean): number {
+  const stat = readProcFile(`${process}/stat`);
+  // After the program's name, fields 11 to 14 are its user and system time, and then its children's.
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  const times = fields.slice(11, withChildren ? 15 : 13);
   return times.reduce((sum, ticks) => sum + Number(ticks), 0) / TICKS_PER_SECOND;
 }
 
 /** A run that ends sooner than this is not measured. */
 export const MOMENT_MS = 250;
+const SHORTEST_GAP_MS = 50;
 const LONGEST_GAP_MS = 2000;
 
 /** Samples the CPU time and memory of some processes, less often as time passes. */
@@ -55,7 +60,8 @@ export class Meter {
     const started = performance.now();
     const sample = (): void => {
       this.#sample(pids());
-      this.#timer = setTimeout(sample, Math.min(Math.max((performance.now() - started) / 20, 50), LONGEST_GAP_MS));
+      const gap = Math.max((performance.now() - started) / 20, SHORTEST_GAP_MS);
+      this.#timer = setTimeout(sample, Math.min(gap, LONGEST_GAP_MS));
     };
     this.#timer = setTimeout(sample, MOMENT_MS);
   }
@@ -69,8 +75,8 @@ export class Meter {
     let resident = 0;
     let highest = 0;
     for (const pid of pids) {
-      const status = procText(`${pid}/status`);
-      cpuSeconds += cpuSecondsOf(String(pid), true);
+      const status = readProcFile(`${pid}/status`);
+      cpuSeconds += readCpuSeconds(String(pid), true);
       resident += Number(/^VmRSS:\s*(\d+)/m.exec(status)?.[1] ?? 0);
       highest = Math.max(highest, Number(/^VmHWM:\s*(\d+)/m.exec(status)?.[1] ?? 0));
     }

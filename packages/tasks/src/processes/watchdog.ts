@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 /** Keeps the last line that it is sent, and kills the process groups on it when its input ends. */
 const SCRIPT = 'while read -r line; do groups=$line; done; [ -z "$groups" ] || kill -s KILL -- $groups';
 
-/** A shell that outlives this program by a moment, to end the commands that a SIGKILL would leave running. */
+/** A shell that outlives this program by a moment, to kill the commands that a SIGKILL would leave running. */
 export class Watchdog {
   readonly #shell = spawn("/bin/sh", ["-c", SCRIPT], {
     cwd: "/",
@@ -13,12 +13,12 @@ export class Watchdog {
   });
 
   constructor() {
-    // Without a shell, commands run all the same.
+    // Commands still run if this shell cannot be started.
     for (const part of [this.#shell, this.#shell.stdin]) part.on("error", () => undefined);
     this.#shell.unref();
   }
 
-  /** Says which process groups are running now, by their leaders. */
+  /** Tells the shell which process groups are running, by their leaders. */
   watch(leaders: Iterable<number>): void {
     this.#shell.stdin.write(`${Array.from(leaders, (pid) => -pid).join(" ")}\n`);
   }

@@ -2,54 +2,27 @@ import { join } from "node:path";
 import type { Semaphore } from "@frametree/base";
 import { FrameTreeError, readTail, TaskError } from "@frametree/base";
 import { type ConvertResult, convertLeniently, type Datatype } from "@frametree/formats";
-import type { Action, Ids, Step, Usage } from "../action.ts";
-import { parseSeconds, type Resources } from "../details.ts";
-import type { Environment } from "../environments/environment.ts";
-import type { Threads } from "../function/threads.ts";
-import type { Processes } from "../processes/processes.ts";
-import type { PortValue } from "../values.ts";
-import type { Conversions } from "./conversions.ts";
-import { stageInputs } from "./inputs.ts";
-import { deliverOutputs, type Want } from "./outputs.ts";
-import type { Scratch, WorkArea } from "./scratch.ts";
+import type { TaskJob, TaskResult } from "../model/action.ts";
+import { parseSeconds } from "../model/details.ts";
+import type { ResolvedRequest } from "../model/request.ts";
+import type { Scratch } from "../model/scratch.ts";
+import type { PortValue } from "../model/values.ts";
+import type { ProcessPool } from "../processes/process-pool.ts";
+import type { Conversions } from "../staging/conversions.ts";
+import { stageInputs } from "../staging/inputs.ts";
+import { deliverOutputs } from "../staging/outputs.ts";
+import type { WorkArea } from "../staging/work-area.ts";
+import type { ThreadPool } from "./threads.ts";
 
 /** What the runs of one runner share. */
 export interface Services {
   readonly area: WorkArea;
   readonly conversions: Conversions;
-  readonly processes: Processes;
-  readonly threads: Threads;
+  readonly processes: ProcessPool;
+  readonly threads: ThreadPool;
   readonly signal: AbortSignal;
-  readonly scheduler: Semaphore;
-}
-
-/** A request that has been checked. */
-export interface Order {
-  readonly action: Action;
-  readonly inputs: Readonly<Record<string, PortValue>>;
-  readonly route: Parameters<typeof stageInputs>[2];
-  readonly wants: Readonly<Record<string, Want>>;
-  readonly ids: Ids;
-  readonly inputIds: Readonly<Record<string, readonly Ids[]>>;
-  readonly resources: Resources;
-  /** Goes over the one that the task, or each of its steps, states. */
-  readonly environment: Environment | undefined;
-  readonly name: string | undefined;
-  readonly priority: number;
-  readonly force: boolean;
-}
-
-/** The outputs of a run, and what its record needs. */
-export interface Product {
-  /** Validated, and in the datatypes wanted. An optional output that was not made is undefined. */
-  readonly outputs: Readonly<Record<string, PortValue>>;
-  /** For each list that a workflow gives, the keys of the splits that its items came from. */
-  readonly keys?: Readonly<Record<string, readonly Ids[]>> | undefined;
-  readonly command?: string[] | undefined;
-  /** The version of each tool that tells it. */
-  readonly software: Record<string, string>;
-  readonly converters: ConvertResult["converters"];
-  readonly usage?: Usage | undefined;
+  /** Shares out cores and memory. See `Runner`. */
+  readonly semaphore: Semaphore;
 }
 
 /** The most of each printed stream that a failure's log holds. */
@@ -57,129 +30,138 @@ const LOG_BYTES = 128 * 1024;
 /** A longer delay overflows Node's timers. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-/** One try at an order, with the files that it holds until it is ended. */
+/** What a task printed, as sections of a log. */
+function readPrinted(scratch: Scratch): string[] {
+  const sections: string[] = [];
+  for (const stream of ["stdout", "stderr"] as const) {
+    const text = readTail(scratch.pathOf(stream), LOG_BYTES).trimEnd();
+    if (text !== "") sections.push(`--- ${stream}\n${text}`);
+  }
+  return sections;
+}
+
+/** One try at a request. It keeps its files until it is ended. */
 export class Attempt {
   readonly scratch: Scratch;
-  readonly #order: Order;
+  readonly #request: ResolvedRequest;
   readonly #services: Services;
+  /** Each releases a converted input that is shared with other runs. */
   readonly #releases: (() => Promise<void>)[] = [];
   readonly #converters: ConvertResult["converters"] = [];
 
-  constructor(order: Order, services: Services) {
-    this.#order = order;
+  constructor(request: ResolvedRequest, services: Services) {
+    this.#request = request;
     this.#services = services;
-    this.scratch = services.area.scratch();
+    this.scratch = services.area.newScratch();
   }
 
-  async run(step: (step: Step) => Promise<Product>): Promise<Product> {
-    const { action, wants, ids, inputIds, resources, environment } = this.#order;
-    const { processes, threads, scheduler } = this.#services;
-    const { scratch } = this;
+  /** Stages the inputs, executes the task, and checks and converts its outputs. */
+  async run(runStep: TaskJob["runStep"]): Promise<TaskResult> {
+    const { action, wants, ids, inputIds, resources, environment } = this.#request;
+    const { processes, threads, semaphore } = this.#services;
     const inputs = await this.#withCore(() => this.#stageInputs());
     const versions = await action.software?.(environment);
     const wanted: Record<string, Datatype> = {};
     for (const { field, via, type } of Object.values(wants)) wanted[field] ??= via ?? type;
-    const cores = Math.min(resources.cores ?? 1, scheduler.cores);
-    const {
-      outputs,
-      software = versions ?? {},
-      converters = [],
-      ...rest
-    } = await this.#inTime((signal) =>
+
+    const raw = await this.#withTimeLimit((signal) =>
       action.execute({
         inputs,
         wanted,
         ids,
         inputIds,
-        cores,
+        cores: Math.min(resources.cores ?? 1, semaphore.cores),
         gpus: resources.gpus ?? 0,
         environment,
-        scratch,
+        scratch: this.scratch,
         signal,
         processes,
         threads,
-        step,
+        runStep,
       }),
     );
-    const delivered = await this.#withCore(() => this.#deliver(outputs));
-    const byName = new Map([...this.#converters, ...converters].map((converter) => [converter.name, converter]));
-    return { ...rest, outputs: delivered, software, converters: [...byName.values()] };
+
+    const outputs = await this.#withCore(() => this.#deliverOutputs(raw.outputs));
+    const converters = [...this.#converters, ...(raw.converters ?? [])];
+    const byName = new Map(converters.map((converter) => [converter.name, converter]));
+    return { ...raw, outputs, software: raw.software ?? versions ?? {}, converters: [...byName.values()] };
   }
 
-  /** Gives up the files. With `keep`, the scratch stays under the job's name, and its folder is returned. */
+  /** Removes the files. With `keep`, the scratch stays under the job's name, and its folder is returned. */
   async end(keep: boolean): Promise<string | undefined> {
     for (const release of this.#releases.splice(0)) await release();
-    if (keep) return this.#services.area.keep(this.scratch, this.#order.name);
+    if (keep) return this.#services.area.keep(this.scratch, this.#request.name);
     await this.scratch.remove();
     return undefined;
   }
 
-  /** Ends the attempt after an error, and gives the error to throw: for the task's own failure, one with its log. */
+  /** Ends the attempt after an error, and returns the error to throw. A task's own failure keeps its files and log. */
   async fail(error: unknown): Promise<unknown> {
     const { signal } = this.#services;
-    if (signal.aborted || !(error instanceof FrameTreeError && error.code === "task")) {
+    const isTaskFailure = error instanceof FrameTreeError && error.code === "task";
+    if (signal.aborted || !isTaskFailure) {
       await this.end(false);
       return signal.aborted ? signal.reason : error;
     }
     const { scratch } = this;
-    const printed = (["stdout", "stderr"] as const).flatMap((stream) => {
-      const text = readTail(scratch.pathOf(stream), LOG_BYTES).trimEnd();
-      return text === "" ? [] : [`--- ${stream}\n${text}`];
-    });
+    const printed = readPrinted(scratch);
     const workDir = await this.end(true);
-    const moved = (text: string): string => (workDir ? text.replaceAll(`${scratch.base}.`, join(workDir, "/")) : text);
-    const own = error instanceof TaskError ? error : undefined;
-    const log = [...scratch.notes, ...printed, own?.log, workDir && `Its files are kept in ${workDir}`].filter(Boolean);
-    return new TaskError(moved(error.message), {
-      log: moved(log.join("\n")),
-      workDir: own?.workDir ?? workDir,
+    const withKeptPaths = (text: string): string =>
+      workDir ? text.replaceAll(`${scratch.base}.`, join(workDir, "/")) : text;
+    const original = error instanceof TaskError ? error : undefined;
+    const keptNote = workDir && `Its files are kept in ${workDir}`;
+    const log = [...scratch.notes, ...printed, original?.log, keptNote].filter(Boolean).join("\n");
+    return new TaskError(withKeptPaths(error.message), {
+      log: withKeptPaths(log),
+      workDir: original?.workDir ?? workDir,
       cause: error.cause,
     });
   }
 
-  /** A workflow has no core of its own, and so books one to read and convert files. */
+  /** A workflow holds no core of its own, so it books one to read and convert files. */
   #withCore<T>(work: () => Promise<T>): Promise<T> {
-    const { scheduler, signal } = this.#services;
-    return this.#order.action.steps ? scheduler.run({ priority: this.#order.priority, signal }, work) : work();
+    const { action, priority } = this.#request;
+    const { semaphore, signal } = this.#services;
+    return action.steps ? semaphore.run({ priority, signal }, work) : work();
   }
 
   /** Validates the input files, and converts them once for all the tasks that want the same. */
   #stageInputs(): Promise<Record<string, PortValue>> {
-    const { action, inputs, route } = this.#order;
-    return stageInputs(action, inputs, route, {
+    return stageInputs(this.#request, {
       scratch: this.scratch,
       convert: async (set, to, options) => {
-        const shared = await this.#services.conversions.get(set, to, options);
-        this.#releases.push(shared.release);
-        return this.#note(shared);
+        const { fileset, converters, release } = await this.#services.conversions.get(set, to, options);
+        this.#releases.push(release);
+        this.#converters.push(...converters);
+        return fileset;
       },
     });
   }
 
-  #deliver(outputs: Readonly<Record<string, unknown>>): Promise<Record<string, PortValue>> {
+  #deliverOutputs(outputs: Readonly<Record<string, unknown>>): Promise<Record<string, PortValue>> {
     const { scratch } = this;
     const { signal } = this.#services;
-    return deliverOutputs(this.#order.action.signature, outputs, this.#order.wants, {
+    return deliverOutputs(this.#request, outputs, {
       scratch,
-      convert: async (set, to, options) =>
-        this.#note(await convertLeniently(set, to, { outputDir: scratch.place(), options, signal })),
+      convert: async (set, to, options) => {
+        const outputDir = scratch.newPath();
+        const { fileset, converters } = await convertLeniently(set, to, { outputDir, options, signal });
+        this.#converters.push(...converters);
+        return fileset;
+      },
     });
   }
 
-  #note({ fileset, converters }: ConvertResult): ConvertResult["fileset"] {
-    this.#converters.push(...converters);
-    return fileset;
-  }
-
-  async #inTime<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { time } = this.#order.resources;
+  /** A workflow has no time limit of its own. Each of its steps has. */
+  async #withTimeLimit<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { time } = this.#request.resources;
     const outer = this.#services.signal;
     outer.throwIfAborted();
-    if (time === undefined || this.#order.action.steps) return work(outer);
+    if (time === undefined || this.#request.action.steps) return work(outer);
     const limit = new AbortController();
     const onAbort = (): void => limit.abort(outer.reason);
-    const onTime = (): void => limit.abort(new TaskError(`The task was stopped at its time limit of ${time}.`));
-    const timer = setTimeout(onTime, Math.min(parseSeconds(time) * 1000, LONGEST_TIMER));
+    const onTimeout = (): void => limit.abort(new TaskError(`The task was stopped at its time limit of ${time}.`));
+    const timer = setTimeout(onTimeout, Math.min(parseSeconds(time) * 1000, LONGEST_TIMER));
     outer.addEventListener("abort", onAbort);
     try {
       return await work(limit.signal);

@@ -1,76 +1,70 @@
 import type { Semaphore } from "@frametree/base";
 import { TaskError } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
-import type { Step } from "../action.ts";
-import { Cache, type Held } from "../cache/cache.ts";
+import type { CacheHold, TransferMode } from "../cache/cache.ts";
+import { Cache } from "../cache/cache.ts";
 import { cacheFolder } from "../cache/folders.ts";
-import { parseMegabytes } from "../details.ts";
-import { Threads } from "../function/threads.ts";
-import { Processes } from "../processes/processes.ts";
-import { Attempt, type Order, type Product, type Services } from "./attempt.ts";
-import { Conversions } from "./conversions.ts";
-import { parseInputs } from "./inputs.ts";
-import { movablePaths } from "./outputs.ts";
-import type { RunnerOptions } from "./runner.ts";
-import { WorkArea } from "./scratch.ts";
+import type { StepRequest, TaskResult } from "../model/action.ts";
+import { parseMegabytes } from "../model/details.ts";
+import { parseInputs } from "../model/parse-inputs.ts";
+import type { ResolvedRequest } from "../model/request.ts";
+import { ProcessPool } from "../processes/process-pool.ts";
+import { Conversions } from "../staging/conversions.ts";
+import { movablePaths } from "../staging/movable.ts";
+import { WorkArea } from "../staging/work-area.ts";
+import { Attempt, type Services } from "./attempt.ts";
+import type { RunnerOptions } from "./options.ts";
+import { ThreadPool } from "./threads.ts";
 
-/** What one request has in the cache, through all its steps. */
-export interface Holdings {
-  readonly held: Held[];
+/** What one request holds in the cache, through all its steps. */
+export interface CacheUse {
+  readonly holds: CacheHold[];
   /** The results are wanted only until the request has succeeded. */
   readonly isTemporary: boolean;
 }
 
-/** Carries out orders: with retries, through the cache, and step by step. */
+/** An attempt that succeeded. The files of its result last until it is ended. */
+interface Success {
+  readonly attempt: Attempt;
+  readonly result: TaskResult;
+}
+
+/** Carries out requests: with retries, through the cache, and step by step. */
 export class Engine {
-  readonly services: Services;
+  readonly #services: Services;
   readonly #options: RunnerOptions;
-  /** The results being made, by key, so that equal orders run once. */
-  readonly #making = new Map<string, Promise<unknown>>();
+  /** The keys whose results are being found or made, so that equal requests run once. */
+  readonly #inProgress = new Map<string, Promise<unknown>>();
   readonly #progress = { finished: 0, total: 0, running: 0, failed: 0 };
   #cache: Cache | undefined;
 
-  constructor(options: RunnerOptions, scheduler: Semaphore, signal: AbortSignal) {
+  constructor(options: RunnerOptions, semaphore: Semaphore, signal: AbortSignal) {
     const area = new WorkArea(options.workDir);
     const conversions = new Conversions(area, signal);
     this.#options = options;
-    this.services = { area, conversions, processes: new Processes(), threads: new Threads(), scheduler, signal };
+    this.#services = { area, conversions, processes: new ProcessPool(), threads: new ThreadPool(), semaphore, signal };
   }
 
-  /** Tries an order as often as its task allows. The attempt that succeeded holds its outputs until it is ended. */
-  perform(given: Order, holdings: Holdings): Promise<{ attempt: Attempt; product: Product }> {
-    const order = { ...given, resources: { ...given.resources, ...this.#options.resources } };
-    const { action, resources, priority } = order;
-    const { scheduler, signal, area } = this.services;
-    const step = (request: Step): Promise<Product> => this.#step(order, request, holdings);
-    const tryOften = async (): Promise<{ attempt: Attempt; product: Product }> => {
-      for (let retries = action.details.retries ?? 0; ; retries--) {
-        const attempt = new Attempt(order, this.services);
-        try {
-          const product = await attempt.run(step);
-          await area.forget(order.name);
-          return { attempt, product };
-        } catch (error) {
-          if (retries === 0 || !(error instanceof TaskError)) throw await attempt.fail(error);
-          await attempt.end(false);
-        }
-      }
-    };
+  /** Runs a request once its cores and memory are free. Only the steps of a workflow go through the cache. */
+  runUncached(given: ResolvedRequest, cacheUse: CacheUse): Promise<Success> {
+    const request = { ...given, resources: { ...given.resources, ...this.#options.resources } };
+    const { action, resources, priority } = request;
+    const { semaphore, signal } = this.#services;
     // A workflow holds no cores while it waits for its steps, or they could never start.
-    if (action.steps) return tryOften();
+    if (action.steps) return this.#runWithRetries(request, cacheUse);
     const memory = resources.memory === undefined ? 0 : parseMegabytes(resources.memory);
-    return scheduler.run({ cores: resources.cores, memory, priority, signal }, () => {
+    return semaphore.run({ cores: resources.cores, memory, priority, signal }, () => {
       this.#count("running", 1);
-      return tryOften().finally(() => this.#count("running", -1));
+      return this.#runWithRetries(request, cacheUse).finally(() => this.#count("running", -1));
     });
   }
 
-  /** The result of an order, from the cache if it is there. Its files lie in the cache either way. */
-  async cached(order: Order, holdings: Holdings): Promise<Product> {
-    if (order.action.steps) return this.#make(undefined, order, holdings);
+  /** The result of a request, from the cache if it is there. Either way, its files are then in the cache. */
+  async runCached(request: ResolvedRequest, cacheUse: CacheUse): Promise<TaskResult> {
+    if (request.action.steps) return this.#runAndStore(undefined, request, cacheUse);
     this.#count("total", 1);
     try {
-      return await this.#findOrMake(order, holdings);
+      return await this.#findOrRun(request, cacheUse);
     } catch (error) {
       this.#progress.failed++;
       throw error;
@@ -79,29 +73,26 @@ export class Engine {
     }
   }
 
-  async release({ held }: Holdings, drop: boolean): Promise<void> {
-    await this.#cache?.release(held, drop);
+  /** Releases what a request holds in the cache. With `remove`, those results are removed too. */
+  async release({ holds }: CacheUse, remove: boolean): Promise<void> {
+    await this.#cache?.release(holds, remove);
   }
 
   /** The paths among an attempt's outputs that may be moved rather than copied. */
-  movable(attempt: Attempt, product: Product): Set<string> {
-    return movablePaths(product.outputs, (path) => !this.#options.keepWork && attempt.scratch.holds(path));
+  findMovable({ attempt, result }: Success): Set<string> {
+    return movablePaths(result.outputs, (path) => !this.#options.keepWork && attempt.scratch.contains(path));
   }
 
   async close(): Promise<void> {
-    const { processes, threads, area } = this.services;
+    const { processes, threads, area } = this.#services;
     processes.close();
     await Promise.all([threads.close(), area.close()]);
   }
 
-  get #theCache(): Cache {
-    const { area, signal } = this.services;
-    this.#cache ??= new Cache(
-      cacheFolder(this.#options),
-      this.#options.readOnlyCaches ?? [],
-      (path) => area.holds(path),
-      signal,
-    );
+  #openCache(): Cache {
+    const { area, signal } = this.#services;
+    const { readOnlyCaches = [] } = this.#options;
+    this.#cache ??= new Cache(cacheFolder(this.#options), readOnlyCaches, (path) => area.contains(path), signal);
     return this.#cache;
   }
 
@@ -110,51 +101,67 @@ export class Engine {
     this.#options.onProgress?.({ ...this.#progress });
   }
 
-  async #findOrMake(order: Order, holdings: Holdings): Promise<Product> {
-    const key = await this.#theCache.keys.keyOf(order, holdings.isTemporary);
-    if (key === undefined) return this.#make(undefined, order, holdings);
-    while (this.#making.has(key)) await this.#making.get(key);
-    const findOrMake = async (): Promise<Product> => {
-      this.services.signal.throwIfAborted();
-      const found = order.force ? undefined : await this.#theCache.find(key, order.wants, holdings.held);
-      return found ?? this.#make(key, order, holdings);
-    };
-    const making = findOrMake();
-    const done = (): boolean => this.#making.delete(key);
-    this.#making.set(key, making.then(done, done));
-    return making;
-  }
-
-  async #make(key: string | undefined, order: Order, holdings: Holdings): Promise<Product> {
-    const { attempt, product } = await this.perform(order, holdings);
-    try {
-      const movable = this.movable(attempt, product);
-      const modeOf = ({ paths }: FileSet): "move" | "copy" | undefined => {
-        if (paths.every((path) => movable.has(path))) return "move";
-        // A workflow passes on what its steps have stored. A task's record needs files of its own.
-        return order.action.steps && !paths.some((path) => this.services.area.holds(path)) ? undefined : "copy";
-      };
-      return await this.#theCache.store(key, product, modeOf, holdings.held);
-    } finally {
-      await attempt.end(this.#options.keepWork ?? false);
+  async #runWithRetries(request: ResolvedRequest, cacheUse: CacheUse): Promise<Success> {
+    const runStep = (step: StepRequest): Promise<TaskResult> => this.#runStep(request, step, cacheUse);
+    let retriesLeft = request.action.details.retries ?? 0;
+    while (true) {
+      const attempt = new Attempt(request, this.#services);
+      try {
+        const result = await attempt.run(runStep);
+        await this.#services.area.forget(request.name);
+        return { attempt, result };
+      } catch (error) {
+        if (retriesLeft === 0 || !(error instanceof TaskError)) throw await attempt.fail(error);
+        await attempt.end(false);
+        retriesLeft--;
+      }
     }
   }
 
-  async #step(
-    parent: Order,
-    { action, name, inputs, wants, inputIds, resources }: Step,
-    holdings: Holdings,
-  ): Promise<Product> {
-    const order: Order = {
+  async #findOrRun(request: ResolvedRequest, cacheUse: CacheUse): Promise<TaskResult> {
+    const cache = this.#openCache();
+    const key = await cache.keys.compute(request, cacheUse.isTemporary);
+    if (key === undefined) return this.#runAndStore(undefined, request, cacheUse);
+    while (this.#inProgress.has(key)) await this.#inProgress.get(key);
+    const findOrRun = async (): Promise<TaskResult> => {
+      this.#services.signal.throwIfAborted();
+      const found = request.force ? undefined : await cache.find(key, request.wants, cacheUse.holds);
+      return found ?? this.#runAndStore(key, request, cacheUse);
+    };
+    const result = findOrRun();
+    const onSettled = (): boolean => this.#inProgress.delete(key);
+    this.#inProgress.set(key, result.then(onSettled, onSettled));
+    return result;
+  }
+
+  async #runAndStore(key: string | undefined, request: ResolvedRequest, cacheUse: CacheUse): Promise<TaskResult> {
+    const success = await this.runUncached(request, cacheUse);
+    try {
+      const movable = this.findMovable(success);
+      const chooseMode = ({ paths }: FileSet): TransferMode => {
+        if (paths.every((path) => movable.has(path))) return "move";
+        // A workflow passes on what its steps have stored. The record of any other task needs files of its own.
+        if (!request.action.steps) return "copy";
+        return paths.some((path) => this.#services.area.contains(path)) ? "copy" : undefined;
+      };
+      return await this.#openCache().store(key, success.result, chooseMode, cacheUse.holds);
+    } finally {
+      await success.attempt.end(this.#options.keepWork ?? false);
+    }
+  }
+
+  async #runStep(parent: ResolvedRequest, step: StepRequest, cacheUse: CacheUse): Promise<TaskResult> {
+    const { action, wants, inputIds } = step;
+    const request: ResolvedRequest = {
       ...parent,
       action,
-      inputs: parseInputs(action, inputs),
-      route: {},
+      inputs: parseInputs(action, step.inputs),
+      conversions: {},
       wants,
       inputIds,
-      resources: { ...action.details.resources, ...resources },
-      name: parent.name && `${parent.name}/${name}`,
+      resources: { ...action.details.resources, ...step.resources },
+      name: parent.name && `${parent.name}/${step.name}`,
     };
-    return this.cached(order, holdings);
+    return this.runCached(request, cacheUse);
   }
 }

@@ -1,19 +1,17 @@
 import { setMaxListeners } from "node:events";
 import { availableParallelism, totalmem } from "node:os";
-import { Semaphore } from "@frametree/base";
+import { mapValues, Semaphore } from "@frametree/base";
 import type { ConverterOptions, Datatype } from "@frametree/formats";
-import type { Action, Ids } from "../action.ts";
-import { parseMegabytes, type Resources } from "../details.ts";
-import { checkEnvironment, type Environment } from "../environments/environment.ts";
-import { mapValues } from "../ports.ts";
-import { portNamed } from "../values.ts";
-import type { RunOptions } from "./alone.ts";
-import type { Attempt, Order, Product } from "./attempt.ts";
-import { Engine, type Holdings } from "./engine.ts";
-import { parseInputs } from "./inputs.ts";
-import type { Want } from "./outputs.ts";
-
-export type RunnerOptions = Omit<RunOptions, "outputDir" | "force" | "environment">;
+import { checkEnvironment } from "../environments/recipe.ts";
+import type { Action, Ids, OutputRequest, TaskResult } from "../model/action.ts";
+import { parseMegabytes, type Resources } from "../model/details.ts";
+import type { Environment } from "../model/environment.ts";
+import { parseInputs } from "../model/parse-inputs.ts";
+import type { ResolvedRequest } from "../model/request.ts";
+import { portNamed } from "../model/values.ts";
+import type { Attempt } from "./attempt.ts";
+import { type CacheUse, Engine } from "./engine.ts";
+import type { RunnerOptions } from "./options.ts";
 
 type ByField<T> = Readonly<Record<string, T>>;
 
@@ -22,7 +20,7 @@ export interface RunRequest {
   readonly inputs: ByField<unknown>;
   /** The outputs wanted, and the datatype to deliver each in. The default is all, with just the end of printed text. */
   readonly outputs?: ByField<Datatype>;
-  /** A datatype to pass through on the way. */
+  /** By field, a datatype to convert to first. */
   readonly inputVia?: ByField<Datatype> | undefined;
   readonly outputVia?: ByField<Datatype> | undefined;
   readonly converterOptions?: {
@@ -34,18 +32,18 @@ export interface RunRequest {
   readonly inputIds?: ByField<readonly Ids[]> | undefined;
   /** A stable name, such as `bet/s1/v1`, for the folder that is kept after a failure until the job succeeds. */
   readonly name?: string | undefined;
-  /** Takes the place of what the task states, key by key. */
+  /** Overrides what the task states, key by key. */
   readonly resources?: Resources | undefined;
-  /** Goes over the environment of the task, or of each command of a workflow, key by key. */
+  /** Overrides the environment of the task, or of each command of a workflow, key by key. */
   readonly environment?: Environment | undefined;
   readonly priority?: number | undefined;
-  /** Leaves the result in the cache for good. Otherwise only a workflow's steps are cached, and only until it succeeds. */
+  /** Leaves the result in the cache permanently. Otherwise only a workflow's steps are cached, and only until it succeeds. */
   readonly cache?: boolean | undefined;
   /** Runs the task, and every step of it, whatever the cache holds. */
   readonly force?: boolean | undefined;
 }
 
-export interface RunResult extends Product {
+export interface RunResult extends TaskResult {
   /** Whether a member of an output is this run's scratch, which may be moved rather than copied. */
   owns(path: string): boolean;
 }
@@ -64,10 +62,8 @@ interface Runnable {
   readonly action: Action;
 }
 
-function wantsOf(
-  { action: { signature } }: Runnable,
-  { outputs, outputVia, converterOptions }: RunRequest,
-): ByField<Want> {
+function requestedOutputs({ signature }: Action, request: RunRequest): ByField<OutputRequest> {
+  const { outputs, outputVia, converterOptions } = request;
   if (!outputs) return mapValues(signature.outputs, ({ type }, field) => ({ field, type, isTail: true }));
   return mapValues(outputs, (type, field) => {
     portNamed(signature, "outputs", field);
@@ -75,14 +71,14 @@ function wantsOf(
   });
 }
 
-function orderOf({ action }: Runnable, request: RunRequest): Order {
+function resolveRequest({ action }: Runnable, request: RunRequest): ResolvedRequest {
   const { inputVia, converterOptions, environment } = request;
   if (environment) checkEnvironment({ action }, environment);
   return {
     action,
     inputs: parseInputs(action, request.inputs, inputVia),
-    route: { via: inputVia, options: converterOptions?.inputs },
-    wants: wantsOf({ action }, request),
+    conversions: { via: inputVia, options: converterOptions?.inputs },
+    wants: requestedOutputs(action, request),
     ids: request.ids ?? {},
     inputIds: request.inputIds ?? {},
     resources: { ...action.details.resources, ...request.resources },
@@ -107,7 +103,7 @@ export function availableMegabytes(): number {
  */
 export class Runner {
   readonly #options: RunnerOptions;
-  readonly #scheduler: Semaphore;
+  readonly #semaphore: Semaphore;
   readonly #stop = new AbortController();
   readonly #onAbort = (): void => this.#stop.abort(this.#options.signal?.reason);
   /** For each run that is under way or still open, a promise that resolves when it has been closed. */
@@ -118,7 +114,7 @@ export class Runner {
   constructor(options: RunnerOptions = {}) {
     const { jobs = availableParallelism(), memory, signal } = options;
     this.#options = options;
-    this.#scheduler = new Semaphore({
+    this.#semaphore = new Semaphore({
       cores: jobs,
       memory: memory === undefined ? availableMegabytes() : parseMegabytes(memory),
     });
@@ -133,11 +129,11 @@ export class Runner {
    */
   async start(task: Runnable, request: RunRequest): Promise<OpenRun> {
     this.#stop.signal.throwIfAborted();
-    const order = orderOf(task, request);
-    this.#engine ??= new Engine(this.#options, this.#scheduler, this.#stop.signal);
+    const resolved = resolveRequest(task, request);
+    this.#engine ??= new Engine(this.#options, this.#semaphore, this.#stop.signal);
     const engine = this.#engine;
     const { keepWork = false } = this.#options;
-    const holdings: Holdings = { held: [], isTemporary: !request.cache };
+    const cacheUse: CacheUse = { holds: [], isTemporary: !request.cache };
     const markClosed = this.#markOpen();
     let attempt: Attempt | undefined;
 
@@ -145,9 +141,9 @@ export class Runner {
       let removesSteps = false;
       try {
         await attempt?.end(keepWork);
-        removesSteps = hasSucceeded && holdings.isTemporary && !keepWork;
+        removesSteps = hasSucceeded && cacheUse.isTemporary && !keepWork;
       } finally {
-        await engine.release(holdings, removesSteps).finally(markClosed);
+        await engine.release(cacheUse, removesSteps).finally(markClosed);
       }
     };
     let closing: Promise<void> | undefined;
@@ -157,11 +153,11 @@ export class Runner {
     };
 
     try {
-      if (request.cache) return { ...(await engine.cached(order, holdings)), owns: () => false, close };
-      const performed = await engine.perform(order, holdings);
-      attempt = performed.attempt;
-      const movable = engine.movable(attempt, performed.product);
-      return { ...performed.product, owns: (path) => movable.has(path), close };
+      if (request.cache) return { ...(await engine.runCached(resolved, cacheUse)), owns: () => false, close };
+      const success = await engine.runUncached(resolved, cacheUse);
+      attempt = success.attempt;
+      const movable = engine.findMovable(success);
+      return { ...success.result, owns: (path) => movable.has(path), close };
     } catch (error) {
       await cleanUp(false);
       throw error;

@@ -1,4 +1,4 @@
-import { isRecord, UsageError, withErrorContext } from "@frametree/base";
+import { isRecord, mapValues, UsageError, withErrorContext } from "@frametree/base";
 import {
   type Datatype,
   datatypeNamed,
@@ -9,14 +9,17 @@ import {
   type ValueOf,
 } from "@frametree/formats";
 import * as z from "zod";
-import { plain } from "../function/call.ts";
-import { originOf } from "../function/origin.ts";
-import { type DatatypeOf, type ListOf, mapValues, type Omissible, type Ports, portsOf, type Shaped } from "../ports.ts";
-import type { Range } from "../sweep.ts";
-import { Task } from "../task.ts";
+import { captureOrigin } from "../function/origin.ts";
+import type { DatatypeOf, Omissible, Shaped } from "../model/port-types.ts";
+import type { DatatypeLookup } from "../model/ports.ts";
+import { type ListOf, type Ports, parsePorts } from "../model/ports.ts";
+import type { Range } from "../model/sweep.ts";
+import { toPaths } from "../model/values.ts";
+import { type Credits, creditsShape, type Wiring, wiringSchema } from "../model/workflow-spec.ts";
+import { Task } from "../run/task.ts";
 import { canonicalWiring } from "./parameters.ts";
-import { placeInCode } from "./plan.ts";
-import { type Credits, creditsShape, type StepDefinition, type Wiring, wiringSchema } from "./spec.ts";
+import type { StepDefinition } from "./parts.ts";
+import { describePartInCode } from "./plan.ts";
 import { WorkflowAction } from "./workflow.ts";
 
 /** A value that a workflow will have when it runs: one of its inputs, or an output of a step. */
@@ -70,26 +73,26 @@ type OneItem<D> =
   | Constant<D>
   | (D extends FieldType<(infer V extends string | number | boolean)[]> ? Wire<FieldType<V>, true> : never);
 type Several<D> = ListWire<D> | readonly Wire<Like<D>>[] | readonly Constant<D>[];
-type Feed<P, D = DatatypeOf<P>> =
+type StepInput<P, D = DatatypeOf<P>> =
   IsList<P> extends true
     ? Several<D> | Wire<Like<D>, false>
     : OneItem<D> | Each<Several<D> | (number extends Constant<D> ? Range : never)>;
 
-/** `undefined` passes only so that the outputs of an untyped task can be used. It is refused when it is given. */
-type Feeds<I extends Ports> = string extends keyof I
+/** `undefined` is allowed only so that the outputs of an untyped task can be used. It is refused when it is given. */
+type StepInputs<I extends Ports> = string extends keyof I
   ? Readonly<Record<string, unknown>>
-  : { readonly [K in Exclude<keyof I, Omissible<I>>]: Feed<I[K]> | undefined } & {
-      readonly [K in Omissible<I>]?: Feed<I[K]>;
+  : { readonly [K in Exclude<keyof I, Omissible<I>>]: StepInput<I[K]> | undefined } & {
+      readonly [K in Omissible<I>]?: StepInput<I[K]>;
     };
 
 /** How a step pairs and combines its splits, and what it needs to run. */
 export type StepOptions = Pick<Wiring, "pairs" | "combine" | "resources">;
 
-/** Adds a step to a workflow, and gives its outputs. With `combine` they are lists. */
+/** Adds a step to a workflow, and returns its outputs. With `combine` they are lists. */
 export type AddStep = <I extends Ports, O extends Ports, const Options extends StepOptions = Record<never, never>>(
   name: string,
   task: Task<I, O>,
-  inputs: Feeds<NoInfer<I>>,
+  inputs: StepInputs<NoInfer<I>>,
   options?: Options,
 ) => Wires<O, Options extends { readonly combine: true | readonly string[] } ? true : false>;
 
@@ -119,22 +122,30 @@ const optionsSchema = z.lazy(() =>
   }),
 );
 
-/** Sorts what a step is fed into the keys that a YAML step has. */
-function wiringOf(feeds: Readonly<Record<string, unknown>>, options: StepOptions): Wiring {
+/** Sorts what a step is given into the keys that a YAML step has. */
+function buildWiring(given: Readonly<Record<string, unknown>>, options: StepOptions): Wiring {
   const inputs: Record<string, unknown> = {};
   const parameters: Record<string, unknown> = {};
   const sweep: Record<string, unknown> = {};
   const split: string[] = [];
-  for (const [field, feed] of Object.entries(feeds)) {
-    if (feed === undefined)
+  for (const [field, argument] of Object.entries(given)) {
+    if (argument === undefined) {
       throw new UsageError(`The input "${field}" is undefined; check the name of the output that it is wired to.`);
-    const value = feed instanceof Each ? feed.over : feed;
-    const wires = [value].flat().filter((item) => item instanceof Wire);
-    if (wires.length === 0) (feed instanceof Each ? sweep : parameters)[field] = plain(value);
-    else if (wires.length < [value].flat().length)
+    }
+    const isEach = argument instanceof Each;
+    const value = isEach ? argument.over : argument;
+    const items = [value].flat();
+    const sources = items.filter((item) => item instanceof Wire).map(({ source }) => source);
+    if (sources.length === 0) {
+      if (isEach) sweep[field] = toPaths(value);
+      else parameters[field] = toPaths(value);
+      continue;
+    }
+    if (sources.length < items.length) {
       throw new UsageError(`The input "${field}" mixes wires and values; give only one kind.`);
-    else inputs[field] = Array.isArray(value) ? wires.map(({ source }) => source) : wires[0]?.source;
-    if (wires.length > 0 && feed instanceof Each) split.push(field);
+    }
+    inputs[field] = Array.isArray(value) ? sources : sources[0];
+    if (isEach) split.push(field);
   }
   const parts = Object.entries({ inputs, parameters, split, sweep }).filter(([, part]) => Object.keys(part).length > 0);
   return parseWith(wiringSchema, { ...Object.fromEntries(parts), ...options }, "Its options");
@@ -156,41 +167,37 @@ export function defineWorkflow<const I extends Ports, O extends Readonly<Record<
   options: WorkflowDefinition<I, O>,
 ): Task<I, { readonly [K in keyof O]: PortOfWire<O[K]> }> {
   const { inputs: _inputs, steps: _steps, ...credits } = parseWith(optionsSchema, options, "The workflow");
-  const { folder } = originOf(defineWorkflow);
-  const inputs = portsOf(options.inputs, folder);
+  const { folder } = captureOrigin(defineWorkflow);
+  const inputs = parsePorts(options.inputs, folder);
   const steps: Record<string, StepDefinition> = {};
   const step = (
     name: string,
     task: unknown,
-    feeds: Readonly<Record<string, unknown>>,
+    given: Readonly<Record<string, unknown>>,
     stepOptions: StepOptions = {},
   ): object =>
-    withErrorContext(placeInCode(["steps", name]), () => {
+    withErrorContext(describePartInCode(["steps", name]), () => {
       if (Object.hasOwn(steps, name)) throw new UsageError("There are two of that name; rename one.");
-      if (!(task instanceof Task))
+      if (!(task instanceof Task)) {
         throw new UsageError("It has no task; give one made by defineTask, shell or defineWorkflow.");
-      steps[name] = {
-        ...canonicalWiring(wiringOf(feeds, stepOptions), task.action, () => folder),
-        action: task.action,
-      };
+      }
+      const wiring = canonicalWiring(buildWiring(given, stepOptions), task.action, () => folder);
+      steps[name] = { ...wiring, action: task.action };
       return mapValues(task.signature.outputs, (_, field) => new Wire(`${name}.${field}`));
     });
   // The wires are made from the same ports as their types.
   const untyped: { steps(inputs: object, step: unknown): Readonly<Record<string, unknown>> | undefined } = options;
+  const inputWires = mapValues(inputs, (_, name) => new Wire(name));
+  const outputWires = untyped.steps(inputWires, step) ?? {};
   const known = new Map<string, Datatype>();
-  const outputs = mapValues(
-    untyped.steps(
-      mapValues(inputs, (_, name) => new Wire(name)),
-      step,
-    ) ?? {},
-    (wire, name) => {
-      if (!(wire instanceof Wire))
-        throw new UsageError(`${placeInCode(["outputs", name])} is not a wire; return an output of a step.`);
-      if (wire.type) known.set(wire.type.name, wire.type);
-      return { from: wire.source, ...(wire.type && { type: wire.type.name }) };
-    },
-  );
-  return new Task(
-    new WorkflowAction({ credits, inputs, steps, outputs }, (name) => known.get(name) ?? datatypeNamed(name)),
-  );
+  const outputs = mapValues(outputWires, (wire, name) => {
+    if (!(wire instanceof Wire)) {
+      throw new UsageError(`${describePartInCode(["outputs", name])} is not a wire; return an output of a step.`);
+    }
+    if (!wire.type) return { from: wire.source };
+    known.set(wire.type.name, wire.type);
+    return { from: wire.source, type: wire.type.name };
+  });
+  const lookup: DatatypeLookup = (name) => known.get(name) ?? datatypeNamed(name);
+  return new Task(new WorkflowAction({ credits, inputs, steps, outputs }, lookup));
 }

@@ -1,15 +1,15 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { JsonValue } from "@frametree/base";
+import { mapValues } from "@frametree/base";
 import { checksumOfFile, digestOfFiles, type Format, filesOf, membersOf } from "@frametree/formats";
-import type { Action } from "../action.ts";
-import { mapValues } from "../ports.ts";
-import { sweptValues } from "../sweep.ts";
-import { checkParameter, portNamed } from "../values.ts";
-import type { Wiring } from "./spec.ts";
+import type { Action } from "../model/action.ts";
+import { sweptValues } from "../model/sweep.ts";
+import { checkParameter, portNamed } from "../model/values.ts";
+import type { Wiring } from "../model/workflow-spec.ts";
 
 /** A step's wiring with each path among its parameters and swept values changed. */
-export function withPaths<W extends Wiring>(
+export function mapPaths<W extends Wiring>(
   wiring: W,
   { signature }: Action,
   change: (path: string, format: Format) => string,
@@ -17,11 +17,8 @@ export function withPaths<W extends Wiring>(
   const changed = (value: JsonValue, field: string): JsonValue => {
     const { type } = portNamed(signature, "inputs", field);
     if (type.kind === "field") return value;
-    return Array.isArray(value)
-      ? value.map((item) => changed(item, field))
-      : typeof value === "string" && value !== ""
-        ? change(value, type)
-        : value;
+    if (Array.isArray(value)) return value.map((item) => changed(item, field));
+    return typeof value === "string" && value !== "" ? change(value, type) : value;
   };
   const { parameters, sweep } = wiring;
   return {
@@ -35,9 +32,9 @@ export function withPaths<W extends Wiring>(
   };
 }
 
-/** A step's wiring with its values checked and made canonical. Each path starts from the folder that `folderOf` gives. */
+/** A step's wiring with its values checked and made canonical. Each path starts from the folder that `folderOf` returns. */
 export function canonicalWiring(written: Wiring, action: Action, folderOf: (path: string) => string): Wiring {
-  const wiring = withPaths(written, action, (path) => resolve(folderOf(path), path));
+  const wiring = mapPaths(written, action, (path) => resolve(folderOf(path), path));
   const { parameters, sweep } = wiring;
   const swept = sweptValues(action, sweep, "");
   return {

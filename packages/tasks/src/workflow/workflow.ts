@@ -1,39 +1,37 @@
 import { existsSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { addErrorContext, canonicalJson, checksumOfText, isFile, listed, UsageError } from "@frametree/base";
+import {
+  canonicalJson,
+  checksumOfText,
+  isFile,
+  listed,
+  mapValues,
+  orNothing,
+  UsageError,
+  withErrorContext,
+} from "@frametree/base";
 import { declarationsOf, type Format } from "@frametree/formats";
-import type { Action, Job, Outcome } from "../action.ts";
-import type { TaskDeclaration, WorkflowDeclaration } from "../declaration.ts";
-import { parseMegabytes, type Resources, type TaskDetails } from "../details.ts";
-import type { Environment } from "../environments/environment.ts";
-import type { Graph } from "../graph.ts";
-import { savedPath } from "../paths.ts";
-import { type Lookup, mapValues, recipeOfPorts, type Signature, savePorts } from "../ports.ts";
+import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import type { TaskDeclaration, WorkflowDeclaration } from "../model/declaration.ts";
+import { parseMegabytes, type Resources, type TaskDetails } from "../model/details.ts";
+import type { Environment } from "../model/environment.ts";
+import type { Graph } from "../model/graph.ts";
+import { type DatatypeLookup, recipeOfPorts, type Signature, savePorts } from "../model/ports.ts";
+import { savedPath } from "../model/saved-paths.ts";
 import { executeWorkflow } from "./execute.ts";
-import { digestFileParameter, withPaths } from "./parameters.ts";
-import { type PlaceOf, type Plan, type PlannedStep, placeInCode, planOf, type Source } from "./plan.ts";
-import type { StepDefinition, WorkflowParts } from "./spec.ts";
+import { workflowGraph } from "./graph.ts";
+import { digestFileParameter, mapPaths } from "./parameters.ts";
+import type { StepDefinition, WorkflowParts } from "./parts.ts";
+import { type DescribePart, describePartInCode, type PlannedStep, planWorkflow, type WorkflowPlan } from "./plan.ts";
 
-/** The most that any one step needs, for a cluster to grant. */
-function mostOf(steps: readonly PlannedStep[]): Resources | undefined {
+/** The most that any one step needs, which is what a cluster is asked for. */
+function peakResources(steps: readonly PlannedStep[]): Resources | undefined {
   const all = steps.map(({ action, resources }) => ({ ...action.details.resources, ...resources }));
-  const highest = <T>(values: (T | undefined)[], size: (value: T) => number): T | undefined =>
-    values.filter((value) => value !== undefined).sort((a, b) => size(b) - size(a))[0];
-  const cores = highest(
-    all.map((one) => one.cores),
-    Number,
-  );
-  const memory = highest(
-    all.map((one) => one.memory),
-    parseMegabytes,
-  );
-  const gpus = highest(
-    all.map((one) => one.gpus),
-    Number,
-  );
-  return cores || memory || gpus
-    ? { ...(cores && { cores }), ...(memory && { memory }), ...(gpus && { gpus }) }
-    : undefined;
+  const cores = Math.max(0, ...all.map((one) => one.cores ?? 0));
+  const gpus = Math.max(0, ...all.map((one) => one.gpus ?? 0));
+  const memories = all.map((one) => one.memory).filter((memory) => memory !== undefined);
+  const [memory] = memories.sort((a, b) => parseMegabytes(b) - parseMegabytes(a));
+  return orNothing({ ...(cores > 0 && { cores }), ...(memory && { memory }), ...(gpus > 0 && { gpus }) });
 }
 
 /** A step with its task's file defaults among its parameters, so that they count by content too. */
@@ -52,23 +50,23 @@ export class WorkflowAction implements Action {
   readonly details: TaskDetails;
   readonly steps: Readonly<Record<string, Action>>;
   readonly #definition: WorkflowParts;
-  readonly #lookup: Lookup;
-  readonly #plan: Plan;
-  /** The saved digest of each file among the parameters, which stands where the file is not on this machine. */
-  readonly #saved: ReadonlyMap<string, string>;
+  readonly #lookup: DatatypeLookup;
+  readonly #plan: WorkflowPlan;
+  /** The saved digest of each file among the parameters, which is used if the file is not on this machine. */
+  readonly #savedDigests: ReadonlyMap<string, string>;
 
   constructor(
     definition: WorkflowParts,
-    lookup: Lookup,
-    options: { placeOf?: PlaceOf; saved?: ReadonlyMap<string, string> } = {},
+    lookup: DatatypeLookup,
+    options: { describePart?: DescribePart; saved?: ReadonlyMap<string, string> } = {},
   ) {
     this.#definition = definition;
     this.#lookup = lookup;
-    this.#saved = options.saved ?? new Map();
-    this.#plan = planOf(definition, lookup, options.placeOf ?? placeInCode);
+    this.#savedDigests = options.saved ?? new Map();
+    this.#plan = planWorkflow(definition, lookup, options.describePart ?? describePartInCode);
     this.steps = mapValues(definition.steps, ({ action }) => action);
     this.signature = { inputs: definition.inputs, outputs: mapValues(this.#plan.outputs, ({ port }) => port) };
-    const resources = mostOf(this.#plan.steps);
+    const resources = peakResources(this.#plan.steps);
     this.details = { ...definition.credits, ...(resources && { resources }) };
   }
 
@@ -80,7 +78,7 @@ export class WorkflowAction implements Action {
     const { credits, inputs, outputs } = this.#definition;
     const steps: WorkflowDeclaration["steps"] = {};
     for (const [name, { action, ...wiring }] of Object.entries(this.#definition.steps)) {
-      steps[name] = { task: await action.declare(root), ...withPaths(wiring, action, (path) => savedPath(path, root)) };
+      steps[name] = { task: await action.declare(root), ...mapPaths(wiring, action, (path) => savedPath(path, root)) };
     }
     const signatures = [this.signature, ...Object.values(this.steps).map(({ signature }) => signature)];
     const ports = signatures.flatMap((signature) => [
@@ -88,7 +86,7 @@ export class WorkflowAction implements Action {
       ...Object.values(signature.outputs),
     ]);
     const formats = new Map(ports.flatMap(({ type }) => declarationsOf(type)).map((format) => [format.name, format]));
-    const digests = [...(await this.#digests())].map(([path, digest]) => [savedPath(path, root), digest]);
+    const digests = [...(await this.#readDigests())].map(([path, digest]) => [savedPath(path, root), digest]);
     return {
       kind: "workflow",
       ...credits,
@@ -101,14 +99,14 @@ export class WorkflowAction implements Action {
   }
 
   async fingerprint(): Promise<string> {
-    const digests = await this.#digests();
+    const digests = await this.#readDigests();
     const steps: Record<string, unknown> = {};
     for (const [name, step] of Object.entries(this.#definition.steps)) {
       const { action, resources: _, ...wiring } = withFileDefaults(step);
       // The order of a sweep's keys is that of its results.
       steps[name] = [
         await action.fingerprint(),
-        withPaths(wiring, action, (path) => `${basename(path)} ${digests.get(path)}`),
+        mapPaths(wiring, action, (path) => `${basename(path)} ${digests.get(path)}`),
         Object.keys(wiring.sweep ?? {}),
       ];
     }
@@ -124,82 +122,50 @@ export class WorkflowAction implements Action {
   /** This workflow with other tasks in its steps, or itself if they are the same. */
   async withSteps(change: (action: Action, name: string) => Promise<Action>): Promise<Action> {
     const steps: Record<string, StepDefinition> = {};
-    for (const [name, step] of Object.entries(this.#definition.steps))
+    for (const [name, step] of Object.entries(this.#definition.steps)) {
       steps[name] = { ...step, action: await change(step.action, name) };
+    }
     if (Object.entries(steps).every(([name, { action }]) => action === this.steps[name])) return this;
-    return new WorkflowAction({ ...this.#definition, steps }, this.#lookup, { saved: this.#saved });
+    return new WorkflowAction({ ...this.#definition, steps }, this.#lookup, { saved: this.#savedDigests });
   }
 
-  async check(over?: Environment): Promise<void> {
+  async check(override?: Environment): Promise<void> {
     for (const [name, action] of Object.entries(this.steps)) {
-      await action
-        .check(over)
-        .catch((error: unknown) => Promise.reject(addErrorContext(placeInCode(["steps", name]), error)));
+      await withErrorContext(describePartInCode(["steps", name]), () => action.check(override));
     }
-    const absent = [...this.#files().keys()].find((path) => !existsSync(path));
-    if (absent !== undefined)
+    const absent = [...this.#parameterFiles().keys()].find((path) => !existsSync(path));
+    if (absent !== undefined) {
       throw new UsageError(
         `The workflow's parameter ${absent} is not on this machine; put it there, or apply the task again.`,
       );
+    }
   }
 
   graph(): Graph {
-    const { steps, outputs } = this.#plan;
-    const idOf = ({ step, field }: Source): string => (step ? `step ${step.name}` : `input ${field}`);
-    const labelOf = ({ name, own, isCombined }: PlannedStep): string =>
-      [name, ...own.map(({ fields }) => `for each ${fields.join(", ")}`), ...(isCombined ? ["combined"] : [])].join(
-        "\n",
-      );
-    return {
-      nodes: [
-        ...Object.keys(this.signature.inputs).map((name) => ({
-          id: `input ${name}`,
-          label: name,
-          kind: "data" as const,
-        })),
-        ...steps.map((step) => ({ id: `step ${step.name}`, label: labelOf(step), kind: "task" as const })),
-        ...Object.keys(outputs).map((name) => ({ id: `output ${name}`, label: name, kind: "data" as const })),
-      ],
-      edges: [
-        ...steps.flatMap(({ name, sources }) =>
-          Object.entries(sources).flatMap(([field, wires]) =>
-            wires.map((source) => ({
-              from: idOf(source),
-              to: `step ${name}`,
-              label: source.step ? `${source.field} → ${field}` : field,
-            })),
-          ),
-        ),
-        ...Object.entries(outputs).map(([name, source]) => ({
-          from: idOf(source),
-          to: `output ${name}`,
-          label: source.field,
-        })),
-      ],
-    };
+    return workflowGraph(this.#plan, Object.keys(this.signature.inputs));
   }
 
-  execute(job: Job): Promise<Outcome> {
+  execute(job: TaskJob): Promise<RawResult> {
     return executeWorkflow(this.#plan, this.signature, job);
   }
 
-  #files(): Map<string, Format> {
+  #parameterFiles(): Map<string, Format> {
     const files = new Map<string, Format>();
-    const note = (path: string, format: Format): string => {
+    const collect = (path: string, format: Format): string => {
       files.set(path, format);
       return path;
     };
-    for (const step of Object.values(this.#definition.steps)) withPaths(withFileDefaults(step), step.action, note);
+    for (const step of Object.values(this.#definition.steps)) mapPaths(withFileDefaults(step), step.action, collect);
     return files;
   }
 
-  async #digests(): Promise<Map<string, string>> {
+  async #readDigests(): Promise<Map<string, string>> {
     const digests = new Map<string, string>();
-    for (const [path, format] of this.#files()) {
+    for (const [path, format] of this.#parameterFiles()) {
       // A pipe or a device has no content to compare.
       const hasContent = isFile(path) || (existsSync(path) && statSync(path).isDirectory());
       const digest = hasContent ? await digestFileParameter(path, format) : undefined;
-      digests.set(path, digest ?? this.#saved.get(path) ?? "absent");
+      digests.set(path, digest ?? this.#savedDigests.get(path) ?? "absent");
     }
     return digests;
   }

@@ -1,0 +1,15 @@
+import type { Action } from "../model/action.ts";
+import type { Signature } from "../model/ports.ts";
+import type { Credits, OutputWiring, Wiring } from "../model/workflow-spec.ts";
+
+export interface StepDefinition extends Wiring {
+  readonly action: Action;
+}
+
+/** A workflow whose tasks have been found. Its parameters are canonical, so the paths among them are absolute. */
+export interface WorkflowParts {
+  readonly credits: Credits;
+  readonly inputs: Signature["inputs"];
+  readonly steps: Readonly<Record<string, StepDefinition>>;
+  readonly outputs: Readonly<Record<string, OutputWiring>>;
+}
