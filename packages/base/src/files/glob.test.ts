@@ -15,7 +15,7 @@ test.each([
   ["**/[c-e].txt", ["sub/c.txt", "sub/deep/d.txt"]],
   ["@(a2|b).txt", ["a2.txt", "b.txt"]],
   ["{b}.*", ["{b}.txt"]],
-  [".hidden/*", [".hidden/e.txt"]],
+  [".hidden/*", []],
   ["!**/*.txt", ["sub", "sub/deep"]],
   ["../*", []],
   ["b.txt/*", []],
@@ -27,6 +27,12 @@ test.each([
 test.each(["a(1)", "!a", "+(a)", "@(a|b)", "a+b", "{a,b}", "[ab]", "a*", "^a$"])("%s can be escaped", async (name) => {
   const root = filled(`${name}/${name}.txt`, "a/a.txt", "a1/a1.txt");
   expect(await find(root, `${escapeGlob(name)}/${escapeGlob(name)}.*`)).toEqual([`${name}/${name}.txt`]);
+});
+
+test("hidden names are searched only on request, and then the pattern must have the dot", async () => {
+  const root = filled(".hidden/a.txt", "shown/a.txt");
+  expect(await find(root, ".hidden/*", { includeHidden: true })).toEqual([".hidden/a.txt"]);
+  expect(await find(root, "*/*", { includeHidden: true })).toEqual(["shown/a.txt"]);
 });
 
 test("links are followed only on request, and a loop ends", async () => {

@@ -15,12 +15,13 @@ export interface GlobMatch {
 export interface GlobOptions {
   /** Also searches the folders that links lead to. A link itself can match either way. */
   readonly followLinks?: boolean;
+  /** Also searches names that start with a dot. */
+  readonly includeHidden?: boolean;
 }
 
 interface WalkOptions extends GlobOptions {
   /** How many levels to list. */
   readonly depth: number;
-  readonly includeHidden: boolean;
 }
 
 /** Makes text match only itself in a glob. */
@@ -40,7 +41,7 @@ async function walk(folder: string, options: WalkOptions, linksFollowed: readonl
   const entries = fastGlob.sync("**/*", {
     cwd: folder,
     deep: options.depth,
-    dot: options.includeHidden,
+    dot: options.includeHidden ?? false,
     followSymbolicLinks: false,
     objectMode: true,
     onlyFiles: false,
@@ -66,7 +67,6 @@ export async function findByGlob(folder: string, pattern: string, options: GlobO
   // Given the pattern itself, fast-glob would follow `..` and links in its first parts, and read `[!a]` differently.
   const { default: picomatch } = await import("picomatch");
   const isMatch = picomatch(pattern, { nobrace: true });
-  const includeHidden = /(^|[/[])\\?\./.test(pattern);
-  const entries = await walk(folder, { ...options, depth: maxDepth(pattern), includeHidden }, []);
+  const entries = await walk(folder, { ...options, depth: maxDepth(pattern) }, []);
   return entries.filter(({ path }) => isMatch(path)).sort((a, b) => naturalOrder(a.path, b.path));
 }

@@ -7,7 +7,7 @@ import type { PortValue } from "../model/values.ts";
 import { fileSetsIn, mapValue } from "../model/values.ts";
 import { claimFiles, createFiles, filesPath, markUsed, recordPath, releaseFiles, removeFiles } from "./folders.ts";
 import { CacheKeys } from "./key.ts";
-import { type CachedItem, type CacheRecord, readRecord } from "./record.ts";
+import { type CachedItem, type CacheRecord, readCacheRecord } from "./record.ts";
 
 /** A result in the writable cache that a run has made or used. Its files are not removed while it is held. */
 export interface CacheHold {
@@ -55,7 +55,7 @@ export class Cache {
   ): Promise<TaskResult | undefined> {
     for (const cache of this.#searched) {
       const path = recordPath(cache, key);
-      const record = existsSync(path) ? readRecord(path) : undefined;
+      const record = existsSync(path) ? readCacheRecord(path) : undefined;
       if (!record) continue;
       if (cache === this.#folder) {
         if (!this.#tryHold({ key, files: record.files }, holds)) continue;

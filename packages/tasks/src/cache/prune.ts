@@ -2,7 +2,7 @@ import { lstatSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { OWNED_NAME, unlessAbsent } from "@frametree/base";
 import { cacheFolder, DAY_MS, filesPath, recordPath, removeFiles } from "./folders.ts";
-import { readRecord } from "./record.ts";
+import { readCacheRecord } from "./record.ts";
 
 /** Which cache to prune, and by how much. */
 export interface PruneCacheOptions {
@@ -51,7 +51,7 @@ function listResults(cache: string): StoredResult[] {
     .flatMap((shard) => listNames(join(cache, "records", shard)))
     .filter((name) => /^[0-9a-f]{32}\.json$/.test(name))
     .map((name) => recordPath(cache, name.slice(0, 32)));
-  const recorded = records.map((record) => measure(record, readRecord(record)?.files));
+  const recorded = records.map((record) => measure(record, readCacheRecord(record)?.files));
   const known = new Set(recorded.map(({ files }) => files));
   const unrecorded = listNames(filesPath(cache))
     .filter((name) => OWNED_NAME.test(name) && !known.has(filesPath(cache, name)))

@@ -29,7 +29,7 @@ export type CacheRecord = z.infer<typeof recordSchema>;
 export type CachedItem = Exclude<CacheRecord["outputs"][string], unknown[]>;
 
 /** Returns undefined for a record that is absent, damaged or unreadable. */
-export function readRecord(path: string): CacheRecord | undefined {
+export function readCacheRecord(path: string): CacheRecord | undefined {
   try {
     return recordSchema.parse(JSON.parse(readFileSync(path, "utf8")));
   } catch {

@@ -188,7 +188,7 @@ function checkNames(command: Command, spec: CommandSpec): void {
   }
 }
 
-function checkLists({ signature: { inputs }, arguments: args }: Command, { stdin }: CommandSpec): void {
+function checkListInputs({ signature: { inputs }, arguments: args }: Command, { stdin }: CommandSpec): void {
   const isList = (port: Port | undefined): boolean =>
     port !== undefined && (port.list || (port.type.kind === "field" && port.type.element !== undefined));
   for (const { words } of args) {
@@ -245,6 +245,6 @@ export function compile(spec: CommandSpec, lookup: DatatypeLookup, locate: (path
     requires,
   };
   checkNames(command, spec);
-  checkLists(command, spec);
+  checkListInputs(command, spec);
   return command;
 }

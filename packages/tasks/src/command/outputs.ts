@@ -4,7 +4,7 @@ import { escapeGlob, findByGlob, isInFolder, listed, naturalOrder, TaskError, un
 import { type Datatype, extensionOf, File, FileSet, type Format } from "@frametree/formats";
 import { narrowing } from "../model/connections.ts";
 import type { Port } from "../model/ports.ts";
-import { isSet, listItems } from "../model/values.ts";
+import { isSet, parseListItems } from "../model/values.ts";
 import { readOutputText } from "../staging/outputs.ts";
 import type { Command, OutputRule } from "./compile.ts";
 import { fillWord, isFilled, referencesIn, type Values, type Word } from "./words.ts";
@@ -91,14 +91,14 @@ function fillGlob(glob: Word, values: Values): string {
 }
 
 async function findGlobMatches(glob: Word, values: Values, cwd: string): Promise<string[]> {
-  const matches = await findByGlob(cwd, fillGlob(glob, values), { followLinks: true });
+  const matches = await findByGlob(cwd, fillGlob(glob, values), { followLinks: true, includeHidden: true });
   return matches.map(({ path }) => join(cwd, path));
 }
 
 function printedValues(text: string, pattern: string | undefined, port: Port): unknown[] {
   if (pattern !== undefined) return [...text.matchAll(new RegExp(pattern, "gm"))].map((match) => match[1] ?? match[0]);
   if (text.trim() === "") return [];
-  return port.list ? [...listItems(text)] : [text.trim()];
+  return port.list ? [...parseListItems(text)] : [text.trim()];
 }
 
 /** The run in which outputs are looked for. */

@@ -9,7 +9,7 @@ import { detailsSchema } from "../model/details.ts";
 import { restorePorts } from "../model/ports.ts";
 import { restoredPath } from "../model/saved-paths.ts";
 import { Task } from "../run/task.ts";
-import { mapPaths } from "../workflow/parameters.ts";
+import { mapParameterPaths } from "../workflow/parameters.ts";
 import { WorkflowAction } from "../workflow/workflow.ts";
 import { ExportedTask } from "./exported.ts";
 import { WrappedAction } from "./kinds.ts";
@@ -26,7 +26,7 @@ function restoreWorkflow(declaration: WorkflowDeclaration, root: string | undefi
   registerDeclarations(formats);
   const restored = mapValues(steps, ({ task, ...wiring }) => {
     const action = restoreAction(task, root);
-    return { ...mapPaths(wiring, action, (path) => restoredPath(path, root)), action };
+    return { ...mapParameterPaths(wiring, action, (path) => restoredPath(path, root)), action };
   });
   const saved = new Map(Object.entries(files).map(([path, digest]) => [restoredPath(path, root), digest]));
   const parts = { credits, inputs: restorePorts(inputs, root), steps: restored, outputs };

@@ -4,7 +4,7 @@ import { type Datatype, FileSet, type Value } from "@frametree/formats";
 import type { Action } from "../model/action.ts";
 import type { Port } from "../model/ports.ts";
 import { fieldValue, type PortValue, portNamed, wrongValue } from "../model/values.ts";
-import { isAbsent, isSet, listItems } from "./values.ts";
+import { isAbsent, isSet, parseListItems } from "./values.ts";
 
 /** Checks which inputs are given, but not their values. With `skipRules`, the rules between inputs are not checked. */
 export function checkGiven(action: Action, inputs: Readonly<Record<string, unknown>>, skipRules = false): void {
@@ -31,7 +31,7 @@ function parseItem(port: Port, item: unknown, via: Datatype | undefined): Value 
 
 /** The items given for a list port. Only a list of fields may be written as one text. */
 export function itemsForPort({ type }: Port, value: unknown): readonly unknown[] {
-  return type.kind === "field" ? listItems(value) : [value].flat();
+  return type.kind === "field" ? parseListItems(value) : [value].flat();
 }
 
 export function parsePort(name: string, port: Port, value: unknown, via?: Datatype): PortValue {

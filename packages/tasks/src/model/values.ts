@@ -73,7 +73,7 @@ export function fileSetsIn(values: Readonly<Record<string, unknown>>): FileSet[]
 }
 
 /** The items of a list, which may be written as text: `1,2`, `1 2` or JSON. */
-export function listItems(value: unknown): readonly unknown[] {
+export function parseListItems(value: unknown): readonly unknown[] {
   if (Array.isArray(value)) return value;
   if (ArrayBuffer.isView(value)) return Object.values(value);
   return typeof value === "string" ? arrayOf(Text).parse(value) : [value];
@@ -92,7 +92,7 @@ export function fieldValue({ type, allowed }: FieldPort, value: unknown): FieldV
 /** The canonical JSON of a field port's value. */
 export function fieldJson(port: FieldPort, value: unknown): JsonValue {
   const toJson = (item: unknown): JsonValue => fieldToJson(fieldValue(port, item));
-  return port.list ? listItems(value).map(toJson) : toJson(value);
+  return port.list ? parseListItems(value).map(toJson) : toJson(value);
 }
 
 function checkPath(format: Format, value: unknown, baseDir: string): string {
@@ -129,7 +129,7 @@ export function checkParameter(
     if (type.kind === "field") return fieldJson({ ...port, type }, value);
     if (!port.list) return checkPath(type, value, baseDir);
     const isOnePath = typeof value === "string" && existsSync(resolve(baseDir, value));
-    const items = isOnePath ? [value] : listItems(value);
+    const items = isOnePath ? [value] : parseListItems(value);
     return items.map((item) => checkPath(type, item, baseDir));
   } catch (error) {
     throw error instanceof FormatError ? wrongValue(field, error) : error;

@@ -5,10 +5,10 @@ import type { PortValue } from "../model/values.ts";
 import { fileSetsIn } from "../model/values.ts";
 
 /** Whether a file or folder holds no symbolic or hard links, at any depth. */
-function isSelfContained(path: string): boolean {
+function isFreeOfLinks(path: string): boolean {
   const stats = lstatSync(path);
   if (!stats.isDirectory()) return stats.isFile() && stats.nlink === 1;
-  return readdirSync(path).every((name) => isSelfContained(join(path, name)));
+  return readdirSync(path).every((name) => isFreeOfLinks(join(path, name)));
 }
 
 /** Those of some paths that contain another, are inside another, or are listed twice. Each is returned with a final `/`. */
@@ -30,7 +30,7 @@ export function movablePaths(
 ): Set<string> {
   const paths = fileSetsIn(outputs).flatMap((set) => set.paths);
   const realPaths = paths.map((path) => unlessAbsent(() => realpathSync.native(path)) ?? path);
-  const linkFree = paths.filter((path, index) => path === realPaths[index] && isScratch(path) && isSelfContained(path));
+  const linkFree = paths.filter((path, index) => path === realPaths[index] && isScratch(path) && isFreeOfLinks(path));
   // A link inside a folder may lead to any of the other outputs.
   const isFolderWithLinks = (path: string): boolean =>
     isScratch(path) && lstatSync(path).isDirectory() && !linkFree.includes(path);

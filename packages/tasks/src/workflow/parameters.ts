@@ -9,7 +9,7 @@ import { checkParameter, portNamed } from "../model/values.ts";
 import type { Wiring } from "../model/workflow-spec.ts";
 
 /** A step's wiring with each path among its parameters and swept values changed. */
-export function mapPaths<W extends Wiring>(
+export function mapParameterPaths<W extends Wiring>(
   wiring: W,
   { signature }: Action,
   change: (path: string, format: Format) => string,
@@ -34,7 +34,7 @@ export function mapPaths<W extends Wiring>(
 
 /** A step's wiring with its values checked and made canonical. Each path starts from the folder that `folderOf` returns. */
 export function canonicalWiring(written: Wiring, action: Action, folderOf: (path: string) => string): Wiring {
-  const wiring = mapPaths(written, action, (path) => resolve(folderOf(path), path));
+  const wiring = mapParameterPaths(written, action, (path) => resolve(folderOf(path), path));
   const { parameters, sweep } = wiring;
   const swept = sweptValues(action, sweep, "");
   return {

@@ -20,7 +20,7 @@ import { type DatatypeLookup, recipeOfPorts, type Signature, savePorts } from ".
 import { savedPath } from "../model/saved-paths.ts";
 import { executeWorkflow } from "./execute.ts";
 import { workflowGraph } from "./graph.ts";
-import { digestFileParameter, mapPaths } from "./parameters.ts";
+import { digestFileParameter, mapParameterPaths } from "./parameters.ts";
 import type { StepDefinition, WorkflowParts } from "./parts.ts";
 import { type DescribePart, describePartInCode, type PlannedStep, planWorkflow, type WorkflowPlan } from "./plan.ts";
 
@@ -78,7 +78,10 @@ export class WorkflowAction implements Action {
     const { credits, inputs, outputs } = this.#definition;
     const steps: WorkflowDeclaration["steps"] = {};
     for (const [name, { action, ...wiring }] of Object.entries(this.#definition.steps)) {
-      steps[name] = { task: await action.declare(root), ...mapPaths(wiring, action, (path) => savedPath(path, root)) };
+      steps[name] = {
+        task: await action.declare(root),
+        ...mapParameterPaths(wiring, action, (path) => savedPath(path, root)),
+      };
     }
     const signatures = [this.signature, ...Object.values(this.steps).map(({ signature }) => signature)];
     const ports = signatures.flatMap((signature) => [
@@ -106,7 +109,7 @@ export class WorkflowAction implements Action {
       // The order of a sweep's keys is that of its results.
       steps[name] = [
         await action.fingerprint(),
-        mapPaths(wiring, action, (path) => `${basename(path)} ${digests.get(path)}`),
+        mapParameterPaths(wiring, action, (path) => `${basename(path)} ${digests.get(path)}`),
         Object.keys(wiring.sweep ?? {}),
       ];
     }
@@ -155,7 +158,8 @@ export class WorkflowAction implements Action {
       files.set(path, format);
       return path;
     };
-    for (const step of Object.values(this.#definition.steps)) mapPaths(withFileDefaults(step), step.action, collect);
+    for (const step of Object.values(this.#definition.steps))
+      mapParameterPaths(withFileDefaults(step), step.action, collect);
     return files;
   }
 
