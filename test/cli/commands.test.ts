@@ -146,3 +146,8 @@ test("--loglevel warning hides progress, but not the summary", () => {
   const { status, stderr } = frametree("derive", root, "--loglevel", "warning");
   expect([status, stderr.replace(/ in .*? s\./, ".")]).toEqual([0, "Ran 3 tasks. Cells: 3 done.\n"]);
 });
+
+test("completion offers a study's sinks to derive", () => {
+  const { stdout } = ok("__complete", `frametree derive ${study({ "A1/v1/notes.txt": "1" })} `);
+  expect(stdout.match(/^\w+/gm).sort()).toEqual(Object.keys(CHAIN.sinks).sort());
+});

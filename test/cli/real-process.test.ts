@@ -10,7 +10,13 @@ const SESSION = [
   ["define study --spec study/spec.json", 0],
   ["add-sink study rating field/integer", 0],
   ["add-source study again text/text-file --path notes", 0],
+  ["apply study count study/tasks.ts:sum -i again text -k count total", 0],
   ["derive study --jobs 1", 1],
+  ["ls study", 0],
+  ["status study", 0],
+  ["get study total A1/v1", 0],
+  ["why study total A2/v1", 0],
+  ["report study --output report.html", 0],
   ["show-errors study --json", 0],
   ["choose study notes A2/v1 --use notes --reason best", 0],
   ["put study rating A1/v1 3", 0],
@@ -30,6 +36,8 @@ const SESSION = [
   ["task run study/tasks.ts:minus -p a 5 -p b 3", 0],
   ["app init app", 0],
   ["app test app/app.yaml app/tests", 0],
+  ["app build app/app.yaml --generate-only --build-dir image", 0],
+  ["completion bash", 0],
   ["status nowhere", 2],
 ];
 
