@@ -4,8 +4,9 @@ import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { join, relative } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { FrameSet } from "../../dist/index.js";
+import { FrameSet, LocalStore } from "../../dist/index.js";
 import { dataset, open } from "../support/bids.ts";
 import { folder, PROJECT, read } from "../support/files.ts";
 
@@ -94,4 +95,30 @@ test("case 45: where files can be neither linked nor moved out of scratch they a
   expect(await study.derive([], { workDir })).toMatchObject({ ok: true, cells: [{ state: "done" }] });
   expect(moves.mock.calls.filter(([from, to]) => from.startsWith(workDir) && to.startsWith(root))).toHaveLength(1);
   expect([read(root, "s1/__frametree__/_/longer.txt"), fs.readdirSync(workDir)]).toEqual(["abcdef", []]);
+});
+
+test("case 45: few runs have scratch at once, however slowly their outputs are stored", async () => {
+  const [root, workDir] = [folder({ "s1/notes.txt": "" }), folder()];
+  const { putFileset } = LocalStore.prototype;
+  let most = 0;
+  onTestFinished(() => vi.restoreAllMocks());
+  vi.spyOn(LocalStore.prototype, "putFileset").mockImplementation(async function (...args) {
+    await setTimeout(30);
+    const withScratch = fs.readdirSync(workDir, { recursive: true }).filter((path) => path.endsWith("intermediate"));
+    most = Math.max(most, withScratch.length);
+    return putFileset.apply(this, args);
+  });
+  const study = await FrameSet.define(root, {
+    hierarchy: ["subject"],
+    sinks: { out: { datatype: "generic/file" } },
+    pipelines: {
+      touch: {
+        task: "touch intermediate <n:int> <out|o:file>",
+        sweep: { n: [...Array(12).keys()] },
+        outputs: { o: "out" },
+      },
+    },
+  });
+  expect(await study.derive([], { workDir, jobs: 1 })).toMatchObject({ ok: true, ran: 12 });
+  expect([most, fs.readdirSync(workDir)]).toEqual([2, []]);
 });

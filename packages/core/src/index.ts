@@ -47,6 +47,8 @@ export type { DeriveOptions } from "./run/options.ts";
 export { DEFAULT_STORE, openStore, parseAddress, registerStore, type StoreOpener } from "./store/address.ts";
 export { applyAmendments } from "./store/amendments.ts";
 export { describeEntries, gatherBeside, ownedPath } from "./store/contract/entries.ts";
+export * from "./store/contract/items.ts";
+export * from "./store/contract/roles.ts";
 export { FIELDS_FILE, readFields } from "./store/local/fields-file.ts";
 export {
   type FolderChild,
@@ -74,7 +76,6 @@ export type {
   RemoteStoreOptions,
 } from "./store/remote/server.ts";
 export { registerStoreType, type SavedStore, type SignInOptions, type StoreType } from "./store/saved-stores.ts";
-export * from "./store/store.ts";
 export * from "./store/store-admin.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";
 export type { Criteria } from "./tree/criteria.ts";

@@ -51,20 +51,21 @@ class CellEncoder {
     this.#hasLogs = hasLogs;
   }
 
-  cell({ state, reason, items }: GridCell, { many }: Column): CellData {
+  cell(cell: GridCell, { many }: Column): CellData {
+    const { state, items } = cell;
     if (!many && items[0]) return this.#item(items[0]);
     const keyed = items.map((item) => ({
       ...this.#item(item),
       keys: Object.entries(item.key).map((pair) => pair.join("=")),
     }));
-    return { state: STATE_NAMES.indexOf(state), reason: this.#reason(state, reason), items: keyed };
+    return { state: STATE_NAMES.indexOf(state), reason: this.#reason(cell), items: keyed };
   }
 
   #item(item: GridItem): ItemData {
     const picture = this.#pictures.get(item);
     return {
       state: STATE_NAMES.indexOf(item.state),
-      reason: this.#reason(item.state, item.reason),
+      reason: this.#reason(item),
       value: shownValue(item.value),
       from: item.from,
       made: item.provenance && this.records.add(item.provenance),
@@ -74,10 +75,11 @@ class CellEncoder {
   }
 
   /** A failure's message may quote what the task printed, and the cells that it blocks repeat it. */
-  #reason(state: string, reason: string | undefined): number | undefined {
+  #reason({ state, reason, quotedFailure }: GridCell | GridItem): number | undefined {
     if (reason === undefined) return undefined;
     if (this.#hasLogs) return this.#text(reason);
-    return state === "failed" ? undefined : this.#text(reason.replace(/(?<= is failed): .*/s, ""));
+    if (state === "failed") return undefined;
+    return this.#text(quotedFailure === undefined ? reason : reason.replace(`: ${quotedFailure}`, ""));
   }
 
   #text(text: string): number {

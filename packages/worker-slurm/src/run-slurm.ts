@@ -1,5 +1,4 @@
-import { setTimeout } from "node:timers/promises";
-import { runProgram, StoreError, UsageError } from "@frametree/base";
+import { runProgram, StoreError, UsageError, withRetries } from "@frametree/base";
 
 const TIMEOUT_MS = 120_000;
 /** The pause before each retry, while the controller is busy. */
@@ -44,14 +43,8 @@ export async function runSlurm(command: string, args: readonly string[]): Promis
 }
 
 /** Retries for about half a minute while the controller is busy. */
-export async function retryWhileBusy<T>(attempt: (isRetry: boolean) => Promise<T>, signal?: AbortSignal): Promise<T> {
-  for (let retries = 0; ; retries++) {
-    try {
-      return await attempt(retries > 0);
-    } catch (error) {
-      const pause = PAUSES_MS[retries];
-      if (!(error instanceof BusyError) || pause === undefined) throw error;
-      await setTimeout(pause, undefined, { signal });
-    }
-  }
+export function retryWhileBusy<T>(attempt: (isRetry: boolean) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  const pauseAfter = (error: unknown, retries: number): number | undefined =>
+    error instanceof BusyError ? PAUSES_MS[retries] : undefined;
+  return withRetries({ signal, pauseAfter }, (retries) => attempt(retries > 0));
 }

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { basename, join } from "node:path";
-import { FrameTreeError } from "@frametree/base";
+import { FrameTreeError, withoutFullStop } from "@frametree/base";
 import { checksumOfFile, filesOf, readBytes, readUserJson, Yaml } from "@frametree/formats";
 import { isFolder } from "../spec/locate.ts";
 import { compareTables, compareValues } from "./data.ts";
@@ -67,7 +67,7 @@ async function comparePaths(diff: Differences, where: string, reference: string,
     await compare(diff, where, reference, result);
   } catch (error) {
     if (!(error instanceof FrameTreeError)) throw error;
-    diff.add(where, `${describeFirstDifference(reference, result)}, and ${error.message.replace(/\.$/, "")}`);
+    diff.add(where, `${describeFirstDifference(reference, result)}, and ${withoutFullStop(error.message)}`);
   }
 }
 

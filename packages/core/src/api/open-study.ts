@@ -8,8 +8,8 @@ import type { Model } from "../definition/model.ts";
 import type { Study } from "../definition/study.ts";
 import type { CallOptions } from "../plan/progress.ts";
 import { checkTables } from "../plan/table-sources.ts";
+import type { Store } from "../store/contract/roles.ts";
 import type { Dataset } from "../store/dataset.ts";
-import type { Store } from "../store/store.ts";
 
 type Operation<T> = (study: Study) => Promise<T>;
 

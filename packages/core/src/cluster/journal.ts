@@ -1,7 +1,7 @@
 import { appendFileSync } from "node:fs";
 import { canonicalJson, readSmallFile, tryParseJson } from "@frametree/base";
 import * as z from "zod";
-import type { Keys } from "../store/store.ts";
+import type { Keys } from "../store/contract/items.ts";
 import type { QueuedJob } from "../workers/submission.ts";
 
 const runSchema = z.object({

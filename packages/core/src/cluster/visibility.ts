@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import { mapConcurrently } from "@frametree/base";
 import type { Study } from "../definition/study.ts";
 import type { CellState } from "../plan/cell.ts";
-import type { Entry } from "../store/store.ts";
+import type { Entry } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 
 /** How a cell may look while some of the files that another node has written are still hidden. */

@@ -1,6 +1,6 @@
 import { listed, suggestion, UsageError, withErrorContext } from "@frametree/base";
 import { type Datatype, datatypeNamed } from "@frametree/formats";
-import type { EntryMatcher } from "../store/store.ts";
+import type { EntryMatcher } from "../store/contract/roles.ts";
 import { type Axes, isWithin } from "../tree/axes.ts";
 import { PathTemplate, PLAIN_PLACEHOLDERS, pathProblem } from "./path-template.ts";
 import type { Salience, SinkSpec, SourceSpec } from "./schema.ts";

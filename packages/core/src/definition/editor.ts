@@ -1,13 +1,7 @@
 import { UsageError, whileClaimed, withErrorContext } from "@frametree/base";
 import { formatAddress } from "../store/address.ts";
-import type {
-  ClaimStore,
-  DefinitionStore,
-  EntryMatcher,
-  RowLister,
-  SavedDefinition,
-  StoreConnection,
-} from "../store/store.ts";
+import type { SavedDefinition } from "../store/contract/items.ts";
+import type { ClaimStore, DefinitionStore, EntryMatcher, RowLister, StoreConnection } from "../store/contract/roles.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
 import { Model } from "./model.ts";
 import { DefinitionCodec } from "./saved.ts";

@@ -13,7 +13,7 @@ import {
   type Task,
   withImagePath,
 } from "@frametree/tasks";
-import type { Keys } from "../store/store.ts";
+import type { Keys } from "../store/contract/items.ts";
 import type { WiringSpec } from "./schema.ts";
 
 export type ParameterValues = Readonly<Record<string, JsonValue>>;

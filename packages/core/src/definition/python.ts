@@ -1,7 +1,7 @@
-import { FrameTreeError, jsonSchema, mapValues, UsageError } from "@frametree/base";
+import { FrameTreeError, jsonSchema, mapValues, UsageError, withoutFullStop } from "@frametree/base";
 import { datatypeNamed, parseUserYaml } from "@frametree/formats";
 import * as z from "zod";
-import { QUALITIES, type SavedDefinition } from "../store/store.ts";
+import { QUALITIES, type SavedDefinition } from "../store/contract/items.ts";
 import { type Axes, axesNamed } from "../tree/axes.ts";
 import type { Criteria } from "../tree/criteria.ts";
 import { compileSink, compileSource, type DefinitionContext } from "./columns.ts";
@@ -145,7 +145,7 @@ export async function parsePythonDefinition(
       else sources[name] = column.spec;
     } catch (error) {
       if (!(error instanceof FrameTreeError)) throw error;
-      note(`is left out until you add it anew: ${error.message.replace(/\.$/, "")}`);
+      note(`is left out until you add it anew: ${withoutFullStop(error.message)}`);
     }
   }
   const names = (wired: z.infer<typeof wires>): string[] => wired.map(({ name }) => name);

@@ -8,7 +8,7 @@ import {
 } from "@frametree/formats";
 import { declareTask, restoreTask, type Task, type TaskDeclaration, taskDeclarationSchema } from "@frametree/tasks";
 import * as z from "zod";
-import type { SavedDefinition } from "../store/store.ts";
+import type { SavedDefinition } from "../store/contract/items.ts";
 import { type Axes, axesNamed, defineAxes, MedImage, Samples } from "../tree/axes.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
 import { mapPaths, portablePath, restorePath } from "./paths.ts";

@@ -2,7 +2,7 @@ import { jsonSchema } from "@frametree/base";
 import { formatDeclarationSchema } from "@frametree/formats";
 import { environmentSchema, resourcesSchema, sweepShape } from "@frametree/tasks";
 import * as z from "zod";
-import { QUALITIES } from "../store/store.ts";
+import { QUALITIES } from "../store/contract/items.ts";
 import { criteriaSchema } from "../tree/criteria.ts";
 
 /** How much a sink matters, from most to least. */

@@ -1,6 +1,7 @@
 import { compileRegex, groupsOf, listed, timeLimited } from "@frametree/base";
 import picomatch from "picomatch";
-import type { Entry, EntryMatcher, Keys, Owner } from "../store/store.ts";
+import type { Entry, Keys, Owner } from "../store/contract/items.ts";
+import type { EntryMatcher } from "../store/contract/roles.ts";
 
 /** Picks entries by name. */
 export interface Selector {

@@ -1,4 +1,4 @@
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/roles.ts";
 import type { Model } from "./model.ts";
 
 /** One frameset on one dataset: what every operation works on. */

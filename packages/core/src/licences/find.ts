@@ -5,7 +5,7 @@ import { checksumOfFile } from "@frametree/formats";
 import type { Pipeline } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
 import { DEFAULT_STORE, isNoDataset, parseAddress } from "../store/address.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/roles.ts";
 import { listLicences, openSiteStore } from "./storage.ts";
 
 /** Returns the path of a private copy, which lasts longer than the store's cache and connection. */

@@ -1,6 +1,6 @@
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Content } from "../records/content.ts";
-import type { Keys, Stored } from "../store/store.ts";
+import type { Keys, Stored } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 
 /** Every state of a cell. One that holds several items shows the first state among them. */
@@ -30,6 +30,8 @@ export const isUsable = (state: CellState): boolean => state === "present" || st
 export interface Verdict {
   readonly state: CellState;
   readonly reason?: string;
+  /** The end of the reason, if that is the message of a failed input. It may quote what a task printed. */
+  readonly quotedFailure?: string;
 }
 
 export interface CellItem extends Verdict {
@@ -92,5 +94,5 @@ export function cellVerdict({ items, column }: Cell): Verdict {
   }
   const keys = describeKeys(worst.keys);
   if (keys === "" || worst.reason === undefined) return worst;
-  return { state: worst.state, reason: `${keys}: ${worst.reason}` };
+  return { state: worst.state, reason: `${keys}: ${worst.reason}`, quotedFailure: worst.quotedFailure };
 }

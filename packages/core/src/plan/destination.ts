@@ -5,7 +5,7 @@ import { extensionOf, type FileSet } from "@frametree/formats";
 import type { Sink } from "../definition/columns.ts";
 import { pathProblem } from "../definition/path-template.ts";
 import type { Study } from "../definition/study.ts";
-import type { Keys, Stored } from "../store/store.ts";
+import type { Keys, Stored } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { Job } from "./job.ts";
 import { readyBindings } from "./readiness.ts";

@@ -55,7 +55,9 @@ export function judge(facts: OutputFacts): Verdict {
   }
 
   if (readiness.lacking !== undefined) return { state: "skipped", reason: readiness.lacking };
-  if (readiness.blocking !== undefined) return { state: "blocked", reason: readiness.blocking };
+  if (readiness.blocking !== undefined) {
+    return { state: "blocked", reason: readiness.blocking, quotedFailure: readiness.quotedFailure };
+  }
   if (failure !== undefined) return { state: "failed", reason: failure };
   if (!isIntact) return { state: "pending", reason: reason ?? "not made yet" };
   if (recipeChanges.length > 0) return { state: "outdated", reason: summarise(recipeChanges) };

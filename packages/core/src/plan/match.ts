@@ -1,7 +1,8 @@
 import { canonicalJson, type JsonValue, naturalOrder } from "@frametree/base";
 import type { Datatype, Metadata } from "@frametree/formats";
 import type { Selector } from "../definition/selector.ts";
-import type { Entry, Keys, Store, Stored } from "../store/store.ts";
+import type { Entry, Keys, Stored } from "../store/contract/items.ts";
+import type { Store } from "../store/contract/roles.ts";
 import type { TreeRow } from "../tree/row.ts";
 
 export interface Match {

@@ -1,4 +1,4 @@
-import type { Keys } from "../store/store.ts";
+import type { Keys } from "../store/contract/items.ts";
 import { keysAgree } from "./cell.ts";
 
 /** Items that go together, at most one from each side, with the keys of them all. */

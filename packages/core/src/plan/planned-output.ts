@@ -34,12 +34,13 @@ export function cellItems(
   shared: Omit<CellItem, "keys">,
   isList: boolean,
 ): CellItem[] {
-  const { state, reason, planned, willBeMade, isWithdrawn } = shared;
+  const { state, reason, quotedFailure, planned, willBeMade, isWithdrawn } = shared;
   // An object built with a spread is slow to make and twice the size, and a large study has very many of these.
   const item = (keys: Keys, isPlaceholder: boolean, stored?: Stored, content?: Content): CellItem => ({
     keys,
     state,
     reason,
+    quotedFailure,
     stored,
     content,
     planned,

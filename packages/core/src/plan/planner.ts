@@ -192,6 +192,7 @@ export class Planner {
     const shared = {
       state: verdict.state,
       reason: verdict.reason,
+      quotedFailure: verdict.quotedFailure,
       planned: place instanceof UsageError ? undefined : place,
       willBeMade,
       isPlaceholder: job.isPlaceholder,

@@ -1,4 +1,4 @@
-import type { Keys } from "../store/store.ts";
+import type { Keys } from "../store/contract/items.ts";
 
 /** How far a call has come. It counts runs of tasks in `derive`, items in an export, and otherwise rows or cells. */
 export interface Progress {

@@ -21,6 +21,8 @@ export type InputStatus = "ready" | "coming" | "omitted" | "lacking" | "blocking
 export interface Readiness {
   readonly lacking?: string;
   readonly blocking?: string;
+  /** The end of `blocking`, if that is the message of a failed input. */
+  readonly quotedFailure?: string;
   readonly coming?: string;
   /** Whether an input is lacking because the user left it out. */
   readonly isWithdrawn?: boolean;
@@ -90,6 +92,11 @@ function whyBlocked({ blocking }: ByStatus): string | undefined {
   return `${wire.column.name} is not usable in ${counted(rows.size, "row")}: ${listed([...rows.values()], 50)}${remedy}`;
 }
 
+function quotedFailure({ blocking: [first] }: ByStatus): string | undefined {
+  if (!first || first.wire.gathers) return undefined;
+  return first.item.state === "failed" ? first.item.reason : first.item.quotedFailure;
+}
+
 function whyComing({ coming: [first] }: ByStatus): string | undefined {
   if (!first) return undefined;
   return `${describeBinding(first)} is about to ${exists(first.item) ? "change" : "be made"}`;
@@ -102,6 +109,7 @@ export function jobReadiness(job: Job): Readiness {
     lacking: whyLacking(byStatus),
     isWithdrawn: byStatus.lacking.some(({ item }) => item.isWithdrawn),
     blocking: whyBlocked(byStatus),
+    quotedFailure: quotedFailure(byStatus),
     coming: whyComing(byStatus),
   };
 }

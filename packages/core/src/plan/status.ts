@@ -1,6 +1,6 @@
 import { mapConcurrently } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
-import type { Keys } from "../store/store.ts";
+import type { Keys } from "../store/contract/items.ts";
 import type { Ids, TreeRow } from "../tree/row.ts";
 import { type Cell, type CellState, cellVerdict } from "./cell.ts";
 import type { Planner } from "./planner.ts";

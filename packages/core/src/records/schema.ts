@@ -2,7 +2,7 @@ import { canonicalJson, FormatError, hashText, isRecord, jsonSchema, LIMITS, Usa
 import { parseUserJson } from "@frametree/formats";
 import * as z from "zod";
 import { pathProblem } from "../definition/path-template.ts";
-import type { Keys } from "../store/store.ts";
+import type { Keys } from "../store/contract/items.ts";
 
 export const RECORD_VERSION = 1;
 

@@ -14,8 +14,9 @@ import {
   filesOf,
 } from "@frametree/formats";
 import { pathProblem } from "../definition/path-template.ts";
+import type { Entry, StoredField, StoredFileSet } from "../store/contract/items.ts";
+import type { Store } from "../store/contract/roles.ts";
 import { FIELDS_FILE, formatFields, readFields } from "../store/local/fields-file.ts";
-import type { Entry, Store, StoredField, StoredFileSet } from "../store/store.ts";
 import type { TreeRow } from "../tree/row.ts";
 
 interface CopiedEntry {

@@ -1,8 +1,8 @@
 import { suggestion, UsageError } from "@frametree/base";
+import type { Store, StoreConnection } from "./contract/roles.ts";
 import type { LocalStore } from "./local/local-store.ts";
 import type { RemoteStore } from "./remote/remote-store.ts";
 import { loadStoreType, readSavedStores } from "./saved-stores.ts";
-import type { Store, StoreConnection } from "./store.ts";
 
 /** The parts of `[STORE//]ID[@NAME]`. */
 export interface Address {

@@ -2,7 +2,8 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { NewFolder } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
-import type { Derivative, ItemWriter } from "./store.ts";
+import type { Derivative } from "./contract/items.ts";
+import type { ItemWriter } from "./contract/roles.ts";
 
 /** Returns the file set to hash and store, with the store's amendments. The given files are not changed. */
 export async function applyAmendments(

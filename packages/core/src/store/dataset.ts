@@ -2,9 +2,9 @@ import { UsageError, withoutRemedy } from "@frametree/base";
 import { parseUserYaml } from "@frametree/formats";
 import * as z from "zod";
 import { formatAddress, openStore, parseAddress } from "./address.ts";
+import type { DefinitionStore, Store } from "./contract/roles.ts";
 import { OverlayGuard } from "./overlay/overlay-guard.ts";
 import { createOverlay } from "./overlay/overlay-store.ts";
-import type { DefinitionStore, Store } from "./store.ts";
 
 /** A connected store, and the name of a frameset in it. */
 export interface Dataset {

@@ -1,4 +1,4 @@
-import { FormatError } from "@frametree/base";
+import { FormatError, withoutFullStop } from "@frametree/base";
 import type { Format } from "./format.ts";
 
 /** The error for a file set that is not of a format. */
@@ -22,5 +22,5 @@ export function catchFormatError<T>(attempt: Promise<T>): Promise<T | FormatErro
 
 /** The check that failed, as words to go in another sentence. */
 export function problemOf(error: FormatError): string {
-  return error instanceof Mismatch ? error.problem : error.message.replace(/\.$/, "");
+  return error instanceof Mismatch ? error.problem : withoutFullStop(error.message);
 }

@@ -9,6 +9,7 @@ import {
   UsageError,
   unknownName,
   unlessAbsent,
+  withoutFullStop,
 } from "@frametree/base";
 import {
   arrayOf,
@@ -109,7 +110,7 @@ function checkPath(format: Format, value: unknown, baseDir: string): string {
 
 /** The error for a value that its port refuses. */
 export function wrongValue(field: string, error: unknown): UsageError {
-  const cause = messageOf(error).replace(/\.$/, "");
+  const cause = withoutFullStop(messageOf(error));
   return new UsageError(`The value of "${field}" is wrong: ${cause}; give another.`, { cause: error });
 }
 

@@ -4,7 +4,7 @@ import type { Study } from "../../definition/study.ts";
 import { locateOutput } from "../../records/outputs.ts";
 import { type RecordRef, readRecord, readRecords } from "../../records/record-ref.ts";
 import type { InputRecord, Provenance } from "../../records/schema.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import type { FrameTree } from "../../tree/tree.ts";
 

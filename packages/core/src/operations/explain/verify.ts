@@ -10,7 +10,7 @@ import { type Content, isUnreadable, readContent } from "../../records/content.t
 import { inspectOutputs } from "../../records/outputs.ts";
 import { type RecordRef, readRecords } from "../../records/record-ref.ts";
 import type { InputRecord } from "../../records/schema.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { planRows } from "../plan-rows.ts";
 import { readRecordedItems } from "../sink-records.ts";

@@ -9,7 +9,7 @@ import type { CallOptions } from "../../plan/progress.ts";
 import type { CellStatus } from "../../plan/status.ts";
 import { cellStatus } from "../../plan/status.ts";
 import { contentRecord } from "../../records/content.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import { planRows } from "../plan-rows.ts";
 import type { RecordedItems } from "../sink-records.ts";
 import { includesKeys, readRecordedItems } from "../sink-records.ts";

@@ -4,7 +4,7 @@ import type { Definition } from "../../definition/definition.ts";
 import { columnsOf } from "../../definition/pipeline.ts";
 import type { SinkSpec, SourceSpec } from "../../definition/schema.ts";
 import type { Study } from "../../definition/study.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import type { ExportColumn } from "./column-form.ts";
 import { carriedPlaceholders } from "./column-form.ts";
 import type { PlannedCopy } from "./destinations.ts";

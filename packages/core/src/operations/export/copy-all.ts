@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { mapConcurrently, messageOf, UsageError } from "@frametree/base";
+import { mapConcurrently, messageOf, UsageError, withoutFullStop } from "@frametree/base";
 import { copyDerivative } from "./copy-derivative.ts";
 import { copySource } from "./copy-source.ts";
 import type { PlannedCopy } from "./destinations.ts";
@@ -22,7 +22,7 @@ async function tryCopy(copy: PlannedCopy, context: ExportContext): Promise<CopyR
     if (made && !target.isPrimary) return await copyDerivative(copy, made, context);
     return await copySource(copy, context);
   } catch (error) {
-    return { outcome: "failed", reason: messageOf(error).replace(/\.$/, "") };
+    return { outcome: "failed", reason: withoutFullStop(messageOf(error)) };
   }
 }
 

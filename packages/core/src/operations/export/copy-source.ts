@@ -5,7 +5,8 @@ import { type Content, readContent } from "../../records/content.ts";
 import { recordName } from "../../records/schema.ts";
 import { neverReplaced } from "../../run/obstacles.ts";
 import type { PreparedOutput } from "../../run/prepare-output.ts";
-import type { Store, Stored } from "../../store/store.ts";
+import type { Stored } from "../../store/contract/items.ts";
+import type { Store } from "../../store/contract/roles.ts";
 import type { PlannedCopy } from "./destinations.ts";
 import { needsConversion } from "./items.ts";
 import {

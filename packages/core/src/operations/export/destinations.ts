@@ -5,7 +5,7 @@ import type { Study } from "../../definition/study.ts";
 import { destinationOf, type OutputTarget, type RunInfo, stemOf } from "../../plan/destination.ts";
 import { describeItem } from "../../plan/output-status.ts";
 import { urisOf } from "../../records/outputs.ts";
-import type { Stored } from "../../store/store.ts";
+import type { Stored } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import type { ExportColumn } from "./column-form.ts";
 import { carriedPlaceholders } from "./column-form.ts";
@@ -83,7 +83,7 @@ function planCopy(item: ExportItem, { sink, options }: ExportColumn, placement: 
   return { ...item, options, target, place: destinationOf(placement.to, target, files) };
 }
 
-function clashError(uri: string, ...copies: PlannedCopy[]): UsageError {
+function destinationClash(uri: string, ...copies: PlannedCopy[]): UsageError {
   const names = copies.map(
     ({ column, item, row }) => `${describeItem({ column: column.name, keys: item.keys })} of ${row}`,
   );
@@ -99,7 +99,7 @@ function refuseClashes(copies: readonly PlannedCopy[]): void {
     const rowSuffix = place.uri.endsWith(`::${place.path}`) ? `\0${place.row.label}` : "";
     for (const uri of urisOf(place)) {
       const other = taken.get(uri + rowSuffix);
-      if (other) throw clashError(uri, other, copy);
+      if (other) throw destinationClash(uri, other, copy);
       taken.set(uri + rowSuffix, copy);
     }
   }
@@ -107,7 +107,7 @@ function refuseClashes(copies: readonly PlannedCopy[]): void {
     for (const slash of uri.matchAll(/\//g)) {
       const folder = uri.slice(0, slash.index);
       const other = taken.get(folder);
-      if (other && other !== copy) throw clashError(folder, other, copy);
+      if (other && other !== copy) throw destinationClash(folder, other, copy);
     }
   }
 }

@@ -3,7 +3,7 @@ import type { Datatype } from "@frametree/formats";
 import type { ColumnRef } from "../../definition/references.ts";
 import type { CellState } from "../../plan/cell.ts";
 import type { RowOptions } from "../../plan/select-rows.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 
 /** Options for converters that can be kept in a record. */
 export type JsonOptions = Readonly<Record<string, JsonValue>>;

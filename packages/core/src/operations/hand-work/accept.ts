@@ -5,7 +5,7 @@ import type { Study } from "../../definition/study.ts";
 import type { Planner } from "../../plan/planner.ts";
 import type { RowSelection } from "../../plan/select-rows.ts";
 import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import type { FrameTree } from "../../tree/tree.ts";
 import type { Finding } from "../explain/verify.ts";

@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { FormatError, messageOf, type NewFolder, UsageError, withScratch } from "@frametree/base";
+import { FormatError, messageOf, type NewFolder, UsageError, withoutFullStop, withScratch } from "@frametree/base";
 import { convert, FileSet, type Value } from "@frametree/formats";
 import type { Sink } from "../../definition/columns.ts";
 import type { Planner } from "../../plan/planner.ts";
@@ -8,7 +8,7 @@ import type { InputRecord } from "../../records/schema.ts";
 import { commit } from "../../run/commit.ts";
 import { prepareOutput } from "../../run/prepare-output.ts";
 import { newDecision, runDetails } from "../../run/provenance.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { readCurrentBasis, withClaimedItem } from "./claimed-item.ts";
 
@@ -34,7 +34,7 @@ async function convertForSink(
     return (await convert(given, datatype, { outputDir: newFolder(), signal })).fileset;
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
-    const problem = messageOf(error).replace(/\.$/, "");
+    const problem = withoutFullStop(messageOf(error));
     throw new UsageError(`"${name}" holds ${datatype.name}, but ${problem}; nothing was stored.`);
   }
 }

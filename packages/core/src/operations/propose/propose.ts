@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { counted, listed, UsageError } from "@frametree/base";
+import type { Store } from "../../store/contract/roles.ts";
 import { listFolder } from "../../store/local/folder-listing.ts";
-import type { Store } from "../../store/store.ts";
 import { MedImage } from "../../tree/axes.ts";
 import { Hierarchy } from "../../tree/hierarchy.ts";
 import { FrameTree } from "../../tree/tree.ts";

@@ -4,7 +4,8 @@ import { Directory, extensionOf, File, type Format, identify, registeredFormats 
 import type { SourceSpec } from "../../definition/schema.ts";
 import { exactSelector, regexSelector } from "../../definition/selector.ts";
 import { findMatches } from "../../plan/match.ts";
-import type { Entry, Store } from "../../store/store.ts";
+import type { Entry } from "../../store/contract/items.ts";
+import type { Store } from "../../store/contract/roles.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { isOneItem } from "./layers.ts";
 
@@ -17,7 +18,7 @@ export interface ProposedSource {
 }
 
 /** A file or folder in a row that could be an item of a source. */
-interface RowEntry {
+interface SampledEntry {
   readonly row: TreeRow;
   readonly entry: Entry;
   readonly siblings: readonly Entry[];
@@ -34,14 +35,19 @@ const LEAST_SHARE = 0.2;
 const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
 
 /** The items of a row, without the sidecars that belong to them. */
-async function listItems(store: Store, root: string, row: TreeRow, siblings: readonly Entry[]): Promise<RowEntry[]> {
+async function listItems(
+  store: Store,
+  root: string,
+  row: TreeRow,
+  siblings: readonly Entry[],
+): Promise<SampledEntry[]> {
   const paired = registeredFormats().filter(({ sidecars }) => sidecars.length > 0);
   const sidecars = new Set(
     siblings.flatMap((entry) =>
       paired.flatMap((format) => Object.values(store.gather(row, entry, siblings, format)?.members ?? {}).slice(1)),
     ),
   );
-  const items: RowEntry[] = [];
+  const items: SampledEntry[] = [];
   for (const entry of siblings.filter(({ uri }) => !sidecars.has(uri))) {
     const { path, kind, uri } = entry;
     const children = path.split("/").length < MOST_DEPTH ? entry.children?.() : undefined;
@@ -56,7 +62,7 @@ async function listItems(store: Store, root: string, row: TreeRow, siblings: rea
 }
 
 /** Splits a stem into fixed parts, at even indexes, and parts that vary between rows: the row's labels, and counters. */
-function splitStem({ row, stem }: RowEntry): string[] {
+function splitStem({ row, stem }: SampledEntry): string[] {
   const labels = (row.place ?? []).flatMap((label) => label ?? []).sort((a, b) => b.length - a.length);
   const varying = [...labels.map(escaped), "\\d+"].join("|");
   return stem.split(new RegExp(`(?<![A-Za-z0-9]|\\d\\.)(${varying})(?![A-Za-z0-9]|\\.\\d)`));
@@ -65,7 +71,7 @@ function splitStem({ row, stem }: RowEntry): string[] {
 const fixedParts = (parts: readonly string[]): string[] => parts.filter((_, index) => index % 2 === 0);
 
 /** A regex that matches the stem of each of these entries. */
-function regexFor(items: readonly RowEntry[]): string {
+function regexFor(items: readonly SampledEntry[]): string {
   const all = items.map(splitStem);
   const partPattern = (part: string, index: number): string => {
     if (all.every((parts) => parts[index] === part)) return escaped(part);
@@ -75,7 +81,11 @@ function regexFor(items: readonly RowEntry[]): string {
 }
 
 /** The narrowest format that the first one has and that all fit by name. A damaged file is judged by its name alone. */
-async function guessFormat(store: Store, root: string, items: readonly [RowEntry, ...RowEntry[]]): Promise<Format> {
+async function guessFormat(
+  store: Store,
+  root: string,
+  items: readonly [SampledEntry, ...SampledEntry[]],
+): Promise<Format> {
   const [{ entry }] = items;
   const { formats, nearMisses } = await identify(join(root, entry.uri)).catch(() => ({ formats: [], nearMisses: [] }));
   const byName = registeredFormats().filter(({ extensions }) => extensions.includes(extensionOf(entry.path)));
@@ -91,7 +101,7 @@ async function guessFormat(store: Store, root: string, items: readonly [RowEntry
   return entry.kind === "folder" ? Directory : File;
 }
 
-function columnNameFor(item: RowEntry): string {
+function columnNameFor(item: SampledEntry): string {
   const words = fixedParts(splitStem(item)).join("_").split("/");
   const names = words.map((word) =>
     word
@@ -108,7 +118,7 @@ function columnNameFor(item: RowEntry): string {
 async function proposeSource(
   store: Store,
   root: string,
-  items: readonly [RowEntry, ...RowEntry[]],
+  items: readonly [SampledEntry, ...SampledEntry[]],
   listings: ReadonlyMap<TreeRow, readonly Entry[]>,
 ): Promise<ProposedSource> {
   const [first] = items;
@@ -129,7 +139,7 @@ async function proposeSource(
 }
 
 /** Entries are of one kind if their paths differ only in labels and counters. */
-function kindKey(item: RowEntry): string {
+function kindKey(item: SampledEntry): string {
   const { entry, stem } = item;
   return JSON.stringify([entry.kind, fixedParts(splitStem(item)), entry.path.slice(stem.length)]);
 }
@@ -137,7 +147,7 @@ function kindKey(item: RowEntry): string {
 /** The items that recur in some rows, as sources, most common first. Their names may clash. */
 export async function proposeSources(store: Store, root: string, rows: readonly TreeRow[]): Promise<ProposedSource[]> {
   const listings = new Map<TreeRow, readonly Entry[]>();
-  const itemsByRow: RowEntry[][] = [];
+  const itemsByRow: SampledEntry[][] = [];
   for (const row of rows) {
     const entries = await store.populateRow(row, "primary", "fileset");
     listings.set(row, entries);

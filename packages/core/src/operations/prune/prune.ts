@@ -7,8 +7,7 @@ import { inspectOutputs, locateOutput, recordedOutputs, urisOf } from "../../rec
 import { logName, type RecordRef, readRecord, readRecords, writeRecord } from "../../records/record-ref.ts";
 import { isHandWork, recordName } from "../../records/schema.ts";
 import { recover } from "../../run/recover.ts";
-import type { Stored } from "../../store/contract/items.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys, Stored } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { planRows } from "../plan-rows.ts";
 

@@ -7,7 +7,7 @@ import type { Planner } from "../../plan/planner.ts";
 import type { RowOptions } from "../../plan/select-rows.ts";
 import { logName } from "../../records/record-ref.ts";
 import type { Provenance } from "../../records/schema.ts";
-import type { Keys } from "../../store/store.ts";
+import type { Keys } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { tableFrequency } from "../columns.ts";
 import { planRows } from "../plan-rows.ts";
@@ -19,6 +19,8 @@ export interface GridItem {
   readonly key: Keys;
   readonly state: CellState;
   readonly reason: string | undefined;
+  /** @internal The end of the reason, if that is the message of a failed input. */
+  readonly quotedFailure?: string;
   /** A field's value, or the path of a file set relative to the dataset. */
   readonly value: FieldValue | undefined;
   /** The label of the row that a fallback took it from. */
@@ -37,6 +39,8 @@ export interface GridCell {
   readonly row: string;
   readonly state: CellState;
   readonly reason: string | undefined;
+  /** @internal The end of the reason, if that is the message of a failed input. */
+  readonly quotedFailure?: string;
   /** Exactly one, unless the column holds many. */
   readonly items: readonly GridItem[];
 }
@@ -75,6 +79,7 @@ async function readGridCell(planner: Planner, column: Source | Sink, row: TreeRo
       key: keys,
       state,
       reason,
+      quotedFailure: item.quotedFailure,
       value,
       from: item.from?.label,
       provenance: ref?.record?.made,
@@ -82,8 +87,8 @@ async function readGridCell(planner: Planner, column: Source | Sink, row: TreeRo
       fetch: hasFiles ? () => store.getFileset(stored) : undefined,
     });
   }
-  const { state, reason } = cellVerdict(cell);
-  return { row: row.label, state, reason, items };
+  const { state, reason, quotedFailure } = cellVerdict(cell);
+  return { row: row.label, state, reason, quotedFailure, items };
 }
 
 /** The grid of some columns, at the finest frequency among them. */

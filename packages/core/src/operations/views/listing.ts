@@ -1,7 +1,7 @@
 import { mapConcurrently } from "@frametree/base";
 import type { Study } from "../../definition/study.ts";
 import { type RowOptions, selectRows } from "../../plan/select-rows.ts";
-import type { ListedEntry } from "../../store/store.ts";
+import type { ListedEntry } from "../../store/contract/items.ts";
 import type { Ids, TreeRow } from "../../tree/row.ts";
 
 /** Which rows `list` gives, and how much of each. */

@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { couldNot, discard, flush, hasCode, temporaryBeside, unlessAbsent, withFolder } from "@frametree/base";
 import { filesOf } from "@frametree/formats";
 
-export interface Placement {
+export interface FileMove {
   readonly source: string;
   readonly target: string;
   readonly isFolder: boolean;
@@ -13,7 +13,7 @@ export interface Placement {
 const filesIn = (path: string, isFolder: boolean): string[] => filesOf({ "": path }, isFolder).map(([, file]) => file);
 
 /** A link would dangle or alias something else once stored, so only plain files and folders are moved. */
-function tryMove({ source, isFolder }: Placement, staged: string): boolean {
+function tryMove({ source, isFolder }: FileMove, staged: string): boolean {
   const paths = new Set([source]);
   for (const file of filesIn(source, isFolder)) {
     // Add the file, and the folders between it and the source.
@@ -33,7 +33,7 @@ function tryMove({ source, isFolder }: Placement, staged: string): boolean {
   }
 }
 
-async function copy({ source, isFolder }: Placement, staged: string): Promise<void> {
+async function copy({ source, isFolder }: FileMove, staged: string): Promise<void> {
   mkdirSync(isFolder ? staged : dirname(staged), { recursive: true });
   for (const [role, file] of filesOf({ "": source }, isFolder)) {
     if (isFolder) mkdirSync(dirname(staged + role), { recursive: true });
@@ -78,7 +78,7 @@ interface PlaceOptions {
   readonly durable: boolean;
 }
 
-async function copyWithRetry(placement: Placement, staged: string): Promise<void> {
+async function copyWithRetry(placement: FileMove, staged: string): Promise<void> {
   try {
     await copy(placement, staged);
   } catch (error) {
@@ -88,7 +88,7 @@ async function copyWithRetry(placement: Placement, staged: string): Promise<void
   }
 }
 
-function renameIntoPlace({ target, isFolder }: Placement, { durable }: PlaceOptions): void {
+function renameIntoPlace({ target, isFolder }: FileMove, { durable }: PlaceOptions): void {
   const existing = lstatSync(target, { throwIfNoEntry: false });
   const old = temporaryBeside(target, "old");
   // A rename can only replace a file with a file.
@@ -106,7 +106,7 @@ function renameIntoPlace({ target, isFolder }: Placement, { durable }: PlaceOpti
  * Stages every source beside its target under a hidden name, and only then renames them into place. The first, a set's
  * main member, is renamed last. Each target is at all times whole or absent.
  */
-export async function placeFiles(placements: readonly Placement[], options: PlaceOptions): Promise<void> {
+export async function placeFiles(placements: readonly FileMove[], options: PlaceOptions): Promise<void> {
   try {
     for (const placement of placements) {
       const staged = temporaryBeside(placement.target);
