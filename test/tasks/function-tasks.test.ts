@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { configureThreads, Runner } from "@frametree/tasks";
 import { describe, expect, test, vi } from "vitest";
-import * as library from "../src/index.ts";
+import * as library from "../../src/index.ts";
 import { folder, PROJECT, read } from "../support/files.ts";
 import { failure, isRunning, runOnce } from "../support/tasks.ts";
 
