@@ -1,9 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { CHAIN, cells, frametree, json, ok, runs, states, study, TASKS, table, values } from "../support/cli.ts";
 import { folder, needsCommand, read, snapshot, write } from "../support/files.ts";
+
+// These tests are about which tasks run. Each further job would start a thread, which is most of a small derive's time.
+beforeAll(() => void write(process.env.FRAMETREE_HOME, { "config.yaml": "defaults: { derive: { jobs: 1 } }" }));
 
 const NOTES = {
   "A1/v1/notes.txt": "a 1",
