@@ -1,6 +1,7 @@
 export * from "./async/concurrency.ts";
 export * from "./async/retries.ts";
 export * from "./async/semaphore.ts";
+export * from "./async/stop-switch.ts";
 export * from "./data/checksum.ts";
 export * from "./data/json.ts";
 export * from "./data/memo.ts";

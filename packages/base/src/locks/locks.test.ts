@@ -85,6 +85,8 @@ test("whileClaimed lets one in at a time, also after one has failed", async () =
     count = before + 1;
     if (count === 2) throw new Error("no");
   };
-  await Promise.allSettled(Array.from({ length: 6 }, () => whileClaimed(new LockFolder(root), "count", add)));
+  await Promise.allSettled(
+    Array.from({ length: 6 }, () => whileClaimed(new LockFolder(root), { name: "count", what: "the count" }, add)),
+  );
   expect(count).toBe(6);
 });

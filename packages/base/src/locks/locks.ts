@@ -10,6 +10,7 @@ import {
   writeFileSync,
   writeSync,
 } from "node:fs";
+import type { StopSwitch } from "../async/stop-switch.ts";
 import { FormatError, hasCode, unlessAbsent } from "../errors/errors.ts";
 import { couldNot } from "../errors/file-errors.ts";
 import { withFolder } from "../files/atomic.ts";
@@ -80,20 +81,35 @@ function renewLock(path: string, text: string): void {
   }
 }
 
+export interface LockFolderOptions {
+  /** Called before the folder is changed. It throws to prevent that. */
+  readonly checkWritable?: () => void;
+  /** Interrupts the waits for these locks. */
+  readonly stop?: StopSwitch | undefined;
+}
+
 /**
  * Locks as files made with O_EXCL, which holds on network file systems too. Each names its holder, so that a dead one
  * on this host is taken over at once; one on another host is taken over when its heartbeat has stopped.
  */
 export class LockFolder implements Claims {
   readonly #folder: string;
-  readonly #checkWritable: (() => void) | undefined;
+  readonly #options: LockFolderOptions;
   readonly #held = new Set<string>();
   #heartbeat: NodeJS.Timeout | undefined;
 
-  /** `checkWritable` is called before the folder is changed, and throws to prevent that. */
-  constructor(folder: string, checkWritable?: () => void) {
+  constructor(folder: string, options: LockFolderOptions = {}) {
     this.#folder = folder;
-    this.#checkWritable = checkWritable;
+    this.#options = options;
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.#options.stop?.signal;
+  }
+
+  otherHolder(name: string): string | undefined {
+    const path = this.#pathOf(name);
+    return this.#held.has(path) ? undefined : liveHolder(path);
   }
 
   holders(): Map<string, string> {
@@ -110,7 +126,7 @@ export class LockFolder implements Claims {
   }
 
   tryClaim(name: string): Claim | undefined {
-    this.#checkWritable?.();
+    this.#options.checkWritable?.();
     const path = this.#pathOf(name);
     const text = thisProcess();
     const taken = Date.now();

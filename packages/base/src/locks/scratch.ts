@@ -1,7 +1,7 @@
 // Scratch folders are named after the process that made them, so that those of a killed process can be found and removed.
 
 import { randomBytes } from "node:crypto";
-import { lstatSync, mkdirSync, readdirSync, realpathSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, realpathSync } from "node:fs";
 import { hostname, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { hashText } from "../data/checksum.ts";
@@ -62,8 +62,8 @@ export async function sweepWork(workDir: string | undefined): Promise<void> {
 }
 
 /** A new folder that the caller removes, or else `sweepWork` once the caller has been killed. */
-export function newOwnedFolder(): string {
-  const folder = join(workRoot(undefined), ownedName());
+export function newOwnedFolder(workDir?: string): string {
+  const folder = join(workRoot(workDir), ownedName());
   mkdirSync(folder);
   return folder;
 }
@@ -72,16 +72,16 @@ export function newOwnedFolder(): string {
 export type NewFolder = () => string;
 
 /** Runs `work`, and then removes any folders that it asked for. */
-export async function withScratch<T>(work: (newFolder: NewFolder) => Promise<T>): Promise<T> {
+export async function withScratch<T>(work: (newFolder: NewFolder) => Promise<T>, workDir?: string): Promise<T> {
   const made: string[] = [];
   const newFolder = (): string => {
-    const folder = newOwnedFolder();
+    const folder = newOwnedFolder(workDir);
     made.push(folder);
     return folder;
   };
   try {
     return await work(newFolder);
   } finally {
-    for (const folder of made) rmSync(folder, { recursive: true, force: true });
+    for (const folder of made) await removeFolder(folder);
   }
 }

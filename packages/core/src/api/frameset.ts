@@ -168,8 +168,8 @@ export class FrameSet<F extends string = MedImageFrequency> {
   }
 
   /** Saves the definition, unless the table of a new source cannot be read. */
-  save(): Promise<void> {
-    return this.#open.save();
+  save(options: Pick<CallOptions, "signal"> = {}): Promise<void> {
+    return this.#open.run(options, () => this.#open.save());
   }
 
   /** The decisions about single rows that the definition holds. */

@@ -64,6 +64,6 @@ export class ClusterQueue implements QueueView {
 }
 
 /** One process at a time submits, reconciles or cancels a frameset's jobs. */
-export function withQueueLock<T>({ store, name }: Study, work: () => Promise<T>): Promise<T> {
-  return whileClaimed(store.claims(name), "queue", work);
+export function withQueueLock<T>({ store, name, warn }: Study, work: () => Promise<T>): Promise<T> {
+  return whileClaimed(store.claims(name), { name: "queue", what: `the cluster jobs of ${store.address}`, warn }, work);
 }

@@ -73,7 +73,8 @@ export class Editor {
       this.#edits = [];
       return;
     }
-    await whileClaimed(store.claims(this.#name), "definition", async () => {
+    const lock = { name: "definition", what: `the definition of ${store.address}` };
+    await whileClaimed(store.claims(this.#name), lock, async () => {
       await this.reload();
       const written = this.#edits.length;
       const text = await this.#codec.format(this.#definition);

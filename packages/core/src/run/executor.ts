@@ -1,9 +1,8 @@
 import { availableParallelism } from "node:os";
-import { setTimeout } from "node:timers/promises";
-import { Memo, Semaphore, withScratch, yieldIfDue } from "@frametree/base";
+import { ClaimWait, Memo, type NewFolder, Semaphore, withScratch, yieldIfDue } from "@frametree/base";
 import { availableMegabytes, parseMegabytes, Runner } from "@frametree/tasks";
 import type { Pipeline } from "../definition/pipeline.ts";
-import type { Job, Step } from "../plan/job.ts";
+import type { Step } from "../plan/job.ts";
 import { jobClaimName } from "../plan/job.ts";
 import type { PlannedJob } from "../plan/planned-output.ts";
 import type { TreeRow } from "../tree/row.ts";
@@ -15,11 +14,6 @@ import { checkPipelines } from "./pending-work.ts";
 import type { JobTurn } from "./run-job.ts";
 import { runJob } from "./run-job.ts";
 import { RunTracker } from "./run-tracker.ts";
-
-const FIRST_PAUSE_MS = 20;
-const LONGEST_PAUSE_MS = 1000;
-/** How long a process waits for another's job before it says so. */
-const SILENT_WAIT_MS = 15_000;
 
 /** Runs the jobs that are due in this process. A cluster's job does the same with its share of them. */
 export async function runLocally(work: PendingWork): Promise<RunStats> {
@@ -136,15 +130,12 @@ class Executor {
 
   /** While another process holds the job's claim, it waits outside the gates and tries again. */
   async #runWhenUnclaimed(planned: PlannedJob): Promise<void> {
-    let pauseMs = FIRST_PAUSE_MS;
-    let idleMs = 0;
+    let wait: ClaimWait | undefined;
     while ((await this.#runThroughGates(planned)) === "claimed-elsewhere") {
-      await setTimeout(pauseMs, undefined, { signal: this.#signal });
-      if (this.#tracker.isIdle && idleMs <= SILENT_WAIT_MS) {
-        idleMs += pauseMs;
-        if (idleMs > SILENT_WAIT_MS) this.#warnOfWait(planned.job);
-      }
-      pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
+      const { store, name, warn } = this.#plan.study;
+      const what = `a cell of the pipeline "${planned.job.pipeline.name}"`;
+      wait ??= new ClaimWait(store.claims(name), { name: jobClaimName(planned.job), what, signal: this.#signal, warn });
+      await wait.pause(!this.#tracker.isIdle);
     }
   }
 
@@ -158,14 +149,9 @@ class Executor {
     return this.#window.run({ priority, signal }, async () => {
       const release = await this.#capacity.acquire({ cores, memory: megabytes, priority, signal });
       const context = { plan: this.#plan, runner: this.#runner, priority, signal, onTaskEnd: release };
-      return withScratch((newFolder) => runJob(planned, { ...context, newFolder }, this.#tracker)).finally(release);
+      const run = (newFolder: NewFolder): Promise<JobTurn> => runJob(planned, { ...context, newFolder }, this.#tracker);
+      return withScratch(run, this.#options.workDir).finally(release);
     });
-  }
-
-  #warnOfWait(job: Job): void {
-    const { store, name, warn } = this.#plan.study;
-    const holder = store.claims(name).holders().get(jobClaimName(job));
-    if (holder) warn(`Waiting for cells that ${holder} is making; they are taken over if it has died.`);
   }
 
   readonly #abort = (error: unknown): false => {

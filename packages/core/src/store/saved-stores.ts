@@ -124,8 +124,9 @@ export async function readSavedStores(): Promise<Map<string, SavedStore>> {
 }
 
 /** Changes our file of stores, which only its owner can read. */
-export function editStores(edit: (stores: Map<string, SavedStore>) => void): Promise<void> {
-  return whileClaimed(new LockFolder(join(frametreeHome(), "cache", "claims")), "stores", async () => {
+export function editStores(edit: (stores: Map<string, SavedStore>) => void, signal?: AbortSignal): Promise<void> {
+  const claims = new LockFolder(join(frametreeHome(), "cache", "claims"));
+  return whileClaimed(claims, { name: "stores", what: ownPath(), signal }, async () => {
     const stores = await readOwnStores();
     edit(stores);
     const text = JSON.stringify({ version: STORES_VERSION, stores: Object.fromEntries(stores) }, null, 2);

@@ -63,7 +63,7 @@ export async function addStore(type: string, name: string, given: AddStoreOption
   await editStores((stores) => {
     checkNewName(name, stores);
     stores.set(name, store);
-  });
+  }, signal);
 }
 
 /** The saved stores, with those of Python FrameTree. */
@@ -84,23 +84,27 @@ export async function refreshStore(name: string, given: RefreshStoreOptions = {}
   const wanted = { ...old, user, options: { ...old.options, ...given.options } };
   const storeType = await loadStoreType(old.type);
   const store = await storeType.signIn(name, wanted, { password, ask, signal });
-  await editStores((stores) => stores.set(name, store));
+  await editStores((stores) => stores.set(name, store), signal);
 }
 
 /** Gives a saved store another name. */
-export async function renameStore(name: string, newName: string): Promise<void> {
+export async function renameStore(
+  name: string,
+  newName: string,
+  options: { signal?: AbortSignal } = {},
+): Promise<void> {
   const store = await findOwnStore(name);
   await editStores((stores) => {
     checkNewName(newName, stores);
     stores.delete(name);
     stores.set(newName, store);
-  });
+  }, options.signal);
 }
 
 /** Forgets a store, and revokes its token if the server can be reached. */
 export async function removeStore(name: string, options: { signal?: AbortSignal } = {}): Promise<void> {
   const store = await findOwnStore(name);
-  await editStores((stores) => stores.delete(name));
+  await editStores((stores) => stores.delete(name), options.signal);
   const hasExpired = Date.parse(store.token?.expires ?? "") < Date.now();
   if (hasExpired) return;
   const storeType = await loadStoreType(store.type);

@@ -224,7 +224,7 @@ export class BidsStore extends BidsReader {
     const known = await this.inheritedMetadata(item);
     if (Object.keys(keys).every((key) => Object.hasOwn(known, key))) return;
     const path = this.pathOf(`${formatFileStem(name.suffix, { task })}.json`);
-    await whileClaimed(this.claims(""), "task-sidecar", async () => {
+    await whileClaimed(this.claims(""), { name: "task-sidecar", what: path }, async () => {
       const existing = existsSync(path) ? await readSidecar(path) : {};
       writeAtomically(path, jsonText({ ...keys, ...existing }));
     });

@@ -115,8 +115,9 @@ export class Tables {
 
   /** Changes a table under a lock, as other processes may be writing other cells. */
   edit(uri: string, kind: TableKind, changes: CellChanges): Promise<void> {
-    return whileClaimed(this.#claims(), `table-${uri.slice(uri.lastIndexOf("/") + 1)}`, async () => {
-      const path = `${this.#root}/${uri}`;
+    const path = `${this.#root}/${uri}`;
+    const name = `table-${uri.slice(uri.lastIndexOf("/") + 1)}`;
+    return whileClaimed(this.#claims(), { name, what: path }, async () => {
       const old = readStamp(path) === "" ? undefined : await IdTable.read(path, kind);
       writeIdTable(path, kind, old, changes);
       this.#cached.delete(uri);

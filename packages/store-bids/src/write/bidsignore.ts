@@ -70,7 +70,7 @@ export async function addToBidsignore(dataset: string, patterns: readonly string
     return { text, lacking: patterns.filter((pattern) => !lines.has(pattern)) };
   };
   if (patterns.length === 0 || read().lacking.length === 0) return;
-  await whileClaimed(claims, "bidsignore", () => {
+  await whileClaimed(claims, { name: "bidsignore", what: path }, () => {
     const { text, lacking } = read();
     if (lacking.length > 0) writeAtomically(path, `${text.replace(/[^\n]$/, "$&\n")}${lacking.join("\n")}\n`);
   });

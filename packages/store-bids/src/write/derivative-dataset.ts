@@ -31,7 +31,7 @@ export async function ensureDerivativeDataset(
   const before = await read();
   if (before && Object.entries(links).every(([key, link]) => linksIn(before)[key] === link)) return;
   await addToBidsignore(folder, [`/${DEFINITION}`, `${OWN_FOLDER}/`, `${PROVENANCE_FOLDER}/`, FIELDS_FILE], claims);
-  await whileClaimed(claims, "description", async () => {
+  await whileClaimed(claims, { name: "description", what: `the description of ${folder}` }, async () => {
     const description = (await read()) ?? {
       Name: name,
       BIDSVersion: BIDS_VERSION,

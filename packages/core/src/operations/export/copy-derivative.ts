@@ -98,8 +98,10 @@ async function copyWhileClaimed(copy: PlannedCopy, made: Provenance, context: Ex
 /** Exports a derivative, with a new record that contains `made`, the original's record. */
 export async function copyDerivative(copy: PlannedCopy, made: Provenance, context: ExportContext): Promise<CopyResult> {
   const { sink, row, keys } = copy.target;
-  const { store, name } = context.to;
+  const { store, name, warn } = context.to;
   const work = (): Promise<CopyResult> => copyWhileClaimed(copy, made, context);
   if (context.dryRun) return context.isNew(row) ? copiedResult(copy) : work();
-  return whileClaimed(store.claims(name), claimName(sink, row, keys), work);
+  const what = `"${sink.name}" of ${row} in ${store.address}`;
+  const lock = { name: claimName(sink, row, keys), what, signal: context.signal, warn };
+  return whileClaimed(store.claims(name), lock, work);
 }

@@ -134,7 +134,8 @@ async function runExport(plan: ExportPlan, options: ExportOptions): Promise<Expo
   const editor = await Editor.open(store, name);
   editor.edit(edit);
   await editor.save();
-  const items = await whileClaimed(store.claims(name), "export", () => {
+  const lock = { name: "export", what: `exports to ${store.address}`, signal, warn: to.warn };
+  const items = await whileClaimed(store.claims(name), lock, () => {
     store.refresh();
     return copyAll(copies, { ...context, isNew: () => false }, options);
   });

@@ -94,8 +94,9 @@ export async function exportFiles(
 
   const context = { from: planner, to, force, dryRun, signal, isNew: () => false };
   const run = () => copyAll(copies, context, options);
+  const lock = { name: "export", what: `exports to ${store.root}`, signal: options.signal, warn: from.warn };
   try {
-    const items = dryRun ? await run() : await whileClaimed(store.claims(), "export", run);
+    const items = dryRun ? await run() : await whileClaimed(store.claims(), lock, run);
     return exportResult(store.root, exportSet, items);
   } finally {
     store.flush();

@@ -32,7 +32,7 @@ export interface StoreConnection {
   readonly concurrency: number;
   /** Checks that the dataset can be read. If it is not there, throws a `UsageError` of the kind `no-dataset`. */
   connect(): Promise<void>;
-  /** @internal Cancels the transfers that are running when `signal` aborts. */
+  /** @internal Cancels the transfers and the waits for locks that are under way when `signal` aborts. */
   stopOn?(signal: AbortSignal): void;
   /** @internal Saves its caches. */
   flush(): void;

@@ -1,4 +1,4 @@
-import { type Claims, LIMITS, LockFolder, readSmallFile, writeAtomically } from "@frametree/base";
+import { type Claims, LIMITS, LockFolder, readSmallFile, type StopSwitch, writeAtomically } from "@frametree/base";
 import type { SavedDefinition } from "../contract/items.ts";
 
 /** What a frameset's folder needs of its store. */
@@ -17,17 +17,18 @@ export class FramesetFolder {
   readonly #locksUri: string;
   readonly #queueUri: string;
 
-  constructor(uri: string, access: FolderAccess) {
+  constructor(uri: string, access: FolderAccess, stop: StopSwitch) {
     this.#access = access;
     this.#uri = uri;
     this.#definitionUri = `${uri}/frameset.json`;
     this.#locksUri = `${uri}/.locks`;
     this.#queueUri = `${uri}/.jobs`;
-    this.claims = new LockFolder(access.pathOf(this.#locksUri), () => {
+    const checkWritable = (): void => {
       access.checkFolder(this.#locksUri);
       // The queue's folder is changed only under a claim, so it is checked here too.
       access.checkFolder(this.#queueUri);
-    });
+    };
+    this.claims = new LockFolder(access.pathOf(this.#locksUri), { checkWritable, stop });
   }
 
   get queueFolder(): string {

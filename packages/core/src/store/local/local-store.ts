@@ -7,6 +7,7 @@ import {
   type JsonValue,
   LIMITS,
   readSmallFile,
+  StopSwitch,
   temporaryBeside,
   whileClaimed,
   writeAtomically,
@@ -60,6 +61,7 @@ export abstract class LocalStore implements Store {
   readonly #checksums: ChecksumCache;
   /** By URI. */
   readonly #framesets = new Map<string, FramesetFolder>();
+  readonly #stop = new StopSwitch();
   #guard: LinkGuard | undefined;
 
   /** `name` is the one that the store is registered under, if its addresses need one. */
@@ -232,6 +234,11 @@ export abstract class LocalStore implements Store {
   }
 
   /** @internal */
+  stopOn(signal: AbortSignal): void {
+    this.#stop.stopOn(signal);
+  }
+
+  /** @internal */
   claims(frameset: string): Claims {
     return this.#frameset(frameset).claims;
   }
@@ -258,10 +265,14 @@ export abstract class LocalStore implements Store {
     const uri = this.framesetUri(name);
     const known = this.#framesets.get(uri);
     if (known) return known;
-    const folder = new FramesetFolder(uri, {
-      pathOf: (inner) => this.pathOf(inner),
-      checkFolder: (inner) => this.#checkFolder(inner),
-    });
+    const folder = new FramesetFolder(
+      uri,
+      {
+        pathOf: (inner) => this.pathOf(inner),
+        checkFolder: (inner) => this.#checkFolder(inner),
+      },
+      this.#stop,
+    );
     this.#framesets.set(uri, folder);
     return folder;
   }
@@ -286,7 +297,7 @@ export abstract class LocalStore implements Store {
   async #withFieldsFile(item: StoredField, change: (path: string) => void | Promise<void>): Promise<void> {
     this.checkWritable(item);
     const uri = this.fieldUri(item.row, item.owner);
-    const lock = `fields-${hashText(uri)}`;
+    const lock = { name: `fields-${hashText(uri)}`, what: this.pathOf(uri) };
     await whileClaimed(this.claims(item.owner ?? ""), lock, () => change(this.pathOf(uri)));
   }
 

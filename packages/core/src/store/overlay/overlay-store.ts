@@ -53,7 +53,9 @@ function routeConnection({ origin, home, outputs, guard }: OverlayParts): Routed
     root: guard.root,
     concurrency: origin.concurrency,
     connect: () => origin.connect(),
-    stopOn: (signal) => origin.stopOn?.(signal),
+    stopOn(signal) {
+      for (const store of [origin, home, outputs]) store.stopOn?.(signal);
+    },
     flush() {
       origin.flush();
       outputs.flush();

@@ -7,6 +7,7 @@ import {
   frametreeHome,
   hexOfChecksum,
   LockFolder,
+  type StopSwitch,
   unlessAbsent,
   whileClaimed,
 } from "@frametree/base";
@@ -44,10 +45,13 @@ export class RemoteCache {
   readonly #checksums: ChecksumCache;
   #addedSinceTrim = Infinity;
 
-  constructor({ cache = join(frametreeHome(), "cache"), cacheLimit = "50G" }: RemoteStoreOptions = {}) {
+  constructor(
+    { cache = join(frametreeHome(), "cache"), cacheLimit = "50G" }: RemoteStoreOptions = {},
+    stop?: StopSwitch,
+  ) {
     this.#root = join(cache, "remote");
     this.#limit = parseMegabytes(cacheLimit) * 2 ** 20;
-    this.#locks = new LockFolder(join(this.#root, "locks"));
+    this.#locks = new LockFolder(join(this.#root, "locks"), { stop });
     this.#leases = new LockFolder(join(this.#root, "leases"));
     this.#checksums = new ChecksumCache(this.#root);
   }
@@ -59,7 +63,7 @@ export class RemoteCache {
     const name = `${hexOfChecksum(hash)}-${bytes}`;
     const folder = this.#pathOf(name);
     this.#makeRoot();
-    return whileClaimed(this.#locks, name, async () => {
+    return whileClaimed(this.#locks, { name, what: `the download ${folder}` }, async () => {
       if (!(await this.#isIntact(folder, files))) {
         this.#makeRoom(bytes);
         await this.scratch(async (into) => {
@@ -81,7 +85,7 @@ export class RemoteCache {
     const name = randomUUID();
     const folder = join(this.#root, "scratch", name);
     this.#makeRoot();
-    return whileClaimed(this.#leases, name, async () => {
+    return whileClaimed(this.#leases, { name, what: folder }, async () => {
       mkdirSync(folder, { recursive: true });
       try {
         return await work(folder);

@@ -66,9 +66,10 @@ export abstract class RemoteStore implements Store {
   constructor(address: string, dataset: string, options: RemoteStoreOptions = {}) {
     this.address = address;
     this.traffic = new RequestPool(options);
-    this.cache = new RemoteCache(options);
+    const { stop } = this.traffic;
+    this.cache = new RemoteCache(options, stop);
     this.#claimsFolder = join(frametreeHome(), "cache", "claims", hashText(dataset));
-    const locks = new LockFolder(join(this.#claimsFolder, ".entries"));
+    const locks = new LockFolder(join(this.#claimsFolder, ".entries"), { stop });
     this.#transfers = new VerifiedTransfers({ server: this, cache: this.cache, pool: this.traffic, locks });
     this.#notes = new ChecksumNotes(this.#transfers, this.cache, dataset, (row) => this.#documents(row));
     this.#filesets = new RemoteFileSets({
@@ -240,7 +241,8 @@ export abstract class RemoteStore implements Store {
 
   /** @internal Servers have no locks, so these hold only among processes that share a frametree home. */
   claims(frameset: string): Claims {
-    const locks = this.#claims.get(frameset) ?? new LockFolder(join(this.#claimsFolder, storedName(frameset)));
+    const folder = join(this.#claimsFolder, storedName(frameset));
+    const locks = this.#claims.get(frameset) ?? new LockFolder(folder, { stop: this.traffic.stop });
     this.#claims.set(frameset, locks);
     return locks;
   }

@@ -1,6 +1,5 @@
-import { setMaxListeners } from "node:events";
 import { setTimeout } from "node:timers/promises";
-import { Semaphore } from "@frametree/base";
+import { Semaphore, StopSwitch } from "@frametree/base";
 import { RequestRetries } from "./request-retries.ts";
 import type { RemoteStoreOptions } from "./server.ts";
 
@@ -8,8 +7,8 @@ import type { RemoteStoreOptions } from "./server.ts";
 export class RequestPool {
   readonly #connections: Semaphore;
   readonly #retries: RequestRetries;
-  readonly #watched = new WeakSet<AbortSignal>();
-  #stop = newController();
+  /** The waits for the store's locks share it. */
+  readonly stop = new StopSwitch();
 
   constructor(options: RemoteStoreOptions) {
     const { connections = 8 } = options;
@@ -19,17 +18,12 @@ export class RequestPool {
 
   /** Cancels the requests that are running or waiting when `signal` aborts. Later requests are not affected. */
   stopOn(signal: AbortSignal): void {
-    if (this.#watched.has(signal)) return;
-    this.#watched.add(signal);
-    signal.addEventListener("abort", () => {
-      this.#stop.abort(signal.reason);
-      this.#stop = newController();
-    });
+    this.stop.stopOn(signal);
   }
 
   /** Sends a request, and retries it after a `PassingFault`. `send` holds a connection, so it must not wait for another. */
   request<T>(send: (signal: AbortSignal) => Promise<T>, retries?: number): Promise<T> {
-    const { signal } = this.#stop;
+    const { signal } = this.stop;
     return this.#retries.run({ retries, kind: "unreachable", signal }, () =>
       this.#connections.run({ signal }, async () => {
         const { quietMs } = this.#retries;
@@ -41,12 +35,6 @@ export class RequestPool {
 
   /** Runs `work`, which may make several requests, and retries all of it after a `PassingFault`. */
   retrying<T>(work: (retries: number) => Promise<T>, retries: number): Promise<T> {
-    return this.#retries.run({ retries, signal: this.#stop.signal }, work);
+    return this.#retries.run({ retries, signal: this.stop.signal }, work);
   }
-}
-
-function newController(): AbortController {
-  const controller = new AbortController();
-  setMaxListeners(0, controller.signal);
-  return controller;
 }

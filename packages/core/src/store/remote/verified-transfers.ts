@@ -201,7 +201,7 @@ export class VerifiedTransfers {
 
   /** Changes an entry under its lock, with retries. */
   #change<T>(entry: RemoteEntry, work: (retries: number) => Promise<T>): Promise<T> {
-    return whileClaimed(this.#context.locks, hashText(entry.uri), () =>
+    return whileClaimed(this.#context.locks, { name: hashText(entry.uri), what: entry.uri }, () =>
       this.retryOnNewListing(entry, work).catch((error: unknown) => {
         this.#context.server.refresh(entry.row);
         throw error;
