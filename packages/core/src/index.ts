@@ -41,10 +41,19 @@ export { type CellState, describeKeys, STATES } from "./plan/cell.ts";
 export type { CallOptions, JobFailure, Progress } from "./plan/progress.ts";
 export type { RowOptions } from "./plan/select-rows.ts";
 export type { CellStatus } from "./plan/status.ts";
+export { recordedPaths } from "./records/recorded-paths.ts";
 export type { Provenance } from "./records/schema.ts";
 export { VERSION } from "./records/version.ts";
 export type { DeriveOptions } from "./run/options.ts";
-export { DEFAULT_STORE, openStore, parseAddress, registerStore, type StoreOpener } from "./store/address.ts";
+export {
+  type DatasetLister,
+  DEFAULT_STORE,
+  listDatasets,
+  openStore,
+  parseAddress,
+  registerStore,
+  type StoreOpener,
+} from "./store/address.ts";
 export { applyAmendments } from "./store/amendments.ts";
 export { describeEntries, gatherBeside, ownedPath } from "./store/contract/entries.ts";
 export * from "./store/contract/items.ts";
@@ -63,9 +72,9 @@ export { LocalStore } from "./store/local/local-store.ts";
 export { type ActiveTransfer, activeTransfers } from "./store/remote/active-transfers.ts";
 export type { StoreCacheUsage } from "./store/remote/cache.ts";
 export { selectFiles } from "./store/remote/item-files.ts";
-export { RemoteStore } from "./store/remote/remote-store.ts";
+export { documentPrefix, RemoteStore } from "./store/remote/remote-store.ts";
 export { RequestPool } from "./store/remote/request-pool.ts";
-export { LastingFault, PassingFault } from "./store/remote/request-retries.ts";
+export { LastingFault, PassingFault, WrongContent } from "./store/remote/request-retries.ts";
 export type {
   DownloadOptions,
   LocalFile,
@@ -75,7 +84,13 @@ export type {
   RemoteListing,
   RemoteStoreOptions,
 } from "./store/remote/server.ts";
-export { registerStoreType, type SavedStore, type SignInOptions, type StoreType } from "./store/saved-stores.ts";
+export {
+  type DatasetSummary,
+  registerStoreType,
+  type SavedStore,
+  type SignInOptions,
+  type StoreType,
+} from "./store/saved-stores.ts";
 export * from "./store/store-admin.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";
 export type { Criteria } from "./tree/criteria.ts";

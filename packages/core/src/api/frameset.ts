@@ -172,6 +172,11 @@ export class FrameSet<F extends string = MedImageFrequency> {
     return this.#open.run(options, () => this.#open.save());
   }
 
+  /** @internal Saves no more changes to the definition. They hold for this object, and results are stored as usual. */
+  stopSaving(): void {
+    this.#open.isTemporary = true;
+  }
+
   /** The decisions about single rows that the definition holds. */
   get choices(): readonly Choice[] {
     return this.#open.model.definition.choices;

@@ -22,6 +22,8 @@ export class OpenStudy {
   readonly warn: (message: string) => void;
   /** The sources stated since the last save, whose tables are yet to be checked. */
   readonly newSources = new Set<string>();
+  /** Whether the changes to the definition hold only while it is open, and are never saved. */
+  isTemporary = false;
   readonly #declared = new Set<string>();
   #savedSinks: Definition["sinks"];
 
@@ -65,6 +67,7 @@ export class OpenStudy {
   async save(): Promise<void> {
     if (this.newSources.size > 0) await this.run({}, (study) => checkTables(study, this.newSources));
     this.newSources.clear();
+    if (this.isTemporary) return;
     await this.editor.save();
     const { sinks } = this.editor.definition;
     for (const [name, { path }] of Object.entries(sinks)) {

@@ -37,10 +37,22 @@ export async function sourceItems(query: SourceQuery): Promise<CellItem[]> {
 
 const isChosenByName = ({ choices }: SourceQuery): boolean => choices.some(({ use }) => use !== undefined);
 
+async function requestEntries({ store, row, source }: SourceQuery): Promise<readonly Entry[]> {
+  const { selector, datatype } = source;
+  if (!store.populateOnRequest || selector.owner !== null) return [];
+  const isMatch = (entry: Entry): boolean => selector.match(entry, entry.path) !== undefined;
+  return store.populateOnRequest(row, { kind: datatype.kind, pattern: selector.pattern, isMatch });
+}
+
 async function matchItems(query: SourceQuery): Promise<CellItem[]> {
   const { store, row, source, choices } = query;
-  const entries = await query.entries();
+  let entries = await query.entries();
   let matches = findMatches(store, row, entries, source.selector, source.datatype);
+  if (matches.length === 0) {
+    const requested = await requestEntries(query);
+    entries = [...entries, ...requested];
+    matches = findMatches(store, row, requested, source.selector, source.datatype);
+  }
   if (matches.length === 0) return [noItem(source, "missing", whyNothingMatches(source, entries))];
   if (source.spec.matching) {
     // Python FrameTree does not look in sub-folders, so what is in them must not compete with what it would find.

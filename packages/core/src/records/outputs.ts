@@ -47,17 +47,18 @@ function storedFormat(output: OutputRecord, mainRole: string | undefined, curren
 /** The place that a record names. `current` is the datatype that its column has now. */
 export function locateOutput(study: Study, row: TreeRow, output: OutputRecord, current?: Datatype): StoredOutput {
   const { store, name } = study;
-  const { path, roles, keys } = output;
+  const { path, roles, keys, lent } = output;
+  const placed = (stored: Stored): Stored => (lent && store.sharing ? store.sharing.lentPlace(stored) : stored);
   if (!roles) {
     const datatype = FIELD_DATATYPE.test(output.datatype) ? datatypeNamed(output.datatype) : Text;
-    return { stored: store.locateField(row, name, path), datatype, keys };
+    return { stored: placed(store.locateField(row, name, path)), datatype, keys };
   }
   const format = storedFormat(output, roles[0], current);
-  return { stored: store.locateFileset(row, name, path, format, roles), datatype: format, keys };
+  return { stored: placed(store.locateFileset(row, name, path, format, roles)), datatype: format, keys };
 }
 
 export function outputRecord({ stored, keys }: StoredOutput, datatype: Datatype, content: Content): OutputRecord {
-  const named = { path: stored.path, datatype: datatype.name };
+  const named = { path: stored.path, datatype: datatype.name, lent: stored.isLent };
   if (stored.kind === "field") return { ...named, keys, ...contentRecord(content) };
   const roles = Object.keys(stored.members);
   return { ...named, roles, folder: stored.format.folder || undefined, keys, ...contentRecord(content) };

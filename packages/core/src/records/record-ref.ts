@@ -2,6 +2,7 @@ import { orNothing } from "@frametree/base";
 import type { Study } from "../definition/study.ts";
 import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
+import { listDocuments, readLentRecord } from "./lent-records.ts";
 import type { CellRecord } from "./schema.ts";
 import { formatRecord, parseRecord, RECORD_VERSION, recordName } from "./schema.ts";
 
@@ -15,6 +16,8 @@ export interface RecordRef {
   /** The stored text, if there is any. Text with no `record` is damaged. */
   readonly text: string | undefined;
   readonly record: CellRecord | undefined;
+  /** Whether the record is among those of the project that lends the row. */
+  readonly isLent?: boolean;
 }
 
 const EXTENSION = ".json";
@@ -22,36 +25,47 @@ const EXTENSION = ".json";
 /** The document that holds the log of an item's last failure. */
 export const logName = (ref: RecordRef): string => `${ref.name}.log`;
 
-async function readDocument(study: Study, row: TreeRow, name: string): Promise<Pick<RecordRef, "text" | "record">> {
+async function readDocument(
+  study: Study,
+  row: TreeRow,
+  name: string,
+): Promise<Pick<RecordRef, "text" | "record" | "isLent">> {
   const text = await study.store.getProvenance(row, study.name, name + EXTENSION);
-  if (text === undefined) return { text, record: undefined };
+  if (text === undefined) return (await readLentRecord(study, row, name + EXTENSION)) ?? { text, record: undefined };
   const location = (): string => study.store.provenanceLocation(row, study.name, name + EXTENSION);
   return { text, record: parseRecord(text, location) };
 }
 
 export async function readRecord(study: Study, row: TreeRow, column: string, keys: Keys): Promise<RecordRef> {
   const name = recordName(column, keys);
-  const { text, record } = await readDocument(study, row, name);
-  return { row, column, keys, name, text, record };
+  return { row, column, keys, name, ...(await readDocument(study, row, name)) };
 }
 
 /** Every readable record of a row, or of one of its columns. */
 export async function readRecords(study: Study, row: TreeRow, column?: string): Promise<RecordRef[]> {
   const refs: RecordRef[] = [];
-  for (const document of await study.store.listProvenance(row, study.name)) {
+  for (const document of await listDocuments(study, row)) {
     if (!document.endsWith(EXTENSION)) continue;
     if (column !== undefined && !document.startsWith(`${column}.`)) continue;
     const name = document.slice(0, -EXTENSION.length);
-    const { text, record } = await readDocument(study, row, name);
+    const { text, record, isLent } = await readDocument(study, row, name);
     if (!record) continue;
     const keys = record.keys ?? {};
     // A record that somebody copied under another name is not an item of its own.
-    if (recordName(record.column, keys) === name) refs.push({ row, column: record.column, keys, name, text, record });
+    if (recordName(record.column, keys) === name)
+      refs.push({ row, column: record.column, keys, name, text, record, isLent });
   }
   return refs;
 }
 
 export function writeRecord(study: Study, ref: RecordRef, parts: Pick<CellRecord, "made" | "attempt">): Promise<void> {
-  const text = formatRecord({ version: RECORD_VERSION, column: ref.column, keys: orNothing(ref.keys), ...parts });
+  const project = study.store.sharing?.project();
+  const text = formatRecord({
+    version: RECORD_VERSION,
+    project,
+    column: ref.column,
+    keys: orNothing(ref.keys),
+    ...parts,
+  });
   return study.store.putProvenance(ref.row, study.name, ref.name + EXTENSION, text);
 }

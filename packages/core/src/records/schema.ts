@@ -38,6 +38,8 @@ const outputSchema = z.object({
     .min(1)
     .optional(),
   folder: z.boolean().optional(),
+  /** It is among the derivatives of the project that lends its row. */
+  lent: z.boolean().optional(),
   keys: strings.optional(),
   ...contentFields,
 });
@@ -103,6 +105,8 @@ const provenanceSchema = makingSchema.extend({ origin: originSchema.optional() }
 
 const recordSchema = z.object({
   version: z.literal(RECORD_VERSION),
+  /** The project that wrote it, in a store where a row may belong to several. */
+  project: z.string().optional(),
   column: z.string(),
   keys: strings.optional(),
   /** The last good result. */

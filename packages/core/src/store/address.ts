@@ -2,7 +2,7 @@ import { suggestion, UsageError } from "@frametree/base";
 import type { Store, StoreConnection } from "./contract/roles.ts";
 import type { LocalStore } from "./local/local-store.ts";
 import type { RemoteStore } from "./remote/remote-store.ts";
-import { loadStoreType, readSavedStores } from "./saved-stores.ts";
+import { type DatasetSummary, loadStoreType, readSavedStores, type SavedStore } from "./saved-stores.ts";
 
 /** The parts of `[STORE//]ID[@NAME]`. */
 export interface Address {
@@ -15,13 +15,18 @@ export interface Address {
 /** Returns the store of one dataset. It reads nothing yet. */
 export type StoreOpener = (id: string) => LocalStore | RemoteStore | Promise<LocalStore | RemoteStore>;
 
+/** Lists the datasets of a store that the user can see. */
+export type DatasetLister = (options: { signal?: AbortSignal }) => Promise<DatasetSummary[]>;
+
 export const DEFAULT_STORE = "file_system";
 
 const storeOpeners = new Map<string, StoreOpener>();
+const datasetListers = new Map<string, DatasetLister | undefined>();
 
-/** Makes a kind of store known by name, for addresses. */
-export function registerStore(name: string, open: StoreOpener): void {
+/** Makes a kind of store known by name, for addresses. With `list`, `ls NAME//` shows its datasets. */
+export function registerStore(name: string, open: StoreOpener, list?: DatasetLister): void {
   storeOpeners.set(name, open);
+  datasetListers.set(name, list);
 }
 
 export const isRegisteredStore = (name: string): boolean => storeOpeners.has(name);
@@ -50,17 +55,34 @@ export function formatAddress(store: Pick<StoreConnection, "address">, name: str
   return /@[A-Za-z_]\w*$/.test(store.address) ? `${store.address}/` : store.address;
 }
 
+async function savedStoreNamed(name: string): Promise<SavedStore> {
+  const stores = await readSavedStores();
+  const saved = stores.get(name);
+  if (saved) return saved;
+  const hint = suggestion(name, [...stores.keys(), ...storeOpeners.keys()]);
+  throw new UsageError(`There is no store "${name}", built in, saved by "store add" or from a --plugin; ${hint}`);
+}
+
 export async function openStore({ store, id }: Pick<Address, "store" | "id">): Promise<Store> {
   const open = storeOpeners.get(store);
   if (open) return open(id);
-  const stores = await readSavedStores();
-  const saved = stores.get(store);
-  if (saved) {
+  const saved = await savedStoreNamed(store);
+  const type = await loadStoreType(saved.type);
+  return type.open(store, saved, id);
+}
+
+/** The datasets that the user can see in a store, such as the projects of an XNAT server. */
+export async function listDatasets(store: string, options: { signal?: AbortSignal } = {}): Promise<DatasetSummary[]> {
+  let list = datasetListers.get(store);
+  if (!isRegisteredStore(store)) {
+    const saved = await savedStoreNamed(store);
     const type = await loadStoreType(saved.type);
-    return type.open(store, saved, id);
+    list = type.listDatasets?.bind(type, store, saved);
   }
-  const hint = suggestion(store, [...stores.keys(), ...storeOpeners.keys()]);
-  throw new UsageError(`There is no store "${store}", built in, saved by "store add" or from a --plugin; ${hint}`);
+  if (list) return list(options);
+  throw new UsageError(
+    `The address "${store}//" names no dataset, and that store has no list of them; add one's path or ID.`,
+  );
 }
 
 /**

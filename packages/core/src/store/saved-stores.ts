@@ -53,10 +53,20 @@ export interface SignInOptions {
   ask(what: "user" | "password"): Promise<string>;
 }
 
+/** A dataset of a store. */
+export interface DatasetSummary {
+  /** What follows `STORE//` in its address. */
+  readonly id: string;
+  /** Its title, for people. */
+  readonly name: string;
+}
+
 /** A kind of server that can be saved. */
 export interface StoreType {
   /** Returns the store of the address `NAME//ID`. It reads nothing yet. */
   open(name: string, store: SavedStore, id: string): RemoteStore;
+  /** The datasets that the user can see, for `ls NAME//`. */
+  listDatasets?(name: string, store: SavedStore, options: { signal?: AbortSignal }): Promise<DatasetSummary[]>;
   /** Signs in, and returns the store as it is to be saved: with a token, never the password. */
   signIn(name: string, store: SavedStore, options: SignInOptions): Promise<SavedStore>;
   /** Revokes the token. */

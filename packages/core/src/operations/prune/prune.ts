@@ -70,9 +70,10 @@ async function deleteItem(
   }
 }
 
-/** Where the outputs that a record names are stored. */
+/** Where the outputs that a record names are stored, but for those of a project that lends the row. */
 function recordedPlaces(study: Study, { row, record }: RecordRef): Stored[] {
-  return recordedOutputs(record).map((output) => locateOutput(study, row, output).stored);
+  const own = recordedOutputs(record).filter(({ lent }) => !lent);
+  return own.map((output) => locateOutput(study, row, output).stored);
 }
 
 /** `inUse` has the files that wanted records name, which are never deleted. */
@@ -95,7 +96,7 @@ async function pruneItem(
 
 async function pruneRow(planner: Planner, row: TreeRow, options: PruneOptions): Promise<UnwantedItem[]> {
   const { study } = planner;
-  const refs = await readRecords(study, row);
+  const refs = (await readRecords(study, row)).filter(({ isLent }) => !isLent);
   const areWanted = await mapConcurrently(refs, 1, (ref) => isWanted(planner, ref));
   const wanted = refs.filter((_, index) => areWanted[index]);
   const unwanted = refs.filter((_, index) => !areWanted[index]);

@@ -32,6 +32,14 @@ export interface Entry {
   readonly children?: () => readonly Entry[];
 }
 
+/** @internal What a source looks for. */
+export interface EntryRequest {
+  readonly kind: Datatype["kind"];
+  /** Its path, glob or regex, as it was written. */
+  readonly pattern: string;
+  isMatch(entry: Entry): boolean;
+}
+
 /** What the places of fields and of file sets have in common. */
 export interface StoredPlace {
   readonly row: TreeRow;
@@ -41,6 +49,8 @@ export interface StoredPlace {
   /** The main file, folder or field, relative to the dataset's root. */
   readonly uri: string;
   readonly keys?: Keys;
+  /** @internal Whether it is among the derivatives of the project that lends its row. It is then never deleted. */
+  readonly isLent?: boolean;
 }
 
 /** The place of a value. */

@@ -7,6 +7,7 @@ import type { TreeRow } from "../../tree/row.ts";
 import type {
   Derivative,
   Entry,
+  EntryRequest,
   ListedEntry,
   Naming,
   Owner,
@@ -17,7 +18,10 @@ import type {
 } from "./items.ts";
 
 /** One dataset in one storage system. Every store extends `LocalStore` or `RemoteStore`, which implement most of it. */
-export interface Store extends ReadableStore, ItemWriter, ProvenanceStore, DefinitionStore, ClaimStore {}
+export interface Store extends ReadableStore, ItemWriter, ProvenanceStore, DefinitionStore, ClaimStore {
+  /** @internal Only where a row may belong to several datasets. */
+  readonly sharing?: RowSharing;
+}
 
 /** The roles that write nothing. They are all that an overlay needs of the dataset under it. */
 export interface ReadableStore extends StoreConnection, RowLister, EntryMatcher, ItemLocator, ItemReader {}
@@ -54,6 +58,11 @@ export interface RowLister extends LeafSource {
     kind: Datatype["kind"],
     owner?: string,
   ): Promise<readonly Entry[]>;
+  /**
+   * @internal More primary entries, for a source that matches none of `populateRow`. They cost requests of their own,
+   * so the store lists only those that the source asks for.
+   */
+  populateOnRequest?(row: TreeRow, request: EntryRequest): Promise<readonly Entry[]>;
   /** Everything in a row, for `ls`. */
   describeRow(row: TreeRow, withMetadata: boolean): Promise<ListedEntry[]>;
   /** Drops the cached listings of one row, or of all rows, since another process may have changed them. */
@@ -131,6 +140,22 @@ export interface ProvenanceStore {
   putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void>;
   /** @internal Where a user can find a document. */
   provenanceLocation(row: TreeRow, frameset: string, name: string): string;
+}
+
+/** @internal */
+export type ProvenanceReader = Pick<ProvenanceStore, "listProvenance" | "getProvenance">;
+
+/**
+ * @internal A project that borrows a row keeps its documents and derivatives apart from those of the row's owner, the
+ * lender. `records/lent-records.ts` says when it reads the lender's.
+ */
+export interface RowSharing {
+  /** This dataset's ID, which its records name. */
+  project(): string;
+  /** The lender's documents, if the row is borrowed. */
+  lenderOf(row: TreeRow): ProvenanceReader | undefined;
+  /** Where the lender keeps the derivative of the same name. */
+  lentPlace(item: Stored): Stored;
 }
 
 /** Keeps the definitions of framesets. */

@@ -77,6 +77,8 @@ function routeListing({ origin, view, outputs }: OverlayParts): Routed<RowLister
       const ours = side === "derived" ? await outputs.populateRow(row, side, kind, owner) : [];
       return view.mergeEntries(theirs, ours);
     },
+    populateOnRequest: async (row, request) =>
+      view.mergeEntries((await origin.populateOnRequest?.(row, request)) ?? []),
     async describeRow(row, withMetadata) {
       const theirs = await origin.describeRow(row, withMetadata);
       const ours = await describeRowEntries(outputs, row, "derived");

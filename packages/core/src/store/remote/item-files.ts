@@ -72,7 +72,9 @@ function selectByFormat(item: StoredFileSet, files: readonly RemoteFile[]): File
   const { format, uri } = item;
   const paths = new Set(remotePaths(files));
   const matches = [...paths].flatMap((path) => format.matchName(path, false, (other) => paths.has(other)) ?? []);
-  const namedAsItem = matches.filter(({ stem }) => stem === itemBasename(item));
+  // A URI may name one file, beside which there are others of its stem.
+  const namedByUri = matches.filter(({ stem, roles }) => uri.endsWith(`/files/${stem}${roles[0]}`));
+  const namedAsItem = namedByUri.length > 0 ? namedByUri : matches.filter(({ stem }) => stem === itemBasename(item));
   const [match, ...others] = namedAsItem.length > 0 ? namedAsItem : matches;
   if (match && others.length === 0) {
     const found = selectNamed(match.format, match.stem, match.roles, files);

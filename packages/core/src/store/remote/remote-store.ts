@@ -34,8 +34,8 @@ import { VerifiedTransfers } from "./verified-transfers.ts";
 
 /** A frameset's name as documents and folders spell it. */
 const storedName = (frameset: string): string => frameset || "_";
-/** Python FrameTree's documents have only one dot in their names, so ours never clash with them. */
-const documentPrefix = (frameset: string): string => `ts.${storedName(frameset)}.`;
+/** @internal Python FrameTree's documents have only one dot in their names, so ours never clash with them. */
+export const documentPrefix = (frameset: string): string => `ts.${storedName(frameset)}.`;
 const definitionName = (frameset: string): string => `${storedName(frameset)}.frameset.json`;
 const pythonDefinitionName = (frameset: string): string => `${storedName(frameset)}.json`;
 
@@ -167,9 +167,10 @@ export abstract class RemoteStore implements Store {
   }
 
   /** @internal Content can always be fetched, but an entry that was matched by its name may not hold the item. */
-  async whyUnfetched(item: StoredFileSet): Promise<undefined> {
+  async whyUnfetched(item: StoredFileSet): Promise<string | undefined> {
     const { problem } = await this.#filesets.select(item);
     if (problem) throw problem;
+    return undefined;
   }
 
   async getMetadata(item: StoredFileSet, keys?: readonly string[]): Promise<Metadata> {

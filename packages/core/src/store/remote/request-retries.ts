@@ -16,7 +16,10 @@ export class PassingFault extends Error {
   }
 }
 
-/** A `PassingFault` that persisted through every retry. */
+/** The server did not send the files that it lists. If that persists, they are damaged there. */
+export class WrongContent extends PassingFault {}
+
+/** A `PassingFault` that persisted through every retry. That fault is its `cause`. */
 export class LastingFault extends StoreError {}
 
 const LONGEST_PAUSE_MS = 60_000;
@@ -65,7 +68,7 @@ export class RequestRetries {
     if (retries >= Math.min(most, this.#retries)) {
       throw new LastingFault(
         `${fault.message} (${counted(retries + 1, "attempt")}); try again later, or tell the server's administrator.`,
-        { kind },
+        { kind, cause: fault },
       );
     }
     const jitter = 0.75 + Math.random() / 2;

@@ -22,6 +22,8 @@ export interface RemoteListing {
   /** Changes when the entry is deleted and made again. */
   readonly id: string;
   readonly files: readonly RemoteFile[];
+  /** @internal The paths of those files that the server lists although it does not have them. */
+  readonly lost?: readonly string[];
 }
 
 /** A file of this machine, with the name that it is to have in an entry. */

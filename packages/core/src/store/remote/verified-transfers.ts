@@ -18,7 +18,7 @@ import type { StoredFileSet } from "../contract/items.ts";
 import { trackTransfer } from "./active-transfers.ts";
 import type { RemoteCache } from "./cache.ts";
 import type { RequestPool } from "./request-pool.ts";
-import { PassingFault } from "./request-retries.ts";
+import { PassingFault, WrongContent } from "./request-retries.ts";
 import {
   checkedListing,
   type LocalFile,
@@ -97,7 +97,7 @@ export class VerifiedTransfers {
       wanted = wanted.filter(({ path }) => !good.has(path));
     }
     if (wanted.length === 0) return [...good.values()];
-    throw new PassingFault(
+    throw new WrongContent(
       `What the server sent for ${listed(remotePaths(wanted), 3)} in ${entry.uri} does not have the size and checksum that it lists`,
     );
   }
@@ -123,7 +123,7 @@ export class VerifiedTransfers {
         const isAlwaysTheSame = retries > 1 && mismatched.size === 1;
         if (isAlwaysTheSame && tryParseJson(z.unknown(), text) !== undefined) return text;
       }
-      throw new PassingFault(`What the server sent for ${path} in ${entry.uri} is not what it lists`);
+      throw new WrongContent(`What the server sent for ${path} in ${entry.uri} is not what it lists`);
     });
   }
 
