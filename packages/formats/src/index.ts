@@ -7,7 +7,7 @@ export * from "./filesets/checksums.ts";
 export * from "./filesets/copy.ts";
 export type { FormatDeclaration, RewrittenMembers } from "./filesets/declaration.ts";
 export * from "./filesets/fileset.ts";
-export { targetOf } from "./filesets/folders.ts";
+export { holdsLinks, type ListingOptions, listFolderEntries, targetOf } from "./filesets/folders.ts";
 export * from "./filesets/format.ts";
 export { type MagicNumber, readBytes } from "./filesets/magic.ts";
 export * from "./filesets/union.ts";

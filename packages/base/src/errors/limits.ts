@@ -30,6 +30,8 @@ export const LIMITS = {
   tableCells: 10_000_000,
   /** Ways in which the links inside a row or a file set may lead to one folder. Links to links multiply them. */
   waysToFolder: 1000,
+  /** Levels of folders inside a row or a file set. */
+  folderDepth: 256,
   /** Files and folders in one archive. */
   archiveEntries: 1_000_000,
   /** Levels of folders in an archive. */
@@ -49,5 +51,13 @@ export function inMegabytes(bytes: number): string {
 export function tooLarge(name: string, maxBytes: number): FormatError {
   return new FormatError(
     `${name} is larger than the limit of ${inMegabytes(maxBytes)}; check that it is the right file, or split it.`,
+  );
+}
+
+/** The error for folders that are nested past the limit, or so deeply that the system refuses their paths. */
+export function tooDeep(path: string): FormatError {
+  const shown = path.length > 200 ? `${path.slice(0, 200)}…` : path;
+  return new FormatError(
+    `${shown} has folders past the limit of ${LIMITS.folderDepth} levels, or a path too long for this system; flatten or remove them.`,
   );
 }

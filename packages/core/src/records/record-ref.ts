@@ -4,7 +4,7 @@ import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { listDocuments, readLentRecord } from "./lent-records.ts";
 import type { CellRecord } from "./schema.ts";
-import { formatRecord, parseRecord, RECORD_VERSION, recordName } from "./schema.ts";
+import { formatRecord, isCostly, parseRecord, RECORD_VERSION, recordName } from "./schema.ts";
 
 /** Names the record of one item of a sink, and holds it as it was last read. */
 export interface RecordRef {
@@ -58,7 +58,13 @@ export async function readRecords(study: Study, row: TreeRow, column?: string): 
   return refs;
 }
 
-export function writeRecord(study: Study, ref: RecordRef, parts: Pick<CellRecord, "made" | "attempt">): Promise<void> {
+/** The record of a costly result is flushed to disk, and with `durable` any other too. */
+export function writeRecord(
+  study: Study,
+  ref: RecordRef,
+  parts: Pick<CellRecord, "made" | "attempt">,
+  durable = false,
+): Promise<void> {
   const project = study.store.sharing?.project();
   const text = formatRecord({
     version: RECORD_VERSION,
@@ -67,5 +73,6 @@ export function writeRecord(study: Study, ref: RecordRef, parts: Pick<CellRecord
     keys: orNothing(ref.keys),
     ...parts,
   });
-  return study.store.putProvenance(ref.row, study.name, ref.name + EXTENSION, text);
+  const options = { durable: durable || (parts.made !== undefined && isCostly(parts.made)) };
+  return study.store.putProvenance(ref.row, study.name, ref.name + EXTENSION, text, options);
 }

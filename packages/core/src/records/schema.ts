@@ -101,7 +101,7 @@ const originSchema = z.object({
   },
 });
 
-const provenanceSchema = makingSchema.extend({ origin: originSchema.optional() });
+export const provenanceSchema = makingSchema.extend({ origin: originSchema.optional() });
 
 const recordSchema = z.object({
   version: z.literal(RECORD_VERSION),
@@ -136,6 +136,15 @@ export type CellRecord = z.infer<typeof recordSchema>;
 
 export function isHandWork(made: Provenance | undefined): boolean {
   return made?.decisions?.some(({ action }) => action !== "ignore-diff") ?? false;
+}
+
+/** A result that took longer than this is worth the cost of flushing it to disk. */
+const QUICK_RUN_MS = 3000;
+
+/** Whether a result would be hard to make again: a person decided it, or its task ran for more than a few seconds. */
+export function isCostly({ decisions, task, started, finished }: Omit<Provenance, "outputs">): boolean {
+  if (decisions !== undefined) return true;
+  return task !== undefined && Date.parse(finished) - Date.parse(started) > QUICK_RUN_MS;
 }
 
 /** The name of an item's documents, without extension: the column's, then a digest of any keys. */

@@ -8,6 +8,7 @@ import { locateOutput, outputRecord, recordedOutputs, urisOf } from "../records/
 import type { RecordRef } from "../records/record-ref.ts";
 import { logName, writeRecord } from "../records/record-ref.ts";
 import type { OutputRecord, Provenance } from "../records/schema.ts";
+import { isCostly } from "../records/schema.ts";
 import { findObstacles } from "./obstacles.ts";
 import type { PreparedOutput } from "./prepare-output.ts";
 
@@ -62,7 +63,7 @@ async function announce(study: Study, write: OutputWrite, replaced: readonly Out
   const outputs = write.outputs.map((output) => outputRecord(output, target.sink.datatype, output.content));
   const intended = [...(ref.record?.attempt?.outputs ?? []), ...replaced, ...outputs];
   const attempt = { run: made.run, at: made.finished, outputs: intended, byHand: made.decisions ? true : undefined };
-  await writeRecord(study, ref, { made: ref.record?.made, attempt });
+  await writeRecord(study, ref, { made: ref.record?.made, attempt }, isCostly(made));
   return { write, outputs, old: [...recordedOutputs(ref.record), ...replaced] };
 }
 
@@ -72,11 +73,12 @@ async function putInPlace(study: Study, { write, outputs, old }: AnnouncedWrite)
     outputs.some((output) => `${output.path}/`.startsWith(`${path}/`) || path.startsWith(`${output.path}/`));
   await removeOutputs(study, write.ref, old.filter(isInTheWay), outputs);
 
+  const durable = isCostly(write.made);
   for (const { stored, value, content, isScratch } of write.outputs) {
     if (stored.kind === "fileset" && value instanceof FileSet) {
-      await store.putFileset(stored, value, { checksums: content.files ?? {}, move: isScratch });
+      await store.putFileset(stored, value, { checksums: content.files ?? {}, move: isScratch, durable });
     } else if (stored.kind === "field" && !(value instanceof FileSet)) {
-      await store.putField(stored, value);
+      await store.putField(stored, value, { durable });
     }
     await store.describeDerivative?.({ item: stored, inputs: storedInputs(write.target.job) });
   }

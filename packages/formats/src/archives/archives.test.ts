@@ -265,7 +265,6 @@ test("nothing is written through a link, twice, or as a device", async () => {
     ),
   ).rejects.toThrow(/"same" clashes/);
   await expect(unpacked(Tar, tarOf([["hard", { target: "../victim.txt" }]], "Link"))).rejects.toThrow(/leads outside/);
-  await expect(unpacked(Tar, tarOf([["loop", { target: "loop" }]]))).rejects.toThrow(/leads to nothing/);
   await expect(unpacked(Tar, tarOf([["pipe", {}]], "FIFO"))).rejects.toThrow(/not a plain file/);
   await expect(unpackArchive(await Tar.open(file("a.tar", tarOf([["a", "1"]]))), folder())).rejects.toThrow(
     /exists already/,

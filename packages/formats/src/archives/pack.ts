@@ -33,7 +33,7 @@ function listArchiveEntries({ members, stem, format, extension }: FileSet): Arch
     const isFolder = format.folder && role === extension;
     entries.push({ name, path, isFolder });
     if (!isFolder) continue;
-    for (const entry of listFolderEntries(path)) entries.push({ ...entry, name: name + entry.role });
+    for (const entry of listFolderEntries(path, { warns: true })) entries.push({ ...entry, name: name + entry.role });
   }
   return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
 }

@@ -1,7 +1,16 @@
-import { closeSync, mkdirSync, openSync, realpathSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  statSync,
+  symlinkSync,
+  unlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { FormatError, hasCode, inMegabytes, isInFolder, LIMITS } from "@frametree/base";
-import { listFolderEntries, targetOf } from "../filesets/folders.ts";
+import { listFolderEntries, targetOf, warnOfLeftOutLinks } from "../filesets/folders.ts";
 
 export interface UnpackOptions {
   /** The most that the archive may unpack to, in place of the usual limit. */
@@ -79,12 +88,11 @@ export class UnpackTarget {
     this.close();
     if (this.#links.length === 0) return;
     for (const { name, path, to } of this.#links) this.#create(name, () => symlinkSync(to, path));
-    for (const { name, path } of this.#links) {
-      if (!targetOf(path))
-        throw this.refusal(
-          `its link ${JSON.stringify(name)} leads to nothing in it`,
-          "pack it again with the files in place of links",
-        );
+    const dead = new Set(this.#links.filter(({ path }) => !targetOf(path)));
+    for (const { path } of dead) unlinkSync(path);
+    const deadNames = Array.from(dead, ({ name }) => name);
+    warnOfLeftOutLinks(this.#archive, deadNames);
+    for (const { name, path } of this.#links.filter((link) => !dead.has(link))) {
       // A chain of links can leave the folder although each one seems to stay.
       if (!this.#contains(realpathSync.native(path))) throw this.#escapeError(name);
     }

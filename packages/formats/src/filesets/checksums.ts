@@ -4,6 +4,7 @@ import { setImmediate } from "node:timers/promises";
 import { canonicalJson, checksumFromHex, checksumOfText } from "@frametree/base";
 import { type FieldValue, fieldToJson } from "../fields/fields.ts";
 import type { FileSetMembers } from "./fileset.ts";
+import type { ListingOptions } from "./folders.ts";
 import { listFolderEntries } from "./folders.ts";
 
 /** The checksum of each file of a set, by role. A file in a folder has the role `/` + its path in the folder. */
@@ -31,15 +32,19 @@ export async function checksumOfFile(path: string, options?: { signal?: AbortSig
   return checksumFromHex(hash.digest("hex"));
 }
 
-function listFilesUnder(folder: string): [string, string][] {
-  const files = listFolderEntries(folder).filter(({ isFolder }) => !isFolder);
+function listFilesUnder(folder: string, options?: ListingOptions): [string, string][] {
+  const files = listFolderEntries(folder, options).filter(({ isFolder }) => !isFolder);
   return files.map(({ role, path }) => [role, path]);
 }
 
 /** Every file of a set as `[role, path]`. A main member that is a folder is replaced by the files in it. */
-export function filesOf(members: FileSetMembers, isFolder: boolean): [role: string, path: string][] {
+export function filesOf(
+  members: FileSetMembers,
+  isFolder: boolean,
+  options?: ListingOptions,
+): [role: string, path: string][] {
   return Object.entries(members).flatMap(([role, path], index): [string, string][] =>
-    isFolder && index === 0 ? listFilesUnder(path) : [[role, path]],
+    isFolder && index === 0 ? listFilesUnder(path, options) : [[role, path]],
   );
 }
 

@@ -16,7 +16,7 @@ import { basename, join, resolve } from "node:path";
 import { FrameTreeError, hasCode, isInFolder, messageOf, StoreError, UsageError, unlessAbsent } from "@frametree/base";
 import type { RewrittenMembers } from "./declaration.ts";
 import type { FileSet } from "./fileset.ts";
-import { listFolderEntries } from "./folders.ts";
+import { holdsLinks, listFolderEntries } from "./folders.ts";
 
 export interface CopyOptions {
   /** A new stem for every member. */
@@ -49,7 +49,7 @@ async function copyOneFile(from: string, to: string): Promise<void> {
 
 async function copy(from: string, to: string, undo: Undo, signal: AbortSignal | undefined): Promise<void> {
   if (statSync(from).isDirectory()) {
-    const entries = listFolderEntries(from);
+    const entries = listFolderEntries(from, { warns: true });
     mkdirSync(to);
     undo.push(() => remove(to));
     for (const { role, path, isFolder } of entries) {
@@ -87,7 +87,7 @@ function tryRename(from: string, to: string, undo: Undo): boolean {
   const stats = lstatSync(from);
   // A link may be relative, or lead into a scratch folder, so only its content is safe to move.
   if (stats.isSymbolicLink()) return false;
-  if (stats.isDirectory() && listFolderEntries(from).some(({ isLink }) => isLink)) return false;
+  if (stats.isDirectory() && holdsLinks(from)) return false;
   try {
     renameSync(from, to);
   } catch (error) {

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { basename, relative } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { counted, groupBy, listed, naturalOrder, warn } from "@frametree/base";
@@ -33,7 +33,7 @@ const FILES_BETWEEN_PAUSES = 32;
 
 /** Dot files and dot folders are never members. */
 function listCandidates(folder: string): string[] {
-  const visible = filesOf({ "": folder }, true).filter(([role]) => !role.includes("/."));
+  const visible = filesOf({ "": folder }, true, { withDeadLinks: true }).filter(([role]) => !role.includes("/."));
   return visible.map(([, path]) => path).sort(naturalOrder);
 }
 
@@ -67,7 +67,7 @@ function checkStrays(folder: string, strays: readonly string[], instances: reado
   const patterns = new Set(instances.map(({ dataset }) => patternOf(dataset.path)));
   const lost = strays.find((path) => /\.(dcm|dicom|ima)$/i.test(path) || patterns.has(patternOf(path)));
   if (lost === undefined) return;
-  const isAbsent = !statSync(lost, { throwIfNoEntry: false });
+  const isAbsent = !existsSync(lost);
   throw defectIn(folder, lost, isAbsent ? new Defect("it is a link to content that is not here") : notDicom(lost));
 }
 

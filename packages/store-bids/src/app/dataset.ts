@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, mkdtempSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { TaskError } from "@frametree/base";
 import { applyAmendments, FrameTree, Hierarchy, type Leaf, MedImage } from "@frametree/core";
-import { copyFileSet, FileSet } from "@frametree/formats";
+import { copyFileSet, FileSet, listFolderEntries } from "@frametree/formats";
 import { BidsStore } from "../store/bids-store.ts";
 import type { StagedInput } from "./inputs.ts";
 
@@ -33,7 +33,7 @@ export async function stageDataset(inputs: readonly StagedInput[], folder: strin
   for (const { field, value, leaf, path, isOutput } of inputs) {
     const [row] = new FrameTree(hierarchy, [leaf]).rows(value instanceof FileSet ? "session" : "subject");
     if (!row || path === undefined) {
-      cpSync(String(value), output, { recursive: true, dereference: true });
+      copyContent(String(value), output);
     } else if (value instanceof FileSet) {
       const item = store.locateFileset(row, null, path, value.format, Object.keys(value.members));
       const place = join(isOutput ? output : dataset, item.uri);
@@ -50,4 +50,12 @@ export async function stageDataset(inputs: readonly StagedInput[], folder: strin
   }
   const labelsAt = (depth: number): string[] => [...new Set(inputs.flatMap(({ leaf }) => leaf.labels[depth] ?? []))];
   return { dataset, output, subjects: labelsAt(0), visits: labelsAt(1) };
+}
+
+/** Copies what a folder holds into another, with files in place of links. */
+function copyContent(from: string, to: string): void {
+  for (const { role, path, isFolder } of listFolderEntries(from, { warns: true })) {
+    if (isFolder) mkdirSync(to + role, { recursive: true });
+    else cpSync(path, to + role, { dereference: true });
+  }
 }

@@ -111,7 +111,7 @@ export class BidsStore extends BidsReader {
   override async putFileset(
     item: StoredFileSet,
     fileset: FileSet,
-    options: { checksums: Checksums; move?: boolean },
+    options: { checksums: Checksums; move?: boolean; durable?: boolean },
   ): Promise<void> {
     await this.#ignore(item.owner, Object.values(item.members));
     await super.putFileset(item, fileset, options);
@@ -140,7 +140,7 @@ export class BidsStore extends BidsReader {
   }
 
   /** A primary field is a cell of participants.tsv or sessions.tsv. A value that a cell would alter is kept in a file. */
-  override async putField(item: StoredField, value: FieldValue): Promise<void> {
+  override async putField(item: StoredField, value: FieldValue, options?: { durable?: boolean }): Promise<void> {
     const { row, owner, path } = item;
     const [line] = owner === null ? tableLinesFor(bidsPlaceOf(row)) : [];
     if (line && (path === line.kind.idColumn || !isPlainText(path))) {
@@ -150,7 +150,7 @@ export class BidsStore extends BidsReader {
     const cell = line && fitsCell(text) ? text : null;
     if (cell === null) {
       if (owner === null) await addToBidsignore(this.root, [`${OWN_FOLDER}/`], this.claims(""));
-      await super.putField(item, value);
+      await super.putField(item, value, options);
     }
     if (!line) return;
     // BIDS wants a row for every folder, also in a table that is only now being created.

@@ -1,7 +1,7 @@
-import { readdirSync, realpathSync } from "node:fs";
+import { realpathSync } from "node:fs";
 import { basename, posix } from "node:path";
 import { isInFolder, mapValues } from "@frametree/base";
-import { copyFileSet, FileSet, type Value } from "@frametree/formats";
+import { copyFileSet, FileSet, holdsLinks, type Value } from "@frametree/formats";
 import type { PortValue } from "../model/values.ts";
 import { mapValueInTurn } from "../model/values.ts";
 
@@ -13,9 +13,6 @@ export interface Mount {
 
 const ROOT = "/frametree";
 export const INNER_WORK = `${ROOT}/work`;
-
-const containsLinks = (folder: string): boolean =>
-  readdirSync(folder, { recursive: true, withFileTypes: true }).some((entry) => entry.isSymbolicLink());
 
 const mapMembers = (set: FileSet, change: (path: string) => string): FileSet =>
   set.format.wrap(mapValues(set.members, change));
@@ -59,7 +56,7 @@ export class Mounts {
       return mapMembers(set, (path) => posix.join(folder, basename(path)));
     }
     // Links, such as git-annex's, would be broken inside the container.
-    const needsCopy = set.format.folder && containsLinks(set.path);
+    const needsCopy = set.format.folder && holdsLinks(set.path);
     const source = needsCopy ? await copyFileSet(set, newScratch()) : set;
     return mapMembers(source, (path) => this.#mountFile(path, folder));
   }

@@ -2,7 +2,7 @@ import { constants, copyFileSync, mkdirSync, readFileSync, statSync } from "node
 import { copyFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { clause, FormatError, readTail, TaskError } from "@frametree/base";
-import { copyFileSet, type FieldValue, FileSet, type Format, type Value } from "@frametree/formats";
+import { copyFileSet, type FieldValue, FileSet, type Format, listFolderEntries, type Value } from "@frametree/formats";
 import type { OutputRequest } from "../model/action.ts";
 import { narrowing, printedAs } from "../model/connections.ts";
 import type { Port } from "../model/ports.ts";
@@ -80,7 +80,10 @@ async function convertPrinted(path: string, wanted: OutputRequest, staging: Stag
 async function validateItem(port: Port, item: unknown, scratch: Scratch): Promise<Value> {
   if (port.type.kind === "field") return fieldValue({ ...port, type: port.type }, item);
   if (typeof item !== "string" || item === "") throw new FormatError("it is not a path or a file set");
-  return port.type.open(resolve(scratch.pathOf("work"), item));
+  const set = await port.type.open(resolve(scratch.pathOf("work"), item));
+  // A folder that is past the limits is refused here, where the task's files are still kept with its log.
+  if (set.format.folder) listFolderEntries(set.path);
+  return set;
 }
 
 /** Awaits the reading of an output. Content that is not valid is the task's failure, so it becomes a `TaskError`. */

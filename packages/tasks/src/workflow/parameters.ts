@@ -62,7 +62,9 @@ export async function digestFileParameter(
   const match = stats && format.matchName(basename(path), stats.isDirectory(), isBeside);
   if (!match) return undefined;
   const checksums: Record<string, string> = {};
-  for (const [role, file] of filesOf(membersOf(match, dirname(path)), match.format.folder)) {
+  // Recorded digests cover what a link to an outer folder leads to.
+  const listing = { followsOutward: () => true };
+  for (const [role, file] of filesOf(membersOf(match, dirname(path)), match.format.folder, listing)) {
     checksums[role] = await checksumFile(file);
   }
   return digestOfFiles(checksums);

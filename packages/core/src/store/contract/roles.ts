@@ -120,9 +120,16 @@ export interface ItemWriter {
   mayBePrimary?(item: Stored): Promise<boolean>;
   /** @internal By role, text that replaces a member before it is hashed and stored. See `applyAmendments`. */
   amendments?(output: Derivative, fileset: FileSet): Promise<Readonly<Record<string, string>>>;
-  /** Replaces each member whole or not at all. With `move`, the store may move the files rather than copy them. */
-  putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }): Promise<void>;
-  putField(item: StoredField, value: FieldValue): Promise<void>;
+  /**
+   * Replaces each member whole or not at all. With `move`, the store may move the files rather than copy them.
+   * With `durable`, here and in the other writes, a store on disk flushes what it writes.
+   */
+  putFileset(
+    item: StoredFileSet,
+    fileset: FileSet,
+    options: { checksums: Checksums; move?: boolean; durable?: boolean },
+  ): Promise<void>;
+  putField(item: StoredField, value: FieldValue, options?: { durable?: boolean }): Promise<void>;
   /** @internal Writes the description that the store's conventions require for a derivative. */
   describeDerivative?(derivative: Derivative): Promise<void>;
   /** Deletes a derivative, or with `primary` also primary data. It is not an error if the item is absent. */
@@ -137,7 +144,13 @@ export interface ProvenanceStore {
   listProvenance(row: TreeRow, frameset: string): Promise<string[]>;
   getProvenance(row: TreeRow, frameset: string, name: string): Promise<string | undefined>;
   /** Replaces a document whole or not at all; `undefined` deletes it. */
-  putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void>;
+  putProvenance(
+    row: TreeRow,
+    frameset: string,
+    name: string,
+    text: string | undefined,
+    options?: { durable?: boolean },
+  ): Promise<void>;
   /** @internal Where a user can find a document. */
   provenanceLocation(row: TreeRow, frameset: string, name: string): string;
 }

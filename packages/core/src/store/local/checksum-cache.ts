@@ -9,6 +9,7 @@ import {
   withFolder,
   writeAtomically,
 } from "@frametree/base";
+import type { ListingOptions } from "@frametree/formats";
 import { type Checksums, checksumOfFile, type FileSetMembers, filesOf, targetOf } from "@frametree/formats";
 import { checksumInKey, readChecksumInLink, readPointer } from "./annex.ts";
 
@@ -29,6 +30,11 @@ function isSettled(stats: Stats, when: number): boolean {
   return when - stats.ctimeMs > tick;
 }
 
+interface HashOptions extends ListingOptions {
+  /** Bypasses the cache. */
+  readonly reread: boolean;
+}
+
 /**
  * Remembers the checksums of a dataset's files with their size, mtime and ctime. It is a disposable log in the user's
  * home that any number of processes append to, a line for each file: checksum, stamp, tab, path.
@@ -47,11 +53,11 @@ export class ChecksumCache {
     this.#prefixLength = root.length + 1;
   }
 
-  /** The checksums of a set's files that exist, or undefined if no member exists. `reread` bypasses the cache. */
-  async ofFiles(members: FileSetMembers, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
+  /** The checksums of a set's files that exist, or undefined if no member exists. */
+  async ofFiles(members: FileSetMembers, mayBeFolder: boolean, options: HashOptions): Promise<Checksums | undefined> {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#ofFiles(members, mayBeFolder, reread);
+        return await this.#ofFiles(members, mayBeFolder, options);
       } catch (error) {
         // Another process is replacing them.
         if (!hasCode(error, "ENOENT", "ENOTDIR", "ESTALE") || tries === MOST_TRIES) throw error;
@@ -82,12 +88,12 @@ export class ChecksumCache {
     return checksum;
   }
 
-  async #ofFiles(members: FileSetMembers, mayBeFolder: boolean, reread: boolean): Promise<Checksums | undefined> {
+  async #ofFiles(members: FileSetMembers, mayBeFolder: boolean, options: HashOptions): Promise<Checksums | undefined> {
     const [main = ""] = Object.values(members);
     const isFolder = mayBeFolder && (targetOf(main)?.isDirectory() ?? false);
     let checksums: Record<string, string> | undefined = isFolder ? {} : undefined;
-    for (const [role, path] of filesOf(members, isFolder)) {
-      const checksum = await this.#ofFile(path, reread);
+    for (const [role, path] of filesOf(members, isFolder, options)) {
+      const checksum = await this.#ofFile(path, options.reread);
       if (checksum === undefined) continue;
       checksums ??= {};
       checksums[role] = checksum;

@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { basename, dirname } from "node:path";
 import {
   FormatError,
   isRecord,
@@ -54,6 +56,14 @@ export function formatFields(fields: ReadonlyMap<string, JsonValue>, path: strin
   return text;
 }
 
+const durableMarker = (path: string): string => `${dirname(path)}/.${basename(path)}.durable`;
+
+/** Has this and every later change of a fields file flushed, as each rewrites the value that must not be lost. */
+export function markDurable(path: string): void {
+  const marker = durableMarker(path);
+  if (!existsSync(marker)) writeAtomically(marker, "");
+}
+
 /** Changes a fields file, and removes it if no field is left. The caller holds its lock. */
 export async function editFieldsFile(
   path: string,
@@ -62,6 +72,11 @@ export async function editFieldsFile(
 ): Promise<void> {
   const fields = await readFields(path);
   edit(fields);
-  if (fields.size > 0) writeAtomically(path, formatFields(fields, path), options);
-  else removeWhole(path);
+  const marker = durableMarker(path);
+  if (fields.size > 0) {
+    writeAtomically(path, formatFields(fields, path), { durable: options.durable || existsSync(marker) });
+  } else {
+    removeWhole(marker);
+    removeWhole(path);
+  }
 }

@@ -1,5 +1,5 @@
 import { type Dirent, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
-import { FormatError, hasCode, LIMITS, StoreError, withoutStack } from "@frametree/base";
+import { FormatError, hasCode, LIMITS, StoreError, tooDeep, withoutStack } from "@frametree/base";
 import type { TreeRow } from "../../tree/row.ts";
 import type { Entry, Owner } from "../contract/items.ts";
 
@@ -36,6 +36,7 @@ export function listFolder(folder: string): FolderChild[] {
     entries = withoutStack(() => readdirSync(folder, { withFileTypes: true }));
   } catch (error) {
     if (hasCode(error, "ENOENT", "ENOTDIR", "ELOOP")) return [];
+    if (hasCode(error, "ENAMETOOLONG")) throw tooDeep(folder);
     if (!hasCode(error, "EACCES", "EPERM")) throw error;
     throw new StoreError(`${folder} cannot be listed, as permission is denied; ask for access, or exclude it.`);
   }
@@ -97,6 +98,7 @@ function listOneLevel(root: string, folder: string, owner: Owner, prefix: string
     let listed: Entry[] | undefined;
     const children = (): Entry[] => {
       if (listed) return listed;
+      if (path.split("/").length > LIMITS.folderDepth) throw tooDeep(`${root}/${uri}`);
       const isLoop = isLink && !mayEnter(`${root}/${uri}`, links);
       listed = isLoop ? [] : listOneLevel(root, `${uri}/`, owner, `${path}/`, links);
       return listed;

@@ -7,6 +7,7 @@ import {
   type JsonValue,
   LIMITS,
   readSmallFile,
+  resolvesInto,
   StopSwitch,
   temporaryBeside,
   whileClaimed,
@@ -40,7 +41,7 @@ import type { Store } from "../contract/roles.ts";
 import { readPointer } from "./annex.ts";
 import { ChecksumCache } from "./checksum-cache.ts";
 import { checkDatasetFolder, resolveDatasetFolder } from "./dataset-folder.ts";
-import { editFieldsFile, readFields } from "./fields-file.ts";
+import { editFieldsFile, markDurable, readFields } from "./fields-file.ts";
 import { listFolder } from "./folder-listing.ts";
 import { FramesetFolder } from "./frameset-folder.ts";
 import { LinkGuard } from "./link-guard.ts";
@@ -159,7 +160,10 @@ export abstract class LocalStore implements Store {
   }
 
   checksums(item: StoredFileSet, reread = false): Promise<Checksums | undefined> {
-    return this.#checksums.ofFiles(this.#pathsOf(item.members), item.format.folder, reread);
+    // What a link to an outer folder leads to counts, unless that holds our records, which change with every run.
+    const followsOutward = (outer: string): boolean =>
+      !resolvesInto(this.pathOf(this.provenanceUri(item.row, item.owner ?? "")), outer);
+    return this.#checksums.ofFiles(this.#pathsOf(item.members), item.format.folder, { reread, followsOutward });
   }
 
   async getFileset(item: StoredFileSet): Promise<FileSet> {
@@ -169,7 +173,7 @@ export abstract class LocalStore implements Store {
   async putFileset(
     item: StoredFileSet,
     fileset: FileSet,
-    options: { checksums: Checksums; move?: boolean },
+    options: { checksums: Checksums; move?: boolean; durable?: boolean },
   ): Promise<void> {
     this.checkWritable(item);
     const targets = this.#pathsOf(item.members);
@@ -178,7 +182,7 @@ export abstract class LocalStore implements Store {
       target,
       isFolder: index === 0 && item.format.folder,
     }));
-    await placeFiles(placements, { move: options.move ?? false, durable: item.owner === null });
+    await placeFiles(placements, { move: options.move ?? false, durable: options.durable || item.owner === null });
     this.#checksums.rememberPlaced(targets, item.format.folder, options.checksums);
   }
 
@@ -187,8 +191,8 @@ export abstract class LocalStore implements Store {
     return (await readFields(this.pathOf(file))).get(item.path);
   }
 
-  putField(item: StoredField, value: FieldValue): Promise<void> {
-    return this.#editFields(item, (fields) => fields.set(item.path, fieldToJson(value)));
+  putField(item: StoredField, value: FieldValue, options?: { durable?: boolean }): Promise<void> {
+    return this.#editFields(item, (fields) => fields.set(item.path, fieldToJson(value)), options?.durable);
   }
 
   async remove(item: Stored, { primary = false } = {}): Promise<void> {
@@ -220,10 +224,16 @@ export abstract class LocalStore implements Store {
     return readSmallFile(this.provenanceLocation(row, frameset, name), LIMITS.recordBytes);
   }
 
-  async putProvenance(row: TreeRow, frameset: string, name: string, text: string | undefined): Promise<void> {
+  async putProvenance(
+    row: TreeRow,
+    frameset: string,
+    name: string,
+    text: string | undefined,
+    options?: { durable?: boolean },
+  ): Promise<void> {
     this.#checkFolder(this.provenanceUri(row, frameset));
     const path = this.provenanceLocation(row, frameset, name);
-    if (text !== undefined) return writeAtomically(path, text);
+    if (text !== undefined) return writeAtomically(path, text, options);
     rmSync(temporaryBeside(path), { force: true });
     rmSync(path, { force: true });
   }
@@ -289,8 +299,11 @@ export abstract class LocalStore implements Store {
     return { ...entry, metadata: isRecord(metadata) ? metadata : {} };
   }
 
-  #editFields(item: StoredField, edit: (fields: Map<string, JsonValue>) => void): Promise<void> {
-    return this.#withFieldsFile(item, (path) => editFieldsFile(path, edit, { durable: item.owner === null }));
+  #editFields(item: StoredField, edit: (fields: Map<string, JsonValue>) => void, durable = false): Promise<void> {
+    return this.#withFieldsFile(item, (path) => {
+      if (durable && item.owner !== null) markDurable(path);
+      return editFieldsFile(path, edit, { durable: item.owner === null });
+    });
   }
 
   /** Several columns share a row's fields file, so it is changed under a lock. */

@@ -1,8 +1,17 @@
-import { constants, lstatSync, mkdirSync, renameSync, rmdirSync, rmSync, statSync } from "node:fs";
-import { chmod, copyFile, cp } from "node:fs/promises";
+import { constants, existsSync, lstatSync, mkdirSync, renameSync, rmdirSync, statSync } from "node:fs";
+import { chmod, copyFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { couldNot, discard, flush, hasCode, temporaryBeside, unlessAbsent, withFolder } from "@frametree/base";
-import { filesOf } from "@frametree/formats";
+import {
+  couldNot,
+  discard,
+  flush,
+  hasCode,
+  removeTree,
+  temporaryBeside,
+  unlessAbsent,
+  withFolder,
+} from "@frametree/base";
+import { holdsLinks, listFolderEntries } from "@frametree/formats";
 
 export interface FileMove {
   readonly source: string;
@@ -10,20 +19,18 @@ export interface FileMove {
   readonly isFolder: boolean;
 }
 
-const filesIn = (path: string, isFolder: boolean): string[] => filesOf({ "": path }, isFolder).map(([, file]) => file);
+/** A file, or a folder and all that is in it. */
+function pathsIn(path: string, isFolder: boolean): string[] {
+  return isFolder ? [path, ...listFolderEntries(path).map((entry) => entry.path)] : [path];
+}
 
 /** A link would dangle or alias something else once stored, so only plain files and folders are moved. */
 function tryMove({ source, isFolder }: FileMove, staged: string): boolean {
-  const paths = new Set([source]);
-  for (const file of filesIn(source, isFolder)) {
-    // Add the file, and the folders between it and the source.
-    for (let path = file; !paths.has(path); path = dirname(path)) paths.add(path);
-  }
   const isAlias = (path: string): boolean => {
     const stats = lstatSync(path);
     return stats.isSymbolicLink() || (stats.isFile() && stats.nlink > 1);
   };
-  if ([...paths].some(isAlias)) return false;
+  if (pathsIn(source, isFolder).some(isAlias) || (isFolder && holdsLinks(source))) return false;
   try {
     withFolder(staged, () => renameSync(source, staged));
     return true;
@@ -33,21 +40,23 @@ function tryMove({ source, isFolder }: FileMove, staged: string): boolean {
   }
 }
 
+async function copyOneFile(source: string, target: string): Promise<void> {
+  await copyFile(source, target, constants.COPYFILE_FICLONE);
+  await chmod(target, statSync(source).mode | 0o200);
+}
+
 async function copy({ source, isFolder }: FileMove, staged: string): Promise<void> {
   mkdirSync(isFolder ? staged : dirname(staged), { recursive: true });
-  for (const [role, file] of filesOf({ "": source }, isFolder)) {
-    if (isFolder) mkdirSync(dirname(staged + role), { recursive: true });
-    await copyFile(file, staged + role, constants.COPYFILE_FICLONE);
-    await chmod(staged + role, statSync(file).mode | 0o200);
+  if (!isFolder) return copyOneFile(source, staged);
+  for (const entry of listFolderEntries(source, { warns: true })) {
+    if (entry.isFolder) mkdirSync(staged + entry.role, { recursive: true });
+    else await copyOneFile(entry.path, staged + entry.role);
   }
-  // Empty sub-folders hold no file, but tools such as FreeSurfer expect them.
-  if (isFolder) await cp(source, staged, { recursive: true, filter: (path) => lstatSync(path).isDirectory() });
 }
 
 /** Removes what a killed process left beside `path` when it was placing or removing it. */
 export function removeLeftovers(path: string): void {
-  for (const purpose of ["old", "new"] as const)
-    unlessAbsent(() => rmSync(temporaryBeside(path, purpose), { recursive: true, force: true }));
+  for (const purpose of ["old", "new"] as const) unlessAbsent(() => removeTree(temporaryBeside(path, purpose)));
 }
 
 /** Removes a file or folder in one step, so that a kill cannot leave part of it, with any leftovers of placing it. */
@@ -57,7 +66,7 @@ export function removeWhole(path: string): void {
   if (!stats) return;
   const toDelete = stats.isDirectory() ? temporaryBeside(path, "old") : path;
   if (toDelete !== path) renameSync(path, toDelete);
-  rmSync(toDelete, { recursive: true, force: true });
+  removeTree(toDelete);
 }
 
 /** Removes the folders between `path` and `base` that are empty. */
@@ -94,29 +103,41 @@ function renameIntoPlace({ target, isFolder }: FileMove, { durable }: PlaceOptio
   // A rename can only replace a file with a file.
   const isObstacle = existing !== undefined && (isFolder || existing.isDirectory());
   if (isObstacle) {
-    rmSync(old, { recursive: true, force: true });
+    removeTree(old);
     renameSync(target, old);
   }
   renameSync(temporaryBeside(target), target);
   if (durable) flush(dirname(target));
-  if (isFolder || isObstacle) rmSync(old, { recursive: true, force: true });
+  if (isFolder || isObstacle) removeTree(old);
+}
+
+/** Returns a source that was moved, as it may be the only copy of a task's output. */
+function moveBack({ source, target }: FileMove): void {
+  const staged = temporaryBeside(target);
+  renameSync(existsSync(staged) ? staged : target, source);
 }
 
 /**
  * Stages every source beside its target under a hidden name, and only then renames them into place. The first, a set's
- * main member, is renamed last. Each target is at all times whole or absent.
+ * main member, is renamed last. Each target is at all times whole or absent, and a failure leaves the sources as they were.
  */
 export async function placeFiles(placements: readonly FileMove[], options: PlaceOptions): Promise<void> {
+  const moved: FileMove[] = [];
   try {
     for (const placement of placements) {
       const staged = temporaryBeside(placement.target);
-      rmSync(staged, { recursive: true, force: true });
-      const wasMoved = options.move && tryMove(placement, staged);
-      if (!wasMoved) await copyWithRetry(placement, staged);
-      if (options.durable) for (const file of filesIn(staged, placement.isFolder)) flush(file);
+      removeTree(staged);
+      if (options.move && tryMove(placement, staged)) moved.push(placement);
+      else await copyWithRetry(placement, staged);
+      if (options.durable) for (const path of pathsIn(staged, placement.isFolder)) flush(path);
     }
     for (const placement of placements.toReversed()) renameIntoPlace(placement, options);
   } catch (error) {
+    try {
+      moved.forEach(moveBack);
+    } catch {
+      // The first error is the one to report.
+    }
     for (const { target } of placements) discard(temporaryBeside(target));
     throw couldNot(`write ${placements[0]?.target}`, error);
   }

@@ -141,7 +141,7 @@ function routeWriting({ origin, view, home, outputs, guard }: OverlayParts): Rou
     amendments: async ({ item, inputs }, fileset) =>
       (await outputs.amendments?.({ item, inputs: inputs.map(view.unprefixed) }, fileset)) ?? {},
     putFileset: async (item, fileset, options) => writer(item).putFileset(item, fileset, options),
-    putField: async (item, value) => writer(item).putField(item, value),
+    putField: async (item, value, options) => writer(item).putField(item, value, options),
     describeDerivative: async ({ item, inputs }) =>
       writer(item).describeDerivative?.({ item, inputs: inputs.map(view.unprefixed) }),
     remove: async (item) => writer(item).remove(item),
@@ -154,9 +154,9 @@ function routeProvenance({ outputs, guard }: OverlayParts): Routed<ProvenanceSto
     listProvenance: (...args) => outputs.listProvenance(...args),
     getProvenance: (...args) => outputs.getProvenance(...args),
     provenanceLocation: (...args) => outputs.provenanceLocation(...args),
-    async putProvenance(row, frameset, name, text) {
+    async putProvenance(row, frameset, name, text, options) {
       guard.checkFolder(dirname(outputs.provenanceLocation(row, frameset, name)));
-      await outputs.putProvenance(row, frameset, name, text);
+      await outputs.putProvenance(row, frameset, name, text, options);
     },
   };
 }

@@ -108,7 +108,7 @@ export async function listFilesToSend(
 ): Promise<LocalFile[]> {
   const roles = Object.keys(item.members);
   const members = Object.fromEntries(fileset.paths.map((path, index) => [roles[index] ?? "", path]));
-  const found = filesOf(members, item.format.folder);
+  const found = filesOf(members, item.format.folder, { warns: true });
   const name = itemBasename(item) + roles[0];
   const content = found.map(([role]) => role.slice(1));
   // A folder is wrapped if it has sidecars, or if its content would be mistaken for a wrapped folder.
