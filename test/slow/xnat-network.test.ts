@@ -150,7 +150,7 @@ test.for(["../../../escaped.txt", "/escaped.txt"])("a file that the server calls
 test(".netrc gives the password of its own host alone", async () => {
   const { server, address } = await startXnat();
   seedNotes(server, 1);
-  server.setUser("carol", { password: 'two "words"', rights: { DEMO: "read" } });
+  server.setUser("carol", { password: 'two "words"', roles: { DEMO: "collaborator" } });
   const others =
     "\uFEFF# notes\r\nmachine elsewhere login admin password admin\r\ndefault login admin password admin\r\n";
   const netrc = (text) =>

@@ -17,7 +17,7 @@ const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) 
 
 test("trap 1: a result is replaced even by a user who may not delete", async () => {
   const { server, address } = await notesStudy();
-  actAs(server, "edit");
+  actAs(server, "member");
   const study = await open(address);
   study.addSink("out", TEXT);
   const [row] = await study.rows();
@@ -28,7 +28,7 @@ test("trap 1: a result is replaced even by a user who may not delete", async () 
 test("trap 2: an upload that is silently dropped is an error", async () => {
   const { server, address, study, row } = await notesStudy();
   await row.put(study.addSink("out", TEXT), file("x.txt", "old"));
-  actAs(server, "read");
+  actAs(server, "collaborator");
   const [theirs] = await (await open(address)).rows();
   await expect(theirs.put("out", file("x.txt", "new"))).rejects.toThrow(/did not keep .* the right to edit/);
   expect(stored(server, "out", "out.txt")).toBe("old");
@@ -39,7 +39,7 @@ test("trap 3: a folder never keeps old files, and says so if they cannot be dele
   study.addSink("out", FOLDER);
   for (const name of ["a", "b"]) await row.put("out", folder({ [name]: name }));
   expect(namesIn(server, "out")).toEqual(["b"]);
-  actAs(server, "edit");
+  actAs(server, "member");
   const [theirs] = await (await open(address)).rows();
   await expect(theirs.put("out", folder({ c: "c" }))).rejects.toThrow(/without the right to delete/);
   expect(namesIn(server, "out")).toEqual(["b"]);

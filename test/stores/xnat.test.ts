@@ -126,7 +126,7 @@ test("with a tenth of requests failing and the sign-in ending, derive stores wha
 test("a saved store holds a token that only its owner can read, and says how to refresh it", async () => {
   const { server, ok, json, env } = await startXnat({ switches: { prefix: "/xnat" } });
   seedNotes(server, 1);
-  server.setUser("alice", { password: "wonderland", rights: { DEMO: "delete" } });
+  server.setUser("alice", { password: "wonderland", roles: { DEMO: "owner" } });
   const saved = join(env.FRAMETREE_HOME, "stores.json");
   const adding = start(
     "store",

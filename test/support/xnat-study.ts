@@ -21,9 +21,9 @@ export async function notesStudy({ sessions = 1, switches, spec } = {}) {
   return { ...xnat, study, row };
 }
 
-/** Signs in as a user with one right to the project: `read` or `edit`. */
-export function actAs(server, right) {
-  server.setUser("alice", { password: "wonder", rights: { DEMO: right } });
+/** Signs in as a user with a role in the project: `owner`, `member` or `collaborator`. */
+export function actAs(server, role) {
+  server.setUser("alice", { password: "wonder", roles: { DEMO: role } });
   Object.assign(process.env, { XNAT_USER: "alice", XNAT_PASS: "wonder" });
 }
 

@@ -75,7 +75,7 @@ function copyIn(server: XnatServer, project: string, folder: string): void {
 /** Starts a server whose projects are copies of folders. */
 export async function serveFolders(options: TestXnatOptions): Promise<TestXnat> {
   const { port, projects } = parseWith(Options, options, "The options of the test XNAT");
-  const server = await startXnatServer({ port }).catch((error: unknown) => {
+  const server = await startXnatServer({ port, switches: { unknownNames: "ignored" } }).catch((error: unknown) => {
     if (!hasCode(error, "EADDRINUSE", "EACCES")) throw error;
     throw new UsageError(`Port ${port} is in use or reserved; choose another.`, { cause: error });
   });

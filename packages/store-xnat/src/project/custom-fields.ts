@@ -138,7 +138,7 @@ export class CustomFields {
     const form = Buffer.from(`${fieldKey(item.xsiType, name)}=${encodeURIComponent(text)}`);
     const body = { type: "application/x-www-form-urlencoded", length: form.length, open: () => Readable.from([form]) };
     await this.#client
-      .write("PUT", { path: item.path, query: { xsiType: item.xsiType }, body })
+      .write("PUT", { path: item.fieldsPath ?? item.path, query: { xsiType: item.xsiType }, body })
       .finally(() => this.forget(item));
     return findText(await this.#texts(item), name);
   }

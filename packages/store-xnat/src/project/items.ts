@@ -8,6 +8,10 @@ export interface XnatItem {
   readonly xsiType: string;
   /** Its URL. It names a subject or session by ID, because a write to a label could create a new item. */
   readonly path: string;
+  /** The URL at which its fields are set, if that is not `path`. */
+  readonly fieldsPath?: string;
+  /** The ID of the project that owns it, whose roles decide who may change it. */
+  readonly owningProject: string;
 }
 
 export interface XnatSubject extends XnatItem {

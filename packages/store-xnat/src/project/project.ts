@@ -9,6 +9,8 @@ import { labelSessions, newSessionLabel, proxySubjectLabel } from "./session-lab
 
 const SESSION_COLUMNS = `ID,label,project,subject_ID,subject_label,subject_project,date,time,visit_id,modality,xsiType,${SESSION_TYPE}/age`;
 
+const projectPath = (id: string): string => `/data/projects/${encodeURIComponent(id)}`;
+
 /** A project's subjects and sessions, and which of them holds each row's data. */
 export class XnatProject implements XnatItem {
   readonly level = "project";
@@ -25,19 +27,27 @@ export class XnatProject implements XnatItem {
   readonly #byLabels = new Map<string, Map<string, XnatSession>>();
   #lastSubjects = new Map<string, XnatSubject>();
   #subjectIds = new Map<string, string>();
+  /** The project that owns each listed subject, by the subject's ID. */
+  readonly #subjectOwners = new Map<string, string>();
 
   constructor(client: XnatClient, id: string) {
     this.#client = client;
     this.id = id;
     this.label = id;
     this.realId = id;
-    this.path = `/data/projects/${encodeURIComponent(id)}`;
+    this.path = projectPath(id);
+  }
+
+  get owningProject(): string {
+    return this.realId;
   }
 
   /** Lists one of the project's collections in one reply, because XNAT's pages have no stable order. */
   async list(what: string, query: Readonly<Record<string, string>> = {}, retries?: number): Promise<ListingRow[]> {
+    // Only a listing with a choice of columns has pages.
+    const unpaged = query.columns ? { limit: "*", ...query } : query;
     try {
-      return await this.#client.table({ path: `${this.path}/${what}`, query: { limit: "*", ...query }, retries });
+      return await this.#client.table({ path: `${this.path}/${what}`, query: unpaged, retries });
     } catch (error) {
       const { site } = this.#client;
       // `retries` marks an optional request, whose caller handles a refusal.
@@ -75,8 +85,12 @@ export class XnatProject implements XnatItem {
       const values = { date, time: time.slice(0, 8), visit_id: unescapeXml(row.visit_id ?? ""), modality, age };
       const order = `${date || "1970-01-01"} ${values.time}`;
       const path = `/data/experiments/${encodeURIComponent(id)}`;
-      const isShared = row.project !== this.realId;
-      return { level: "session", id, label, xsiType, path, subject, subjectId, isShared, order, values };
+      const owningProject = row.project || this.realId;
+      const isShared = owningProject !== this.realId;
+      // XNAT updates a session only if the URL has a project and its label there. A share may have no label.
+      const fieldsPath = `${projectPath(owningProject)}/experiments/${encodeURIComponent(row.label || label)}`;
+      const item = { level: "session", id, label, xsiType, path, fieldsPath, owningProject } as const;
+      return { ...item, subject, subjectId, isShared, order, values };
     });
     sessions.sort((a, b) => naturalOrder(a.order, b.order) || naturalOrder(a.label, b.label));
     this.sessions = new Map(sessions.map((session) => [session.id, session]));
@@ -95,7 +109,8 @@ export class XnatProject implements XnatItem {
     return remembered(this.#subjects, "all", async () => {
       const rows = await this.list("subjects", { columns: "ID,label,project,group" });
       this.#lastSubjects = new Map();
-      for (const { ID = "", label = "", group = "" } of rows) {
+      for (const { ID = "", label = "", group = "", project } of rows) {
+        if (project) this.#subjectOwners.set(ID, project);
         this.#lastSubjects.set(label, { ...this.subjectItem(ID, label), group: unescapeXml(group) });
       }
       return this.#lastSubjects;
@@ -104,7 +119,8 @@ export class XnatProject implements XnatItem {
 
   subjectItem(id: string, label: string): XnatItem {
     const path = `${this.path}/subjects/${encodeURIComponent(id)}`;
-    return { level: "subject", id, label, xsiType: "xnat:subjectData", path };
+    const owningProject = this.#subjectOwners.get(id) ?? this.realId;
+    return { level: "subject", id, label, xsiType: "xnat:subjectData", path, owningProject };
   }
 
   forgetSubjects(): void {

@@ -50,9 +50,7 @@ export class ResourceLists {
     return remembered(this.#known, item.path, async () => {
       if (item.level === "project") return parseResources(await this.#project.list("resources"));
       const listed = item.level === "session" ? (await this.#ofSessions(item.id)).get(item.id) : undefined;
-      // Under an item that has gone, XNAT may list the resources of the one above.
-      const rows = listed ?? (await this.#client.table({ path: `${item.path}/resources` }));
-      return parseResources(rows.filter((row) => row.cat_id !== this.#project.realId));
+      return parseResources(listed ?? (await this.#client.table({ path: `${item.path}/resources` })));
     });
   }
 

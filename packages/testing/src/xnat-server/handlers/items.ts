@@ -29,8 +29,9 @@ export function getItem(call: RouteCall): RouteReply {
   return page(item.id, `<pre>${escapeXml(JSON.stringify(document, null, 1))}</pre>`);
 }
 
+/** A project stands for a new subject or session in it. */
 function permitWrite(call: RouteCall, item: Item): void {
-  requireRight(call.user, "edit", item);
+  requireRight(call.user, item.kind === "project" ? "create" : "edit", item);
   requireReason(call);
 }
 
@@ -53,7 +54,7 @@ export function putProject(call: RouteCall): RouteReply {
   const names = [changes.values.get("name") ?? "", changes.alias ?? ""].filter((name) => name !== "");
   site.checkProjectNames(names, existing);
   const project = existing ?? site.addProject(id);
-  if (!existing) user.rights[id] = "delete";
+  if (!existing) user.roles[id] = "owner";
   if (changes.alias && !project.aliases.includes(changes.alias)) project.aliases.push(changes.alias);
   const access = params.get("accessibility");
   if (access === "private" || access === "protected" || access === "public") project.access = access;
@@ -110,7 +111,15 @@ export function putSessionOfSubject(call: RouteCall): RouteReply {
   return created(site.addSession(project, subject ?? addSubject(call, project), label, type), changes);
 }
 
-export const putSession = (call: RouteCall): RouteReply => update(call, required(sessionAt(call), "session"));
+/** XNAT finds the session only by its label in the URL's project. It takes any other for a new one with no subject. */
+export function putSession(call: RouteCall): RouteReply {
+  const project = projectAt(call);
+  const session = sessionAt(call);
+  if (!project) throw new HttpError(422, "Submitted experiment record must include the project attribute.");
+  const ownLabel = session?.project === project ? session.label : session?.shares.get(project);
+  const isFound = ownLabel === percentDecoded(call.at.session ?? "");
+  return update(call, required(isFound ? session : undefined, "subject of the new session", 400));
+}
 
 export function putScan(call: RouteCall): RouteReply {
   const session = required(sessionAt(call), "session", 417);

@@ -4,6 +4,7 @@ import { EXPERIMENT, IMAGE_SESSION, isA, PROJECT, SCAN, SUBJECT, SUBJECT_ASSESSO
 import type { XnatSwitches } from "../model/switches.ts";
 import { escapedParams, type RouteCall, type RouteReply } from "../request/call.ts";
 import { projectAt, required, sessionAt, subjectAt } from "../request/locate.ts";
+import { refuseUnknownColumns } from "../request/parameters.ts";
 import { createJoiner, parseQuery, type Query, type QueryColumn, selects } from "../request/query.ts";
 import { listingReply, type Table } from "../request/table-replies.ts";
 import { canSee, hasRight, requireRight } from "../site/rights.ts";
@@ -33,6 +34,7 @@ function isSwitchedOff(switches: XnatSwitches, { root }: Query, column: QueryCol
 function queryOf(call: RouteCall, { root, defaults, ignoresFilters, project }: ListingSpec): Query {
   const { switches } = call.site;
   const names = (call.params.get("columns") || "DEFAULT").replace(/\bDEFAULT\b/, defaults).split(",");
+  refuseUnknownColumns(call, names, root);
   if (switches.extraColumns && isA(root, EXPERIMENT)) names.push("xsiType", "project");
   const query = parseQuery(root, names, ignoresFilters ? new Map() : escapedParams(call));
   const failing = query.columns.find((column) => isSwitchedOff(switches, query, column, project !== undefined));

@@ -6,7 +6,7 @@ import { HttpError } from "../model/http-error.ts";
 import { type Resource, resourcesUnder } from "../model/items.ts";
 import { EMPTY, escapedParams, flag, type RouteCall, type RouteReply, requireReason, text } from "../request/call.ts";
 import { itemAt, newResourceLabel, parentsToRead, parentToWrite, required, resourcesNamed } from "../request/locate.ts";
-import { listingReply } from "../request/table-replies.ts";
+import { tableReply } from "../request/table-replies.ts";
 import { catalogXml, computeMd5, isReserved, listFilesUnder, readSize } from "../site/archive.ts";
 import { requireRight } from "../site/rights.ts";
 
@@ -16,7 +16,8 @@ function rowOf(resource: Resource): string[] {
   const { parent, xsiType, tags } = resource;
   const category = "session" in parent ? `${parent.kind}s` : "resources";
   const description = parent.kind === "scan" ? propertyOf(parent, "type") : "";
-  return [...OWN_COLUMNS.map((name) => propertyOf(resource, name)), xsiType, category, parent.id, description, tags];
+  const parentId = parent.kind === "project" || parent.kind === "subject" ? "" : parent.id;
+  return [...OWN_COLUMNS.map((name) => propertyOf(resource, name)), xsiType, category, parentId, description, tags];
 }
 
 export function listResources(call: RouteCall): RouteReply {
@@ -24,7 +25,8 @@ export function listResources(call: RouteCall): RouteReply {
   required(parents[0], "item");
   const resources = parents.flatMap((parent) => (flag(call, "all") ? resourcesUnder(parent) : parent.resources));
   const keys = [...OWN_COLUMNS, "element_name", "category", "cat_id", "cat_desc", "tags"];
-  return listingReply(call, { keys, rows: resources.map(rowOf) });
+  const rows = call.site.shuffle(resources.map(rowOf));
+  return tableReply(call, { keys, rows }, { totalRecords: String(rows.length) });
 }
 
 export function getCatalog(call: RouteCall): RouteReply {

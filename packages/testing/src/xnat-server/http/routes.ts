@@ -44,6 +44,7 @@ import {
   type UrlParts,
 } from "../request/call.ts";
 import { required } from "../request/locate.ts";
+import { PARAMETERS, type ParameterTest, refuseUnknownParameters } from "../request/parameters.ts";
 
 type Methods = Partial<Record<string, Handler>>;
 
@@ -51,6 +52,8 @@ interface Route {
   /** Path segments, of which those that start with `:` are variable. */
   pattern: string[];
   methods: Methods;
+  /** Besides those that every route takes. */
+  parameters?: ParameterTest;
 }
 
 const PROJECT = "projects/:project";
@@ -77,13 +80,15 @@ const PARENTS = [
 const RESOURCES = below(PARENTS, "resources/:resource");
 
 /** The routes with the longest first, since each matches by prefix. */
-function routes(...groups: [patterns: string[], methods: Methods][]): Route[] {
+function routes(...groups: [patterns: string[], methods: Methods, parameters?: ParameterTest][]): Route[] {
   return groups
-    .flatMap(([patterns, methods]) => patterns.map((pattern) => ({ pattern: pattern.split("/"), methods })))
+    .flatMap(([patterns, methods, parameters]) =>
+      patterns.map((pattern) => ({ pattern: pattern.split("/"), methods, parameters })),
+    )
     .sort((a, b) => b.pattern.length - a.pattern.length);
 }
 
-function match(table: Route[], path: string): { methods: Methods; at: UrlParts; rest: string } | undefined {
+function match(table: Route[], path: string): (Route & { at: UrlParts; rest: string }) | undefined {
   const segments = path.split("/");
   const route = table.find(({ pattern }) =>
     pattern.every((part, index) => (part.startsWith(":") ? segments[index] : segments[index] === part)),
@@ -93,7 +98,7 @@ function match(table: Route[], path: string): { methods: Methods; at: UrlParts; 
   for (const [index, part] of route.pattern.entries()) {
     if (part.startsWith(":")) at[part.slice(1)] = segments[index];
   }
-  return { methods: route.methods, at, rest: segments.slice(route.pattern.length).join("/") };
+  return { ...route, at, rest: segments.slice(route.pattern.length).join("/") };
 }
 
 const REFRESHABLE = routes([[...PARENTS, ...RESOURCES], {}]);
@@ -113,24 +118,28 @@ const LOGIN: Methods = { GET: showLogin, POST: showLogin, DELETE: endLogin };
 const FILES: Methods = { GET: getFiles, PUT: putFiles, POST: putFiles, DELETE: deleteFiles };
 
 const DATA = routes(
-  [["JSESSION"], LOGIN],
-  [["auth"], { GET: showUser }],
+  [["JSESSION"], LOGIN, PARAMETERS.signIn],
+  [["auth"], { GET: showUser }, PARAMETERS.signIn],
   [["services/tokens/issue"], { GET: issueToken }],
   [["services/tokens/invalidate/:alias/:secret"], { GET: invalidateToken }],
-  [["services/refresh/catalog"], { POST: refresh }],
-  [["services/dicomdump"], { GET: dumpDicom }],
-  [["projects"], { GET: listProjects }],
-  [["subjects", `${PROJECT}/subjects`], { GET: listSubjects }],
-  [["experiments", ...below([PROJECT, SUBJECT], "experiments")], { GET: listSessions }],
-  [below(SESSIONS, "scans"), { GET: listScans }],
-  [[PROJECT], item(putProject)],
-  [SUBJECTS, item(putSubject)],
-  [[SESSION_OF_SUBJECT], item(putSessionOfSubject)],
-  [[SESSION_BY_ID, SESSION_OF_PROJECT], item(putSession)],
-  [SCANS, item(putScan)],
-  [below(PARENTS, "resources"), { GET: listResources }],
-  [RESOURCES, { GET: getCatalog, PUT: putResource, POST: putResource, DELETE: deleteResource }],
-  [below([...PARENTS, ...RESOURCES], "files"), FILES],
+  [["services/refresh/catalog"], { POST: refresh }, PARAMETERS.refresh],
+  [["services/dicomdump"], { GET: dumpDicom }, PARAMETERS.dicomDump],
+  [["projects"], { GET: listProjects }, PARAMETERS.projects],
+  [["subjects", `${PROJECT}/subjects`], { GET: listSubjects }, PARAMETERS.subjects],
+  [["experiments", ...below([PROJECT, SUBJECT], "experiments")], { GET: listSessions }, PARAMETERS.experiments],
+  [below(SESSIONS, "scans"), { GET: listScans }, PARAMETERS.scans],
+  [[PROJECT], item(putProject), PARAMETERS.project],
+  [SUBJECTS, item(putSubject), PARAMETERS.subject],
+  [[SESSION_OF_SUBJECT], item(putSessionOfSubject), PARAMETERS.sessionOfSubject],
+  [[SESSION_BY_ID, SESSION_OF_PROJECT], item(putSession), PARAMETERS.session],
+  [SCANS, item(putScan), PARAMETERS.scan],
+  [below(PARENTS, "resources"), { GET: listResources }, PARAMETERS.resources],
+  [RESOURCES, { GET: getCatalog, PUT: putResource, POST: putResource, DELETE: deleteResource }, PARAMETERS.resource],
+  [
+    below([...PARENTS.filter((parent) => parent !== SESSION_OF_PROJECT), ...RESOURCES], "files"),
+    FILES,
+    PARAMETERS.files,
+  ],
 );
 
 const XAPI = routes([
@@ -158,13 +167,16 @@ export async function answer(request: IncomingRequest): Promise<RouteReply> {
     path.match(/^\/(data|REST|xapi)\/(?:archive\/(?=projects|subjects|experiments))?(.*)$/) ?? [];
   const route = api ? match(api === "xapi" ? XAPI : DATA, inApi) : undefined;
   const login = authenticate(request, route?.methods === LOGIN);
-  const { methods, at, rest } = required(route, "page");
+  const { methods, parameters, at, rest } = required(route, "page");
   const handler = methods[request.method];
   if (!handler) throw new HttpError(405, "Method Not Allowed");
 
   if (methods !== FILES && mediaType(request) === "application/x-www-form-urlencoded") {
     for (const [name, value] of new URLSearchParams(await readText(request.body))) request.params.append(name, value);
   }
+  refuseUnknownParameters(request, parameters);
+  const takesPath = request.method === "GET" || methods === FILES || api === "xapi";
+  if (rest && !takesPath) throw new HttpError(400, `Nothing can be changed at ${rest} here.`);
   const call = { ...request, login, user: login.user, at, rest };
   if (api !== "xapi" && methods !== LOGIN) checkCsrf(call);
   return handler(call);

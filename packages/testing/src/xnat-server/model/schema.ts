@@ -66,6 +66,9 @@ const TYPES = new Map<string, Type>(
     "xnat:petSessionData": { base: IMAGE_SESSION, properties: words("tracer/name") },
     "xnat:petmrSessionData": { base: IMAGE_SESSION },
     "xnat:ctSessionData": { base: IMAGE_SESSION },
+    "xnat:crSessionData": { base: IMAGE_SESSION },
+    "xnat:xaSessionData": { base: IMAGE_SESSION },
+    "xnat:otherDicomSessionData": { base: IMAGE_SESSION },
     [SCAN]: {
       properties: [
         ...words("ID xnat_imagescandata_id type quality series_description note UID modality frames"),
@@ -76,6 +79,8 @@ const TYPES = new Map<string, Type>(
     "xnat:mrScanData": { base: SCAN, properties: words("coil fieldStrength") },
     "xnat:petScanData": { base: SCAN },
     "xnat:ctScanData": { base: SCAN },
+    "xnat:crScanData": { base: SCAN },
+    "xnat:xaScanData": { base: SCAN },
     "xnat:otherDicomScanData": { base: SCAN },
     [RESOURCE]: { properties: words("xnat_abstractresource_id label file_count file_size format content") },
     [FIELD]: { properties: words("name field") },
@@ -194,6 +199,19 @@ const SHORTCUTS = new Map<string, Map<string, string>>([
 /** The xpath of each shortcut that holds for a type and its relatives. */
 export function shortcutsOf(type: string): ReadonlyMap<string, string> {
   return SHORTCUTS.get(lineageOf(type).at(-1) ?? "") ?? new Map();
+}
+
+/** XNAT's other shortcuts, to properties that this server does not keep. */
+const OTHER_SHORTCUTS = new Map([
+  [PROJECT, words("pi_firstname pi_lastname note")],
+  [SUBJECT, words("pi_firstname pi_lastname insert_user ses education race ethnicity weight height")],
+  [EXPERIMENT, words("pi_firstname pi_lastname insert_user protocol studyInstanceUID dcmPatientId dcmPatientName")],
+  [SCAN, words("insert_user condition documentation scanner scanTime")],
+]);
+
+export function isShortcut(name: string, type: string): boolean {
+  const others = OTHER_SHORTCUTS.get(lineageOf(type).at(-1) ?? "") ?? [];
+  return shortcutsOf(type).has(name) || others.includes(name);
 }
 
 /** The xpath that a column's or parameter's name stands for. A shortcut is case-sensitive. */

@@ -59,8 +59,11 @@ const SITE_SETTINGS = {
   lockOutMs: [HOUR, MINUTE],
 } satisfies Record<string, string[] | number[]>;
 
+/** XNAT ignores a parameter or column that it does not know, and other clients rely on that. Ours must not. */
+const STRICTNESS = { unknownNames: ["refused", "ignored"] } as const;
+
 /** Every switch of the XNAT test server with its values, the default first. */
-export const XNAT_SWITCHES = { ...UNCONFIRMED, ...SITE_CHOICES, ...SITE_SETTINGS };
+export const XNAT_SWITCHES = { ...UNCONFIRMED, ...SITE_CHOICES, ...SITE_SETTINGS, ...STRICTNESS };
 
 export type XnatSwitches = { [Name in keyof typeof XNAT_SWITCHES]: (typeof XNAT_SWITCHES)[Name][number] };
 

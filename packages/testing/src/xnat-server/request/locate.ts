@@ -75,8 +75,9 @@ function namedParents(call: RouteCall, sessions: Session[]): Item[] {
   return asList(itemAt(call));
 }
 
-/** The items whose resources a GET returns. If the named item is absent, XNAT uses the URL's subject or project. */
+/** The items whose resources a GET returns. If a session or scan is absent, XNAT uses the URL's subject or project. */
 export function parentsToRead(call: RouteCall): Item[] {
+  if (call.at.subject !== undefined) required(subjectAt(call), "subject");
   const named = namedParents(call, sessionsAt(call));
   const parents = named.length > 0 ? named : asList(subjectAt(call) ?? projectAt(call));
   for (const parent of parents) requireRight(call.user, "read", parent);

@@ -3,14 +3,15 @@ import { parseWith } from "@frametree/formats";
 import * as z from "zod";
 import type { XnatSwitches } from "../model/switches.ts";
 
-export const RIGHTS = ["read", "edit", "delete"] as const;
+const ROLES = ["owner", "member", "collaborator"] as const;
+export type Role = (typeof ROLES)[number];
 
 export const UserSettings = z.strictObject({
   password: z.string(),
   /** Has every right on every project. */
   admin: z.boolean().default(false),
-  /** By project ID. Each right includes those before it in `read`, `edit`, `delete`. */
-  rights: z.record(z.string(), z.enum(RIGHTS)).default(() => ({})),
+  /** By project ID. */
+  roles: z.record(z.string(), z.enum(ROLES)).default(() => ({})),
   /** Data types, such as `xnat:petSessionData`, that are hidden from the user. */
   hiddenTypes: z.array(z.string()).default(() => []),
   createsProjects: z.boolean().default(true),

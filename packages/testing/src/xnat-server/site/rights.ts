@@ -1,21 +1,30 @@
 import { HttpError } from "../model/http-error.ts";
-import { type Item, ownerOf, type Project } from "../model/items.ts";
-import { RIGHTS, type User } from "./accounts.ts";
+import type { Item, Project } from "../model/items.ts";
+import type { Role, User } from "./accounts.ts";
 
-type Right = (typeof RIGHTS)[number];
+/** `create` is the right to add subjects and sessions to a project. */
+type Right = "read" | "create" | "edit" | "delete";
 
-function holds(user: User, right: Right, project: Project): boolean {
+/** What each role may do to the project itself, with its resources and fields, and to the data in it. */
+const RIGHTS: Record<Role, Record<"project" | "data", Right[]>> = {
+  owner: { project: ["read", "create", "edit", "delete"], data: ["read", "edit", "delete"] },
+  member: { project: ["read", "create"], data: ["read", "edit"] },
+  collaborator: { project: ["read"], data: ["read"] },
+};
+
+function holds(user: User, right: Right, project: Project, scope: "project" | "data" = "project"): boolean {
   if (user.admin || (right === "read" && project.access === "public")) return true;
-  const held = user.rights[project.id];
-  return held !== undefined && RIGHTS.indexOf(held) >= RIGHTS.indexOf(right);
+  const role = user.roles[project.id];
+  return role !== undefined && RIGHTS[role][scope].includes(right);
 }
 
-/** A share lets an item be read. Only a right on its owning project lets it be changed. */
+/** A share lets an item be read. Only a role in its owning project lets it be changed. */
 export function hasRight(user: User, right: Right, item: Item): boolean {
+  if (item.kind === "project") return holds(user, right, item);
   if ("session" in item) return hasRight(user, right, item.session);
   if (user.hiddenTypes.includes(item.xsiType)) return false;
-  const sharedInto = right === "read" && "shares" in item ? [...item.shares.keys()] : [];
-  return [ownerOf(item), ...sharedInto].some((project) => holds(user, right, project));
+  const sharedInto = right === "read" ? [...item.shares.keys()] : [];
+  return [item.project, ...sharedInto].some((project) => holds(user, right, project, "data"));
 }
 
 export function canSee(user: User, project: Project): boolean {

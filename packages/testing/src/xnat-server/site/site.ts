@@ -187,7 +187,7 @@ export class SiteState {
           if (member.project === item) this.remove(member, removeFiles);
           else member.shares.delete(item);
         }
-        for (const user of this.accounts.users.values()) delete user.rights[item.id];
+        for (const user of this.accounts.users.values()) delete user.roles[item.id];
         this.projects.delete(item.id);
         this.#retiredIds.add(item.id.toLowerCase());
         break;

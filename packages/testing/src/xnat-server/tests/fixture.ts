@@ -53,7 +53,13 @@ export function clientOf(xnat: XnatServer, always: Headers = {}) {
 }
 
 /** The first session of `demo`. */
-export const SESSION = { address: "DEMO/sub01/sub01_MR1", id: "XNAT_E00001", url: "/data/experiments/XNAT_E00001" };
+export const SESSION = {
+  address: "DEMO/sub01/sub01_MR1",
+  id: "XNAT_E00001",
+  url: "/data/experiments/XNAT_E00001",
+  /** Where it can be changed. */
+  labelled: "/data/projects/DEMO/experiments/sub01_MR1",
+};
 
 /** A server that holds the project DEMO until the test ends, and a client that signs in as admin. */
 export async function demo(switches: Partial<XnatSwitches> = {}) {

@@ -45,7 +45,7 @@ with pyxnat.Interface(url, "admin", "admin") as xnat:
 
 test.for(["", "/xnat"])("pyxnat fills a project and reads it back, under the prefix '%s'", async (prefix, context) => {
   needs(context, spawnSync(PYTHON, ["-c", "import pyxnat"]).status === 0, "Debian's python3-pyxnat");
-  const xnat = await startXnatServer({ switches: { prefix } });
+  const xnat = await startXnatServer({ switches: { prefix, unknownNames: "ignored" } });
   onTestFinished(() => xnat.close());
   const image = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
   const work = folder({ "t1.nii": image, "stats/a.txt": "A", "stats/deep/b.txt": "B" });

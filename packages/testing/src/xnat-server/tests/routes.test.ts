@@ -66,8 +66,8 @@ describe("signing in", () => {
     xnat.seed("MINE");
     xnat.seed("CLOSED", { access: "protected" });
     xnat.seed("MINE/s/pet", { xsiType: "xnat:petSessionData" });
-    const rights = { MINE: "delete" };
-    xnat.setUser("alice", { password: "pw", rights, hiddenTypes: ["xnat:petSessionData"], createsProjects: false });
+    const roles = { MINE: "owner" };
+    xnat.setUser("alice", { password: "pw", roles, hiddenTypes: ["xnat:petSessionData"], createsProjects: false });
     const alice = clientOf(xnat, basic("alice", "pw"));
     await expectStatuses(
       alice,
@@ -83,7 +83,7 @@ describe("signing in", () => {
     await expectStatuses(
       alice,
       [`GET ${R}/files/a.nii`, 200],
-      [`PUT ${E}?note=x`, 403],
+      [`PUT ${E}/resources/NEW`, 403],
       [`DELETE ${E}`, 403],
       ["DELETE /data/projects/MINE/experiments/sub01_MR1", 200],
       [`GET ${E}`, 404],
@@ -222,10 +222,10 @@ describe("writing", () => {
     xnat.seed("DEMO/sub02/busy", { processing: true });
     await expectStatuses(
       http,
-      [`PUT ${E}?label=busy`, 409],
+      [`PUT ${SESSION.labelled}?label=busy`, 409],
       [`PUT ${P}/experiments/busy?label=free`, 409],
       [`PUT ${P}/subjects/sub01?label=sub02`, 409],
-      [`PUT ${E}?label=visit1`, 200],
+      [`PUT ${SESSION.labelled}?label=visit1`, 200],
       [`PUT ${P}/subjects/sub01?label=p1`, 200],
     );
     expect(read(xnat.archive, "DEMO/arc001/visit1/RESOURCES/R/a.nii")).toBe("old");
@@ -252,7 +252,7 @@ describe("writing", () => {
     const { xnat, http } = await demo();
     const long = "é ".repeat(10_000);
     const body = `${field("xnat:mrSessionData", "long")}=${encodeURIComponent(long)}&${field("xnat:mrSessionData", "a.b")}=1`;
-    await http.send("PUT", E, body, { "content-type": "application/x-www-form-urlencoded" });
+    await http.send("PUT", SESSION.labelled, body, { "content-type": "application/x-www-form-urlencoded" });
     expect(xnat.read(S).fields).toEqual({ long });
     expect(await http.status("PUT", `${E}?note=${"x".repeat(9000)}`)).toBe(431);
   });

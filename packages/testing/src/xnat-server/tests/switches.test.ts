@@ -33,7 +33,7 @@ const afterWriting =
   (value, name = "f") =>
   async ({ xnat, http }) => {
     xnat.seed(S, { fields: { f: "old" } });
-    await http.send("PUT", `${E}?${field("xnat:mrSessionData", name)}=${encodeURIComponent(value)}`);
+    await http.send("PUT", `${SESSION.labelled}?${field("xnat:mrSessionData", name)}=${encodeURIComponent(value)}`);
     return xnat.read(S).fields;
   };
 
@@ -56,8 +56,9 @@ const zipHeader =
 
 /** For each switch, a probe and what it must see for each of the switch's values. */
 const PROBES = {
+  unknownNames: [statusOf(`${SUBJECTS}columns=ID,nope&nope=1`), 400, 200],
   errorBody: [async ({ http }) => (await http.get("/data/nope")).text.startsWith("<html>"), true, false],
-  csrfStatus: [statusOf(E, "PUT", BROWSER), 500, 403],
+  csrfStatus: [statusOf(SESSION.labelled, "PUT", BROWSER), 500, 403],
   browserOnOpenSite: [
     (site) => {
       site.xnat.setSwitches({ loginRequired: false });
@@ -148,9 +149,9 @@ const PROBES = {
   ],
   projectMount: [({ xnat }) => readdirSync(xnat.mount("DEMO")), ["sub01_MR1"], ["arc001", "resources", "subjects"]],
   loginRequired: [anonymous({}), 401, 200],
-  csrfCheck: [statusOf(E, "PUT", BROWSER), 500, 200],
+  csrfCheck: [statusOf(SESSION.labelled, "PUT", BROWSER), 500, 200],
   checksums: [async ({ http }) => (await http.rows(`${R}/files`))[0].digest.length, 32, 0],
-  requireJustification: [statusOf(E, "PUT"), 200, 500],
+  requireJustification: [statusOf(SESSION.labelled, "PUT"), 200, 500],
   zipCompression: [zipHeader(8), 0, 8],
   loadBalancer: [
     async ({ xnat }) => {

@@ -36,8 +36,8 @@ const names = async (resource) => column(await http.rows(`${resource}/files`), "
 const signIn = async (user = "admin", password = "admin") =>
   clientOf(xnat, basic(user, password)).send("POST", "/data/JSESSION");
 
-function userWith(right) {
-  xnat.setUser("alice", { password: "pw", rights: { DEMO: right } });
+function userWith(role) {
+  xnat.setUser("alice", { password: "pw", roles: { DEMO: role } });
   return clientOf(xnat, basic("alice", "pw"));
 }
 
@@ -50,9 +50,9 @@ test("trap 1: an upload over a file without overwrite gives 200 and keeps the ol
 
 test("trap 2: an upload without the edit right gives 200 and stores nothing", async () => {
   const before = snapshot(xnat.archive);
-  expect(await userWith("read").upload(`${R}/files/b.nii`, "new")).toMatchObject({ status: 200, text: "" });
+  expect(await userWith("collaborator").upload(`${R}/files/b.nii`, "new")).toMatchObject({ status: 200, text: "" });
   expect(snapshot(xnat.archive)).toEqual(before);
-  await userWith("edit").upload(`${R}/files/b.nii`, "new");
+  await userWith("member").upload(`${R}/files/b.nii`, "new");
   expect(await names(R)).toEqual(["a.nii", "b.nii"]);
 });
 
@@ -61,8 +61,8 @@ test("trap 3: overwrite leaves other files, deleting is a right of its own, and 
   await http.upload(`${R}/files/b.nii?overwrite=true`, "second");
   expect(xnat.read(S).resources.R.files).toEqual({ "a.nii": md5("old"), "b.nii": md5("second") });
   expect(await http.status("PUT", R)).toBe(409);
-  expect(await userWith("edit").status("DELETE", R)).toBe(403);
-  expect(await userWith("delete").status("DELETE", R)).toBe(200);
+  expect(await userWith("member").status("DELETE", R)).toBe(403);
+  expect(await userWith("owner").status("DELETE", R)).toBe(200);
   expect(await http.rows(`${E}/resources`)).toEqual([]);
   expect(await http.status("DELETE", R)).toBe(200);
 });
@@ -166,6 +166,7 @@ test("trap 13: columns narrow the root, and keys come back as shortcuts, in lowe
   expect(await labels("columns=label&xsiType=xnat:mrSessionData,xnat:ctSessionData")).toHaveLength(3);
   expect(await labels("columns=label,modality")).toEqual(["pet", "sub01_MR1"]);
   expect(await labels("columns=label,xnat:mrSessionData/date")).toEqual(["sub01_MR1"]);
+  xnat.setSwitches({ unknownNames: "ignored" });
   const [row] = await http.rows(`${EXPERIMENTS}?columns=xnat:imageSessionData/label,xnat:imageScanData/ID,Label,nope`);
   expect(Object.keys(row).sort()).toEqual(["URI", "session_ID", "session_label", "xnat:imagescandata/id"]);
 });
@@ -203,6 +204,7 @@ test("trap 16: offset alone caps at 100 rows, and pages and file listings have n
   expect(await shape(`${EXPERIMENTS}?offset=0`)).toEqual([100, undefined]);
   expect(await shape(`${EXPERIMENTS}?offset=115&limit=10`)).toEqual([5, undefined]);
   expect(await shape(`${EXPERIMENTS}?offset=5&limit=*`)).toEqual([120, "120"]);
+  xnat.setSwitches({ unknownNames: "ignored" });
   expect(await shape(`${R}/files?limit=0`)).toEqual([1, undefined]);
 });
 
@@ -333,7 +335,7 @@ test("trap 26: PUT creates mistyped subjects, moves sessions, and clears visit",
   const typo = await http.send("PUT", `${subjects}/sub1?${field("xnat:subjectData", "a")}=1`);
   expect(typo).toMatchObject({ status: 201, text: xnat.idOf("DEMO/sub1") });
   xnat.seed(S, { values: { visit: "v1", protocol: "p" } });
-  expect(await http.status("PUT", `${E}?note=safe`)).toBe(200);
+  expect(await http.status("PUT", `${SESSION.labelled}?xnat:mrSessionData/note=safe`)).toBe(200);
   expect(xnat.read(S).values).toMatchObject({ visit: "v1", protocol: "p" });
   expect(await http.send("PUT", `${subjects}/sub1/experiments/sub01_MR1`)).toMatchObject({
     status: 200,
@@ -371,10 +373,10 @@ test("trap 28: values come back XML-escaped, a key of the wrong type is ignored,
       .map((row) => `${row[`${prefix}/name`]}=${row[`${prefix}/field`]}`)
       .sort();
   const value = encodeURIComponent(`<a & "b" 'c'>`);
-  expect(await http.status("PUT", `${E}?${field("xnat:experimentData", "Note")}=${value}`)).toBe(200);
-  expect(await http.status("PUT", `${E}?${field("xnat:petSessionData", "lost")}=1`)).toBe(200);
+  expect(await http.status("PUT", `${SESSION.labelled}?${field("xnat:experimentData", "Note")}=${value}`)).toBe(200);
+  expect(await http.status("PUT", `${SESSION.labelled}?${field("xnat:petSessionData", "lost")}=1`)).toBe(200);
   xnat.setSwitches({ fieldNames: "lowerCased" });
-  await http.send("PUT", `${E}?${field("xnat:mrSessionData", "Volume")}=2`);
+  await http.send("PUT", `${SESSION.labelled}?${field("xnat:mrSessionData", "Volume")}=2`);
   expect(await fields()).toEqual(["Note=&lt;a &amp; &quot;b&quot; &apos;c&apos;&gt;", "volume=2"]);
 });
 
