@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/base";
+import { canonicalJson, UsageError } from "@frametree/base";
 import type { Datatype, FieldType, FileSet, Value, ValueOf } from "@frametree/formats";
 import type { Column, Sink, Source } from "../definition/columns.ts";
 import { type ColumnRef, columnName } from "../definition/references.ts";
@@ -133,7 +133,7 @@ export class Row<F extends string = string> {
     const content = await sources.content(item, column);
     if (!content) return undefined;
     const input = { field: column.name, column: column.name, keys: column.many ? keys : undefined, uri };
-    this.#read.set(`${column.name} ${uri}`, { ...input, ...contentRecord(content) });
+    this.#read.set(canonicalJson([column.name, keys]), { ...input, ...contentRecord(content) });
     if (stored?.kind !== "fileset") return content.value;
     const fileset = await study.store.getFileset(stored);
     await fileset.format.validate(fileset);

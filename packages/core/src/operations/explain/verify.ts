@@ -147,7 +147,9 @@ class Verifier {
   /** An input that many rows share is reread once. */
   async #reread({ stored, content }: CellItem, { name, datatype }: Source | Sink): Promise<Content | undefined> {
     if (!stored) return content;
-    const key = `${name} ${datatype} ${stored.uri}`;
+    // The values of many rows may be in one table, and then share its URI.
+    const place = stored.kind === "field" ? [stored.uri, stored.row.label, stored.path] : stored.members;
+    const key = canonicalJson([name, datatype.name, place]);
     const reading = this.#contents.get(key) ?? readContent(this.#planner.study.store, stored, datatype, true);
     this.#contents.set(key, reading);
     return reading;
