@@ -28,5 +28,6 @@ export * from "./locks/process-identity.ts";
 export * from "./locks/scratch.ts";
 export * from "./patterns/regex.ts";
 export * from "./patterns/time-limit.ts";
+export * from "./programs/command-text.ts";
 export * from "./programs/executables.ts";
 export * from "./programs/run-program.ts";

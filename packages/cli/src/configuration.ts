@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { CommandUnknownOpts, Option } from "@commander-js/extra-typings";
-import { frametreeHome, messageOf, suggestion, UsageError } from "@frametree/base";
+import { frametreeHome, messageOf, setCommonFlags, suggestion, UsageError } from "@frametree/base";
 import { readUserYaml, type UserYaml } from "@frametree/formats";
 import { importUserModule } from "@frametree/tasks";
 import * as z from "zod";
@@ -44,9 +44,11 @@ function pluginsNamedIn(args: readonly string[]): string[] {
 export async function loadPlugins(args: readonly string[]): Promise<void> {
   file = existsSync(configurationPath()) ? await readUserYaml(configurationPath(), configurationSchema) : undefined;
   const configured = file?.value?.plugins ?? [];
+  const typed = pluginsNamedIn(args);
+  setCommonFlags(typed.flatMap((module) => ["--plugin", module]));
   loadedPlugins.push(
     ...configured.map((module) => ({ module, from: frametreeHome() })),
-    ...pluginsNamedIn(args).map((module) => ({ module, from: process.cwd() })),
+    ...typed.map((module) => ({ module, from: process.cwd() })),
   );
   for (const { module, from } of loadedPlugins) await importUserModule(module, from);
 }

@@ -95,6 +95,7 @@ export * from "./store/store-admin.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";
 export type { Criteria } from "./tree/criteria.ts";
 export { Hierarchy } from "./tree/hierarchy.ts";
+export { exactId, rowFlags } from "./tree/include-flags.ts";
 export type { Leaf, TreeQuery } from "./tree/leaf.ts";
 export type { Ids, TreeRow } from "./tree/row.ts";
 export { FrameTree } from "./tree/tree.ts";

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
-import { mapConcurrently, UsageError, unknownName, writeAtomically } from "@frametree/base";
+import { isFile, mapConcurrently, resolvesInto, UsageError, unknownName, writeAtomically } from "@frametree/base";
 import { machineLicence } from "@frametree/core";
 import { checkRunnable, Runner, runsCommands } from "@frametree/tasks";
 import { buildTools } from "../build/engine.ts";
@@ -139,6 +139,17 @@ async function runSuite(
   }
 }
 
+/** A report must not replace an app's spec or package file, or a file of one of its tests. */
+function checkReportPath(path: string, suites: readonly TestSuite[]): void {
+  const read = suites.flatMap(({ app, cases }) => [
+    app.file,
+    resolve(app.folder, "package.json"),
+    ...cases.map(({ folder }) => folder),
+  ]);
+  if (isFile(path) && read.some((place) => resolvesInto(resolve(path), resolve(place))))
+    throw new UsageError(`${path} is a part of the app or of its tests; name another file for the report.`);
+}
+
 /**
  * Runs the tests in `data` in each of an app's environments. `spec` may be a folder of specs, with `data` a matching
  * tree. Every test is checked before any runs. One that differs or fails does not throw: look at `ok`.
@@ -147,6 +158,7 @@ export async function testApp(spec: string, data: string, options: TestAppOption
   const reports = (options.output ?? []).map((path) => ({ path, format: reporterFor(path) }));
   const results: AppTestRun[] = [];
   const suites = await loadSuites(spec, data, options);
+  for (const { path } of reports) checkReportPath(path, suites);
   const total = suites.reduce((sum, { cases, variants }) => sum + cases.length * variants.length, 0);
   let finished = 0;
   const onResult = (result: AppTestRun): void => options.onProgress?.({ finished: ++finished, total, result });

@@ -20,6 +20,16 @@ export function isFile(path: string): boolean {
   }
 }
 
+/** What is the same for all the paths and links that lead to one file or folder. It is undefined if there is none. */
+export function fileIdentity(path: string): string | undefined {
+  try {
+    const { dev, ino } = statSync(path, { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined; // it is absent, or permission is denied
+  }
+}
+
 /** Whether `path` is `folder` or is inside it, by their names alone. Both are absolute. */
 export function isInFolder(folder: string, path: string): boolean {
   return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);

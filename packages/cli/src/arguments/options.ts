@@ -1,6 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "@commander-js/extra-typings";
-import { groupBy, type JsonValue, looksLikeRegex, UsageError } from "@frametree/base";
+import { groupBy, type JsonValue, looksLikeRegex, UsageError, warn } from "@frametree/base";
+import { exactId } from "@frametree/core";
 import { parseUserJson, readIdList } from "@frametree/formats";
 import { type Tuple, tupleOption } from "./tuples.ts";
 
@@ -26,7 +27,10 @@ async function readTerms(frequency: string, ids: string): Promise<Term[]> {
   if (existsSync(ids) && statSync(ids).isFile()) return readIdList(ids, { idNames: [frequency] });
   if (/^[.~]*\/|\.(txt|csv|tsv)$/.test(ids))
     throw new UsageError(`There is no file ${ids}; check the path, or list the IDs with commas.`);
-  return looksLikeRegex(ids) ? [{ regex: ids }] : commaList(ids);
+  if (looksLikeRegex(ids)) return [exactId(ids) ?? { regex: ids }];
+  const list = commaList(ids);
+  if (list.length === 0) warn(`The list of ${frequency} IDs is empty, so it matches no row.`);
+  return list;
 }
 
 /** The criteria of repeated `--include` or `--exclude` options. Those for one frequency add up. */

@@ -160,7 +160,8 @@ function run(command: Command): void {
         jobs: flags.jobs ?? flags.n_cpus,
         launch: flags.containerService ? process.env : undefined,
       };
-      await deriveAndReport(address, (monitor) => runApp(spec, address, { ...options, ...monitor }), flags);
+      const view = { address, include, isPartial: flags.containerService };
+      await deriveAndReport(view, (monitor) => runApp(spec, address, { ...options, ...monitor }), flags);
     });
 }
 

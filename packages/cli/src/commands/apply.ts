@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { Option } from "@commander-js/extra-typings";
 import type { JsonValue } from "@frametree/base";
-import { groupBy, listed, mapValues, UsageError, unknownName } from "@frametree/base";
+import { frametreeCommand, groupBy, listed, mapValues, UsageError, unknownName } from "@frametree/base";
 import type { FrameSet } from "@frametree/core";
 import { ENGINES, loadTask, type Port } from "@frametree/tasks";
 import {
@@ -17,7 +17,7 @@ import {
 } from "../arguments/options.ts";
 import { parametersFrom, sweepFrom } from "../arguments/task-values.ts";
 import { listOption, type Tuple, tupleOption } from "../arguments/tuples.ts";
-import { say, shellQuote } from "../display/terminal.ts";
+import { say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { withFrameSet } from "../runtime/open-frameset.ts";
 
@@ -139,6 +139,6 @@ export const apply: DeclareCommand = (command) =>
           overwrite,
         });
         await frameset.save();
-        say(`Applied "${name}". To run it: frametree derive ${shellQuote(address)}`);
+        say(`Applied "${name}". To run it: ${frametreeCommand("derive", [address])}`);
       }),
     );

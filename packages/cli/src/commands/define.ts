@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
-import { counted, UsageError } from "@frametree/base";
+import { counted, frametreeCommand, UsageError } from "@frametree/base";
 import { axesSchema, FrameSet } from "@frametree/core";
 import { readUserYaml } from "@frametree/formats";
 import { ADDRESS_HELP, criteriaFrom, examples, excludeOption, includeOption, pairsFrom } from "../arguments/options.ts";
 import { listOption, tupleOption } from "../arguments/tuples.ts";
-import { linesOf, print, say, shellQuote } from "../display/terminal.ts";
+import { linesOf, print, say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { withFrameSet } from "../runtime/open-frameset.ts";
 import { noteSpec } from "../runtime/spec-reminder.ts";
@@ -49,7 +49,7 @@ export const define: DeclareCommand = (command) =>
       if (proposal !== undefined) {
         print(linesOf(proposal));
         return say(
-          `Nothing was defined. Save this spec, edit it, and run: frametree define ${shellQuote(address)} --spec FILE`,
+          `Nothing was defined. Save this spec, edit it, and run: ${frametreeCommand("define", [address], ["--spec", "FILE"])}`,
         );
       }
       const frameset = await FrameSet.define<string>(address, {

@@ -16,7 +16,7 @@ async function deriveDemo(dir: string, spec: string): Promise<void> {
   say(`$ frametree define ${shellQuote(dir)} --spec ${shellQuote(spec)}`);
   const frameset = await FrameSet.define<string>(`${resolve(dir)}/`, { spec });
   say(`$ frametree derive ${shellQuote(dir)}`);
-  await deriveAndReport(dir, (monitor) => frameset.derive([], monitor));
+  await deriveAndReport({ address: dir }, (monitor) => frameset.derive([], monitor));
   say(`$ frametree table ${shellQuote(dir)} mask volume groupMean`);
   printReadable(await frameset.table(["mask", "volume", "groupMean"]));
   say(

@@ -27,7 +27,8 @@ export const derive: DeclareCommand = (command) =>
         warnOfEditedSpec(frameset.address);
         const { dryRun, force, include } = flags;
         const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
-        await deriveAndReport(address, (monitor) => frameset.derive(sinks, { ...options, ...monitor }), flags);
+        const view = { address, include, frameset };
+        await deriveAndReport(view, (monitor) => frameset.derive(sinks, { ...options, ...monitor }), flags);
       }),
     );
 

@@ -14,7 +14,7 @@ import {
 } from "../arguments/options.ts";
 import { tupleOption } from "../arguments/tuples.ts";
 import { itemName } from "../display/chain-text.ts";
-import { explainStates, unfilledSinks } from "../display/states.ts";
+import { groupProblems, problemLines } from "../display/states.ts";
 import { aligned, print, printDocument, say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { interruptibly } from "../runtime/monitor.ts";
@@ -101,7 +101,8 @@ export const exportColumns: DeclareCommand = (command) =>
           else if (dryRun)
             print(aligned(result.items.map((item) => [itemName(item), DRY_RUN_WORDS[item.outcome], item.uri])));
           const leftOut = result.left.map((item) => ({ ...item, ids: {} }));
-          say(explainStates(leftOut, address, { unfilled: unfilledSinks(frameset) }), summaryLines(result, dryRun));
+          const problems = groupProblems(leftOut, { address, include, frameset, isPartial: true });
+          say(problemLines(problems), summaryLines(result, dryRun));
           if (!result.ok) process.exitCode = 1;
         };
         if (store !== LOOSE) {

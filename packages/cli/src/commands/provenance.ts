@@ -12,7 +12,7 @@ import {
   ROW_HELP,
 } from "../arguments/options.ts";
 import { chainLines, itemName } from "../display/chain-text.ts";
-import { remediesFor } from "../display/states.ts";
+import { cellRemedies } from "../display/remedies.ts";
 import { print, printDocument, say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { interruptibly, withProgress } from "../runtime/monitor.ts";
@@ -64,11 +64,10 @@ export const why: DeclareCommand = (command) =>
         if (json || prov) return printDocument(prov ? provOf(explanation) : explanation);
         const { column, row, state, reason, choices } = explanation;
         const keys = pairsFrom(key) ?? {};
-        const frequency = frameset.column(column).rowFrequency;
         const chain = chainLines(explanation, all);
         print(
           `${itemName({ column, row, key: keys })} is ${state}${reason === null ? "" : `: ${reason}`}`,
-          remediesFor(state, address, column, { frequency, row, key: keys }),
+          cellRemedies(explanation, keys, { address, frameset }),
           choices.map(describeChoice),
           differenceLines(explanation, all),
           chain.length > 0 ? ["", ...chain] : [],

@@ -29,7 +29,7 @@ export const report: DeclareCommand = (command) =>
           throw new UsageError(`A report is a web page, which ${output} is not named as; end the name with .html.`);
         if ((options.maxImages ?? 1) < 1)
           throw new UsageError("--max-images counts from 1; give --no-images for none.");
-        const write = outputFile(output, frameset);
+        const write = await outputFile(output, frameset, include);
         const chosen = { columns, include: await criteriaFrom(include), overlays: pairsFrom(overlay) };
         write(await interruptibly((monitor) => renderReport(frameset, { ...options, ...chosen, ...monitor })));
         say(`Wrote ${output}; open it in a browser.`);

@@ -1,5 +1,5 @@
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
-import { countStates, explainStates, groupProblems, unfilledSinks } from "../display/states.ts";
+import { countStates, groupProblems, problemLines } from "../display/states.ts";
 import { aligned, print, printJson, say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { withProgress } from "../runtime/monitor.ts";
@@ -23,14 +23,13 @@ export const status: DeclareCommand = (command) =>
         if (json) return printJson(cells);
         const names = columns.length > 0 ? columns : frameset.columns.map(({ name }) => name);
         if (names.length === 0) return say("This frameset has no columns yet; add one with add-source.");
-        const options = { most: all ? Infinity : undefined, unfilled: unfilledSinks(frameset) };
+        const problems = groupProblems(cells, { address, include, frameset }, all ? Infinity : undefined);
         const columnCells = new Map(names.map((name) => [name, cells.filter(({ column }) => column === name)]));
         if (process.stdout.isTTY) {
           const { drawStatus } = await import("../display/status-screen.ts");
-          return drawStatus(columnCells, groupProblems(cells, address, options));
+          return drawStatus(columnCells, problems);
         }
-        const reasons = explainStates(cells, address, options);
         print(aligned(Array.from(columnCells, ([name, own]) => [name, countStates(own)])));
-        if (reasons.length > 0) print("", reasons);
+        if (problems.length > 0) print("", problemLines(problems));
       }),
     );

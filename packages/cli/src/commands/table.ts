@@ -117,7 +117,7 @@ export const table: DeclareCommand = (command) =>
         if (json && isTyped && given !== "json")
           throw new UsageError(`--json is not --format ${given}; keep one of them.`);
         const format = json ? chooseFormat(output, "json", true) : chooseFormat(output, given, isTyped);
-        const write = output === undefined ? printText : outputFile(output, frameset);
+        const write = output === undefined ? printText : await outputFile(output, frameset, include);
         const options = { include: await criteriaFrom(include), spread, wide: across ?? wide };
         const frame = await withProgress((monitor) => frameset.dataFrame(columns, { ...options, ...monitor }));
         write(await renderTable(frame, format, guard));

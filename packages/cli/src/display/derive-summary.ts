@@ -1,8 +1,9 @@
-import { counted } from "@frametree/base";
+import { counted, frametreeCommand } from "@frametree/base";
 import type { CellState, DeriveResult } from "@frametree/core";
 import { duration, jobName } from "./progress.ts";
-import { countStates, explainStates } from "./states.ts";
-import { shellQuote } from "./terminal.ts";
+import type { View } from "./remedies.ts";
+import { typedInclude } from "./remedies.ts";
+import { countStates, groupProblems, problemLines } from "./states.ts";
 
 const MOST_FAILURES = 20;
 
@@ -17,31 +18,31 @@ function failureLines(failures: DeriveResult["failures"]): string[] {
   return lines;
 }
 
+function explain(cells: DeriveResult["cells"], view: View, except: readonly CellState[]): string[] {
+  return problemLines(groupProblems(cells, view).filter(({ state }) => !except.includes(state)));
+}
+
 /** What is said after a run that took `elapsed` milliseconds. */
-export function runSummary({ ran, failures, cells }: DeriveResult, address: string, elapsed: number): string[] {
+export function runSummary({ ran, failures, cells }: DeriveResult, view: View, elapsed: number): string[] {
   // Done cells are explained too: one has a reason if its source is gone, which a misspelt pattern also causes.
-  const toExplain = failures.length > 0 ? cells.filter(({ state }) => state !== "failed") : cells;
+  const explained = explain(cells, view, failures.length > 0 ? ["failed"] : []);
   const work = ran === 0 ? "Nothing to run" : `Ran ${counted(ran, "task")} in ${duration(elapsed)}`;
-  return [...failureLines(failures), ...explainStates(toExplain, address), `${work}. Cells: ${countStates(cells)}.`];
+  return [...failureLines(failures), ...explained, `${work}. Cells: ${countStates(cells)}.`];
 }
 
 /** What is said after `--detach`. */
-export function detachedSummary({ submitted, cells }: DeriveResult, address: string): string[] {
-  const toExplain = cells.filter(({ state }) => state !== "done" && state !== "running");
+export function detachedSummary({ submitted, cells }: DeriveResult, view: View): string[] {
+  const explained = explain(cells, view, ["done", "running"]);
   const work = submitted === 0 ? "Nothing to submit" : `Submitted ${counted(submitted, "job")}`;
-  const lines = [...explainStates(toExplain, address), `${work}. Cells: ${countStates(cells)}.`];
+  const lines = [...explained, `${work}. Cells: ${countStates(cells)}.`];
   if (cells.some(({ state }) => state === "running")) {
-    lines.push(`To see how they fare: frametree status ${shellQuote(address)}`);
+    lines.push(`To see how they fare: ${frametreeCommand("status", [view.address], typedInclude(view))}`);
   }
   return lines;
 }
 
 /** What is said after `--dry-run`. */
-export function dryRunSummary({ due, cells }: DeriveResult, address: string): string[] {
-  const wouldBeDone = new Set<CellState>(["done", "pending", "stale", ...due.map(({ state }) => state)]);
-  const toExplain = cells.filter(({ state }) => !wouldBeDone.has(state));
-  return [
-    ...explainStates(toExplain, address),
-    `${counted(due.length, "task")} would run. Cells: ${countStates(cells)}.`,
-  ];
+export function dryRunSummary({ due, cells }: DeriveResult, view: View): string[] {
+  const explained = explain(cells, view, ["done", "pending", "stale", ...due.map(({ state }) => state)]);
+  return [...explained, `${counted(due.length, "task")} would run. Cells: ${countStates(cells)}.`];
 }

@@ -83,7 +83,4 @@ export function aligned(
   return cells.map((row) => row.map(pad).join("  ").trimEnd());
 }
 
-/** A word as it would be typed in a shell. */
-export function shellQuote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
+export { shellQuote } from "@frametree/base";

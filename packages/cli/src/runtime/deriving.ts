@@ -4,6 +4,7 @@ import { givenFlags, includeOption, jobsOption, jsonOption, wholeNumber, workOpt
 import { listOption } from "../arguments/tuples.ts";
 import { detachedSummary, dryRunSummary, runSummary } from "../display/derive-summary.ts";
 import { jobName } from "../display/progress.ts";
+import type { View } from "../display/remedies.ts";
 import { aligned, print, printDocument, say } from "../display/terminal.ts";
 import type { MonitorOptions } from "./monitor.ts";
 import { interruptibly } from "./monitor.ts";
@@ -11,18 +12,18 @@ import { loadedPlugins } from "./plugins.ts";
 
 /** Makes a call that derives, with progress and a summary, and sets the exit status. */
 export async function deriveAndReport(
-  typedAddress: string,
+  asked: View,
   call: (monitor: MonitorOptions) => Promise<DeriveResult & { address?: string }>,
   { json, detach, dryRun }: { json?: boolean; detach?: boolean; dryRun?: boolean } = {},
 ): Promise<void> {
   const started = Date.now();
   const result = await interruptibly(call);
   // An app keeps its results in a frameset of its own.
-  const { address = typedAddress } = result;
+  const view = { ...asked, address: result.address ?? asked.address };
   if (json) printDocument(result);
   else if (dryRun) print(aligned(result.due.map((job) => [jobName(job), job.state, job.reason])));
-  if (dryRun) return say(dryRunSummary(result, address));
-  say(detach ? detachedSummary(result, address) : runSummary(result, address, Date.now() - started));
+  if (dryRun) return say(dryRunSummary(result, view));
+  say(detach ? detachedSummary(result, view) : runSummary(result, view, Date.now() - started));
   if (!result.ok) process.exitCode = 1;
 }
 

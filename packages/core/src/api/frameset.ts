@@ -17,7 +17,6 @@ import { type Verification, verify } from "../operations/explain/verify.ts";
 import { type Explanation, explain, type WhyOptions } from "../operations/explain/why.ts";
 import type { ExportFilesOptions, ExportOptions, ExportResult } from "../operations/export/options.ts";
 import { type Acceptance, type AcceptOptions, accept } from "../operations/hand-work/accept.ts";
-import { planRows } from "../operations/plan-rows.ts";
 import { type PruneOptions, prune, type UnwantedItem } from "../operations/prune/prune.ts";
 import type { DataFrame, TableRow, TableValue } from "../operations/views/data-frame.ts";
 import { describeFrameSet, type FrameSetDescription } from "../operations/views/description.ts";
@@ -25,10 +24,11 @@ import { type LoggedFailure, listFailures } from "../operations/views/failures.t
 import { graphOfFrameSet } from "../operations/views/graph.ts";
 import { type Grid, readGrid } from "../operations/views/grid.ts";
 import { type ListedRow, type ListOptions, listRows } from "../operations/views/listing.ts";
+import { listStatuses } from "../operations/views/status.ts";
 import { readDataFrame, type TableOptions } from "../operations/views/table.ts";
 import type { CallOptions } from "../plan/progress.ts";
 import { type RowOptions, selectRows } from "../plan/select-rows.ts";
-import { type CellStatus, readStatuses } from "../plan/status.ts";
+import type { CellStatus } from "../plan/status.ts";
 import { sinksToMake } from "../run/derive-plan.ts";
 import type { DeriveOptions } from "../run/options.ts";
 import { checkedFramesetName, formatAddress } from "../store/address.ts";
@@ -236,11 +236,7 @@ export class FrameSet<F extends string = MedImageFrequency> {
 
   /** The state of each cell of some columns, or of all. */
   status(columns: readonly ColumnRef[] = [], options: RowOptions<F> = {}): Promise<CellStatus[]> {
-    return this.#open.run(options, async (study) => {
-      const chosen = columnsOrAll(study.model, columns);
-      const { planner, selection } = await planRows(study, chosen, { ...options, cellsOnly: true });
-      return readStatuses(planner, selection, chosen, options);
-    });
+    return this.#open.run(options, (study) => listStatuses(study, columnsOrAll(study.model, columns), options));
   }
 
   /** The stored values of some columns, or of all, at the finest frequency among them. Each row starts with its IDs. */
@@ -303,6 +299,14 @@ export class FrameSet<F extends string = MedImageFrequency> {
     return this.#open.run(options, async (study) => {
       const { exportFiles } = await import("../operations/export/loose-files.ts");
       return exportFiles(study, study.model.column(columnName(column)), template, options);
+    });
+  }
+
+  /** Throws a `UsageError` if writing any of these paths would replace a file that the study reads. */
+  checkOutputPaths(paths: readonly string[]): Promise<void> {
+    return this.#open.run({}, async (study) => {
+      const { refuseOverwriting } = await import("../operations/overwriting.ts");
+      return refuseOverwriting(study, paths);
     });
   }
 

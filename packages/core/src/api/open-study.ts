@@ -10,6 +10,7 @@ import type { CallOptions } from "../plan/progress.ts";
 import { checkTables } from "../plan/table-sources.ts";
 import type { Store } from "../store/contract/roles.ts";
 import type { Dataset } from "../store/dataset.ts";
+import { foldersOfDataset } from "../store/dataset.ts";
 
 type Operation<T> = (study: Study) => Promise<T>;
 
@@ -24,12 +25,14 @@ export class OpenStudy {
   readonly newSources = new Set<string>();
   /** Whether the changes to the definition hold only while it is open, and are never saved. */
   isTemporary = false;
+  readonly #folders: readonly string[];
   readonly #declared = new Set<string>();
   #savedSinks: Definition["sinks"];
 
-  private constructor({ store, name }: Dataset, editor: Editor, onWarning: (message: string) => void) {
-    this.store = store;
-    this.name = name;
+  private constructor(dataset: Dataset, editor: Editor, onWarning: (message: string) => void) {
+    this.store = dataset.store;
+    this.name = dataset.name;
+    this.#folders = foldersOfDataset(dataset);
     this.editor = editor;
     this.#savedSinks = editor.definition.sinks;
     const warned = new Set<string>();
@@ -85,7 +88,7 @@ export class OpenStudy {
     if (signal) store.stopOn?.(signal);
     try {
       if (writes) await this.save();
-      return await operation({ store, name, model: this.model, warn });
+      return await operation({ store, name, model: this.model, folders: this.#folders, warn });
     } catch (error) {
       // Node's own calls throw an AbortError that wraps the signal's reason.
       const isAbort = signal?.aborted && error instanceof Error && error.name === "AbortError";

@@ -121,7 +121,8 @@ export function defineStudy(address: string, options: DefineOptions): Promise<Op
 async function checkTree(study: Study, signal: AbortSignal | undefined): Promise<void> {
   const { hierarchy, definition } = study.model;
   const { tree } = await selectRows(study, [], { signal });
-  const unmatched = tree.unmatched([...hierarchy.include, ...compileCriteria(hierarchy.axes, definition.exclude)]);
+  const criteria = [...hierarchy.include, ...compileCriteria(hierarchy.axes, definition.exclude)];
+  const unmatched = [...tree.unmatched(criteria), ...tree.unmatchedPatterns(criteria)];
   if (tree.rows(hierarchy.axes.leaf).length > 0) return unmatched.forEach(study.warn);
   if (!tree.isEmpty) throw new UsageError(unmatched[0] ?? "No row meets the include and exclude criteria; widen them.");
   study.warn(

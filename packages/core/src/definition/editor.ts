@@ -1,4 +1,4 @@
-import { UsageError, whileClaimed, withErrorContext } from "@frametree/base";
+import { frametreeCommand, UsageError, whileClaimed, withErrorContext } from "@frametree/base";
 import { formatAddress } from "../store/address.ts";
 import type { SavedDefinition } from "../store/contract/items.ts";
 import type { ClaimStore, DefinitionStore, EntryMatcher, RowLister, StoreConnection } from "../store/contract/roles.ts";
@@ -51,7 +51,7 @@ export class Editor {
     if (this.#model) return this.#model;
     const address = formatAddress(this.#store, this.#name);
     throw new UsageError(
-      `${address} is not defined yet; run "frametree define ${address} subject visit" with the levels of its folders, or for a BIDS dataset put bids// before the path.`,
+      `${address} is not defined yet; run "${frametreeCommand("define", [address, "subject", "visit"])}" with the levels of its folders, or for a BIDS dataset put bids// before the path.`,
       { kind: "not-defined" },
     );
   }

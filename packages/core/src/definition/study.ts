@@ -7,6 +7,8 @@ export interface Study {
   /** The frameset's name, which is empty for the unnamed one. */
   readonly name: string;
   readonly model: Model;
+  /** The folders on this machine that hold the dataset, and any read-only dataset under it. */
+  readonly folders?: readonly string[];
   /** Tells the user of something that does not stop the work. */
   warn(message: string): void;
 }

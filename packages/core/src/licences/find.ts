@@ -1,6 +1,13 @@
 import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { frametreeHome, hexOfChecksum, remembered, UsageError, writeAtomically } from "@frametree/base";
+import {
+  frametreeCommand,
+  frametreeHome,
+  hexOfChecksum,
+  remembered,
+  UsageError,
+  writeAtomically,
+} from "@frametree/base";
 import { checksumOfFile } from "@frametree/formats";
 import type { Pipeline } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
@@ -68,7 +75,7 @@ export async function licencesFor(study: Study, pipeline: Pipeline): Promise<Rec
     if (file !== undefined) files[field] = file;
     else if (!signature.inputs[field]?.optional) {
       throw new UsageError(
-        `The pipeline "${pipeline.name}" needs the licence "${name}"; store it with "frametree install-license ${name} FILE ${study.store.address}".`,
+        `The pipeline "${pipeline.name}" needs the licence "${name}"; store it with "${frametreeCommand("install-license", [name, "FILE", study.store.address])}".`,
       );
     }
   }

@@ -1,5 +1,6 @@
 import type { Sink, Source } from "../definition/columns.ts";
 import type { Content } from "../records/content.ts";
+import type { Tool } from "../records/schema.ts";
 import type { Keys, Stored } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 
@@ -45,6 +46,8 @@ export interface CellItem extends Verdict {
   readonly content?: Content;
   /** Where a value comes from that is not in the store, as one from a table is not. */
   readonly uri?: string;
+  /** The versions of the tools that made it. */
+  readonly tools?: readonly Tool[];
   /** The row that a fallback took it from. */
   readonly from?: TreeRow;
   /** Whether the user left it out. Unlike data that are merely gone, this also withdraws all that was made from it. */

@@ -3,6 +3,7 @@ import type { Content } from "../records/content.ts";
 import type { OutputStatus } from "../records/outputs.ts";
 import type { RecordRef } from "../records/record-ref.ts";
 import type { Recipe } from "../records/schema.ts";
+import { toolsOf } from "../records/schema.ts";
 import type { Keys, Stored } from "../store/contract/items.ts";
 import type { CellItem, Verdict } from "./cell.ts";
 import type { OutputTarget } from "./destination.ts";
@@ -35,6 +36,7 @@ export function cellItems(
   isList: boolean,
 ): CellItem[] {
   const { state, reason, quotedFailure, planned, willBeMade, isWithdrawn } = shared;
+  const tools = toolsOf(ref.record?.made);
   // An object built with a spread is slow to make and twice the size, and a large study has very many of these.
   const item = (keys: Keys, isPlaceholder: boolean, stored?: Stored, content?: Content): CellItem => ({
     keys,
@@ -43,6 +45,7 @@ export function cellItems(
     quotedFailure,
     stored,
     content,
+    tools,
     planned,
     willBeMade,
     isWithdrawn,

@@ -51,6 +51,7 @@ export async function selectRows(
   if (strays !== undefined) study.warn(strays);
   const [unmatched] = tree.unmatched(criteria);
   if (unmatched !== undefined) throw new UsageError(unmatched);
+  for (const message of [...tree.unmatchedPatterns(criteria), ...tree.leftOut(criteria)]) study.warn(message);
   if (criteria.length > 0 && tree.rows(model.axes.leaf, criteria).length === 0) {
     throw new UsageError("No row of this frameset has the IDs asked for; check them against the output of ls.");
   }

@@ -147,6 +147,19 @@ export function isCostly({ decisions, task, started, finished }: Omit<Provenance
   return task !== undefined && Date.parse(finished) - Date.parse(started) > QUICK_RUN_MS;
 }
 
+/** A program or converter that took part in making a result. */
+export type Tool = NonNullable<Provenance["converters"]>[number];
+
+/** The tools that made a result, without ourselves and Node. It is undefined if there were none, or for hand work. */
+export function toolsOf(made: Provenance | undefined): Tool[] | undefined {
+  if (!made || isHandWork(made)) return undefined;
+  const programs = Object.entries(made.software).filter(([name]) => name !== "frametree-ts" && name !== "node");
+  // The archive converters give the version of zlib, which is a part of Node.
+  const converters = made.converters?.filter(({ version }) => !version.startsWith("zlib ")) ?? [];
+  if (programs.length + converters.length === 0) return undefined;
+  return [...programs.map(([name, version]) => ({ name, version })), ...converters];
+}
+
 /** The name of an item's documents, without extension: the column's, then a digest of any keys. */
 export function recordName(column: string, keys: Keys): string {
   if (Object.keys(keys).length === 0) return column;

@@ -1,4 +1,4 @@
-import { UsageError, withoutRemedy } from "@frametree/base";
+import { frametreeCommand, UsageError, withoutRemedy } from "@frametree/base";
 import { parseUserYaml } from "@frametree/formats";
 import * as z from "zod";
 import { formatAddress, openStore, parseAddress } from "./address.ts";
@@ -27,7 +27,7 @@ async function readOrigin(store: DefinitionStore, name: string): Promise<{ isDef
 }
 
 /** The folders of a dataset and of each origin under it. */
-function foldersOfDataset({ store, origin }: Dataset): string[] {
+export function foldersOfDataset({ store, origin }: Dataset): string[] {
   const below = origin ? foldersOfDataset(origin) : [];
   return store.root === undefined ? below : [store.root, ...below];
 }
@@ -64,7 +64,7 @@ export async function openDataset(
   const origin = await openDataset(from, { signal, overlays: [...overlays, here] }).catch((error: unknown) => {
     if (!(error instanceof UsageError) || overlays.length > 0) throw error;
     throw new UsageError(
-      `${here} reads from ${from}, which cannot be opened (${withoutRemedy(error.message)}); if it has moved, run "frametree define ${here} --from ADDRESS".`,
+      `${here} reads from ${from}, which cannot be opened (${withoutRemedy(error.message)}); if it has moved, run "${frametreeCommand("define", [here], ["--from", "ADDRESS"])}".`,
       { cause: error },
     );
   });

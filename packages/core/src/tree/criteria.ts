@@ -15,16 +15,24 @@ const termSchema = z.union([
  */
 export const criteriaSchema = z.record(z.string(), z.union([z.array(termSchema), z.string()]));
 
-type Term = string | number | { readonly regex: string } | { readonly prefix: string };
+export type Term = string | number | { readonly regex: string } | { readonly prefix: string };
 
 /** Which IDs to take, by frequency. A row must meet the criterion of every frequency named. */
 export type Criteria<F extends string = string> = { readonly [K in F]?: readonly Term[] | string };
+
+/** A range or a regex of IDs. */
+export interface IdPattern {
+  readonly kind: "range" | "regex";
+  readonly text: string;
+  test(id: string): boolean;
+}
 
 export interface Criterion {
   /** The bits of the frequency whose IDs are tested. */
   readonly bits: number;
   /** The IDs that were listed explicitly, which ought to exist. */
   readonly ids: readonly string[];
+  readonly patterns: readonly IdPattern[];
   /** Whether it has no range or regex, so that only `ids` can meet it. */
   readonly isExplicit: boolean;
   test(id: string): boolean;
@@ -32,43 +40,47 @@ export interface Criterion {
   listsLabel(label: string): boolean;
 }
 
-const RANGE = /^(\d+):(\d+)$/;
+export const RANGE = /^(\d+):(\d+)$/;
 
 /** BIDS prefixes are optional, in the selection and in the data. */
 export const withoutPrefix = (id: string): string =>
   id.includes("-") ? id.replace(/(?<=^|\/)(sub|ses)-(?=.)/g, "") : id;
 
+/** As in Python FrameTree, a range leaves out its end, so that 1:81 and 81:101 do not overlap. */
+function rangePattern(text: string): IdPattern {
+  const [start = 0, end = 0] = text.split(":").map(Number);
+  const isInRange = (id: string): boolean => /^\d+$/.test(id) && Number(id) >= start && Number(id) < end;
+  return { kind: "range", text, test: (id) => id === text || isInRange(withoutPrefix(id)) };
+}
+
+function regexPattern(term: Extract<Term, object>): IdPattern {
+  if ("prefix" in term) {
+    const prefix = compileRegex(term.prefix, "");
+    return { kind: "regex", text: term.prefix, test: (id) => prefix.test(id) };
+  }
+  const text = term.regex;
+  const regex = compileRegex(text);
+  // A folder such as `s01 (1)` looks like a regex, which would not match its own text.
+  return { kind: "regex", text, test: (id) => id === text || regex.test(id) || regex.test(withoutPrefix(id)) };
+}
+
 function compileCriterion(bits: number, terms: readonly Term[]): Criterion {
   const words = terms.filter((term) => typeof term !== "object").map(String);
-  const patterns = terms.filter((term) => typeof term === "object");
-  const regexes = patterns.filter((term) => "regex" in term).map((term) => compileRegex(term.regex));
-  const prefixes = patterns.filter((term) => "prefix" in term).map((term) => compileRegex(term.prefix, ""));
-  const ranges = words.filter((word) => RANGE.test(word)).map((word) => word.split(":").map(Number));
+  const ranges = words.filter((word) => RANGE.test(word)).map(rangePattern);
+  const patterns = [...ranges, ...terms.filter((term) => typeof term === "object").map(regexPattern)];
   const wanted = new Set(words.map(withoutPrefix));
-  // As in Python FrameTree, a range leaves out its end, so that 1:81 and 81:101 do not overlap.
-  const isInRange = (id: string): boolean =>
-    ranges.length > 0 &&
-    /^\d+$/.test(id) &&
-    ranges.some(([start = 0, end = 0]) => Number(id) >= start && Number(id) < end);
   return {
     bits,
     ids: words.filter((word) => !RANGE.test(word)),
-    isExplicit: ranges.length + patterns.length === 0,
+    patterns,
+    isExplicit: patterns.length === 0,
     listsLabel: (label) => wanted.has(withoutPrefix(label)),
-    test(id) {
-      const bare = withoutPrefix(id);
-      return (
-        wanted.has(bare) ||
-        isInRange(bare) ||
-        regexes.some((regex) => regex.test(id) || regex.test(bare)) ||
-        prefixes.some((regex) => regex.test(id))
-      );
-    },
+    test: (id) => wanted.has(withoutPrefix(id)) || patterns.some(({ test }) => test(id)),
   };
 }
 
 /** Text that is not in a list is a range, or else a regex. */
-function asTerms(given: readonly Term[] | string): readonly Term[] {
+export function asTerms(given: readonly Term[] | string): readonly Term[] {
   if (typeof given !== "string") return given;
   return RANGE.test(given) ? [given] : [{ regex: given }];
 }

@@ -1,6 +1,6 @@
 import { listed, naturalOrder, suggestion, UsageError } from "@frametree/base";
 import { bitsOf, isWithin } from "./axes.ts";
-import { type Criterion, withoutPrefix } from "./criteria.ts";
+import { type Criterion, type IdPattern, withoutPrefix } from "./criteria.ts";
 import type { Hierarchy, IdentifiedLeaf } from "./hierarchy.ts";
 import type { Leaf, LeafSource } from "./leaf.ts";
 import { idParts, RowKind, TreeRow } from "./row.ts";
@@ -54,7 +54,8 @@ export class FrameTree {
     const isPartial = byLayer.some((criteria) => criteria.length > 0);
     const tree = new FrameTree(hierarchy, leaves, isPartial);
     // An ID that was not found is explained from the whole listing.
-    return isPartial && tree.unmatched(only).length > 0 ? FrameTree.read(store, hierarchy) : tree;
+    const isUnexplained = isPartial && [...tree.unmatched(only), ...tree.unmatchedPatterns(only)].length > 0;
+    return isUnexplained ? FrameTree.read(store, hierarchy) : tree;
   }
 
   /** Whether the store has no leaves at all, before any are left out. */
@@ -126,12 +127,40 @@ export class FrameTree {
     return criteria.map((criterion) => this.#describeAbsentIds(criterion)).filter((sentence) => sentence !== undefined);
   }
 
+  /** A sentence for each range or regex that matches no ID in the store. */
+  unmatchedPatterns(criteria: readonly Criterion[]): string[] {
+    return criteria.flatMap(({ bits, patterns }) => {
+      if (patterns.length === 0) return [];
+      const names = [...this.found.flatMap((leaf) => this.namesOf(leaf, bits)), ...this.#layerLabels(bits)];
+      const frequency = this.hierarchy.axes.named(bits);
+      return patterns.filter(({ test }) => !names.some(test)).map((one) => describeUnmatched(frequency, one, names));
+    });
+  }
+
+  /** A sentence for each criterion that lists IDs which the store has, but the frameset leaves out. */
+  leftOut(criteria: readonly Criterion[]): string[] {
+    if (this.#leaves.length === this.found.length) return [];
+    return criteria.flatMap(({ bits, ids }) => {
+      const kept = new Set(this.#allNames(this.#leaves, bits).map(withoutPrefix));
+      const quoted = ids.filter((id) => !kept.has(withoutPrefix(id))).map((id) => `"${id}"`);
+      if (quoted.length === 0) return [];
+      return `The frameset leaves out the ${this.hierarchy.axes.named(bits)} ${listed(quoted)}, by its definition or a choice.`;
+    });
+  }
+
+  #allNames(leaves: readonly IdentifiedLeaf[], bits: number): string[] {
+    return leaves.flatMap((leaf) => [...this.namesOf(leaf, bits), this.labelOf(leaf, bits)]);
+  }
+
+  /** A leaf that is left out and fits no ID pattern has its labels, but no IDs. */
+  #layerLabels(bits: number): string[] {
+    return this.#listed.flatMap((leaf) => leaf.labels[this.hierarchy.layers.indexOf(bits)] ?? []);
+  }
+
   #describeAbsentIds({ bits, ids }: Criterion): string | undefined {
     if (ids.length === 0) return undefined;
-    const names = this.found.flatMap((leaf) => [...this.namesOf(leaf, bits), this.labelOf(leaf, bits)]);
-    // A leaf that is left out and fits no ID pattern has its labels, but no IDs.
-    const labels = this.#listed.flatMap((leaf) => leaf.labels[this.hierarchy.layers.indexOf(bits)] ?? []);
-    const present = new Set([...names, ...labels].map(withoutPrefix));
+    const names = this.#allNames(this.found, bits);
+    const present = new Set([...names, ...this.#layerLabels(bits)].map(withoutPrefix));
     const absent = ids.filter((id) => !present.has(withoutPrefix(id)));
     if (absent[0] === undefined) return undefined;
     const quoted = absent.map((id) => `"${id}"`);
@@ -160,6 +189,13 @@ export class FrameTree {
     this.#indexes[bits] ??= groupLeaves(this.#kind(bits), this.#leaves);
     return this.#indexes[bits];
   }
+}
+
+function describeUnmatched(frequency: string, { kind, text }: IdPattern, names: readonly string[]): string {
+  const fact = `No ${frequency} matches the ${kind} "${text}"`;
+  if (kind === "range") return `${fact}; it takes IDs that are whole numbers, and leaves out its end.`;
+  if (/[,\s]/.test(text)) return `${fact}; in a spec, put a list of IDs in brackets, as in [a, b].`;
+  return `${fact}; ${suggestion(text, new Set(names))}`;
 }
 
 function sortRows(rows: Iterable<TreeRow>): TreeRow[] {

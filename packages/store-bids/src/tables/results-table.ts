@@ -37,6 +37,9 @@ export async function writeBidsTable<F extends string>(
       `${path} is the name of a dataset's own table; choose another, such as phenotype/results.tsv.`,
     );
   }
+  const table = resolve(path);
+  const description = table.replace(/\.tsv$/, ".json");
+  await frameset.checkOutputPaths([table, description]);
   const fields = chosenFields(frameset, columns);
   const names = fields.map(({ name }) => name);
   const rows = await frameset.table(names, { ...options, spread: true });
@@ -59,8 +62,6 @@ export async function writeBidsTable<F extends string>(
   };
   const dictionary = keys.filter((key) => !ID_COLUMNS.has(key)).map((key) => [key, { Description: describe(key) }]);
 
-  const table = resolve(path);
-  const description = table.replace(/\.tsv$/, ".json");
   const headers = keys.map((key) => ID_COLUMNS.get(key)?.[0] ?? key);
   const lines = rows.map((row) => keys.map((key) => cellOf(key, row[key])));
   writeAtomically(description, jsonText(Object.fromEntries(dictionary)));

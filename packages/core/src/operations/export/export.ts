@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { mapConcurrently, own, UsageError, whileClaimed } from "@frametree/base";
 import type { Sink, Source } from "../../definition/columns.ts";
 import { type Definition, emptyDefinition } from "../../definition/definition.ts";
@@ -5,9 +6,11 @@ import { Editor } from "../../definition/editor.ts";
 import { Model } from "../../definition/model.ts";
 import type { Study } from "../../definition/study.ts";
 import type { Planner } from "../../plan/planner.ts";
+import { urisOf } from "../../records/outputs.ts";
 import { openStore, parseAddress } from "../../store/address.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { columnsOrAll } from "../columns.ts";
+import { refuseOverwriting } from "../overwriting.ts";
 import { planRows } from "../plan-rows.ts";
 import { exportColumn } from "./column-form.ts";
 import { withColumns } from "./columns.ts";
@@ -113,6 +116,14 @@ async function planExport(from: Study, target: ExportTarget, options: ExportOpti
     isPrimary: ({ column }) => column.kind === "source",
     keepsPath,
   });
+  const { root } = store;
+  if (force && root !== undefined) {
+    const files = copies.flatMap(({ place }) => (place.kind === "fileset" ? urisOf(place) : []));
+    await refuseOverwriting(
+      from,
+      files.map((uri) => join(root, uri)),
+    );
+  }
   warnOfNonStandardNames(copies, beforeColumns, address);
   await warnOfLostSidecars(copies, from);
 

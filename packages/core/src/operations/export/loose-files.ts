@@ -19,6 +19,7 @@ import { urisOf } from "../../records/outputs.ts";
 import type { Owner, StoredField } from "../../store/contract/items.ts";
 import { LocalStore } from "../../store/local/local-store.ts";
 import type { TreeRow } from "../../tree/row.ts";
+import { refuseOverwriting } from "../overwriting.ts";
 import { planRows } from "../plan-rows.ts";
 import { exportColumn } from "./column-form.ts";
 import { checkedJobs, copyAll, exportResult } from "./copy-all.ts";
@@ -91,6 +92,7 @@ export async function exportFiles(
   if (inside !== undefined) {
     throw new UsageError(`${inside} lies in the study, among its data; choose a folder outside it.`);
   }
+  if (force) await refuseOverwriting(from, paths);
 
   const context = { from: planner, to, force, dryRun, signal, isNew: () => false };
   const run = () => copyAll(copies, context, options);

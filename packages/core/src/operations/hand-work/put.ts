@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import { FormatError, messageOf, type NewFolder, UsageError, withoutFullStop, withScratch } from "@frametree/base";
 import { convert, FileSet, type Value } from "@frametree/formats";
 import type { Sink } from "../../definition/columns.ts";
+import { describeItem } from "../../plan/output-status.ts";
 import type { Planner } from "../../plan/planner.ts";
 import type { CallOptions } from "../../plan/progress.ts";
 import type { InputRecord } from "../../records/schema.ts";
@@ -51,7 +52,7 @@ export async function put(
   const { key = {}, force = false, note, read = [], signal } = options;
   await withScratch(async (newFolder) => {
     const value = await convertForSink(sink, given, newFolder, signal);
-    await withClaimedItem(planner, sink, row, key, async ({ ref, target, output }) => {
+    await withClaimedItem(planner, sink, row, key, async ({ ref, status, target, output }) => {
       if (output?.wire.port.list)
         throw new UsageError(`"${sink.name}" is filled with a list at a time; put into another sink.`);
       const script = process.argv[1] === undefined ? "a script" : basename(process.argv[1]);
@@ -65,6 +66,12 @@ export async function put(
       signal?.throwIfAborted();
       const [refusal] = (await commit(study, [{ ref, target, outputs, made, force }])).values();
       if (refusal !== undefined) throw new UsageError(`"${sink.name}" in ${row} was not stored: ${refusal}.`);
+      const adoption = ref.record?.made?.decisions?.findLast(({ action }) => action === "adopt");
+      if (adoption && status.found.length > 0) {
+        study.warn(
+          `${describeItem(ref)} in ${row} held hand work that ${adoption.by} adopted at ${adoption.at}, which has been replaced.`,
+        );
+      }
     });
   });
 }

@@ -9,6 +9,7 @@ import type { TreeRow } from "../../tree/row.ts";
 import { tableFrequency } from "../columns.ts";
 import { planRows } from "../plan-rows.ts";
 import type { DataFrame, Keyed, TableHeading, TableLine, TableValue } from "./data-frame.ts";
+import { VersionTally } from "./mixed-versions.ts";
 import { spread } from "./spread.ts";
 import { widen } from "./wide.ts";
 
@@ -75,6 +76,7 @@ async function readLines(
 ): Promise<TableLine[]> {
   const { study, tree } = planner;
   const doubts = new Map<string, number>();
+  const versions = new VersionTally();
   const coarserValues = new Memo<Column, TreeRow, Promise<TableValue>>();
 
   const readValue = async (column: Source | Sink, row: TreeRow): Promise<TableValue> => {
@@ -84,6 +86,7 @@ async function readLines(
       const doubt = `${item.state} in ${column.name}`;
       doubts.set(doubt, (doubts.get(doubt) ?? 0) + 1);
     }
+    versions.add(cell);
     return cellValue(cell);
   };
   const readLine = async (row: TreeRow): Promise<TableLine> => {
@@ -98,6 +101,7 @@ async function readLines(
   };
   const lines = await mapConcurrently(rows, study.store.concurrency, readLine, options);
   warnOfDoubts(study, doubts);
+  versions.warn(study, options.include);
   return lines;
 }
 
