@@ -42,6 +42,7 @@ export {
   rowFolderName,
   type SavedDefinition,
   type SavedStore,
+  type SavedToken,
   type SignInOptions,
   type Store,
   type StoreCacheUsage,

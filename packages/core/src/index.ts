@@ -5,6 +5,7 @@ export { Row } from "./api/row.ts";
 export type { CancelOptions } from "./cluster/cancel.ts";
 export { configureJobs } from "./cluster/entry.ts";
 export { runQueuedJob } from "./cluster/run-queued-job.ts";
+export { KEEP_TOKEN, keepToken } from "./cluster/token-keeper.ts";
 export { Detachment } from "./cluster/wait.ts";
 export type { Column } from "./definition/columns.ts";
 export type { ColumnRef } from "./definition/references.ts";
@@ -86,10 +87,13 @@ export type {
 } from "./store/remote/server.ts";
 export {
   type DatasetSummary,
+  readSavedToken,
   registerStoreType,
   type SavedStore,
+  type SavedToken,
   type SignInOptions,
   type StoreType,
+  saveToken,
 } from "./store/saved-stores.ts";
 export * from "./store/store-admin.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";

@@ -12,10 +12,10 @@ const OPTIONS_HELP = "cacheLimit, connections, timeout, retries, retryDelay, ca 
 
 function withSignInOptions<A extends unknown[]>(command: Command<A>) {
   return command
-    .option("-u, --user <name>", "the user to sign in as")
+    .option("-u, --user <name>", "the user to sign in as, or the alias of a token")
     .option(
       "-p, --password <text>",
-      "the password, which is not saved (default: from XNAT_PASS or .netrc, or asked for)",
+      "the password or the token's secret, which is not saved (default: from XNAT_PASS or .netrc, or asked for)",
     )
     .option("-c, --cache <dir>", "where downloads are kept (default: cache, in FRAMETREE_HOME)")
     .addOption(tupleOption("--option", "<name> <value>", OPTIONS_HELP));
@@ -58,7 +58,7 @@ export const store: DeclareCommand = (command) => {
   withSignInOptions(
     command
       .command("refresh")
-      .description("Get a new token, and change any options.")
+      .description("Get a new token, and change any options. It needs no password while the old token is valid.")
       .argument("<saved-store>", "its name"),
   )
     .addHelpText("after", examples("store refresh central", "store refresh central --option cacheLimit 200G"))

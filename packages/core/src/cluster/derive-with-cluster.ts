@@ -11,7 +11,8 @@ import { reconcileJobs } from "./reconcile.ts";
 import type { DueStep } from "./steps.ts";
 import { dueSteps } from "./steps.ts";
 import { submitSteps } from "./submit.ts";
-import { refreshPlan, waitForSteps } from "./wait.ts";
+import { startTokenKeeper } from "./token-keeper.ts";
+import { Detachment, refreshPlan, waitForSteps } from "./wait.ts";
 
 /** Whether any jobs have been submitted for a study, and are not yet reconciled. */
 export const hasSubmissions = (study: Study): boolean => Submission.allOf(study).length > 0;
@@ -57,8 +58,15 @@ async function submitAndWait(
   const { plan, due } = work;
   const submitted = submission?.jobs.length ?? 0;
   if (due.length === 0) return { ...NOTHING_RAN, plan, due, submitted };
-  if (options.detach) return { ...NOTHING_RAN, plan: await refreshPlan(plan), due, submitted };
-  return { ...(await waitForSteps(work, steps, submission)), due, submitted };
+  if (options.detach) {
+    if (submission) await startTokenKeeper(study, submission);
+    return { ...NOTHING_RAN, plan: await refreshPlan(plan), due, submitted };
+  }
+  try {
+    return { ...(await waitForSteps(work, steps, submission)), due, submitted };
+  } finally {
+    if (submission && options.signal?.reason instanceof Detachment) await startTokenKeeper(study, submission);
+  }
 }
 
 /** Runs here the steps that no cluster job holds: first those that can start now, then those that had to wait for one. */

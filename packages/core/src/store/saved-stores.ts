@@ -16,14 +16,21 @@ import type { RemoteStore } from "./remote/remote-store.ts";
 
 const STORES_VERSION = 1;
 
+/** What a server takes in place of a password, for a time. `issued` and `expires` are ISO dates and times. */
+export interface SavedToken {
+  readonly alias: string;
+  readonly secret: string;
+  readonly issued?: string;
+  readonly expires?: string;
+}
+
 /** A server and the means to sign in to it, kept under a name. */
 export interface SavedStore {
   /** The name of its `StoreType`. */
   readonly type: string;
   readonly server: string;
   readonly user?: string;
-  /** `expires` is an ISO date and time. */
-  readonly token?: { readonly alias: string; readonly secret: string; readonly expires?: string };
+  readonly token?: SavedToken;
   readonly options?: Readonly<Record<string, string | number | boolean>>;
 }
 
@@ -31,7 +38,9 @@ const storeSchema: z.ZodType<SavedStore> = z.object({
   type: z.string(),
   server: z.string(),
   user: z.string().optional(),
-  token: z.object({ alias: z.string(), secret: z.string(), expires: z.string().optional() }).optional(),
+  token: z
+    .object({ alias: z.string(), secret: z.string(), issued: z.string().optional(), expires: z.string().optional() })
+    .optional(),
   options: z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])).optional(),
 });
 const fileSchema = z.object({ version: z.int(), stores: z.record(z.string(), storeSchema) });
@@ -67,7 +76,10 @@ export interface StoreType {
   open(name: string, store: SavedStore, id: string): RemoteStore;
   /** The datasets that the user can see, for `ls NAME//`. */
   listDatasets?(name: string, store: SavedStore, options: { signal?: AbortSignal }): Promise<DatasetSummary[]>;
-  /** Signs in, and returns the store as it is to be saved: with a token, never the password. */
+  /**
+   * Signs in, and returns the store as it is to be saved: with a token, never the password.
+   * If `store` has a token, that may be used to get the next.
+   */
   signIn(name: string, store: SavedStore, options: SignInOptions): Promise<SavedStore>;
   /** Revokes the token. */
   signOut(name: string, store: SavedStore, options: { signal?: AbortSignal }): Promise<void>;
@@ -141,5 +153,24 @@ export function editStores(edit: (stores: Map<string, SavedStore>) => void, sign
     edit(stores);
     const text = JSON.stringify({ version: STORES_VERSION, stores: Object.fromEntries(stores) }, null, 2);
     writeAtomically(ownPath(), `${text}\n`, { durable: true, mode: 0o600 });
+  });
+}
+
+/** The name may since have been given to another server or account. */
+const isSameAccount = (saved: SavedStore, { server, user }: SavedStore): boolean =>
+  saved.server === server && saved.user === user;
+
+/** The token that a store has now, which another process may have renewed since `opened` was read. */
+export async function readSavedToken(name: string, opened: SavedStore): Promise<SavedToken | undefined> {
+  const saved = (await readOwnStores()).get(name);
+  return saved && isSameAccount(saved, opened) ? saved.token : undefined;
+}
+
+/** Saves a renewed token, unless the store has been removed or is Python FrameTree's. */
+export async function saveToken(name: string, opened: SavedStore, token: SavedToken): Promise<void> {
+  if (!(await readSavedToken(name, opened))) return;
+  await editStores((stores) => {
+    const saved = stores.get(name);
+    if (saved && isSameAccount(saved, opened)) stores.set(name, { ...saved, token });
   });
 }

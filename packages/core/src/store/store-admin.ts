@@ -77,11 +77,15 @@ export async function listStores(): Promise<StoreSummary[]> {
   }));
 }
 
-/** Gets a new token, and changes any options given. The old token is left to expire, as jobs may still be using it. */
+/**
+ * Gets a new token, and changes any options given. It needs no password while the old token is valid. That one is left
+ * to expire, as jobs may still be using it.
+ */
 export async function refreshStore(name: string, given: RefreshStoreOptions = {}): Promise<void> {
   const old = await findSavedStore(name);
   const { password, ask = cannotAsk, user = old.user, signal } = given;
-  const wanted = { ...old, user, options: { ...old.options, ...given.options } };
+  const token = user === old.user ? old.token : undefined;
+  const wanted = { ...old, user, token, options: { ...old.options, ...given.options } };
   const storeType = await loadStoreType(old.type);
   const store = await storeType.signIn(name, wanted, { password, ask, signal });
   await editStores((stores) => stores.set(name, store), signal);

@@ -4,6 +4,7 @@ import { encodeValue } from "../encoding/field-values.ts";
 import { checkedLabel, ORIGINAL_IDS } from "../encoding/labels.ts";
 import type { XnatClient } from "../requests/retrying-client.ts";
 import { fieldKey } from "./custom-fields.ts";
+import { NO_DATE } from "./items.ts";
 import type { XnatProject } from "./project.ts";
 import { hasSessionLabels, labelSessions, newSessionLabel } from "./session-labels.ts";
 
@@ -62,8 +63,7 @@ async function createSession(
   }
   const query = creationQuery("xnat:mrSessionData", ORIGINAL_IDS.session, sessionId);
   const date = /^\d{4}-\d\d-\d\d/.exec(leaf.order ?? "")?.[0];
-  // A session with no date is ordered as if it were from 1970.
-  if (date && !date.startsWith("1970")) query.date = date;
+  if (date && date !== NO_DATE) query.date = date;
   await client.write("PUT", { path: `${subjectPath}/experiments/${label}`, query });
 }
 

@@ -24,9 +24,9 @@ function findName(texts: FieldTexts, name: string): string | undefined {
 
 const findText = (texts: FieldTexts, name: string): string | undefined => texts.get(findName(texts, name) ?? name);
 
-/** Whether the server kept only the start of a long value. */
+/** Whether the server kept only the start of a value. It cuts the escaped text, perhaps within an escape. */
 function isTruncated(stored: string, sent: string): boolean {
-  return stored !== sent && stored.length >= 200 && sent.startsWith(stored.slice(0, 200));
+  return stored !== "" && stored !== sent && sent.startsWith(stored.replace(/&\w*$/, ""));
 }
 
 /** The key that sets a custom field, in a query or a form. */
@@ -88,8 +88,9 @@ export class CustomFields {
   async set(item: XnatItem, name: string, value: FieldValue | undefined): Promise<boolean> {
     if (value === undefined) return this.#clear(item, name);
     const text = encodeValue(value);
+    const before = findText(await this.#texts(item), name);
     const stored = await this.#put(item, name, text);
-    if (stored === undefined || !isTruncated(stored, text)) return stored === text;
+    if (stored === undefined || stored === before || !isTruncated(stored, text)) return stored === text;
     await this.#clear(item, name);
     throw new StoreError(`The server cuts the field ${name} of ${item.label} short; store so long a value as a file.`);
   }

@@ -1,4 +1,6 @@
 export const SESSION_TYPE = "xnat:imageSessionData";
+/** A session with no date is ordered as if it had this one, as in Python FrameTree. */
+export const NO_DATE = "1970-01-01";
 
 /** A project, subject or session: something that has resources and fields. */
 export interface XnatItem {

@@ -4,7 +4,7 @@ import { unescapeXml } from "../encoding/field-values.ts";
 import { StatusError } from "../requests/reply-errors.ts";
 import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
 import type { XnatItem, XnatSession, XnatSubject } from "./items.ts";
-import { SESSION_TYPE } from "./items.ts";
+import { NO_DATE, SESSION_TYPE } from "./items.ts";
 import { labelSessions, newSessionLabel, proxySubjectLabel } from "./session-labels.ts";
 
 const SESSION_COLUMNS = `ID,label,project,subject_ID,subject_label,subject_project,date,time,visit_id,modality,xsiType,${SESSION_TYPE}/age`;
@@ -83,7 +83,7 @@ export class XnatProject implements XnatItem {
         );
       const age = row["xnat:imagesessiondata/age"] ?? "";
       const values = { date, time: time.slice(0, 8), visit_id: unescapeXml(row.visit_id ?? ""), modality, age };
-      const order = `${date || "1970-01-01"} ${values.time}`;
+      const order = `${date || NO_DATE} ${values.time}`;
       const path = `/data/experiments/${encodeURIComponent(id)}`;
       const owningProject = row.project || this.realId;
       const isShared = owningProject !== this.realId;

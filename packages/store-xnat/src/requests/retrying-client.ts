@@ -5,6 +5,7 @@ import { signedOutError, statusError } from "./reply-errors.ts";
 import { describeRequest, Http, type HttpReply, type HttpRequest, isPage, isRedirect } from "./send-once.ts";
 import type { SignIn } from "./sign-in.ts";
 import { Authenticator } from "./sign-in.ts";
+import { ISSUE_TOKEN, issuedSchema, RenewingToken } from "./token-renewal.ts";
 
 export interface ClientRequest extends HttpRequest {
   /** Error statuses that the caller handles itself. */
@@ -36,12 +37,15 @@ export class XnatClient {
   readonly #http: Http;
   readonly #pool: RequestPool;
   readonly #authenticator: Authenticator;
+  readonly #token: RenewingToken | undefined;
 
   constructor(settings: XnatSettings, pool: RequestPool) {
     this.site = settings.server;
     this.#http = new Http(settings);
     this.#pool = pool;
-    this.#authenticator = new Authenticator(settings, this.#http, pool);
+    const issue = async () => (await this.json({ ...ISSUE_TOKEN, retries: 1 }, issuedSchema)).token;
+    this.#token = settings.token && new RenewingToken(settings.token, settings.tokenFile, issue);
+    this.#authenticator = new Authenticator(settings, this.#http, pool, this.#token);
   }
 
   send(call: ClientRequest): Promise<HttpReply> {
@@ -70,12 +74,14 @@ export class XnatClient {
     return ResultSet.Result;
   }
 
-  close(): Promise<void> {
-    return this.#authenticator.signOut();
+  async close(): Promise<void> {
+    await this.#token?.stop();
+    await this.#authenticator.signOut();
   }
 
   /** `read` returns undefined if the reply is a web page instead of the data. */
   async #call<T>(call: ClientRequest, read: (reply: HttpReply) => T | undefined): Promise<T> {
+    this.#token?.start();
     let signIns = 1;
     let hasRetried404 = false;
     while (true) {

@@ -69,7 +69,9 @@ function parseRetryAfter(header: unknown): number {
 function readAuthorities(file: string): string[] {
   const own = unlessAbsent(() => readFileSync(file, "utf8"));
   if (own?.includes("BEGIN CERTIFICATE")) return [...rootCertificates, own];
-  throw new UsageError(`${file} is not a file of certificates; give the authority's certificate in PEM form.`);
+  throw new UsageError(`${file} is not a file of certificates; give the authority's certificate in PEM form.`, {
+    kind: "unreachable",
+  });
 }
 
 /** Sends each request to one site, once. It follows no redirect, so nothing is ever sent to another host. */

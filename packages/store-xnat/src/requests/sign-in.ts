@@ -5,6 +5,7 @@ import type { XnatSettings } from "../settings/options.ts";
 import { signedOutError, statusError } from "./reply-errors.ts";
 import type { Http, HttpReply } from "./send-once.ts";
 import { isPage, isRedirect } from "./send-once.ts";
+import type { RenewingToken } from "./token-renewal.ts";
 
 const SESSION_COOKIE = "JSESSIONID";
 /** No site ends a sign-in that has been idle for less than this. */
@@ -50,19 +51,20 @@ export class Authenticator {
   readonly #http: Http;
   readonly #pool: RequestPool;
   #current: Promise<SignIn> | undefined;
-  #credentialsError: UsageError | undefined;
+  readonly #token: RenewingToken | undefined;
+  /** Each refused sign-in counts towards locking the account, so its credentials are never sent again. */
+  readonly #refusals = new Map<string, UsageError>();
   /** Once a sign-in has worked, a 404 to a later one does not mean that the address is wrong. */
   #isKnownSite = false;
 
-  constructor(settings: XnatSettings, http: Http, pool: RequestPool) {
+  constructor(settings: XnatSettings, http: Http, pool: RequestPool, token?: RenewingToken) {
+    this.#token = token;
     this.#settings = settings;
     this.#http = http;
     this.#pool = pool;
   }
 
   signIn(): Promise<SignIn> {
-    // Each refused sign-in counts towards locking the account, so none is tried again.
-    if (this.#credentialsError) return Promise.reject(this.#credentialsError);
     this.#current ??= this.#pool
       .request((signal) => this.#sendCredentials(signal))
       .catch((error: unknown) => {
@@ -99,16 +101,20 @@ export class Authenticator {
   }
 
   async #sendCredentials(signal: AbortSignal): Promise<SignIn> {
-    const { server, user, password, remedy = "check them" } = this.#settings;
+    const { server, remedy = "check them" } = this.#settings;
+    const { user, password } = (await this.#token?.credentials()) ?? this.#settings;
+    const earlierRefusal = this.#refusals.get(user);
+    if (earlierRefusal) throw earlierRefusal;
     const request = { method: "POST", path: "/data/JSESSION", name: "the sign-in" } as const;
     const Authorization = `Basic ${Buffer.from(`${user}:${password}`).toString("base64")}`;
     const reply = await this.#http.send(request, { Authorization }, signal);
     if (reply.status === 401) {
-      this.#credentialsError = new UsageError(
+      const refusal = new UsageError(
         `${server} refused the sign-in, as the password is wrong, the token has expired or the account is locked; ${remedy}.`,
         { kind: "sign-in" },
       );
-      throw this.#credentialsError;
+      this.#refusals.set(user, refusal);
+      throw refusal;
     }
     if (isRedirect(reply) || (reply.status === 200 && isPage(reply))) throw signedOutError(server, request, reply);
     const id = reply.cookies.get(SESSION_COOKIE) ?? /^[\w.-]+$/.exec(reply.text.trim())?.[0];

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { UsageError } from "@frametree/base";
+import type { SavedToken } from "@frametree/core";
 import { Bool } from "@frametree/formats";
 import { parseMegabytes } from "@frametree/tasks";
 import * as z from "zod";
@@ -28,11 +29,20 @@ export interface Credentials {
   readonly password: string;
 }
 
+/** Where processes share a token. */
+export interface TokenFile {
+  read(): Promise<SavedToken | undefined>;
+  write(token: SavedToken): Promise<void>;
+}
+
 export interface XnatSettings extends z.output<typeof optionsSchema>, Credentials {
   /** The site's address, with any path prefix. */
   readonly server: string;
   /** What to do if the server refuses the user and password, to end a sentence. */
   readonly remedy?: string;
+  /** The token whose alias and secret are the user and password, if it is to be renewed. */
+  readonly token?: SavedToken;
+  readonly tokenFile?: TokenFile;
 }
 
 /** Normalises a site's address. The address of one of its pages is accepted too. */

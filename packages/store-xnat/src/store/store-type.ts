@@ -1,56 +1,18 @@
 import { UsageError } from "@frametree/base";
-import { RequestPool, type SavedStore, type StoreType } from "@frametree/core";
+import type { StoreType } from "@frametree/core";
 import { parseWith } from "@frametree/formats";
-import * as z from "zod";
-import { XnatClient } from "../requests/retrying-client.ts";
+import { isAlias } from "../requests/token-renewal.ts";
 import { findCredentials } from "../settings/credentials.ts";
-import { type Credentials, normaliseServer, optionsSchema, type XnatSettings } from "../settings/options.ts";
+import { normaliseServer, optionsSchema } from "../settings/options.ts";
+import { renewingSettings, tokenSettings, withClient, withNewToken } from "./saved-settings.ts";
 import { XnatStore } from "./xnat-store.ts";
 import { XnatViaCS } from "./xnat-via-cs.ts";
 
-const tokenSchema = z.object({ alias: z.string(), secret: z.string(), estimatedExpirationTime: z.number().nullish() });
-
-function savedSettings(name: string, store: SavedStore, credentials: Credentials, remedy: string): XnatSettings {
-  const options = parseWith(optionsSchema, store.options ?? {}, `The options of the store "${name}"`);
-  return { ...options, ...credentials, server: normaliseServer(store.server), remedy };
-}
-
-function tokenSettings(name: string, store: SavedStore): XnatSettings {
-  const remedy = `get a new token with "frametree store refresh ${name}"`;
-  if (!store.token) throw new UsageError(`The store "${name}" has no token; ${remedy}.`, { kind: "sign-in" });
-  return savedSettings(name, store, { user: store.token.alias, password: store.token.secret }, remedy);
-}
-
-async function withClient<T>(
-  settings: XnatSettings,
-  signal: AbortSignal | undefined,
-  work: (client: XnatClient) => Promise<T>,
-): Promise<T> {
-  const pool = new RequestPool(settings);
-  signal?.throwIfAborted();
-  if (signal) pool.stopOn(signal);
-  const client = new XnatClient(settings, pool);
-  return work(client).finally(() => client.close());
-}
-
-/** XNAT servers as saved stores. An alias token is saved instead of the password. It expires after a few days. */
+/** XNAT servers as saved stores. An alias token is saved instead of the password. */
 export const xnatStoreType: StoreType = {
-  open: (name, store, project) => new XnatStore(name, project, tokenSettings(name, store)),
+  open: (name, store, project) => new XnatStore(name, project, renewingSettings(name, store)),
 
-  async signIn(name, given, { password, ask, signal }) {
-    const server = normaliseServer(given.server);
-    parseWith(optionsSchema, given.options ?? {}, `The options of the store "${name}"`);
-    const found = password === undefined ? await findCredentials(server, given.user) : undefined;
-    const user = given.user ?? found?.user ?? (await ask("user"));
-    const credentials = { user, password: password ?? found?.password ?? (await ask("password")) };
-    const settings = savedSettings(name, given, credentials, `check the password of ${user}`);
-    const issued = await withClient(settings, signal, (client) =>
-      client.json({ path: "/data/services/tokens/issue" }, tokenSchema),
-    );
-    const { alias, secret, estimatedExpirationTime: end } = issued;
-    const token = { alias, secret, expires: end ? new Date(end).toISOString() : undefined };
-    return { ...given, server, user, token, options: optionsSchema.parse(given.options ?? {}) };
-  },
+  signIn: withNewToken,
 
   async signOut(name, store, { signal }) {
     const settings = { ...tokenSettings(name, store), retries: 1, timeout: 10 };
@@ -80,6 +42,7 @@ export async function openFromEnvironment(name: string, project: string, viaMoun
   const assignments = XNAT_OPTIONS.split(",").map((text) => text.trim());
   const pairs = assignments.filter((text) => text !== "").map((text) => text.split(/=(.*)/s));
   const options = parseWith(optionsSchema, Object.fromEntries(pairs), "XNAT_OPTIONS");
-  const settings = { ...options, ...credentials, server, remedy: "check XNAT_USER and XNAT_PASS, or ~/.netrc" };
+  const token = isAlias(credentials.user) ? { alias: credentials.user, secret: credentials.password } : undefined;
+  const settings = { ...options, ...credentials, server, token, remedy: "check XNAT_USER and XNAT_PASS, or ~/.netrc" };
   return viaMount ? new XnatViaCS(name, project, settings, XNAT_MOUNT) : new XnatStore(name, project, settings);
 }
