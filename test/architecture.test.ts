@@ -22,7 +22,7 @@ const BARRED = { core: ["medimage"], report: STORES, "worker-slurm": STORES };
 
 /** A folder may import only from those before it. `.` is the package's root, without its index.ts. */
 const FOLDER_LAYERS = {
-  base: "data errors async files locks patterns programs",
+  base: "data secrets errors async files locks patterns programs",
   formats: "fields text filesets tables known archives converters",
   tasks: "processes model environments staging cache run fingerprint function command workflow load",
   medimage: "io dicom siemens nifti other formats converters .",

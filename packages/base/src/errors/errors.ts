@@ -1,3 +1,5 @@
+import { hideSecrets } from "../secrets/secrets.ts";
+
 /** Which of the four classes an error is of, for code that cannot use `instanceof`. */
 export type ErrorCode = "usage" | "format" | "task" | "store";
 
@@ -25,7 +27,7 @@ export abstract class FrameTreeError extends Error {
   readonly kind: ErrorKind | undefined;
 
   constructor(message: string, options?: FrameTreeErrorOptions) {
-    super(message, options);
+    super(hideSecrets(message), options);
     this.kind = options?.kind ?? kindOf(options?.cause);
   }
 }
@@ -59,7 +61,7 @@ export class TaskError extends FrameTreeError {
 
   constructor(message: string, options: FrameTreeErrorOptions & { log?: string; workDir?: string } = {}) {
     super(message, options);
-    this.log = options.log ?? "";
+    this.log = hideSecrets(options.log ?? "");
     this.workDir = options.workDir;
   }
 }
@@ -76,9 +78,9 @@ export function kindOf(error: unknown): ErrorKind | undefined {
   return error instanceof Error ? kindOf(error.cause) : undefined;
 }
 
-/** The message of anything thrown. */
+/** The message of anything thrown, without secrets. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return hideSecrets(error instanceof Error ? error.message : String(error));
 }
 
 /** Whether `error` is a system error with one of these codes, such as `ENOENT`. */

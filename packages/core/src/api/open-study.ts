@@ -1,4 +1,4 @@
-import { own, warn, withErrorContext } from "@frametree/base";
+import { hideSecrets, own, warn, withErrorContext } from "@frametree/base";
 import { refreshTask } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
 import type { Definition } from "../definition/definition.ts";
@@ -39,7 +39,7 @@ export class OpenStudy {
     this.warn = (message) => {
       if (warned.has(message)) return;
       warned.add(message);
-      onWarning(message);
+      onWarning(hideSecrets(message));
     };
     editor.notes.forEach(this.warn);
   }

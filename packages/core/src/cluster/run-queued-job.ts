@@ -2,7 +2,7 @@
 
 import { readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { UsageError, unlessAbsent } from "@frametree/base";
+import { hideSecrets, UsageError, unlessAbsent } from "@frametree/base";
 import { importUserModule } from "@frametree/tasks";
 import { Editor } from "../definition/editor.ts";
 import type { Study } from "../definition/study.ts";
@@ -115,7 +115,7 @@ export async function runQueuedJob(folder: string, index: number, setting: JobSe
   for (const { module, from } of plugins) await importUserModule(module, from);
   // With a name at its end, an @ within the dataset's own ID is not taken for the start of one.
   const store = await openStore(parseAddress(`${address}@any`));
-  const warn = (warning: string): void => writeJournal(job, { warning });
+  const warn = (warning: string): void => writeJournal(job, { warning: hideSecrets(warning) });
   try {
     await store.connect();
     const { model } = await Editor.open(store, name);

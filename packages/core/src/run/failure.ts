@@ -1,6 +1,7 @@
 import { statfsSync } from "node:fs";
 import {
   FrameTreeError,
+  hideSecrets,
   kindOf,
   messageOf,
   StoreError,
@@ -48,7 +49,7 @@ function logText(error: unknown, message: string): string {
   let text = message;
   if (error instanceof TaskError) text = error.log;
   // An error that is not one of ours is a bug, and its stack is worth keeping.
-  else if (error instanceof Error && !(error instanceof FrameTreeError)) text = error.stack ?? message;
+  else if (error instanceof Error && !(error instanceof FrameTreeError)) text = hideSecrets(error.stack ?? message);
   return text.endsWith("\n") ? text : `${text}\n`;
 }
 

@@ -1,5 +1,5 @@
 import type { Claim, NewFolder } from "@frametree/base";
-import { mapConcurrently, UsageError } from "@frametree/base";
+import { hideSecrets, mapConcurrently, UsageError } from "@frametree/base";
 import type { Value } from "@frametree/formats";
 import { FileSet } from "@frametree/formats";
 import type { OpenRun, Runner } from "@frametree/tasks";
@@ -90,7 +90,7 @@ export class JobAttempt implements JobEnding {
     const request = taskRequest(job, this.#inputs, wires);
     const inputs: Record<string, unknown> = { ...(await licencesFor(study, job.pipeline)), ...request.inputs };
     if (rowInput !== undefined) {
-      this.#rowCopy = await RowCopy.of(study.store, job.row, newFolder());
+      this.#rowCopy = await RowCopy.of(study.store, job.row, newFolder(), this.#context.signal);
       inputs[rowInput] = this.#rowCopy.folder;
     }
     const name = [study.store.address, study.name, describeJob(job)].join(" ");
@@ -158,7 +158,7 @@ export class JobAttempt implements JobEnding {
     const outputs = await this.#prepareValues(output, result);
     const made = {
       pipeline: pipeline.name,
-      task: String(pipeline.task),
+      task: hideSecrets(String(pipeline.task)),
       recipe,
       inputs,
       cardinality: usesCardinality(wire) ? target.cardinality : undefined,

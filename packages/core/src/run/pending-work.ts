@@ -1,6 +1,7 @@
-import { sweepWork, withErrorContext } from "@frametree/base";
+import { hideSecrets, sweepWork, withErrorContext } from "@frametree/base";
 import { checkRunnable } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
+import type { Pipeline } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
 import { licencesFor } from "../licences/find.ts";
 import type { PlannedJob } from "../plan/planned-output.ts";
@@ -36,12 +37,22 @@ export async function planWork(
   return { plan, due, options };
 }
 
+/** The definition is saved as it was given, and parameters and variables are recorded, as they must be compared. */
+function warnOfSecrets(study: Study, { name, task, variants, environment }: Pipeline): void {
+  const stated = JSON.stringify([String(task), variants.map(({ parameters }) => parameters), environment]);
+  if (hideSecrets(stated) === stated) return;
+  study.warn(
+    `Pipeline "${name}" holds a password or token, which all who can read the study can see; have the task read it from an environment variable.`,
+  );
+}
+
 /** Refuses, once and before anything runs, a task whose command, module, image or licence is unavailable. */
 export async function checkPipelines({ plan, due }: Pick<PendingWork, "plan" | "due">): Promise<void> {
   for (const pipeline of new Set(due.map(({ job }) => job.pipeline))) {
     const context = { path: [], subject: `Pipeline "${pipeline.name}"` };
     await withErrorContext(context, () => checkRunnable(pipeline.task, pipeline.environment));
     await licencesFor(plan.study, pipeline);
+    warnOfSecrets(plan.study, pipeline);
   }
 }
 

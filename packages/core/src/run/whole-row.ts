@@ -53,9 +53,9 @@ export class RowCopy {
   }
 
   /** Copies the row's entries into an empty folder, and its fields into a file there. */
-  static async of(store: Store, row: TreeRow, folder: string): Promise<RowCopy> {
+  static async of(store: Store, row: TreeRow, folder: string, signal: AbortSignal): Promise<RowCopy> {
     const copy = new RowCopy(store, row, folder);
-    await copy.#copyEntries(await store.populateRow(row, "primary", "fileset"));
+    await copy.#copyEntries(await store.populateRow(row, "primary", "fileset"), signal);
     for (const { path, uri } of await store.populateRow(row, "primary", "field")) {
       const stored: StoredField = { kind: "field", row, owner: null, path, uri };
       copy.#fields.set(path, { stored, value: (await store.getField(stored)) ?? null });
@@ -93,11 +93,12 @@ export class RowCopy {
     return [...changes.map(({ stored }) => stored.uri), ...fields.map(([{ uri }]) => uri)];
   }
 
-  async #copyEntries(entries: readonly Entry[]): Promise<void> {
+  async #copyEntries(entries: readonly Entry[], signal: AbortSignal): Promise<void> {
     const store = this.#store;
     for (const entry of entries) {
+      signal.throwIfAborted();
       if (entry.children) {
-        await this.#copyEntries(entry.children());
+        await this.#copyEntries(entry.children(), signal);
         continue;
       }
       const stored = store.gather(this.#row, entry, entries, entry.kind === "folder" ? Directory : File);
@@ -111,7 +112,8 @@ export class RowCopy {
         throw new FormatError(`${entry.uri} cannot be copied as "${name}"; rename it.`);
       const digest = digestOfFiles((await store.checksums(stored)) ?? {});
       mkdirSync(dirname(path), { recursive: true });
-      const copied = await copyFileSet(await store.getFileset(stored), dirname(path), { stem: `.${basename(path)}` });
+      const original = await store.getFileset(stored);
+      const copied = await copyFileSet(original, dirname(path), { stem: `.${basename(path)}`, signal });
       renameSync(copied.path, path);
       this.#files.set(name, { stored, digest });
     }

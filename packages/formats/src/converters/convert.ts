@@ -1,6 +1,15 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
-import { couldNot, ERROR_CLASSES, FrameTreeError, listed, messageOf, suggestion, UsageError } from "@frametree/base";
+import {
+  couldNot,
+  ERROR_CLASSES,
+  FrameTreeError,
+  listed,
+  messageOf,
+  suggestion,
+  UsageError,
+  untilAborted,
+} from "@frametree/base";
 import { copyFileSet } from "../filesets/copy.ts";
 import type { FileSet } from "../filesets/fileset.ts";
 import type { Format } from "../filesets/format.ts";
@@ -17,6 +26,8 @@ export interface ConvertOptions {
   /** Each goes to the converters that declare it. One that none of them does is refused. */
   readonly options?: ConverterOptions | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** How many cores a converter may use. The default is all of them. */
+  readonly cores?: number | undefined;
   /** Called as each converter of the chain ends. */
   readonly onProgress?: ((progress: { finished: number; total: number; converter: string }) => void) | undefined;
 }
@@ -26,6 +37,9 @@ export interface ConvertResult {
   /** The converters that ran, in order. */
   readonly converters: { name: string; version: string }[];
 }
+
+/** How long a converter has to heed its signal. It is a little more than a program gets before it is killed. */
+const GRACE_MS = 2500;
 
 const optionNames = (converter: Converter): string[] => Object.keys(converter.options?.shape ?? {});
 
@@ -49,10 +63,11 @@ export function checkConverterOptions(chain: readonly Converter[], options: Conv
 }
 
 async function runStep(converter: Converter, input: FileSet, settings: ConvertOptions): Promise<FileSet> {
-  const { outputDir, options = {}, signal } = settings;
+  const { outputDir, options = {}, signal, cores } = settings;
   signal?.throwIfAborted();
   mkdirSync(outputDir);
-  const output = await converter.convert(input, { outputDir, options: optionsFor(converter, options), signal });
+  const context = { outputDir, options: optionsFor(converter, options), signal, cores };
+  const output = await untilAborted(Promise.resolve(converter.convert(input, context)), signal, GRACE_MS);
   return converter.to.open(resolve(outputDir, output));
 }
 

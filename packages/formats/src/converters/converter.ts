@@ -7,7 +7,10 @@ export interface ConverterContext<Options> {
   /** An empty folder for the output. Anything else that is left in it is deleted. */
   readonly outputDir: string;
   readonly options: Options;
+  /** Fires when the run is cancelled or out of time. A converter that goes on is not waited for. */
   readonly signal?: AbortSignal | undefined;
+  /** How many cores it may use, if that is limited. */
+  readonly cores?: number | undefined;
 }
 
 /** One step from a format to another. */

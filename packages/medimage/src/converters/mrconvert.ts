@@ -14,7 +14,7 @@ export const version = (): Promise<string> => readVersion(findMrconvert(), "-ver
 export async function mrconvert(
   input: FileSet,
   to: Format,
-  { outputDir, signal }: ConverterContext<unknown>,
+  { outputDir, signal, cores }: ConverterContext<unknown>,
 ): Promise<string> {
   const program = findMrconvert();
   // MRtrix reads brackets in a name as a pattern, and writes its command line into the output, so the names are fixed.
@@ -23,7 +23,8 @@ export async function mrconvert(
   if (".bvec" in input.members) args.push("-fslgrad", "in.bvec", "in.bval");
   if (to.sidecars.includes(".bvec")) args.push("-export_grad_fsl", "out.bvec", "out.bval");
   args.push(`in${input.extension}`, `out${to.extension}`);
-  const result = await runProgram([...program, ...args], { cwd: outputDir, signal });
+  const env = cores === undefined ? {} : { MRTRIX_NTHREADS: String(cores) };
+  const result = await runProgram([...program, ...args], { cwd: outputDir, env, signal });
   if (result.failure) throw new TaskError(`it ${result.failure}, saying ${quoteLastLines(result)}`);
   return join(outputDir, `out${to.extension}`);
 }

@@ -1,4 +1,4 @@
-import { UsageError } from "@frametree/base";
+import { addSecret, UsageError } from "@frametree/base";
 import type { RequestPool } from "@frametree/core";
 import { PassingFault } from "@frametree/core";
 import type { XnatSettings } from "../settings/options.ts";
@@ -106,6 +106,7 @@ export class Authenticator {
     const earlierRefusal = this.#refusals.get(user);
     if (earlierRefusal) throw earlierRefusal;
     const request = { method: "POST", path: "/data/JSESSION", name: "the sign-in" } as const;
+    addSecret(password);
     const Authorization = `Basic ${Buffer.from(`${user}:${password}`).toString("base64")}`;
     const reply = await this.#http.send(request, { Authorization }, signal);
     if (reply.status === 401) {
@@ -119,6 +120,7 @@ export class Authenticator {
     if (isRedirect(reply) || (reply.status === 200 && isPage(reply))) throw signedOutError(server, request, reply);
     const id = reply.cookies.get(SESSION_COOKIE) ?? /^[\w.-]+$/.exec(reply.text.trim())?.[0];
     if (reply.status === 200 && id) {
+      addSecret(id);
       this.#isKnownSite = true;
       return new SignIn(new Map([...reply.cookies, [SESSION_COOKIE, id]]));
     }

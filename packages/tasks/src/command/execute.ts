@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { clause, lowered, messageOf, readTail, TaskError } from "@frametree/base";
-import { copyFileSet, FileSet } from "@frametree/formats";
+import { clause, hideSecrets, lowered, messageOf, readTail, TaskError } from "@frametree/base";
+import { copyFileSet, File, FileSet } from "@frametree/formats";
 import { join as quoted } from "shlex";
 import type { HostCommand } from "../environments/containers.ts";
 import type { Launcher } from "../environments/launcher.ts";
@@ -10,7 +10,8 @@ import type { RawResult, TaskJob } from "../model/action.ts";
 import type { CommandSpec } from "../model/command-spec.ts";
 import type { Scratch } from "../model/scratch.ts";
 import type { PortValue } from "../model/values.ts";
-import type { Exit } from "../processes/process-pool.ts";
+import type { OutputPlaces } from "../processes/leftovers.ts";
+import type { AfterExit, Exit } from "../processes/process-pool.ts";
 import { KILL_NOTICE } from "../processes/shell-server.ts";
 import { mapItems } from "../staging/inputs.ts";
 import { readOutput } from "../staging/outputs.ts";
@@ -36,14 +37,20 @@ interface Launch extends HostCommand {
   readonly stdin: string | undefined;
 }
 
+const acceptedCodes = (spec: CommandSpec): readonly number[] => spec.exitCodes ?? [0];
+
 export function buildArgv(command: Command, values: Values): string[] {
   return command.arguments.flatMap((argument) => fillArgument(argument, values));
 }
 
 /** Replaces each input that the command modifies by a private copy. */
-async function copyModifiedInputs({ signature, rules }: Command, inputs: Values, scratch: Scratch): Promise<Values> {
+async function copyModifiedInputs(
+  { signature, rules }: Command,
+  { inputs, scratch, signal }: TaskJob,
+): Promise<Values> {
   const values: Record<string, PortValue> = { ...inputs };
-  const copy = async (item: unknown) => (item instanceof FileSet ? copyFileSet(item, scratch.newPath()) : String(item));
+  const copy = async (item: unknown) =>
+    item instanceof FileSet ? copyFileSet(item, scratch.newPath(), { signal }) : String(item);
   for (const [name, port] of Object.entries(signature.inputs)) {
     if (rules[name]?.kind === "modified") values[name] = await mapItems(port, inputs[name], copy);
   }
@@ -105,7 +112,7 @@ async function prepareLaunch(ready: ReadyCommand, values: Values, { scratch, gpu
 
 /** Notes the command line for the log of a failure, with a hint if it seems to expect a shell. */
 function noteCommandLine(command: Command, argv: readonly string[], { notes }: Scratch): void {
-  notes.push(`$ ${quoted(argv)}`);
+  notes.push(`$ ${quoted(argv.map(hideSecrets))}`);
   const firstWords = command.arguments.map(({ words }) => literalText(words[0] ?? []) ?? "");
   const operator = firstWords.find((word) => SHELL_OPERATOR.test(word));
   if (operator) {
@@ -113,18 +120,48 @@ function noteCommandLine(command: Command, argv: readonly string[], { notes }: S
   }
 }
 
+/** Where the outputs that are wanted are so far. It reads none of them. */
+async function findOutputPlaces({ rules, signature }: Command, job: TaskJob, run: CommandRun): Promise<OutputPlaces> {
+  const paths: string[] = [];
+  const streams: string[] = [];
+  let isComplete = true;
+  for (const name of job.wantedWhole) {
+    const rule = rules[name];
+    const port = signature.outputs[name];
+    if (rule?.kind === "printed") streams.push(run[rule.from]);
+    else if (!rule && (name === "stdout" || name === "stderr")) streams.push(run[name]);
+    else if (rule && port) {
+      const asFiles = port.type.kind === "field" ? { ...port, type: File } : port;
+      const found = await findOutput(name, rule, asFiles, job.wanted[name], run).catch(() => null);
+      const planned = run.values[name];
+      if (found === null) isComplete = false;
+      paths.push(...[found ?? []].flat().map(String), ...(planned instanceof FileSet ? planned.paths : []));
+    }
+  }
+  return { paths, streams, isComplete };
+}
+
+/** Runs a command, and waits for those of its processes that may still write its outputs. */
 async function runLaunch(
+  { command, spec }: ReadyCommand,
   launch: Launch,
-  { cwd, stdout, stderr }: CommandRun,
-  { processes, signal }: TaskJob,
+  run: CommandRun,
+  job: TaskJob,
 ): Promise<Exit> {
   const { program, argv, env, stdin } = launch;
+  const { cwd, stdout, stderr } = run;
+  const { processes, scratch, signal } = job;
+  const afterExit: AfterExit = ({ code }, leftovers) => {
+    if (code === undefined || !acceptedCodes(spec).includes(code)) return leftovers.discard();
+    return leftovers.settle(() => findOutputPlaces(command, job, run), signal);
+  };
   try {
-    return await processes.run({ argv, env, cwd, stdin, stdout, stderr }, signal);
+    const invocation = { argv, env, cwd, stdin, stdout, stderr, scratchPrefix: `${scratch.base}.` };
+    return await processes.run(invocation, signal, afterExit);
   } catch (error) {
-    if (!signal.aborted) throw new TaskError(`${program} could not be started: ${clause(lowered(messageOf(error)))}`);
-    await launch.stop?.();
-    throw error;
+    if (signal.aborted) await launch.stop?.();
+    if (signal.aborted || error instanceof TaskError) throw error;
+    throw new TaskError(`${program} could not be started: ${clause(lowered(messageOf(error)))}`);
   }
 }
 
@@ -139,7 +176,7 @@ function checkExit({ code, signal }: Exit, accepted: readonly number[], program:
   scratch.notes.push(`It ${ending}.`);
   if (isAccepted && !wasKilled) return;
   const lastLine = lines.at(hasKillNotice ? -2 : -1);
-  const cause = lastLine ? `: ${clause(lastLine)}` : ".";
+  const cause = lastLine ? `: ${clause(hideSecrets(lastLine))}` : ".";
   throw new TaskError(`${basename(program)} ${ending}${cause}`);
 }
 
@@ -149,7 +186,7 @@ export async function executeCommand(ready: ReadyCommand, job: TaskJob): Promise
   const { wanted, scratch } = job;
   const cwd = scratch.use("work");
   mkdirSync(cwd);
-  const inputs = await copyModifiedInputs(command, job.inputs, scratch);
+  const inputs = await copyModifiedInputs(command, job);
   const outputPaths = placeOutputs(command, inputs, wanted, cwd);
   makeOutputFolders(command, outputPaths, cwd);
   const values: Values = { [CORES]: job.cores, ...inputs, ...outputPaths };
@@ -157,13 +194,13 @@ export async function executeCommand(ready: ReadyCommand, job: TaskJob): Promise
   const launch = await prepareLaunch(ready, values, job);
   const run = { cwd, values, stdout: scratch.use("stdout"), stderr: scratch.use("stderr") };
   noteCommandLine(command, launch.argv, scratch);
-  const exit = await runLaunch(launch, run, job);
-  checkExit(exit, spec.exitCodes ?? [0], launch.program, scratch);
+  const exit = await runLaunch(ready, launch, run, job);
+  checkExit(exit, acceptedCodes(spec), launch.program, scratch);
 
   const outputs: Record<string, unknown> = { stdout: run.stdout, stderr: run.stderr, return_code: exit.code };
   for (const [name, port] of Object.entries(command.signature.outputs)) {
     const rule = command.rules[name];
     if (rule) outputs[name] = await readOutput(name, findOutput(name, rule, port, wanted[name], run));
   }
-  return { outputs, command: [...launch.argv], usage: exit.usage };
+  return { outputs, command: launch.argv.map(hideSecrets), usage: exit.usage };
 }

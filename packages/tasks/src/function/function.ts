@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { canonicalJson, checksumOfText, isFile, UsageError } from "@frametree/base";
+import { canonicalJson, checksumOfText, isFile, UsageError, untilAborted } from "@frametree/base";
 import { fingerprintOfExport, fingerprintOfFrames, type InlineFingerprint } from "../fingerprint/dependencies.ts";
 import type { Action, RawResult, TaskJob } from "../model/action.ts";
 import type { ExportLocation, ModuleSnapshot, TaskDeclaration } from "../model/declaration.ts";
@@ -8,6 +8,7 @@ import { recipeOfPorts, type Signature, savePorts } from "../model/ports.ts";
 import { Task } from "../run/task.ts";
 import { callFunction, type TaskFunction } from "./call.ts";
 import { describeLocation, loadExportedAction, savedLocation } from "./exports.ts";
+import { withLeftovers } from "./leftovers.ts";
 import { sourceChecksum, threadEntry } from "./modules.ts";
 import { findExport, mainScript, type Origin } from "./origin.ts";
 
@@ -20,18 +21,10 @@ function saveDescription({ signature, details }: TaskDescription, root: string |
   return { ...details, inputs: savePorts(signature.inputs, root), outputs: savePorts(signature.outputs, root) };
 }
 
-/** Settles as `work` does, unless the signal fires first. */
-function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const onAbort = (): void => reject(signal.reason);
-    if (signal.aborted) onAbort();
-    signal.addEventListener("abort", onAbort);
-    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", onAbort));
-  });
-}
-
 async function runInThisThread({ run, signature }: DefinedFunction, job: TaskJob): Promise<RawResult> {
-  return { outputs: await untilAborted(callFunction(run, signature, job), job.signal) };
+  return withLeftovers(job, async () => ({
+    outputs: await untilAborted(callFunction(run, signature, job), job.signal),
+  }));
 }
 
 /** The tasks that this program has declared and that no module exports, by fingerprint. Null if several share one. */
@@ -187,7 +180,7 @@ export class ExportedFunction implements Action {
 
   async execute(job: TaskJob): Promise<RawResult> {
     const entry = threadEntry();
-    if (entry) return job.threads.call(entry, this.#location, this.#saved.source, job);
+    if (entry) return withLeftovers(job, () => job.threads.call(entry, this.#location, this.#saved.source, job));
     return runInThisThread(await loadFunction(this.#location, this.#saved.source), job);
   }
 }

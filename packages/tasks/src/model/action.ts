@@ -32,6 +32,8 @@ export interface StepRequest {
   readonly inputIds: Readonly<Record<string, readonly Ids[]>>;
   readonly wants: Readonly<Record<string, OutputRequest>>;
   readonly resources: Resources | undefined;
+  /** Whether nothing else of the workflow can run at the same time. */
+  readonly isAlone: boolean;
 }
 
 /** Runs exported function tasks in worker threads. */
@@ -46,6 +48,8 @@ export interface TaskJob {
   readonly inputs: Readonly<Record<string, PortValue>>;
   /** The datatype in which each output is wanted, if it is. */
   readonly wanted: Readonly<Record<string, Datatype>>;
+  /** Those outputs, except printed text of which only the end is wanted, as a log. */
+  readonly wantedWhole: readonly string[];
   readonly ids: Ids;
   readonly inputIds: Readonly<Record<string, readonly Ids[]>>;
   readonly cores: number;

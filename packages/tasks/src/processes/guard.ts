@@ -4,6 +4,8 @@ import { listProcessTree, signalAll } from "./tree.ts";
 import { Watchdog } from "./watchdog.ts";
 
 export const FATAL_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+/** How long a task that was asked to stop has to clean up. */
+export const GRACE_MS = 1500;
 
 /** The shells of all runners. Each leads its own process group, so signals from the terminal do not reach it. */
 const leaders = new Set<number>();
@@ -17,6 +19,8 @@ export function listSignalTargets(leader: number): number[] {
   const descendants = listProcessTree(leader).slice(1);
   return [-leader, ...descendants];
 }
+
+export const isGuardedShell = (pid: number): boolean => leaders.has(pid);
 
 function killAll(): void {
   signalAll([...leaders].flatMap(listSignalTargets), "SIGKILL");

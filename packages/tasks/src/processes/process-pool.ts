@@ -1,7 +1,9 @@
 import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Variables } from "./executables.ts";
-import { FATAL_SIGNALS, guardShell, listSignalTargets, unguardShell } from "./guard.ts";
+import { FATAL_SIGNALS, GRACE_MS, guardShell, listSignalTargets, unguardShell } from "./guard.ts";
+import { Leftovers } from "./leftovers.ts";
+import { thisMoment } from "./process-table.ts";
 import { type RedirectedCommand, ShellServer } from "./shell-server.ts";
 import type { Usage } from "./tree.ts";
 import { Meter, signalAll } from "./tree.ts";
@@ -9,6 +11,8 @@ import { Meter, signalAll } from "./tree.ts";
 export interface Invocation extends RedirectedCommand {
   /** Added to the user's variables. */
   readonly env: Variables;
+  /** How the paths of its scratch start. */
+  readonly scratchPrefix: string;
 }
 
 export interface Exit {
@@ -19,8 +23,9 @@ export interface Exit {
   readonly usage: Usage | undefined;
 }
 
-/** How long a task that was asked to stop has to clean up. */
-export const GRACE_MS = 1500;
+/** Deals with the processes that a command has left running. */
+export type AfterExit = (exit: Exit, leftovers: Leftovers) => Promise<void>;
+
 /** A scheduler signals a command and this program together. Ours may arrive this much later. */
 const SIGNAL_LAG_MS = 1000;
 
@@ -76,17 +81,20 @@ export class ProcessPool {
   readonly #idle: PooledShell[] = [];
 
   /** Runs a command to its end. On `signal` it kills the whole process tree, and then throws the signal's reason. */
-  async run(invocation: Invocation, signal: AbortSignal): Promise<Exit> {
+  async run(invocation: Invocation, signal: AbortSignal, afterExit: AfterExit): Promise<Exit> {
     signal.throwIfAborted();
     const shell = this.#takeShell(invocation.env);
+    const leftovers = new Leftovers(thisMoment(), invocation.scratchPrefix, shell.server.pid);
     let exit: Exit;
     try {
       exit = await runAndMeasure(shell.server, invocation, signal);
     } catch (error) {
       closeShell(shell);
+      await leftovers.discard();
       throw error;
     }
-    this.#idle.push(shell);
+    // The shell's session tells what the command left, so no other command may use the shell yet.
+    await afterExit(exit, leftovers).finally(() => this.#idle.push(shell));
     // If the whole job is being cancelled, the command has not failed. Wait to see whether we get the signal too.
     if (FATAL_SIGNALS.some((fatal) => fatal === exit.signal)) {
       await sleep(SIGNAL_LAG_MS, undefined, { signal }).catch(() => signal.throwIfAborted());

@@ -7,10 +7,10 @@ export interface Usage {
 }
 
 /** Linux counts CPU time in hundredths of a second in /proc, whatever its own tick. */
-const TICKS_PER_SECOND = 100;
+export const TICKS_PER_SECOND = 100;
 
 /** Returns undefined if a call fails. Only Linux has /proc, and a process can vanish at any moment. */
-function ignoringErrors<T>(read: () => T): T | undefined {
+export function ignoringErrors<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch {
@@ -18,7 +18,8 @@ function ignoringErrors<T>(read: () => T): T | undefined {
   }
 }
 
-const readProcFile = (path: string): string => ignoringErrors(() => readFileSync(`/proc/${path}`, "latin1")) ?? "";
+export const readProcFile = (path: string): string =>
+  ignoringErrors(() => readFileSync(`/proc/${path}`, "latin1")) ?? "";
 
 /** The processes that one thread started, and their descendants. `thread` is `PID/task/TID`. */
 export function listThreadDescendants(thread: string): number[] {
@@ -37,11 +38,17 @@ export function signalAll(pids: Iterable<number>, signal: NodeJS.Signals): void 
   for (const pid of pids) ignoringErrors(() => process.kill(pid, signal));
 }
 
+/** The program's name in a process's `stat` file, and the fields after it. The name is empty if the process has gone. */
+export function readStatFields(process: string): { name: string; fields: string[] } {
+  const stat = readProcFile(`${process}/stat`);
+  const nameEnd = stat.lastIndexOf(")");
+  return { name: stat.slice(stat.indexOf("(") + 1, nameEnd), fields: stat.slice(nameEnd + 2).split(" ") };
+}
+
 /** The CPU time of a process or a thread. `withChildren` adds that of the children that it has waited for. */
 export function readCpuSeconds(process: string, withChildren: boolean): number {
-  const stat = readProcFile(`${process}/stat`);
-  // After the program's name, fields 11 to 14 are its user and system time, and then its children's.
-  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  // Fields 11 to 14 are its user and system time, and then its children's.
+  const { fields } = readStatFields(process);
   const times = fields.slice(11, withChildren ? 15 : 13);
   return times.reduce((sum, ticks) => sum + Number(ticks), 0) / TICKS_PER_SECOND;
 }

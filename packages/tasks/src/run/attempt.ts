@@ -1,17 +1,17 @@
 import { join } from "node:path";
-import type { Semaphore } from "@frametree/base";
-import { FrameTreeError, readTail, TaskError } from "@frametree/base";
+import { FrameTreeError, hideSecretsInFiles, readTail, TaskError } from "@frametree/base";
 import { type ConvertResult, convertLeniently, type Datatype } from "@frametree/formats";
-import type { TaskJob, TaskResult } from "../model/action.ts";
-import { parseSeconds } from "../model/details.ts";
+import type { StepRequest, TaskResult } from "../model/action.ts";
 import type { ResolvedRequest } from "../model/request.ts";
 import type { Scratch } from "../model/scratch.ts";
 import type { PortValue } from "../model/values.ts";
+import { fileSetsIn } from "../model/values.ts";
 import type { ProcessPool } from "../processes/process-pool.ts";
-import type { Conversions } from "../staging/conversions.ts";
+import type { Conversions, ConvertLimits } from "../staging/conversions.ts";
 import { stageInputs } from "../staging/inputs.ts";
 import { deliverOutputs } from "../staging/outputs.ts";
 import type { WorkArea } from "../staging/work-area.ts";
+import type { Allowance } from "./allowance.ts";
 import type { ThreadPool } from "./threads.ts";
 
 /** What the runs of one runner share. */
@@ -21,14 +21,10 @@ export interface Services {
   readonly processes: ProcessPool;
   readonly threads: ThreadPool;
   readonly signal: AbortSignal;
-  /** Shares out cores and memory. See `Runner`. */
-  readonly semaphore: Semaphore;
 }
 
 /** The most of each printed stream that a failure's log holds. */
 const LOG_BYTES = 128 * 1024;
-/** A longer delay overflows Node's timers. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** What a task printed, as sections of a log. */
 function readPrinted(scratch: Scratch): string[] {
@@ -40,6 +36,9 @@ function readPrinted(scratch: Scratch): string[] {
   return sections;
 }
 
+/** Runs a step of a workflow, within the allowance of that workflow. */
+type RunStep = (step: StepRequest, allowance: Allowance) => Promise<TaskResult>;
+
 /** One try at a request. It keeps its files until it is ended. */
 export class Attempt {
   readonly scratch: Scratch;
@@ -48,6 +47,7 @@ export class Attempt {
   /** Each releases a converted input that is shared with other runs. */
   readonly #releases: (() => Promise<void>)[] = [];
   readonly #converters: ConvertResult["converters"] = [];
+  #outputs: TaskResult["outputs"] = {};
 
   constructor(request: ResolvedRequest, services: Services) {
     this.#request = request;
@@ -55,33 +55,49 @@ export class Attempt {
     this.scratch = services.area.newScratch();
   }
 
+  /** Runs the task within its own limits and those of `outer`. The caller has booked its cores, unless it is a workflow. */
+  run(outer: Allowance, runStep: RunStep): Promise<TaskResult> {
+    const { action, resources } = this.#request;
+    const { cores, time } = resources;
+    if (action.steps) return outer.narrow({ subject: "workflow", cores, time }, (own) => this.#execute(own, runStep));
+    return outer.narrow({ subject: "task", time }, (own) => own.timed(() => this.#execute(own, runStep)));
+  }
+
   /** Stages the inputs, executes the task, and checks and converts its outputs. */
-  async run(runStep: TaskJob["runStep"]): Promise<TaskResult> {
+  async #execute(allowance: Allowance, runStep: RunStep): Promise<TaskResult> {
     const { action, wants, ids, inputIds, resources, environment } = this.#request;
-    const { processes, threads, semaphore } = this.#services;
-    const inputs = await this.#withCore(() => this.#stageInputs());
+    const { processes, threads } = this.#services;
+    const { signal } = allowance;
+    const cores = Math.min(resources.cores ?? 1, allowance.cores);
+    const converting = { signal, cores: action.steps ? 1 : cores };
+    const inputs = await this.#withCore(allowance, () => this.#stageInputs(converting));
     const versions = await action.software?.(environment);
     const wanted: Record<string, Datatype> = {};
-    for (const { field, via, type } of Object.values(wants)) wanted[field] ??= via ?? type;
+    const wantedWhole: string[] = [];
+    for (const { field, via, type, isTail } of Object.values(wants)) {
+      wanted[field] ??= via ?? type;
+      if (!isTail || !action.signature.outputs[field]?.printed) wantedWhole.push(field);
+    }
 
-    const raw = await this.#withTimeLimit((signal) =>
-      action.execute({
-        inputs,
-        wanted,
-        ids,
-        inputIds,
-        cores: Math.min(resources.cores ?? 1, semaphore.cores),
-        gpus: resources.gpus ?? 0,
-        environment,
-        scratch: this.scratch,
-        signal,
-        processes,
-        threads,
-        runStep,
-      }),
-    );
+    signal.throwIfAborted();
+    const raw = await action.execute({
+      inputs,
+      wanted,
+      wantedWhole,
+      ids,
+      inputIds,
+      cores,
+      gpus: resources.gpus ?? 0,
+      environment,
+      scratch: this.scratch,
+      signal,
+      processes,
+      threads,
+      runStep: (step) => runStep(step, allowance),
+    });
 
-    const outputs = await this.#withCore(() => this.#deliverOutputs(raw.outputs));
+    const outputs = await this.#withCore(allowance, () => this.#deliverOutputs(raw.outputs, converting));
+    this.#outputs = outputs;
     const converters = [...this.#converters, ...(raw.converters ?? [])];
     const byName = new Map(converters.map((converter) => [converter.name, converter]));
     return { ...raw, outputs, software: raw.software ?? versions ?? {}, converters: [...byName.values()] };
@@ -90,6 +106,7 @@ export class Attempt {
   /** Removes the files. With `keep`, the scratch stays under the job's name, and its folder is returned. */
   async end(keep: boolean): Promise<string | undefined> {
     for (const release of this.#releases.splice(0)) await release();
+    if (keep) this.#hideSecrets();
     if (keep) return this.#services.area.keep(this.scratch, this.#request.name);
     await this.scratch.remove();
     return undefined;
@@ -118,19 +135,24 @@ export class Attempt {
     });
   }
 
+  /** Outputs are the user's data, and stay as they are. */
+  #hideSecrets(): void {
+    const outputs = new Set(fileSetsIn(this.#outputs).flatMap(({ paths }) => paths));
+    for (const part of ["work", "stdout", "stderr"] as const) hideSecretsInFiles(this.scratch.pathOf(part), outputs);
+  }
+
   /** A workflow holds no core of its own, so it books one to read and convert files. */
-  #withCore<T>(work: () => Promise<T>): Promise<T> {
+  #withCore<T>(allowance: Allowance, work: () => Promise<T>): Promise<T> {
     const { action, priority } = this.#request;
-    const { semaphore, signal } = this.#services;
-    return action.steps ? semaphore.run({ priority, signal }, work) : work();
+    return action.steps ? allowance.book({ priority }, work) : work();
   }
 
   /** Validates the input files, and converts them once for all the tasks that want the same. */
-  #stageInputs(): Promise<Record<string, PortValue>> {
+  #stageInputs(limits: ConvertLimits): Promise<Record<string, PortValue>> {
     return stageInputs(this.#request, {
       scratch: this.scratch,
       convert: async (set, to, options) => {
-        const { fileset, converters, release } = await this.#services.conversions.get(set, to, options);
+        const { fileset, converters, release } = await this.#services.conversions.get(set, to, options, limits);
         this.#releases.push(release);
         this.#converters.push(...converters);
         return fileset;
@@ -138,36 +160,19 @@ export class Attempt {
     });
   }
 
-  #deliverOutputs(outputs: Readonly<Record<string, unknown>>): Promise<Record<string, PortValue>> {
+  #deliverOutputs(
+    outputs: Readonly<Record<string, unknown>>,
+    limits: ConvertLimits,
+  ): Promise<Record<string, PortValue>> {
     const { scratch } = this;
-    const { signal } = this.#services;
     return deliverOutputs(this.#request, outputs, {
       scratch,
       convert: async (set, to, options) => {
         const outputDir = scratch.newPath();
-        const { fileset, converters } = await convertLeniently(set, to, { outputDir, options, signal });
+        const { fileset, converters } = await convertLeniently(set, to, { outputDir, options, ...limits });
         this.#converters.push(...converters);
         return fileset;
       },
     });
-  }
-
-  /** A workflow has no time limit of its own. Each of its steps has. */
-  async #withTimeLimit<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { time } = this.#request.resources;
-    const outer = this.#services.signal;
-    outer.throwIfAborted();
-    if (time === undefined || this.#request.action.steps) return work(outer);
-    const limit = new AbortController();
-    const onAbort = (): void => limit.abort(outer.reason);
-    const onTimeout = (): void => limit.abort(new TaskError(`The task was stopped at its time limit of ${time}.`));
-    const timer = setTimeout(onTimeout, Math.min(parseSeconds(time) * 1000, LONGEST_TIMER));
-    outer.addEventListener("abort", onAbort);
-    try {
-      return await work(limit.signal);
-    } finally {
-      clearTimeout(timer);
-      outer.removeEventListener("abort", onAbort);
-    }
   }
 }

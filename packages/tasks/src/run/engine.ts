@@ -1,5 +1,5 @@
 import type { Semaphore } from "@frametree/base";
-import { TaskError } from "@frametree/base";
+import { findSecrets, TaskError } from "@frametree/base";
 import type { FileSet } from "@frametree/formats";
 import type { CacheHold, TransferMode } from "../cache/cache.ts";
 import { Cache } from "../cache/cache.ts";
@@ -12,6 +12,7 @@ import { ProcessPool } from "../processes/process-pool.ts";
 import { Conversions } from "../staging/conversions.ts";
 import { movablePaths } from "../staging/movable.ts";
 import { WorkArea } from "../staging/work-area.ts";
+import { Allowance, statedResources } from "./allowance.ts";
 import { Attempt, type Services } from "./attempt.ts";
 import type { RunnerOptions } from "./options.ts";
 import { ThreadPool } from "./threads.ts";
@@ -33,6 +34,7 @@ interface Success {
 export class Engine {
   readonly #services: Services;
   readonly #options: RunnerOptions;
+  readonly #machine: Allowance;
   /** The keys whose results are being found or made, so that equal requests run once. */
   readonly #inProgress = new Map<string, Promise<unknown>>();
   readonly #progress = { finished: 0, total: 0, running: 0, failed: 0 };
@@ -40,31 +42,37 @@ export class Engine {
 
   constructor(options: RunnerOptions, semaphore: Semaphore, signal: AbortSignal) {
     const area = new WorkArea(options.workDir);
-    const conversions = new Conversions(area, signal);
+    const conversions = new Conversions(area);
+    findSecrets();
     this.#options = options;
-    this.#services = { area, conversions, processes: new ProcessPool(), threads: new ThreadPool(), semaphore, signal };
+    this.#services = { area, conversions, processes: new ProcessPool(), threads: new ThreadPool(), signal };
+    this.#machine = new Allowance(signal, semaphore);
   }
 
   /** Runs a request once its cores and memory are free. Only the steps of a workflow go through the cache. */
-  runUncached(given: ResolvedRequest, cacheUse: CacheUse): Promise<Success> {
-    const request = { ...given, resources: { ...given.resources, ...this.#options.resources } };
-    const { action, resources, priority } = request;
-    const { semaphore, signal } = this.#services;
-    // A workflow holds no cores while it waits for its steps, or they could never start.
-    if (action.steps) return this.#runWithRetries(request, cacheUse);
+  runUncached(given: ResolvedRequest, cacheUse: CacheUse, allowance = this.#machine): Promise<Success> {
+    const resources = { ...given.resources, ...this.#options.resources };
+    const request = { ...given, resources };
+    if (given.action.steps) {
+      // The runner's `cores` are for each step. They set no limit on a workflow that has none.
+      if (given.resources.cores === undefined) resources.cores = undefined;
+      // A workflow holds no cores while it waits for its steps, or they could never start.
+      return this.#runWithRetries(request, cacheUse, allowance);
+    }
     const memory = resources.memory === undefined ? 0 : parseMegabytes(resources.memory);
-    return semaphore.run({ cores: resources.cores, memory, priority, signal }, () => {
+    const cores = Math.min(resources.cores ?? 1, allowance.cores);
+    return allowance.book({ cores, memory, priority: request.priority }, () => {
       this.#count("running", 1);
-      return this.#runWithRetries(request, cacheUse).finally(() => this.#count("running", -1));
+      return this.#runWithRetries(request, cacheUse, allowance).finally(() => this.#count("running", -1));
     });
   }
 
   /** The result of a request, from the cache if it is there. Either way, its files are then in the cache. */
-  async runCached(request: ResolvedRequest, cacheUse: CacheUse): Promise<TaskResult> {
-    if (request.action.steps) return this.#runAndStore(undefined, request, cacheUse);
+  async runCached(request: ResolvedRequest, cacheUse: CacheUse, allowance = this.#machine): Promise<TaskResult> {
+    if (request.action.steps) return this.#runAndStore(undefined, request, cacheUse, allowance);
     this.#count("total", 1);
     try {
-      return await this.#findOrRun(request, cacheUse);
+      return await this.#findOrRun(request, cacheUse, allowance);
     } catch (error) {
       this.#progress.failed++;
       throw error;
@@ -101,32 +109,34 @@ export class Engine {
     this.#options.onProgress?.({ ...this.#progress });
   }
 
-  async #runWithRetries(request: ResolvedRequest, cacheUse: CacheUse): Promise<Success> {
-    const runStep = (step: StepRequest): Promise<TaskResult> => this.#runStep(request, step, cacheUse);
+  async #runWithRetries(request: ResolvedRequest, cacheUse: CacheUse, allowance: Allowance): Promise<Success> {
+    const runStep = (step: StepRequest, own: Allowance): Promise<TaskResult> =>
+      this.#runStep(request, step, cacheUse, own);
     let retriesLeft = request.action.details.retries ?? 0;
     while (true) {
       const attempt = new Attempt(request, this.#services);
       try {
-        const result = await attempt.run(runStep);
+        const result = await attempt.run(allowance, runStep);
         await this.#services.area.forget(request.name);
         return { attempt, result };
       } catch (error) {
-        if (retriesLeft === 0 || !(error instanceof TaskError)) throw await attempt.fail(error);
+        const mayRetry = retriesLeft > 0 && error instanceof TaskError && !allowance.signal.aborted;
+        if (!mayRetry) throw await attempt.fail(error);
         await attempt.end(false);
         retriesLeft--;
       }
     }
   }
 
-  async #findOrRun(request: ResolvedRequest, cacheUse: CacheUse): Promise<TaskResult> {
+  async #findOrRun(request: ResolvedRequest, cacheUse: CacheUse, allowance: Allowance): Promise<TaskResult> {
     const cache = this.#openCache();
     const key = await cache.keys.compute(request, cacheUse.isTemporary);
-    if (key === undefined) return this.#runAndStore(undefined, request, cacheUse);
+    if (key === undefined) return this.#runAndStore(undefined, request, cacheUse, allowance);
     while (this.#inProgress.has(key)) await this.#inProgress.get(key);
     const findOrRun = async (): Promise<TaskResult> => {
-      this.#services.signal.throwIfAborted();
+      allowance.signal.throwIfAborted();
       const found = request.force ? undefined : await cache.find(key, request.wants, cacheUse.holds);
-      return found ?? this.#runAndStore(key, request, cacheUse);
+      return found ?? this.#runAndStore(key, request, cacheUse, allowance);
     };
     const result = findOrRun();
     const onSettled = (): boolean => this.#inProgress.delete(key);
@@ -134,8 +144,13 @@ export class Engine {
     return result;
   }
 
-  async #runAndStore(key: string | undefined, request: ResolvedRequest, cacheUse: CacheUse): Promise<TaskResult> {
-    const success = await this.runUncached(request, cacheUse);
+  async #runAndStore(
+    key: string | undefined,
+    request: ResolvedRequest,
+    cacheUse: CacheUse,
+    allowance: Allowance,
+  ): Promise<TaskResult> {
+    const success = await this.runUncached(request, cacheUse, allowance);
     try {
       const movable = this.findMovable(success);
       const chooseMode = ({ paths }: FileSet): TransferMode => {
@@ -150,8 +165,14 @@ export class Engine {
     }
   }
 
-  async #runStep(parent: ResolvedRequest, step: StepRequest, cacheUse: CacheUse): Promise<TaskResult> {
-    const { action, wants, inputIds } = step;
+  async #runStep(
+    parent: ResolvedRequest,
+    step: StepRequest,
+    cacheUse: CacheUse,
+    allowance: Allowance,
+  ): Promise<TaskResult> {
+    const { action, wants, inputIds, isAlone } = step;
+    const inherited = { cores: isAlone ? parent.resources.cores : undefined, gpus: parent.resources.gpus };
     const request: ResolvedRequest = {
       ...parent,
       action,
@@ -159,9 +180,9 @@ export class Engine {
       conversions: {},
       wants,
       inputIds,
-      resources: { ...action.details.resources, ...step.resources },
+      resources: { ...inherited, ...statedResources(action), ...step.resources },
       name: parent.name && `${parent.name}/${step.name}`,
     };
-    return this.runCached(request, cacheUse);
+    return this.runCached(request, cacheUse, allowance);
   }
 }

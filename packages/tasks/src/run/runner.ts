@@ -9,6 +9,7 @@ import type { Environment } from "../model/environment.ts";
 import { parseInputs } from "../model/parse-inputs.ts";
 import type { ResolvedRequest } from "../model/request.ts";
 import { portNamed } from "../model/values.ts";
+import { statedResources } from "./allowance.ts";
 import type { Attempt } from "./attempt.ts";
 import { type CacheUse, Engine } from "./engine.ts";
 import type { RunnerOptions } from "./options.ts";
@@ -81,7 +82,7 @@ function resolveRequest({ action }: Runnable, request: RunRequest): ResolvedRequ
     wants: requestedOutputs(action, request),
     ids: request.ids ?? {},
     inputIds: request.inputIds ?? {},
-    resources: { ...action.details.resources, ...request.resources },
+    resources: { ...statedResources(action), ...request.resources },
     environment,
     name: request.name,
     priority: request.priority ?? 0,

@@ -6,7 +6,7 @@ import type { FunctionThreads, RawResult, TaskJob } from "../model/action.ts";
 import type { ExportLocation } from "../model/declaration.ts";
 import type { ScratchPart } from "../model/scratch.ts";
 import { mapValue } from "../model/values.ts";
-import { GRACE_MS } from "../processes/process-pool.ts";
+import { GRACE_MS } from "../processes/guard.ts";
 import { listThreadDescendants, signalAll } from "../processes/tree.ts";
 
 /** A value on its way to a thread. */

@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { canonicalJson, unlessAbsent } from "@frametree/base";
+import { canonicalJson, unlessAbsent, untilAborted } from "@frametree/base";
 import {
   type ConverterOptions,
   type ConvertResult,
@@ -27,7 +27,15 @@ export function readStamp(set: FileSet): { stamp: string; bytes: number } {
   return { stamp: stamps.join("\0"), bytes };
 }
 
+/** The cores of the task that wants a conversion, and the signal that stops it. */
+export interface ConvertLimits {
+  readonly cores: number;
+  readonly signal: AbortSignal;
+}
+
 interface SharedConversion {
+  /** Aborted once no task waits for it. */
+  readonly stop: AbortController;
   readonly scratch: Scratch;
   readonly made: Promise<ConvertResult & { stamp: string }>;
   bytes: number;
@@ -37,13 +45,11 @@ interface SharedConversion {
 /** Converted inputs, which the tasks of a run share. The least recently used are removed first. */
 export class Conversions {
   readonly #area: WorkArea;
-  readonly #signal: AbortSignal;
   /** In order of last use. */
   readonly #entries = new Map<string, SharedConversion>();
 
-  constructor(area: WorkArea, signal: AbortSignal) {
+  constructor(area: WorkArea) {
     this.#area = area;
-    this.#signal = signal;
   }
 
   /** Converts a file set, unless that has been done. The result lasts until `release` is called. */
@@ -51,9 +57,10 @@ export class Conversions {
     set: FileSet,
     to: Format,
     options: ConverterOptions | undefined,
+    limits: ConvertLimits,
   ): Promise<ConvertResult & { release(): Promise<void> }> {
     const key = canonicalJson([set.format.name, to.name, options, readStamp(set).stamp]);
-    const entry = this.#entries.get(key) ?? this.#start(set, to, options);
+    const entry = this.#entries.get(key) ?? this.#start(set, to, options, limits.cores);
     this.#entries.delete(key);
     this.#entries.set(key, entry);
     entry.users++;
@@ -62,7 +69,7 @@ export class Conversions {
       if (this.#entries.get(key) === entry) this.#entries.delete(key);
       return release();
     };
-    const made = await entry.made.catch(async (error: unknown) => {
+    const made = await untilAborted(entry.made, limits.signal).catch(async (error: unknown) => {
       await discard();
       throw error;
     });
@@ -71,22 +78,30 @@ export class Conversions {
     if (now.stamp === made.stamp) return { ...made, release };
     // A task has written to the converted file, so convert again.
     await discard();
-    return this.get(set, to, options);
+    return this.get(set, to, options, limits);
   }
 
-  #start(set: FileSet, to: Format, options: ConverterOptions | undefined): SharedConversion {
+  #start(set: FileSet, to: Format, options: ConverterOptions | undefined, cores: number): SharedConversion {
+    const stop = new AbortController();
     const scratch = this.#area.newScratch();
-    const converting = convertLeniently(set, to, { outputDir: scratch.use("work"), options, signal: this.#signal });
+    const converting = convertLeniently(set, to, {
+      outputDir: scratch.use("work"),
+      options,
+      cores,
+      signal: stop.signal,
+    });
     const made = converting.then((converted) => ({ ...converted, stamp: readStamp(converted.fileset).stamp }));
-    return { scratch, made, bytes: 0, users: 0 };
+    return { stop, scratch, made, bytes: 0, users: 0 };
   }
 
   async #release(key: string, entry: SharedConversion): Promise<void> {
     entry.users--;
     if (entry.users > 0) return;
     const wasDiscarded = this.#entries.get(key) !== entry;
-    if (wasDiscarded) await entry.scratch.remove();
-    else await this.#removeSurplus();
+    if (!wasDiscarded) return this.#removeSurplus();
+    entry.stop.abort();
+    await entry.made.catch(() => undefined);
+    await entry.scratch.remove();
   }
 
   async #removeSurplus(): Promise<void> {

@@ -1,4 +1,4 @@
-import { mapValues, withErrorContext } from "@frametree/base";
+import { mapValues, TaskError, withErrorContext } from "@frametree/base";
 import { FileSet } from "@frametree/formats";
 import type { Ids, OutputRequest, RawResult, TaskJob, TaskResult } from "../model/action.ts";
 import { parsePort } from "../model/parse-inputs.ts";
@@ -39,6 +39,15 @@ function toKeyedItems(value: PortValue, isList: boolean, keys: readonly Ids[] = 
 
 function itemsFrom({ isUnpacked }: WireSource, items: readonly KeyedItem[] = []): readonly KeyedItem[] {
   return isUnpacked ? toKeyedItems(items[0]?.value, true) : items;
+}
+
+/** Whether some other step comes neither before nor after this one. */
+function hasStepsBeside({ steps }: WorkflowPlan, step: PlannedStep): boolean {
+  const before = new Set([step]);
+  for (const one of before) for (const other of one.upstream) before.add(other);
+  const after = new Set([step]);
+  for (const one of steps) if (one.upstream.some((other) => after.has(other))) after.add(one);
+  return steps.some((one) => !before.has(one) && !after.has(one));
 }
 
 /** One run that a step's own splits and sweeps make. */
@@ -82,7 +91,9 @@ class WorkflowRun {
     for (const step of this.#plan.steps) this.#samples.set(step, this.#watch(this.#expand(step), step, new Map()));
     // The list grows as steps are expanded. All are awaited, so that what can finish does, and is cached.
     for (const promise of this.#started) await promise;
-    this.#job.signal.throwIfAborted();
+    // A time limit is a failure of the steps that it stopped, whose logs are wanted.
+    const { signal } = this.#job;
+    if (!(signal.reason instanceof TaskError)) signal.throwIfAborted();
     if (this.#failures.length > 0) throw workflowError(this.#plan, this.#failures, this.#blocked);
     const outputs: Record<string, unknown> = {};
     const keys: Record<string, Ids[]> = {};
@@ -148,9 +159,10 @@ class WorkflowRun {
     const splits = await Promise.all(parents.map((parent) => this.#split(step, parent)));
     const runs = splits.flat();
     checkSize(runs.length, "The split");
+    const isAlone = runs.length === 1 && !hasStepsBeside(this.#plan, step);
     const samples = runs.map((run) => ({
       position: run.position,
-      results: this.#watch(this.#runSample(step, wants, run), step, run.position),
+      results: this.#watch(this.#runSample(step, wants, run, isAlone), step, run.position),
     }));
     if (!step.isCombined) return samples;
     const combined = combine(samples, step.axes, this.#along, wants);
@@ -209,7 +221,12 @@ class WorkflowRun {
       : field;
   }
 
-  async #runSample(step: PlannedStep, wants: Record<string, OutputRequest>, run: SplitRun): Promise<SampleResults> {
+  async #runSample(
+    step: PlannedStep,
+    wants: Record<string, OutputRequest>,
+    run: SplitRun,
+    isAlone: boolean,
+  ): Promise<SampleResults> {
     const { parent, position, chosen } = run;
     const { action, resources } = step;
     const inputs: Record<string, unknown> = { ...step.parameters, ...chosen };
@@ -224,7 +241,7 @@ class WorkflowRun {
     }
     const indices = Array.from(position.values(), ({ index }) => index);
     const name = [step.name, ...indices].join("/");
-    const result = await this.#job.runStep({ action, name, inputs, inputIds, wants, resources });
+    const result = await this.#job.runStep({ action, name, inputs, inputIds, wants, resources, isAlone });
     this.#results.push(result);
     return mapValues(wants, ({ field }, key) =>
       toKeyedItems(result.outputs[key], action.signature.outputs[field]?.list ?? false, result.keys?.[field]),
