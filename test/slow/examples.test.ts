@@ -69,6 +69,8 @@ print(json.dumps({"groups": [[len(g), np.mean(g), np.std(g, ddof=1)] for g in gr
     "sub-01_ses-1_desc-brain_mask.nii.gz",
   );
 
+  expect((await run("npx frametree verify bids//dataset")).stderr).toContain(": 0 differences.");
+
   const scan = (visit) => join(dataset, `sub-12/ses-${visit}/anat/sub-12_ses-${visit}_T1w.nii.gz`);
   cpSync(scan(2), scan(3));
   write(dataset, { "sub-12/sub-12_sessions.tsv": `${read(dataset, "sub-12/sub-12_sessions.tsv")}ses-3\t2\n` });

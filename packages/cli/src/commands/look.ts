@@ -70,9 +70,10 @@ function columnLine(column: ColumnDescription): string[] {
   return [...line, path ?? "", help ?? ""];
 }
 
-function pipelineLine({ name, task, inputs, outputs, parameters, runnable }: PipelineDescription): string[] {
+function pipelineLine({ name, task, inputs, outputs, parameters, runnable, fault }: PipelineDescription): string[] {
   const settings = Object.entries(parameters).map(([key, value]) => `${key}=${JSON.stringify(value)}`);
-  const remark = runnable ? "" : "(Python: not runnable here)";
+  const obstacle = fault === undefined ? "Python: not runnable here" : `not runnable here: ${fault}`;
+  const remark = runnable ? "" : `(${obstacle})`;
   return [name, `${inputs.join(", ")} → ${outputs.join(", ")}`, [task, ...settings, remark].join("  ")];
 }
 

@@ -1,5 +1,7 @@
 import { listed, UsageError } from "@frametree/base";
 import type { Definition } from "../definition/definition.ts";
+import { pipelineOutlines } from "../definition/definition.ts";
+import { faultWarning } from "../definition/faults.ts";
 import { originEdit } from "../definition/origin.ts";
 import { editFromSpec, type FrameSetSpec, readSpec, specFrom } from "../definition/spec.ts";
 import type { Study } from "../definition/study.ts";
@@ -45,6 +47,7 @@ async function openAndPrepare(
     if (signal) dataset.store.stopOn?.(signal);
     const open = await OpenStudy.of(dataset, onWarning);
     await prepare(open, dataset);
+    for (const fault of open.model.faults) open.warn(faultWarning(fault));
     return open;
   } catch (error) {
     await dataset.store.disconnect().catch(() => undefined);
@@ -89,11 +92,12 @@ async function applySpec(
 /** The columns and pipelines that a definition has and a spec does not. */
 function namesNotIn(
   spec: Partial<Record<"sources" | "sinks" | "pipelines", Record<string, unknown>>>,
-  { sources, sinks, pipelines }: Definition,
+  definition: Definition,
 ): string[] {
+  const { sources, sinks } = definition;
   return [
     ...Object.keys({ ...sources, ...sinks }).filter((name) => !spec.sources?.[name] && !spec.sinks?.[name]),
-    ...Object.keys(pipelines).filter((name) => !spec.pipelines?.[name]),
+    ...Object.keys(pipelineOutlines(definition)).filter((name) => !spec.pipelines?.[name]),
   ];
 }
 

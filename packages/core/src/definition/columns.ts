@@ -65,6 +65,11 @@ function compileColumn(name: string, spec: SourceSpec | SinkSpec, axes: Axes): O
   };
 }
 
+/** A column's spec with a datatype that any data pass as, to use in place of one that is unknown here. */
+export function withPlainDatatype<Spec extends SourceSpec | SinkSpec>(spec: Spec): Spec {
+  return { ...spec, datatype: spec.datatype.startsWith("field/") ? "field/text" : "generic/fs-object" };
+}
+
 /** Refuses a spec that gives `option` along with any of `others`. */
 function refuseWith(spec: SourceSpec, option: keyof SourceSpec, others: (keyof SourceSpec)[]): void {
   const isGiven = (key: keyof SourceSpec): boolean => spec[key] !== undefined && spec[key] !== false;

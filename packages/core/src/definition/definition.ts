@@ -1,6 +1,8 @@
+import type { FormatData } from "@frametree/formats";
 import type { Task } from "@frametree/tasks";
 import { type Axes, MedImage } from "../tree/axes.ts";
 import type { HierarchySpec } from "../tree/hierarchy.ts";
+import type { PipelineOutline, UnreadPipeline } from "./outline.ts";
 import type { Choice, SinkSpec, SourceSpec, WiringSpec } from "./schema.ts";
 
 export interface PipelineSpec extends WiringSpec {
@@ -15,6 +17,9 @@ export interface Definition extends HierarchySpec {
   readonly sources: Readonly<Record<string, SourceSpec>>;
   readonly sinks: Readonly<Record<string, SinkSpec>>;
   readonly pipelines: Readonly<Record<string, PipelineSpec>>;
+  readonly unreadPipelines?: Readonly<Record<string, UnreadPipeline>>;
+  /** The saved declarations of formats, if a part that cannot be read here may need them. */
+  readonly keptFormats?: readonly FormatData[];
   readonly choices: readonly Choice[];
   /** Pipelines of Python FrameTree, which cannot run here: each one's task, inputs and sinks. */
   readonly pythonPipelines: Readonly<
@@ -24,4 +29,9 @@ export interface Definition extends HierarchySpec {
 
 export function emptyDefinition(hierarchy: readonly string[]): Definition {
   return { axes: MedImage, hierarchy, sources: {}, sinks: {}, pipelines: {}, choices: [], pythonPipelines: {} };
+}
+
+/** Every pipeline by name, with those that could not be read. */
+export function pipelineOutlines({ pipelines, unreadPipelines }: Definition): Record<string, PipelineOutline> {
+  return { ...unreadPipelines, ...pipelines };
 }

@@ -3,6 +3,8 @@ import { formatAddress } from "../store/address.ts";
 import type { SavedDefinition } from "../store/contract/items.ts";
 import type { ClaimStore, DefinitionStore, EntryMatcher, RowLister, StoreConnection } from "../store/contract/roles.ts";
 import { type Definition, emptyDefinition } from "./definition.ts";
+import type { Tolerance } from "./faults.ts";
+import { knownFaults } from "./faults.ts";
 import { Model } from "./model.ts";
 import { DefinitionCodec } from "./saved.ts";
 
@@ -56,10 +58,10 @@ export class Editor {
     );
   }
 
-  /** Applies an edit if the definition that results is valid, and otherwise changes nothing. */
+  /** Applies an edit if it gives the definition no new fault, and otherwise changes nothing. */
   edit(edit: Edit): void {
     const definition = edit(this.#definition, this.#model);
-    this.#model = this.#compile(definition);
+    this.#model = this.#compileAfter(this.#model, definition);
     this.#definition = definition;
     this.#edits.push(edit);
   }
@@ -78,6 +80,7 @@ export class Editor {
       await this.reload();
       const written = this.#edits.length;
       const text = await this.#codec.format(this.#definition);
+      await this.#checkOpens(text);
       await store.saveFramesetDefinition(this.#name, text);
       this.#saved = { text, location: this.#saved?.location ?? store.address, isPython: false };
       this.#edits = this.#edits.slice(written);
@@ -90,8 +93,21 @@ export class Editor {
     if (current && current.text !== this.#saved?.text) await this.#rebase(current, this.#edits);
   }
 
-  #compile(definition: Definition): Model {
-    return new Model(definition, { store: this.#store, name: this.#name });
+  #compile(definition: Definition, tolerates?: Tolerance): Model {
+    return new Model(definition, { store: this.#store, name: this.#name }, tolerates);
+  }
+
+  #compileAfter(before: Model | undefined, definition: Definition): Model {
+    return this.#compile(definition, before && knownFaults(before.faults, before.definition, definition));
+  }
+
+  /** Reads a text as another process will, which has only the declarations of its tasks. */
+  async #checkOpens(text: string): Promise<void> {
+    const location = "the definition";
+    await withErrorContext("Nothing was saved, as it could not be opened again", async () => {
+      const reread = await new DefinitionCodec(this.#store.root).parse({ text, location, isPython: false });
+      this.#compile(reread, knownFaults(this.model.faults, reread, reread));
+    });
   }
 
   async #parse(saved: SavedDefinition): Promise<Definition> {
@@ -107,11 +123,11 @@ export class Editor {
     let definition = saved ? await this.#parse(saved) : this.#definition;
     let model: Model | undefined;
     if (definition.hierarchy.length > 0) {
-      model = withErrorContext({ path: [], subject: saved?.location }, () => this.#compile(definition));
+      model = withErrorContext({ path: [], subject: saved?.location }, () => this.#compile(definition, () => true));
     }
     for (const edit of edits) {
       definition = edit(definition, model);
-      model = this.#compile(definition);
+      model = this.#compileAfter(model, definition);
     }
     this.#saved = saved;
     this.#definition = definition;

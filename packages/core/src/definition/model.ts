@@ -2,6 +2,7 @@ import {
   DefinitionError,
   LIMITS,
   listed,
+  own,
   suggestion,
   UsageError,
   unknownName,
@@ -9,11 +10,22 @@ import {
 } from "@frametree/base";
 import type { Axes } from "../tree/axes.ts";
 import { Hierarchy } from "../tree/hierarchy.ts";
-import { compileSink, compileSource, type DefinitionContext, type Sink, type Source } from "./columns.ts";
+import {
+  compileSink,
+  compileSource,
+  type DefinitionContext,
+  type Sink,
+  type Source,
+  withPlainDatatype,
+} from "./columns.ts";
 import type { Definition, PipelineSpec } from "./definition.ts";
-import { compilePipeline, type OutputWire, type Pipeline, runsPerItem } from "./pipeline.ts";
+import { pipelineOutlines } from "./definition.ts";
+import type { Fault, Part, Tolerance } from "./faults.ts";
+import { causeOf, FaultList, faultReason, faultWarning, succeeds } from "./faults.ts";
+import { sinksWithMany } from "./outline.ts";
+import { columnsOf, compilePipeline, type OutputWire, type Pipeline, runsPerItem } from "./pipeline.ts";
 import { inDependencyOrder } from "./pipeline-order.ts";
-import type { Choice } from "./schema.ts";
+import type { Choice, SinkSpec, SourceSpec } from "./schema.ts";
 
 /** A definition that has been checked as a whole, in the form that planning uses. */
 export class Model {
@@ -25,8 +37,11 @@ export class Model {
   readonly #byLowerCaseName = new Map<string, Source | Sink>();
   readonly #makers = new Map<string, Pipeline>();
   readonly #hasKeys: boolean;
+  readonly #faults: FaultList;
+  readonly #faultsByColumn = new Map<string, Fault>();
 
-  constructor(definition: Definition, context: DefinitionContext) {
+  /** A fault in a column or a pipeline is thrown, unless it is one that `tolerates` accepts. */
+  constructor(definition: Definition, context: DefinitionContext, tolerates: Tolerance = () => false) {
     const { axes } = definition;
     if (axes.frequencies.includes(context.name)) {
       throw new UsageError(`A frameset cannot be named "${context.name}", which is a frequency; choose another name.`);
@@ -36,21 +51,14 @@ export class Model {
     this.definition = definition;
     this.hierarchy = new Hierarchy(axes, definition);
     this.#hasKeys = context.store.hasKeys;
+    this.#faults = new FaultList(tolerates);
     for (const [name, spec] of Object.entries(definition.sources)) {
-      withErrorContext({ path: ["sources", name], subject: `Source "${name}"` }, () =>
-        this.#addColumn(compileSource(name, spec, axes, context)),
-      );
+      this.#tryColumn({ section: "sources", name }, spec, (given) => compileSource(name, given, axes, context));
     }
     for (const [name, spec] of Object.entries(definition.sinks)) {
-      withErrorContext({ path: ["sinks", name], subject: `Sink "${name}"` }, () =>
-        this.#addColumn(compileSink(name, spec, axes, context)),
-      );
+      this.#tryColumn({ section: "sinks", name }, spec, (given) => compileSink(name, given, axes, context));
     }
-    for (const [name, spec] of inDependencyOrder(definition)) {
-      withErrorContext({ path: ["pipelines", name], subject: `Pipeline "${name}"` }, () =>
-        this.#addPipeline(name, spec),
-      );
-    }
+    this.#tryPipelines();
     for (const [index, choice] of definition.choices.entries()) {
       withErrorContext({ path: ["choices", index] }, () => this.#checkChoice(choice));
     }
@@ -58,6 +66,16 @@ export class Model {
 
   get axes(): Axes {
     return this.hierarchy.axes;
+  }
+
+  /** The columns and pipelines that cannot be used here. */
+  get faults(): readonly Fault[] {
+    return this.#faults.all;
+  }
+
+  /** The fault that keeps a column's cells from being judged: its own, or that of the pipeline which should fill it. */
+  faultOf(column: Source | Sink): Fault | undefined {
+    return this.makerOf(column) ? undefined : this.#faultsByColumn.get(column.name);
   }
 
   /** Sources, then sinks, in the order in which they were added. */
@@ -99,6 +117,45 @@ export class Model {
     return [...found];
   }
 
+  #tryColumn<Spec extends SourceSpec | SinkSpec>(part: Part, spec: Spec, compile: (spec: Spec) => Source | Sink): void {
+    const addPlain = (fault: Fault): void => {
+      this.#addColumn(compile(withPlainDatatype(spec)));
+      this.#faultsByColumn.set(part.name, fault);
+    };
+    this.#faults.attempt(part, () => this.#addColumn(compile(spec)), addPlain);
+  }
+
+  #tryPipelines(): void {
+    const { definition } = this;
+    const section = "pipelines";
+    for (const [name, { cause }] of Object.entries(definition.unreadPipelines ?? {})) {
+      const fault = { section, name, cause } as const;
+      this.#setAside(this.#faults.add(fault, new UsageError(faultWarning(fault))));
+    }
+    const ordered = inDependencyOrder(definition, (name, error) =>
+      this.#setAside(this.#faults.add({ section, name, cause: causeOf(error) }, error)),
+    );
+    for (const [name, spec] of ordered) {
+      const addWithoutConverters = (fault: Fault): void => {
+        if (!succeeds(() => this.#addPipeline(name, spec, faultReason(fault)))) this.#setAside(fault);
+      };
+      this.#faults.attempt({ section, name }, () => this.#addPipeline(name, spec), addWithoutConverters);
+    }
+  }
+
+  /** Leaves a pipeline out of the model. Its sinks keep their shape, so that what they hold can be shown. */
+  #setAside(fault: Fault): void {
+    const outline = own(pipelineOutlines(this.definition), fault.name);
+    if (!outline) return;
+    const many = sinksWithMany(outline, (name) => this.#columns.get(name)?.many ?? false);
+    for (const name of columnsOf(outline.outputs)) {
+      const sink = this.#columns.get(name);
+      if (sink?.kind !== "sink") continue;
+      this.#columns.set(name, { ...sink, many: sink.spec.many ?? many.includes(name) });
+      this.#faultsByColumn.set(name, fault);
+    }
+  }
+
   #addColumn(column: Source | Sink): void {
     // Records are files named after their columns, and some file systems ignore case.
     const existing = this.#byLowerCaseName.get(column.name.toLowerCase());
@@ -107,8 +164,12 @@ export class Model {
     this.#byLowerCaseName.set(column.name.toLowerCase(), column);
   }
 
-  #addPipeline(name: string, spec: PipelineSpec): void {
-    const compiled = compilePipeline(name, spec, { hierarchy: this.hierarchy, columns: this.#columns });
+  #addPipeline(name: string, spec: PipelineSpec, fault?: string): void {
+    const wired = [...columnsOf(spec.inputs), ...columnsOf(spec.outputs)];
+    const unusable = this.faults.find((one) => one.section !== "pipelines" && wired.includes(one.name));
+    if (unusable)
+      throw new UsageError(`Its column "${unusable.name}" has a fault: ${unusable.cause}; repair that first.`);
+    const compiled = compilePipeline(name, spec, { hierarchy: this.hierarchy, columns: this.#columns, fault });
     const outputs = compiled.outputs.map((wire) => {
       const many = runsPerItem(compiled) || wire.port.list;
       if (wire.column.spec.many === !many) {
@@ -125,6 +186,8 @@ export class Model {
       withErrorContext({ path: ["outputs", wire.field], subject: `The path of "${wire.column.name}"` }, () =>
         this.#checkPath(pipeline, wire),
       );
+    }
+    for (const wire of outputs) {
       this.#columns.set(wire.column.name, wire.column);
       this.#makers.set(wire.column.name, pipeline);
     }
@@ -203,7 +266,7 @@ export class Model {
   }
 }
 
-function checkCount(what: "columns" | "pipelines", ...parts: object[]): void {
+export function checkCount(what: "columns" | "pipelines", ...parts: object[]): void {
   const count = parts.flatMap(Object.keys).length;
   if (count > LIMITS[what])
     throw new UsageError(`There are ${count} ${what}, and the limit is ${LIMITS[what]}; split them among framesets.`);

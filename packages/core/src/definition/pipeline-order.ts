@@ -4,10 +4,13 @@ import { columnsOf } from "./pipeline.ts";
 
 type NamedPipeline = [name: string, spec: PipelineSpec];
 
+/** Told of a pipeline that has no place in the order. Unless it throws, the order is made without that pipeline. */
+type OnFault = (name: string, error: DefinitionError) => void;
+
 /** The pipeline that fills each sink. Two that fill the same sink are refused. */
-function makersBySink({ pipelines, sinks }: Definition): Map<string, NamedPipeline> {
+function makersBySink(pipelines: readonly NamedPipeline[], { sinks }: Definition): Map<string, NamedPipeline> {
   const makers = new Map<string, NamedPipeline>();
-  for (const [name, spec] of Object.entries(pipelines)) {
+  for (const [name, spec] of pipelines) {
     for (const sink of columnsOf(spec.outputs).filter((output) => Object.hasOwn(sinks, output))) {
       const other = makers.get(sink)?.[0];
       if (other) {
@@ -32,9 +35,8 @@ function cycleError(name: string, links: readonly PipelineLink[]): DefinitionErr
   return new DefinitionError(`The pipelines form a cycle: ${cycle}; remove one of its wires.`, ["pipelines", name]);
 }
 
-/** A definition's pipelines by name, each after those that it reads from. */
-export function inDependencyOrder(definition: Definition): Map<string, PipelineSpec> {
-  const makers = makersBySink(definition);
+function sortPipelines(pipelines: readonly NamedPipeline[], definition: Definition): Map<string, PipelineSpec> {
+  const makers = makersBySink(pipelines, definition);
   const ordered = new Map<string, PipelineSpec>();
   const visit = (name: string, spec: PipelineSpec, readers: readonly PipelineLink[]): void => {
     if (ordered.has(name)) return;
@@ -46,6 +48,21 @@ export function inDependencyOrder(definition: Definition): Map<string, PipelineS
     }
     ordered.set(name, spec);
   };
-  for (const [name, spec] of Object.entries(definition.pipelines)) visit(name, spec, []);
+  for (const [name, spec] of pipelines) visit(name, spec, []);
   return ordered;
+}
+
+/** A definition's pipelines by name, each after those that it reads from. */
+export function inDependencyOrder(definition: Definition, onFault: OnFault): Map<string, PipelineSpec> {
+  let pipelines = Object.entries(definition.pipelines);
+  for (;;) {
+    try {
+      return sortPipelines(pipelines, definition);
+    } catch (error) {
+      if (!(error instanceof DefinitionError)) throw error;
+      const faulty = String(error.path[1]);
+      onFault(faulty, error);
+      pipelines = pipelines.filter(([name]) => name !== faulty);
+    }
+  }
 }

@@ -56,6 +56,8 @@ export interface Pipeline {
   readonly allowMissing: boolean;
   readonly resources: Resources | undefined;
   readonly environment: Environment | undefined;
+  /** Why it cannot run here, if a converter is absent. Its cells can still be judged, but its `converters` are unknown. */
+  readonly fault?: string;
 }
 
 type WireSpec = NonNullable<WiringSpec["inputs"]>[string];
@@ -73,12 +75,18 @@ export function columnsOf(wires: Readonly<Record<string, WireSpec>> = {}): strin
 export interface PipelineContext {
   readonly hierarchy: Hierarchy;
   readonly columns: ReadonlyMap<string, Source | Sink>;
+  /** With it, no converters are looked for. */
+  readonly fault?: string;
 }
 
 function findColumn({ columns }: PipelineContext, name: string): Source | Sink {
   const column = columns.get(name);
   if (column) return column;
   throw unknownName("column", name, columns.keys());
+}
+
+function convertersOf(subject: string, find: () => string[], { fault }: PipelineContext): string[] {
+  return fault === undefined ? withErrorContext({ path: [], subject }, find) : [];
 }
 
 function compileOutput(task: Task, field: string, spec: WireSpec, context: PipelineContext): OutputWire {
@@ -101,7 +109,7 @@ function compileOutput(task: Task, field: string, spec: WireSpec, context: Pipel
     column,
     via,
     options,
-    converters: withErrorContext({ path: [], subject: `${field} cannot fill "${column.name}"` }, findConverters),
+    converters: convertersOf(`${field} cannot fill "${column.name}"`, findConverters, context),
   };
 }
 
@@ -149,7 +157,7 @@ function compileInput(
       ...connectInput(column.datatype, via ?? port.type, options).converters,
       ...(via ? connectInput(via, port.type).converters : []),
     ];
-    const converters = withErrorContext({ path: [], subject: `"${name}" cannot go into ${field}` }, findConverters);
+    const converters = convertersOf(`"${name}" cannot go into ${field}`, findConverters, context);
     return { field, port, column, via, options, converters, gathers, splits: column.many && !port.list };
   });
 }
@@ -221,6 +229,7 @@ export function compilePipeline(name: string, spec: PipelineSpec, context: Pipel
     allowMissing: spec.allowMissing ?? false,
     resources: spec.resources,
     environment: spec.environment,
+    fault: context.fault,
   };
   if (rowInput === undefined || !runsPerItem(pipeline)) return pipeline;
   throw new UsageError(

@@ -6,6 +6,8 @@ import { keepsTaskText, loadTask, taskSpecSchema } from "@frametree/tasks";
 import * as z from "zod";
 import type { Axes } from "../tree/axes.ts";
 import type { Definition, PipelineSpec } from "./definition.ts";
+import { pipelineOutlines } from "./definition.ts";
+import { pipelinesFilling } from "./edits.ts";
 import { checkedSettings } from "./parameters.ts";
 import { columnsOf } from "./pipeline.ts";
 import { axesFrom } from "./saved.ts";
@@ -130,9 +132,7 @@ export async function editFromSpec(
 
   return (old) => {
     const rowRules = mergeRowRules(old, spec, (message) => context.warn(message));
-    const displaced = Object.keys(old.pipelines).filter(
-      (name) => !own(pipelines, name) && columnsOf(old.pipelines[name]?.outputs).some((sink) => filled.includes(sink)),
-    );
+    const displaced = pipelinesFilling(pipelineOutlines(old), filled).filter((name) => !own(pipelines, name));
     for (const name of displaced) context.warn(`The pipeline "${name}" was removed, as another now fills its sink.`);
     return {
       ...old,
@@ -143,6 +143,7 @@ export async function editFromSpec(
       sources: { ...without(old.sources, ...Object.keys(sinks)), ...sources },
       sinks: { ...without(old.sinks, ...Object.keys(sources)), ...sinks },
       pipelines: { ...without(old.pipelines, ...displaced), ...pipelines },
+      unreadPipelines: without(old.unreadPipelines ?? {}, ...displaced, ...Object.keys(pipelines)),
       choices: spec.choices ?? old.choices,
     };
   };

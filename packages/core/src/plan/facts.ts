@@ -4,6 +4,7 @@ import { isUnreadable } from "../records/content.ts";
 import type { OutputStatus } from "../records/outputs.ts";
 import type { CellRecord, Recipe } from "../records/schema.ts";
 import { isHandWork } from "../records/schema.ts";
+import { withKnownConversions } from "./absent-converters.ts";
 import type { InputComparison } from "./compare-inputs.ts";
 import { attemptDigest, compareInputs, inputRecord, isComparable } from "./compare-inputs.ts";
 import type { InputBinding, Job } from "./job.ts";
@@ -68,14 +69,15 @@ export async function gatherFacts(
   const byHand = isHandWork(record?.made);
 
   let readiness = jobReadiness(job);
-  if (inputs.problem !== undefined) readiness = { ...readiness, blocking: inputs.problem };
+  const problem = job.pipeline.fault ?? inputs.problem;
+  if (problem !== undefined) readiness = { ...readiness, blocking: problem };
   return {
     holder,
     outputStatus,
     isHandWork: byHand,
     readiness,
     inputs: result ? compareInputs(job, inputs.contents, result.inputs, byHand) : NO_CHANGES,
-    recipeChanges: result ? compareRecipes(result.recipe, recipe) : [],
+    recipeChanges: result ? compareRecipes(result.recipe, withKnownConversions(recipe, job.pipeline, result)) : [],
     failure: readiness.coming === undefined ? currentFailure(job, reading, inputs) : undefined,
   };
 }

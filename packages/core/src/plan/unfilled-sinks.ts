@@ -2,6 +2,7 @@
 
 import { naturalOrder } from "@frametree/base";
 import type { Sink } from "../definition/columns.ts";
+import { faultReason } from "../definition/faults.ts";
 import type { Study } from "../definition/study.ts";
 import type { OutputStatus } from "../records/outputs.ts";
 import { readRecord, readRecords } from "../records/record-ref.ts";
@@ -13,6 +14,8 @@ import { readOutputStatus } from "./output-status.ts";
 import { cellItems } from "./planned-output.ts";
 
 function judgeUnfilled(study: Study, sink: Sink, { kind, reason }: OutputStatus): Verdict {
+  const fault = study.model.faultOf(sink);
+  if (fault && kind !== "edited") return { state: "blocked", reason: faultReason(fault) };
   if (kind === "intact") return { state: "done" };
   const { pythonPipelines } = study.model.definition;
   const python = Object.keys(pythonPipelines).find((name) => pythonPipelines[name]?.sinks.includes(sink.name));

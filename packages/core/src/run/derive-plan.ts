@@ -24,12 +24,15 @@ export interface PlanScope {
 
 /** The sinks to make for a request: those named, or else all that a pipeline fills, and all that they are made from. */
 export function sinksToMake(model: Model, named: readonly Sink[]): Sink[] {
-  const unfilled = named.find((sink) => !model.makerOf(sink));
+  // The sink of a pipeline with a fault is not made, but its cells are reported.
+  const hasPipeline = (sink: Sink): boolean => Boolean(model.makerOf(sink) ?? model.faultOf(sink));
+  const unfilled = named.find((sink) => !hasPipeline(sink));
   if (unfilled)
     throw new UsageError(`No pipeline fills "${unfilled.name}"; apply one, or put its values there yourself.`);
-  if (model.pipelines.length === 0) throw new UsageError("This frameset has no pipeline to run; add one with apply.");
+  if (model.pipelines.length + model.faults.length === 0)
+    throw new UsageError("This frameset has no pipeline to run; add one with apply.");
   const columns = model.withAncestors(named.length > 0 ? named : model.columns);
-  return columns.filter((column) => column.kind === "sink").filter((sink) => model.makerOf(sink));
+  return columns.filter((column) => column.kind === "sink").filter(hasPipeline);
 }
 
 interface PlanRequest {

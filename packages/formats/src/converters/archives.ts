@@ -25,6 +25,11 @@ const KINDS: readonly ArchiveKind[] = [
   { format: Gzip, name: "gzip", pack: "gzip" },
 ];
 
+const unpackerName = (kind: ArchiveKind): string => (kind.format === Gzip ? "gunzip" : `un${kind.name}`);
+
+export const isArchiveConverter = (name: string): boolean =>
+  KINDS.some((kind) => kind.name === name || unpackerName(kind) === name);
+
 function archiveKindOf(format: Format): ArchiveKind | undefined {
   const container = format.content ? format.parent : format;
   return KINDS.find((kind) => kind.format === container);
@@ -95,7 +100,7 @@ async function findItem(root: string, format: Format, archive: FileSet): Promise
 
 function unpacker(kind: ArchiveKind, from: Format, to: Format): Converter {
   return defineConverter({
-    name: kind.format === Gzip ? "gunzip" : `un${kind.name}`,
+    name: unpackerName(kind),
     from,
     to,
     options: z.object({ maxBytes: acceptingText(z.int().min(0)).optional() }),

@@ -1,6 +1,6 @@
 import { naturalOrder } from "@frametree/base";
 import type { Format } from "../filesets/format.ts";
-import { archiveSteps } from "./archives.ts";
+import { archiveSteps, isArchiveConverter } from "./archives.ts";
 import type { Converter } from "./converter.ts";
 import { TEXT_CONVERTERS } from "./text.ts";
 
@@ -11,6 +11,11 @@ const registered = new Map(TEXT_CONVERTERS.map((converter) => [keyOf(converter),
 /** Makes converters available. One with the name and formats of an earlier one replaces it. */
 export function registerConverters(...converters: Converter[]): void {
   for (const converter of converters) registered.set(keyOf(converter), converter);
+}
+
+/** Whether a converter of this name is built in or has been registered. */
+export function hasConverter(name: string): boolean {
+  return isArchiveConverter(name) || [...registered.values()].some((converter) => converter.name === name);
 }
 
 /**

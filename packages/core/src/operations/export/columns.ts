@@ -1,6 +1,7 @@
 import { canonicalJson, own, UsageError } from "@frametree/base";
 import type { Sink } from "../../definition/columns.ts";
 import type { Definition } from "../../definition/definition.ts";
+import { pipelineOutlines } from "../../definition/definition.ts";
 import { columnsOf } from "../../definition/pipeline.ts";
 import type { SinkSpec, SourceSpec } from "../../definition/schema.ts";
 import type { Study } from "../../definition/study.ts";
@@ -107,7 +108,7 @@ export function withColumns(
 ): Definition {
   const sources = { ...definition.sources };
   const sinks = { ...definition.sinks };
-  const filled = Object.values(definition.pipelines).flatMap(({ outputs }) => columnsOf(outputs));
+  const filled = Object.values(pipelineOutlines(definition)).flatMap(({ outputs }) => columnsOf(outputs));
   const refusal = (what: string, remedy: string): UsageError =>
     new UsageError(`${address} already has ${what}; ${remedy}, or export to another frameset with @NAME.`);
 

@@ -1,5 +1,6 @@
 import { canonicalJson, listed, UsageError } from "@frametree/base";
 import type { Sink } from "../../definition/columns.ts";
+import { faultReason } from "../../definition/faults.ts";
 import { describeKeys } from "../../plan/cell.ts";
 import { inputRecord } from "../../plan/compare-inputs.ts";
 import type { OutputTarget } from "../../plan/destination.ts";
@@ -52,6 +53,11 @@ export async function withClaimedItem<T>(
 ): Promise<T> {
   const { study } = planner;
   const pipeline = study.model.makerOf(sink);
+  // The record would lack a part of its recipe, and would count as changed wherever that part is known.
+  const fault = study.model.faultOf(sink);
+  const obstacle = fault ? faultReason(fault) : pipeline?.fault;
+  if (obstacle !== undefined)
+    throw new UsageError(`"${sink.name}" is left as it is, as ${obstacle}; repair that first.`);
   const jobs = pipeline ? await planner.step(pipeline, row) : [];
   const planned = jobs.find(({ job }) => canonicalJson(job.keys) === canonicalJson(keys) && !job.isPlaceholder);
   const subject = `${describeItem({ column: sink.name, keys })} in ${row}`;

@@ -33,6 +33,8 @@ async function isWanted(planner: Planner, { row, column, name, keys }: RecordRef
   const { model } = planner.study;
   const sink = model.columns.find((candidate) => candidate.name === column);
   if (sink?.kind !== "sink" || sink.rowFrequency !== row.frequency) return false;
+  // Which items its pipeline would make cannot be told here.
+  if (model.faultOf(sink)) return true;
   const pipeline = model.makerOf(sink);
   if (!pipeline) return sink.many || Object.keys(keys).length === 0;
   const jobs = await planner.step(pipeline, row);

@@ -1,7 +1,11 @@
 import type { JsonValue } from "@frametree/base";
+import { own } from "@frametree/base";
 import { taskCredits } from "@frametree/tasks";
 import type { Sink, Source } from "../../definition/columns.ts";
+import { pipelineOutlines } from "../../definition/definition.ts";
+import type { Fault } from "../../definition/faults.ts";
 import type { Model } from "../../definition/model.ts";
+import { columnsOf } from "../../definition/pipeline.ts";
 import type { Salience } from "../../definition/schema.ts";
 
 /** A column, as data. */
@@ -22,8 +26,10 @@ export interface ColumnDescription {
 export interface PipelineDescription {
   readonly name: string;
   readonly task: string;
-  /** False for a pipeline of Python FrameTree. */
+  /** False for a pipeline of Python FrameTree, and for one with a `fault`. */
   readonly runnable: boolean;
+  /** Why it cannot be used here, as when a plug-in is absent. */
+  readonly fault?: string;
   readonly inputs: readonly string[];
   readonly outputs: readonly string[];
   /** With the values of those that are swept. */
@@ -37,13 +43,15 @@ export interface FrameSetDescription {
   readonly axes: string;
   readonly hierarchy: readonly string[];
   readonly columns: readonly ColumnDescription[];
-  /** Each comes after those that it reads from. */
+  /** Those that can run come first, each after those that it reads from. */
   readonly pipelines: readonly PipelineDescription[];
 }
 
 function describeColumn(model: Model, column: Source | Sink): ColumnDescription {
   const pythonPipelines = Object.entries(model.definition.pythonPipelines);
   const [pythonPipeline] = pythonPipelines.find(([, { sinks }]) => sinks.includes(column.name)) ?? [];
+  const fault = model.faultOf(column);
+  const faultyPipeline = fault?.section === "pipelines" ? fault.name : undefined;
   const path = column.kind === "sink" ? column.spec.path : (column.spec.table ?? column.selector.pattern);
   return {
     name: column.name,
@@ -53,23 +61,40 @@ function describeColumn(model: Model, column: Source | Sink): ColumnDescription 
     many: column.many,
     path: path ?? null,
     salience: column.kind === "sink" ? column.salience : null,
-    pipeline: model.makerOf(column)?.name ?? pythonPipeline ?? null,
+    pipeline: model.makerOf(column)?.name ?? faultyPipeline ?? pythonPipeline ?? null,
     help: column.spec.help ?? null,
+  };
+}
+
+function describeFaulty({ definition }: Model, { name, cause }: Fault): PipelineDescription {
+  const spec = own(definition.pipelines, name);
+  const outline = own(pipelineOutlines(definition), name);
+  return {
+    name,
+    task: spec ? String(spec.task) : "",
+    runnable: false,
+    fault: cause,
+    inputs: columnsOf(outline?.inputs),
+    outputs: columnsOf(outline?.outputs),
+    parameters: { ...spec?.parameters, ...spec?.sweep },
+    credits: spec ? taskCredits(spec.task) : [],
   };
 }
 
 export function describeFrameSet(model: Model): FrameSetDescription {
   const { definition } = model;
   const columns = model.columns.map((column) => describeColumn(model, column));
-  const runnable = model.pipelines.map(({ name, task, inputs, outputs }) => ({
-    name,
-    task: String(task),
-    runnable: true,
-    inputs: inputs.map(({ column }) => column.name),
-    outputs: outputs.map(({ column }) => column.name),
-    parameters: { ...definition.pipelines[name]?.parameters, ...definition.pipelines[name]?.sweep },
-    credits: taskCredits(task),
-  }));
+  const runnable = model.pipelines
+    .filter(({ fault }) => fault === undefined)
+    .map(({ name, task, inputs, outputs }) => ({
+      name,
+      task: String(task),
+      runnable: true,
+      inputs: inputs.map(({ column }) => column.name),
+      outputs: outputs.map(({ column }) => column.name),
+      parameters: { ...definition.pipelines[name]?.parameters, ...definition.pipelines[name]?.sweep },
+      credits: taskCredits(task),
+    }));
   const python = Object.entries(definition.pythonPipelines).map(([name, { task, inputs, sinks }]) => ({
     name,
     task,
@@ -79,5 +104,13 @@ export function describeFrameSet(model: Model): FrameSetDescription {
     parameters: {},
     credits: [],
   }));
-  return { axes: model.axes.name, hierarchy: definition.hierarchy, columns, pipelines: [...runnable, ...python] };
+  const faulty = model.faults
+    .filter(({ section }) => section === "pipelines")
+    .map((fault) => describeFaulty(model, fault));
+  return {
+    axes: model.axes.name,
+    hierarchy: definition.hierarchy,
+    columns,
+    pipelines: [...runnable, ...faulty, ...python],
+  };
 }
