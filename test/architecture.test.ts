@@ -24,7 +24,7 @@ const BARRED = { core: ["medimage"], report: STORES, "worker-slurm": STORES };
 const FOLDER_LAYERS = {
   base: "data secrets errors async files locks patterns programs",
   formats: "fields text filesets tables known archives converters",
-  tasks: "processes model environments staging cache run fingerprint function command workflow load",
+  tasks: "processes model environments staging fingerprint watch cache run function command workflow load",
   medimage: "io dicom siemens nifti other formats converters .",
   core: `tree store/contract store/local store/remote store/overlay store definition records plan licences run workers cluster
     operations operations/choices operations/derive operations/explain operations/export operations/hand-work

@@ -144,7 +144,7 @@ test("case 36: a harmless change is explained and accepted without a rerun, and 
   const { root, redefine } = await derived();
   write(root, { "copy.sh": '# a comment\ncp "$1" "$2"\n' });
   expect(ok("why", root, "mask", "s1/v1").stdout).toMatch(
-    /outdated: the task's code has changed\n.*--reprocess.*\n.*ignore-diff/,
+    /outdated: the task's code has changed in copy.sh\n.*--reprocess.*\n.*ignore-diff/,
   );
   const before = snapshot(root);
   expect(ok("ignore-diff", root, "--dry-run").stderr).toBe("2 items would be accepted.\n");

@@ -1,6 +1,7 @@
 export { type PruneCacheOptions, type PruneCacheResult, pruneCache } from "./cache/prune.ts";
 export { type ShellDefinition, shell } from "./command/shell.ts";
 export { checkEnvironment, environmentRecipeOf, runsCommands } from "./environments/recipe.ts";
+export { checksumOfData } from "./fingerprint/checksum.ts";
 export type { TaskContext } from "./function/call.ts";
 export { defineTask, type TaskDefinition } from "./function/define.ts";
 export { configureThreads } from "./function/modules.ts";
@@ -16,6 +17,8 @@ export { type TaskDeclaration, taskDeclarationSchema } from "./model/declaration
 export { parseMegabytes, parseSeconds, type Resources, resourcesSchema, type TaskDetails } from "./model/details.ts";
 export { ENGINES, type Environment, environmentSchema, isImagePath, withImagePath } from "./model/environment.ts";
 export { type Graph, type GraphFormat, printGraph } from "./model/graph.ts";
+export { findNamedFiles, withNamedFiles } from "./model/named-files.ts";
+export { digestFileParameter } from "./model/parameter-files.ts";
 export {
   type ListOf,
   listOf,
@@ -26,6 +29,7 @@ export {
   portOf,
   type Signature,
 } from "./model/ports.ts";
+export { checksumOfSpecFile, type SpecFiles } from "./model/spec-files.ts";
 export {
   type Range,
   type Sweep,
@@ -35,6 +39,7 @@ export {
   sweptValues,
 } from "./model/sweep.ts";
 export { checkParameter, portNamed } from "./model/values.ts";
+export { mapWatched, resolveWatched, watchSchema } from "./model/watch.ts";
 export type { Usage } from "./processes/tree.ts";
 export type { RunOptions } from "./run/options.ts";
 export { availableMegabytes, type OpenRun, Runner, type RunRequest, type RunResult } from "./run/runner.ts";
@@ -51,5 +56,7 @@ export {
   taskFingerprint,
   taskSoftware,
 } from "./run/task.ts";
+export { ownLogWarning } from "./watch/own-logs.ts";
+export { FILE_KINDS, valuesNamingFiles } from "./watch/search.ts";
+export { type FileChanges, type WatchedFile, WatchedFiles, type WatchOptions } from "./watch/watched-files.ts";
 export { defineWorkflow, each, type StepOptions, type Wire, type WorkflowDefinition } from "./workflow/define.ts";
-export { digestFileParameter } from "./workflow/parameters.ts";

@@ -11,7 +11,14 @@ import {
 } from "@frametree/base";
 import { VERSION } from "@frametree/core";
 import { checksumOfFile, checksumsOf, FileSet, type Format, targetOf } from "@frametree/formats";
-import { type Environment, environmentRecipeOf, taskFingerprint, taskSoftware } from "@frametree/tasks";
+import {
+  type Environment,
+  environmentRecipeOf,
+  type Task,
+  taskFingerprint,
+  taskSoftware,
+  WatchedFiles,
+} from "@frametree/tasks";
 import * as z from "zod";
 import type { OutputCheck } from "../compare/output.ts";
 import type { App, AppCommand } from "../spec/app.ts";
@@ -21,6 +28,11 @@ import type { TestCase } from "./cases.ts";
 
 /** The files in `node_modules` in which each package manager lists what it has installed. */
 const INSTALLED = [".package-lock.json", ".pnpm/lock.yaml", ".yarn-integrity", ".yarn-state.yml"];
+
+async function watchedDigests(task: Task, environment?: Environment): Promise<string[]> {
+  const { beyondFingerprint } = await WatchedFiles.read(task, { values: {}, environment });
+  return beyondFingerprint.map(({ digest }) => digest);
+}
 
 /** All that the tests of a command share: its recipe, its software, and how it is judged. */
 export async function describeSetup(
@@ -32,13 +44,18 @@ export async function describeSetup(
 ): Promise<unknown> {
   const judges = checks.map(async ({ rules, script }) => [
     rules,
-    script && [await taskFingerprint(script), await taskSoftware(script)],
+    script && [await taskFingerprint(script), await taskSoftware(script), ...(await watchedDigests(script))],
   ]);
   const lockFiles = INSTALLED.flatMap((name) => findInNodeModules(name, app.folder) ?? []);
   const packages = lockFiles.map((path) => checksumOfFile(path));
   return [
     [VERSION, process.version, await Promise.all(packages), await taskSoftware(task, environment)],
-    [await taskFingerprint(task), environmentRecipeOf(task, environment), variables],
+    [
+      await taskFingerprint(task),
+      environmentRecipeOf(task, environment),
+      variables,
+      ...(await watchedDigests(task, environment)),
+    ],
     [[...inputs, ...outputs].map(({ name, datatype }) => [name, datatype.name]), await Promise.all(judges)],
   ];
 }

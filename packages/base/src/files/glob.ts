@@ -4,6 +4,7 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { naturalOrder } from "../data/natural-order.ts";
+import { isInFolder } from "./paths.ts";
 
 export interface GlobMatch {
   /** Relative to the folder that was searched. */
@@ -54,8 +55,9 @@ async function walk(folder: string, options: WalkOptions, linksFollowed: readonl
     const depth = options.depth - link.path.split("/").length;
     if (depth === 0 || !existsSync(linkPath) || !statSync(linkPath).isDirectory()) continue;
     const realLink = join(realpathSync(dirname(linkPath)), basename(linkPath));
-    const isEndlessLoop = depth === Number.POSITIVE_INFINITY && linksFollowed.includes(realLink);
-    if (isEndlessLoop) continue;
+    const target = realpathSync(linkPath);
+    const leadsBack = [...linksFollowed, realLink].some((followed) => isInFolder(target, dirname(followed)));
+    if (leadsBack && depth === Number.POSITIVE_INFINITY) continue;
     const inside = await walk(linkPath, { ...options, depth }, [...linksFollowed, realLink]);
     for (const { path, isFolder } of inside) found.push({ path: `${link.path}/${path}`, isFolder });
   }

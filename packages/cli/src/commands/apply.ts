@@ -91,6 +91,9 @@ export const apply: DeclareCommand = (command) =>
     .addOption(listOption("--per <key>", "run once for each value of this key among the items of a list input"))
     .option("-f, --row-frequency <frequency>", "the rows that it runs on (default: those of its sinks)")
     .option("--allow-missing", "run a step over many rows with those that have its input")
+    .addOption(
+      listOption("--watch <path>", "a file, folder or glob whose content is part of the recipe; !PATH takes one out"),
+    )
     .option("--overwrite", "replace a pipeline of this name")
     .option("--no-overwrite", "refuse to (the default)")
     .optionsGroup("In place of what the task states:")
@@ -126,6 +129,7 @@ export const apply: DeclareCommand = (command) =>
           sweep: swept && mapValues(swept, sweepFrom),
           pairs: options.pair?.map(commaList),
           per: options.per,
+          watch: options.watch,
           resources: givenFlags({ cores, memory, time, gpus }),
           environment: givenFlags({
             modules,

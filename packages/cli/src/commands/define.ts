@@ -7,7 +7,6 @@ import { listOption, tupleOption } from "../arguments/tuples.ts";
 import { linesOf, print, say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { withFrameSet } from "../runtime/open-frameset.ts";
-import { noteSpec } from "../runtime/spec-reminder.ts";
 
 const SPEC_FILE_NAME = /\.(ya?ml|json)$/;
 
@@ -61,7 +60,6 @@ export const define: DeclareCommand = (command) =>
         spec: options.spec,
         from: options.from,
       });
-      noteSpec(frameset.address, options.spec);
       const { columns, pipelines } = frameset.describe();
       const rows = await frameset.rows().finally(() => frameset.close());
       say(

@@ -6,7 +6,6 @@ import { deriveAndReport, runOptionsFrom, withRunOptions } from "../runtime/deri
 import type { DeclareCommand } from "../runtime/host.ts";
 import { interruptibly } from "../runtime/monitor.ts";
 import { withFrameSet } from "../runtime/open-frameset.ts";
-import { warnOfEditedSpec } from "../runtime/spec-reminder.ts";
 
 export const derive: DeclareCommand = (command) =>
   withRunOptions(command)
@@ -24,7 +23,6 @@ export const derive: DeclareCommand = (command) =>
     )
     .action((address, sinks, flags) =>
       withFrameSet(address, async (frameset) => {
-        warnOfEditedSpec(frameset.address);
         const { dryRun, force, include } = flags;
         const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
         const view = { address, include, frameset };

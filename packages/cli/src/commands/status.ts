@@ -4,7 +4,6 @@ import { aligned, print, printJson, say } from "../display/terminal.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { withProgress } from "../runtime/monitor.ts";
 import { withFrameSet } from "../runtime/open-frameset.ts";
-import { warnOfEditedSpec } from "../runtime/spec-reminder.ts";
 
 export const status: DeclareCommand = (command) =>
   command
@@ -16,7 +15,6 @@ export const status: DeclareCommand = (command) =>
     .addHelpText("after", examples("status /data/study", "status /data/study volume --json"))
     .action((address, columns, { include, json, all }) =>
       withFrameSet(address, async (frameset) => {
-        warnOfEditedSpec(frameset.address);
         const cells = await withProgress(async (monitor) =>
           frameset.status(columns, { ...monitor, include: await criteriaFrom(include) }),
         );

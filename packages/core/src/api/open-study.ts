@@ -6,6 +6,7 @@ import { type Edit, Editor } from "../definition/editor.ts";
 import { replaceTask } from "../definition/edits.ts";
 import type { Model } from "../definition/model.ts";
 import type { Study } from "../definition/study.ts";
+import { digestsEdit } from "../definition/watched.ts";
 import type { CallOptions } from "../plan/progress.ts";
 import { checkTables } from "../plan/table-sources.ts";
 import type { Store } from "../store/contract/roles.ts";
@@ -27,14 +28,14 @@ export class OpenStudy {
   isTemporary = false;
   readonly #folders: readonly string[];
   readonly #declared = new Set<string>();
-  #savedSinks: Definition["sinks"];
+  #saved: Definition;
 
   private constructor(dataset: Dataset, editor: Editor, onWarning: (message: string) => void) {
     this.store = dataset.store;
     this.name = dataset.name;
     this.#folders = foldersOfDataset(dataset);
     this.editor = editor;
-    this.#savedSinks = editor.definition.sinks;
+    this.#saved = editor.definition;
     const warned = new Set<string>();
     this.warn = (message) => {
       if (warned.has(message)) return;
@@ -71,14 +72,17 @@ export class OpenStudy {
     if (this.newSources.size > 0) await this.run({}, (study) => checkTables(study, this.newSources));
     this.newSources.clear();
     if (this.isTemporary) return;
+    const { definition, hasEdits } = this.editor;
+    const saveDigests = hasEdits && (await digestsEdit(definition, this.#saved.pipelines, this.warn));
+    if (saveDigests) this.editor.edit(saveDigests);
     await this.editor.save();
     const { sinks } = this.editor.definition;
     for (const [name, { path }] of Object.entries(sinks)) {
-      const before = own(this.#savedSinks, name);
+      const before = own(this.#saved.sinks, name);
       if (before && before.path !== path)
         this.warn(`The path of "${name}" has changed; outputs already made stay where they are until they are remade.`);
     }
-    this.#savedSinks = sinks;
+    this.#saved = this.editor.definition;
   }
 
   /** Runs an operation on the frameset as it is now, after saving its definition if the operation `writes`. */

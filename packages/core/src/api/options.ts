@@ -80,6 +80,8 @@ export interface ApplyOptions<T extends Task = Task, F extends string = string> 
   readonly resources?: Resources;
   /** The modules or container that its commands run in. It overrides what the task states. */
   readonly environment?: Environment;
+  /** More files, folders or globs whose content is part of the recipe. `!PATH` takes one out. */
+  readonly watch?: readonly string[];
 }
 
 function withNames(part: unknown): unknown {

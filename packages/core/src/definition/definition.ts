@@ -1,11 +1,11 @@
 import type { FormatData } from "@frametree/formats";
-import type { Task } from "@frametree/tasks";
+import type { SpecFiles, Task } from "@frametree/tasks";
 import { type Axes, MedImage } from "../tree/axes.ts";
 import type { HierarchySpec } from "../tree/hierarchy.ts";
 import type { PipelineOutline, UnreadPipeline } from "./outline.ts";
-import type { Choice, SinkSpec, SourceSpec, WiringSpec } from "./schema.ts";
+import type { Choice, PipelineFiles, SinkSpec, SourceSpec, WiringSpec } from "./schema.ts";
 
-export interface PipelineSpec extends WiringSpec {
+export interface PipelineSpec extends WiringSpec, PipelineFiles {
   readonly task: Task;
 }
 
@@ -13,6 +13,8 @@ export interface PipelineSpec extends WiringSpec {
 export interface Definition extends HierarchySpec {
   /** The address of the read-only dataset whose derivatives this frameset keeps. */
   readonly from?: string;
+  /** The spec file that was last applied. */
+  readonly specFiles?: SpecFiles | undefined;
   readonly axes: Axes;
   readonly sources: Readonly<Record<string, SourceSpec>>;
   readonly sinks: Readonly<Record<string, SinkSpec>>;

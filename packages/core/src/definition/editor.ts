@@ -1,4 +1,4 @@
-import { frametreeCommand, UsageError, whileClaimed, withErrorContext } from "@frametree/base";
+import { frametreeCommand, kindOf, UsageError, whileClaimed, withErrorContext } from "@frametree/base";
 import { formatAddress } from "../store/address.ts";
 import type { SavedDefinition } from "../store/contract/items.ts";
 import type { ClaimStore, DefinitionStore, EntryMatcher, RowLister, StoreConnection } from "../store/contract/roles.ts";
@@ -7,6 +7,7 @@ import type { Tolerance } from "./faults.ts";
 import { knownFaults } from "./faults.ts";
 import { Model } from "./model.ts";
 import { DefinitionCodec } from "./saved.ts";
+import { definesTheSame, onlyAddsDigests } from "./saved-text.ts";
 
 type EditorStore = StoreConnection & RowLister & EntryMatcher & DefinitionStore & ClaimStore;
 
@@ -45,6 +46,10 @@ export class Editor {
     return this.#saved !== undefined;
   }
 
+  get hasEdits(): boolean {
+    return this.#edits.length > 0;
+  }
+
   get definition(): Definition {
     return this.#definition;
   }
@@ -67,14 +72,24 @@ export class Editor {
   }
 
   async save(): Promise<void> {
-    if (this.#edits.length === 0) return;
-    const store = this.#store;
-    // A script that restates the saved definition needs no write permission.
-    const isUnchanged = (await this.#codec.format(this.#definition)) === this.#saved?.text;
-    if (isUnchanged) {
+    if (!this.hasEdits) return;
+    const text = await this.#codec.format(this.#definition);
+    const saved = this.#saved?.text;
+    if (text === saved || onlyAddsDigests(text, saved)) {
       this.#edits = [];
       return;
     }
+    try {
+      await this.#write();
+    } catch (error) {
+      // A script that restates the saved definition needs no write permission.
+      if (kindOf(error) !== "no-access" || !definesTheSame(text, saved)) throw error;
+      this.#edits = [];
+    }
+  }
+
+  async #write(): Promise<void> {
+    const store = this.#store;
     const lock = { name: "definition", what: `the definition of ${store.address}` };
     await whileClaimed(store.claims(this.#name), lock, async () => {
       await this.reload();

@@ -38,7 +38,11 @@ export function addPipeline(name: string, spec: PipelineSpec, overwrite: boolean
   return (definition) => {
     const before = own(definition.pipelines, name);
     // Comparing two tasks would mean reading their files, so only the same object counts as unchanged.
-    const comparable = (pipeline: PipelineSpec): unknown => ({ ...pipeline, task: pipeline.task === spec.task });
+    const comparable = (pipeline: PipelineSpec): unknown => ({
+      ...pipeline,
+      task: pipeline.task === spec.task,
+      watched: undefined,
+    });
     if (!overwrite) refuseReplacing("pipeline", name, before && comparable(before), comparable(spec));
     const { unreadPipelines: unread = {} } = definition;
     if (!overwrite) refuseReplacing("pipeline", name, own(unread, name)?.cause, null);
@@ -107,5 +111,5 @@ export function copyOf(original: Definition): Edit {
   const sinks = mapValues(original.sinks, (sink) =>
     sink.path === undefined ? sink : { ...sink, path: splitOwner(sink.path)[0] },
   );
-  return () => ({ ...original, sinks });
+  return () => ({ ...original, sinks, specFiles: undefined });
 }

@@ -5,7 +5,9 @@ import {
   checkInputs,
   checkParameter,
   type Environment,
+  findNamedFiles,
   portNamed,
+  resolveWatched,
   type Sweep,
   sweepPoints,
   sweepSchema,
@@ -14,7 +16,7 @@ import {
   withImagePath,
 } from "@frametree/tasks";
 import type { Keys } from "../store/contract/items.ts";
-import type { WiringSpec } from "./schema.ts";
+import type { PipelineFiles, WiringSpec } from "./schema.ts";
 
 export type ParameterValues = Readonly<Record<string, JsonValue>>;
 
@@ -24,7 +26,7 @@ export interface Variant {
   readonly parameters: ParameterValues;
 }
 
-type PipelineSettings = Pick<WiringSpec, "parameters" | "sweep" | "environment">;
+type PipelineSettings = Pick<WiringSpec, "parameters" | "sweep" | "environment" | "watch"> & PipelineFiles;
 
 export const takesFiles = (task: Task, field: string): boolean => task.signature.inputs[field]?.type.kind === "fileset";
 
@@ -34,7 +36,7 @@ export const takesFiles = (task: Task, field: string): boolean => task.signature
  */
 export function checkedSettings(
   task: Task,
-  given: { parameters?: object; sweep?: object; environment?: Environment },
+  given: { parameters?: object; sweep?: object; environment?: Environment; watch?: string[] },
   baseDir: string,
 ): PipelineSettings {
   const stated = Object.entries(given.parameters ?? {}).filter(([, value]) => value !== undefined);
@@ -51,6 +53,9 @@ export function checkedSettings(
   const lists = withErrorContext({ path: ["sweep"] }, () => sweptValues(task, sweep, baseDir));
   const fixed = Object.fromEntries(stated.filter((entry) => !isSweep(entry)));
   return {
+    watch: resolveWatched(given, baseDir).watch,
+    taskFiles: orNothing(task.specFiles),
+    namedFiles: findNamedFiles(task.signature, { ...fixed, ...lists }, () => baseDir),
     environment: given.environment && withImagePath(given.environment, (path) => resolve(baseDir, path)),
     parameters: orNothing(
       mapValues(fixed, (value, field) =>

@@ -1,6 +1,6 @@
 import { isAbsolute, relative, resolve } from "node:path";
 import { type JsonValue, mapValues } from "@frametree/base";
-import { withImagePath } from "@frametree/tasks";
+import { mapWatched, type SpecFiles, withImagePath } from "@frametree/tasks";
 import type { Definition } from "./definition.ts";
 import { takesFiles } from "./parameters.ts";
 
@@ -18,18 +18,24 @@ export const restorePath = (path: string, root: string | undefined): string => r
 /** Rewrites every path of this machine that a definition holds, apart from those within its tasks. */
 export function mapPaths(definition: Definition, map: (path: string) => string): Definition {
   const mapFiles = (value: JsonValue): JsonValue => (Array.isArray(value) ? value.map(mapFiles) : map(String(value)));
-  // Without its ./ a relative path would be taken for the name of an image in a registry.
-  const mapImage = (path: string): string => map(path).replace(/^(?!\/)/, "./");
+  // Without its ./ a relative path would be taken for the name of an image in a registry, or for a `!` pattern.
+  const mapWithDot = (path: string): string => map(path).replace(/^(?!\/)/, "./");
+  const mapSpecFiles = (files: SpecFiles | undefined): SpecFiles | undefined =>
+    files && Object.fromEntries(Object.entries(files).map(([path, checksum]) => [map(path), checksum]));
   return {
     ...definition,
+    specFiles: mapSpecFiles(definition.specFiles),
     sources: mapValues(definition.sources, (source) =>
       source.table ? { ...source, table: map(source.table) } : source,
     ),
     pipelines: mapValues(definition.pipelines, (pipeline) => {
-      const { task, parameters, sweep, environment } = pipeline;
+      const { task, parameters, sweep, environment, taskFiles, namedFiles, watched } = pipeline;
       return {
-        ...pipeline,
-        environment: environment && withImagePath(environment, mapImage),
+        ...mapWatched(pipeline, mapWithDot),
+        taskFiles: mapSpecFiles(taskFiles),
+        namedFiles: namedFiles && mapValues(namedFiles, (path) => map(path)),
+        watched: watched?.map((file) => ({ ...file, path: map(file.path), from: map(file.from) })),
+        environment: environment && withImagePath(environment, mapWithDot),
         parameters:
           parameters && mapValues(parameters, (value, field) => (takesFiles(task, field) ? mapFiles(value) : value)),
         sweep:

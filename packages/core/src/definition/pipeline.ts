@@ -42,7 +42,7 @@ export interface OutputWire extends WireBase {
 }
 
 /** A task wired to columns, and checked. */
-export interface Pipeline {
+export interface Pipeline extends Pick<PipelineSpec, "watch" | "watched" | "namedFiles"> {
   readonly name: string;
   readonly task: Task;
   readonly rowFrequency: string;
@@ -230,6 +230,9 @@ export function compilePipeline(name: string, spec: PipelineSpec, context: Pipel
     resources: spec.resources,
     environment: spec.environment,
     fault: context.fault,
+    watch: spec.watch,
+    watched: spec.watched,
+    namedFiles: spec.namedFiles,
   };
   if (rowInput === undefined || !runsPerItem(pipeline)) return pipeline;
   throw new UsageError(

@@ -13,15 +13,20 @@ import type { UnreadPipeline } from "./outline.ts";
 import { outlineOf } from "./outline.ts";
 import { mapPaths, portablePath, restorePath } from "./paths.ts";
 import { formatsToSave, registerSavedFormats } from "./saved-formats.ts";
-import { type AxesSpec, sharedFields, wiringSchema } from "./schema.ts";
+import { type AxesSpec, pipelineFilesSchema, sharedFields, specFilesSchema, wiringSchema } from "./schema.ts";
 
 const DEFINITION_VERSION = 1;
 
-const savedPipelineSchema = z.strictObject({ task: taskDeclarationSchema, ...wiringSchema.shape });
+const savedPipelineSchema = z.strictObject({
+  task: taskDeclarationSchema,
+  ...wiringSchema.shape,
+  ...pipelineFilesSchema.shape,
+});
 
 const savedSchema = z.strictObject({
   version: z.literal(DEFINITION_VERSION),
   from: z.string().optional(),
+  specFiles: specFilesSchema.optional(),
   ...sharedFields,
   hierarchy: z.array(z.string()),
   ids: z.record(z.string(), z.record(z.string(), z.string().nullable())).optional(),
@@ -93,7 +98,7 @@ export class DefinitionCodec {
       formats: formatsToSave(definition),
       pipelines: { ...pipelines, ...mapValues(unreadPipelines, (pipeline) => pipeline.saved) },
     });
-    const isEmpty = (part: string | number | object): boolean =>
+    const isEmpty = (part: string | number | object | undefined): boolean =>
       typeof part === "object" && Object.keys(part).length === 0;
     const parts = Object.entries(saved).filter(([, part]) => !isEmpty(part));
     const text = `${JSON.stringify(Object.fromEntries(parts), null, 2)}\n`;

@@ -1,6 +1,6 @@
 import { jsonSchema } from "@frametree/base";
 import { formatDeclarationSchema } from "@frametree/formats";
-import { environmentSchema, resourcesSchema, sweepShape } from "@frametree/tasks";
+import { environmentSchema, FILE_KINDS, resourcesSchema, sweepShape, watchSchema } from "@frametree/tasks";
 import * as z from "zod";
 import { QUALITIES } from "../store/contract/items.ts";
 import { criteriaSchema } from "../tree/criteria.ts";
@@ -89,6 +89,31 @@ export const wiringSchema = z.strictObject({
   resources: resourcesSchema.optional(),
   /** Overrides the environment of the task, or of each command of a workflow. */
   environment: environmentSchema.optional(),
+  /** More files, folders or globs whose content is part of the recipe. `!PATH` takes one out. */
+  watch: watchSchema.optional(),
+});
+
+/** By path, the checksums that YAML files had when they were applied. */
+export const specFilesSchema = z.record(z.string(), z.string());
+
+/** What a definition knows of a pipeline's files, beyond what its user stated. */
+export const pipelineFilesSchema = z.strictObject({
+  /** The YAML files that its task was read from. */
+  taskFiles: specFilesSchema.optional(),
+  /** For each text parameter that names a file by a relative path, that file. */
+  namedFiles: z.record(z.string(), z.string()).optional(),
+  /** The last digests of its watched files, which stand where the files are absent. */
+  watched: z
+    .array(
+      z.strictObject({
+        name: z.string(),
+        path: z.string(),
+        kind: z.enum(FILE_KINDS),
+        from: z.string(),
+        digest: z.string(),
+      }),
+    )
+    .optional(),
 });
 
 /** A decision about one row. With no `column` it leaves the row out. */
@@ -139,5 +164,6 @@ export const sharedFields = {
 export type SourceSpec = z.infer<typeof sourceSchema>;
 export type SinkSpec = z.infer<typeof sinkSchema>;
 export type WiringSpec = z.infer<typeof wiringSchema>;
+export type PipelineFiles = z.infer<typeof pipelineFilesSchema>;
 export type Choice = z.infer<typeof choiceSchema>;
 export type AxesSpec = z.infer<typeof axesSchema>;

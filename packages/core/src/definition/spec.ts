@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { DefinitionError, listed, mapValues, own, UsageError, withErrorContext, without } from "@frametree/base";
 import { parseWith, readUserYaml, registerDeclarations } from "@frametree/formats";
-import { keepsTaskText, loadTask, taskSpecSchema } from "@frametree/tasks";
+import { checksumOfSpecFile, keepsTaskText, loadTask, type SpecFiles, taskSpecSchema } from "@frametree/tasks";
 import * as z from "zod";
 import type { Axes } from "../tree/axes.ts";
 import type { Definition, PipelineSpec } from "./definition.ts";
@@ -38,6 +38,8 @@ export interface LoadedSpec {
   readonly spec: z.output<typeof specSchema>;
   /** The folder that its relative paths start from. */
   readonly baseDir: string;
+  /** Its file, if it was read from one. For a pipe, this is empty. */
+  readonly files?: SpecFiles | undefined;
   locate(error: unknown): unknown;
 }
 
@@ -54,6 +56,7 @@ function staysTextInSpec(path: readonly PropertyKey[]): boolean {
 
 export async function readSpec(path: string): Promise<LoadedSpec> {
   if (!existsSync(path)) throw new UsageError(`There is no spec file ${path}; check the path.`);
+  const checksum = checksumOfSpecFile(resolve(path));
   const { value, lineOf } = await readUserYaml(path, specSchema, { keepAsText: staysTextInSpec });
   // A fault may also be in what was defined before, or given beside the spec.
   const isInSpec = ([section, name]: readonly PropertyKey[]): boolean => {
@@ -63,6 +66,7 @@ export async function readSpec(path: string): Promise<LoadedSpec> {
   return {
     spec: value,
     baseDir: dirname(resolve(path)),
+    files: checksum === undefined ? {} : { [resolve(path)]: checksum },
     locate: (error) =>
       error instanceof DefinitionError && isInSpec(error.path)
         ? new UsageError(`${path}, line ${lineOf(error.path)}: ${error.message}`, { cause: error })
@@ -104,7 +108,7 @@ function mergeRowRules(old: RowRules, spec: LoadedSpec["spec"], warn: (message: 
 
 /** The change that a spec makes to a definition. Loading its tasks runs their modules. */
 export async function editFromSpec(
-  { spec, baseDir }: LoadedSpec,
+  { spec, baseDir, files }: LoadedSpec,
   context: { axes?: Axes; root: string | undefined; warn(message: string): void },
 ): Promise<(definition: Definition) => Definition> {
   const { axes: axesSpec, sinks = {} } = spec;
@@ -136,6 +140,7 @@ export async function editFromSpec(
     for (const name of displaced) context.warn(`The pipeline "${name}" was removed, as another now fills its sink.`);
     return {
       ...old,
+      specFiles: files ?? old.specFiles,
       axes: axes ?? old.axes,
       hierarchy: spec.hierarchy ?? old.hierarchy,
       ...rowRules,

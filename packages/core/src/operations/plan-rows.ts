@@ -1,5 +1,6 @@
 import { ClusterQueue } from "../cluster/queue-view.ts";
 import type { Sink, Source } from "../definition/columns.ts";
+import { warnOfEditedSpecs } from "../definition/edited-specs.ts";
 import type { Study } from "../definition/study.ts";
 import { Planner } from "../plan/planner.ts";
 import type { CallOptions } from "../plan/progress.ts";
@@ -23,6 +24,7 @@ export async function planRows(
   columns: readonly (Source | Sink)[],
   options: RowOptions & PlanOptions,
 ): Promise<{ planner: Planner; selection: RowSelection }> {
+  warnOfEditedSpecs(study);
   const selection = await selectRows(study, columns, options);
   return { planner: createPlanner(study, selection.tree, options), selection };
 }

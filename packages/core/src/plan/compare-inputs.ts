@@ -40,7 +40,9 @@ export function inputRecord({ wire, row, item }: InputBinding, content: Content)
 /** A digest of all that decides whether a run fails. A failure counts only while this stays the same. */
 export function attemptDigest(inputs: readonly InputRecord[], recipe: Recipe): string {
   const identities = inputs.map(({ field, row, keys, digest }) => [field, row, keys, digest]);
-  return checksumOfText(canonicalJson([recipe, identities]));
+  // Stored failures have a digest of just these keys. The rest of the recipe is kept beside it.
+  const { task, output, parameters, conversions, environment } = recipe;
+  return checksumOfText(canonicalJson([{ task, output, parameters, conversions, environment }, identities]));
 }
 
 /** The words that follow "has changed": the two values, or the files that differ if there are several. */

@@ -7,11 +7,11 @@ import { isHandWork } from "../records/schema.ts";
 import { withKnownConversions } from "./absent-converters.ts";
 import type { InputComparison } from "./compare-inputs.ts";
 import { attemptDigest, compareInputs, inputRecord, isComparable } from "./compare-inputs.ts";
+import { compareRecipes } from "./compare-recipes.ts";
 import type { InputBinding, Job } from "./job.ts";
 import type { OutputFacts } from "./judge.ts";
 import type { CallOptions } from "./progress.ts";
 import { jobReadiness, readyBindings } from "./readiness.ts";
-import { compareRecipes } from "./recipe.ts";
 import type { Sources } from "./sources.ts";
 
 /** What has been read of one output of a job, apart from its inputs. */
@@ -52,6 +52,7 @@ async function readInputs(sources: Sources, job: Job, options: CallOptions): Pro
 function currentFailure(job: Job, { record, recipe }: OutputReading, { contents }: InputContents): string | undefined {
   const failure = record?.attempt?.failure;
   if (!failure) return undefined;
+  if (failure.recipe && compareRecipes(failure.recipe, recipe).length > 0) return undefined;
   const inputs = readyBindings(job).map((binding) => inputRecord(binding, contents.get(binding) ?? { digest: "" }));
   return failure.basis === attemptDigest(inputs, recipe) ? failure.message : undefined;
 }

@@ -60,3 +60,8 @@ export function cellItems(
   if (!isOneOfSeveral) return [];
   return [{ keys, state: "skipped", reason: "its task gave no such output", isWithdrawn: true }];
 }
+
+/** The recipe that a person's decision records for an output. What its task was seen to write stays left out. */
+export function acceptedRecipe({ recipe, ref }: PlannedOutput): Recipe {
+  return { ...recipe, written: ref.record?.made?.recipe?.written };
+}

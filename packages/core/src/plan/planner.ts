@@ -1,13 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { Memo, mapConcurrently, UsageError } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
-import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, OutputWire, Pipeline } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
 import type { OutputStatus } from "../records/outputs.ts";
 import type { RecordRef } from "../records/record-ref.ts";
 import { readRecord } from "../records/record-ref.ts";
-import type { Recipe } from "../records/schema.ts";
 import type { Stored } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
@@ -25,7 +23,7 @@ import { describeItem, plannedPlace, readOutputStatus } from "./output-status.ts
 import type { PlannedJob, PlannedOutput } from "./planned-output.ts";
 import { cellItems } from "./planned-output.ts";
 import type { CallOptions } from "./progress.ts";
-import { readRecipe } from "./recipe.ts";
+import { Recipes } from "./recipes.ts";
 import { assignCardinalities, resolvePlaceholders } from "./recorded-jobs.ts";
 import { Sources } from "./sources.ts";
 import { readUnfilledItems } from "./unfilled-sinks.ts";
@@ -78,6 +76,7 @@ export class Planner {
   readonly study: Study;
   readonly tree: FrameTree;
   readonly sources: Sources;
+  readonly recipes: Recipes;
   readonly run: RunInfo = { id: randomUUID(), started: new Date().toISOString() };
   /** Destinations that cannot be used, each as a sentence. */
   readonly clashes = new Set<string>();
@@ -86,7 +85,6 @@ export class Planner {
   readonly #steps = new Memo<Pipeline, TreeRow, Promise<PlannedJob[]>>();
   /** The items of the steps whose jobs are not kept. */
   readonly #items = new Memo<Sink, TreeRow, readonly CellItem[]>();
-  readonly #recipes = new Memo<OutputWire, Variant, Promise<Recipe>>();
   readonly #occupancy = new Occupancy();
   #holders: Map<string, string> | undefined;
   #queue: QueueView | Promise<QueueView> | undefined;
@@ -95,6 +93,7 @@ export class Planner {
     this.study = study;
     this.tree = tree;
     this.sources = new Sources(study, tree);
+    this.recipes = new Recipes(study);
     this.#options = options;
     this.#abort = { signal: options.signal };
   }
@@ -127,6 +126,7 @@ export class Planner {
   async replan({ job, plannedOutputs }: PlannedJob): Promise<PlannedJob> {
     this.#holders?.delete(jobClaimName(job));
     this.study.store.refresh(job.row);
+    await this.recipes.refresh(job);
     const queue = await this.#readQueue();
     const outputs: PlannedOutput[] = [];
     for (const { wire, target } of plannedOutputs)
@@ -168,11 +168,11 @@ export class Planner {
   /** Reads the facts of one output, judges it, and reserves its destination. */
   async #planOutput(job: Job, wire: OutputWire, cardinality: number, queue: QueueView): Promise<PlannedOutput> {
     const { study } = this;
-    const { pipeline, row, keys, variant } = job;
+    const { pipeline, row, keys } = job;
     const { column: sink, port } = wire;
     const target: OutputTarget = { row, sink, keys, cardinality, run: this.run, job };
 
-    const recipe = await this.#recipes.get(wire, variant, () => readRecipe(pipeline, variant, wire, study.store.root));
+    const recipe = await this.recipes.of(job, wire);
     const firstRead = await readRecord(study, row, sink.name, keys);
     const [ref, outputStatus] = await readOutputStatus(study, firstRead, target, port.list);
     const reading = { record: ref.record, outputStatus, recipe, holder: this.#holderOf(job) };

@@ -1,75 +1,100 @@
-import { statSync } from "node:fs";
-import { canonicalJson, checksumFromHex, type JsonValue, orNothing } from "@frametree/base";
+import { type JsonValue, Memo, orNothing } from "@frametree/base";
 import type { Format } from "@frametree/formats";
-import { digestFileParameter, environmentRecipeOf, taskFingerprint } from "@frametree/tasks";
+import {
+  checksumOfData,
+  digestFileParameter,
+  environmentRecipeOf,
+  taskFingerprint,
+  type WatchedFiles,
+  withNamedFiles,
+} from "@frametree/tasks";
 import type { Variant } from "../definition/parameters.ts";
 import { portablePath } from "../definition/paths.ts";
-import type { OutputWire, Pipeline } from "../definition/pipeline.ts";
+import type { InputWire, OutputWire, Pipeline } from "../definition/pipeline.ts";
+import { withChecksumCache } from "../definition/watched.ts";
 import type { Recipe } from "../records/schema.ts";
-import { ChecksumCache } from "../store/local/checksum-cache.ts";
-
-/** Stands for a file parameter that is not on this machine, and is then taken to be as recorded. */
-const NOT_HERE = "not on this machine";
+import { NOT_HERE } from "./compare-recipes.ts";
 
 async function digestFile(path: string, format: Format): Promise<string> {
-  const cache = new ChecksumCache("");
-  const digest = await digestFileParameter(path, format, (file) => {
-    const stats = statSync(file);
-    return cache.recall(file, stats) ?? cache.hash(file, stats);
-  });
-  cache.save();
+  const digest = await withChecksumCache((checksumFile) => digestFileParameter(path, format, checksumFile));
   return digest ?? NOT_HERE;
 }
 
-/** What the definition says of how a sink is made. A file among the parameters counts by its content. */
-export async function readRecipe(
-  pipeline: Pipeline,
-  variant: Variant,
-  output: OutputWire,
-  root: string | undefined,
-): Promise<Recipe> {
-  const parameters: NonNullable<Recipe["parameters"]> = {};
-  for (const [field, value] of Object.entries(variant.parameters)) {
-    const type = pipeline.task.signature.inputs[field]?.type;
-    const digest = (path: JsonValue) => (type?.kind === "fileset" ? digestFile(String(path), type) : path);
-    parameters[field] = Array.isArray(value) ? await Promise.all(value.map(digest)) : await digest(value);
-  }
-  const converted = [...pipeline.inputs, output].filter(({ converters }) => converters.length > 0);
-  const conversions = converted.map(({ column, converters, options }) => [
-    column.name,
-    { converters, ...(options && { options }) },
-  ]);
-  return {
-    task: await taskFingerprint(pipeline.task),
-    output: `${output.field} as ${output.column.datatype.name}`,
-    parameters: orNothing(parameters),
-    conversions: orNothing(Object.fromEntries(conversions)),
-    environment: environmentRecipeOf(pipeline.task, pipeline.environment, (path) => portablePath(path, root)),
-  };
+function conversionsOf({ inputs }: Pipeline, output: OutputWire): Pick<Recipe, "conversions" | "wires"> {
+  const conversion = ({ converters, options }: InputWire | OutputWire) => ({ converters, ...(options && { options }) });
+  const converted = [...inputs, output].filter(({ converters }) => converters.length > 0);
+  const sharesColumn = (wire: InputWire | OutputWire): boolean =>
+    inputs.some((other) => other !== wire && other.column.name === wire.column.name);
+  const byColumn = converted.map((wire) => [wire.column.name, conversion(wire)]);
+  const byWire = converted
+    .filter(sharesColumn)
+    .map((wire) => [`${wire.column.name} for ${wire.field}`, conversion(wire)]);
+  return { conversions: orNothing(Object.fromEntries(byColumn)), wires: orNothing(Object.fromEntries(byWire)) };
 }
 
-const spell = (value: unknown): string => (value === undefined ? "unset" : canonicalJson(value));
+/** A pipeline's code and files at one moment, and the recipes that follow from them. */
+export class RecipeReading {
+  readonly watched: WatchedFiles;
+  readonly fingerprint: string;
+  readonly #pipeline: Pipeline;
+  readonly #root: string | undefined;
+  readonly #recipes = new Memo<OutputWire, Variant, Promise<Recipe>>();
+  readonly #digests = new Memo<Format, string, Promise<string>>();
+  readonly #files: Recipe["files"];
+  #placelessFingerprint: Promise<string> | undefined;
 
-/** How a recipe differs from the recorded one, in words. Any difference makes the cell outdated. */
-export function compareRecipes(recorded: Recipe | undefined, now: Recipe): string[] {
-  if (!recorded) return ["it was not made by a pipeline"];
-  const changes: string[] = [];
-  const compare = (what: string, before: unknown, after: unknown): void => {
-    const from = spell(before);
-    const to = spell(after);
-    if (from === to || to.includes(NOT_HERE)) return;
-    // Checksums mean nothing to a reader.
-    const hasChecksum = from.includes(`"${checksumFromHex("")}`);
-    changes.push(hasChecksum ? `${what} has changed` : `${what} has changed from ${from} to ${to}`);
-  };
-  compare("the task's code", recorded.task, now.task);
-  for (const name of Object.keys({ ...recorded.parameters, ...now.parameters })) {
-    compare(`the parameter ${name}`, recorded.parameters?.[name], now.parameters?.[name]);
+  constructor(pipeline: Pipeline, watched: WatchedFiles, fingerprint: string, root: string | undefined) {
+    this.watched = watched;
+    this.fingerprint = fingerprint;
+    this.#pipeline = pipeline;
+    this.#root = root;
+    this.#files = watched.files.map(({ name, path, kind, digest }) => {
+      const absent = watched.wasPresent(path) ? undefined : true;
+      return { name, path: portablePath(path, root), kind, digest, absent };
+    });
   }
-  for (const name of Object.keys({ ...recorded.conversions, ...now.conversions })) {
-    compare(`the conversion of ${name}`, recorded.conversions?.[name], now.conversions?.[name]);
+
+  recipe(variant: Variant, output: OutputWire): Promise<Recipe> {
+    return this.#recipes.get(output, variant, () => this.#readRecipe(variant, output));
   }
-  compare("the output", recorded.output, now.output);
-  compare("the environment", recorded.environment, now.environment);
-  return changes;
+
+  async #readRecipe(variant: Variant, output: OutputWire): Promise<Recipe> {
+    const pipeline = this.#pipeline;
+    const parameters = await this.#readParameters(variant);
+    return {
+      task: this.fingerprint,
+      output: `${output.field} as ${output.column.datatype.name}`,
+      parameters: orNothing(parameters),
+      ...conversionsOf(pipeline, output),
+      environment: this.#environment(),
+      files: this.#files,
+      placeless: this.watched.namesFiles ? await this.#placeless(parameters) : undefined,
+    };
+  }
+
+  /** A file among the parameters counts by its content. */
+  async #readParameters(variant: Variant): Promise<Record<string, JsonValue>> {
+    const parameters: Record<string, JsonValue> = {};
+    for (const [field, value] of Object.entries(variant.parameters)) {
+      const type = this.#pipeline.task.signature.inputs[field]?.type;
+      const digest = (item: JsonValue): JsonValue | Promise<string> => {
+        if (type?.kind !== "fileset") return item;
+        return this.#digests.get(type, String(item), () => digestFile(String(item), type));
+      };
+      parameters[field] = Array.isArray(value) ? await Promise.all(value.map(digest)) : await digest(value);
+    }
+    return parameters;
+  }
+
+  #environment(): Recipe["environment"] {
+    const { task, environment } = this.#pipeline;
+    return environmentRecipeOf(task, environment, (path) => portablePath(path, this.#root));
+  }
+
+  async #placeless(parameters: Record<string, JsonValue>): Promise<string> {
+    const removePlace = (text: string): string => this.watched.withoutPlace(text);
+    this.#placelessFingerprint ??= taskFingerprint(this.#pipeline.task, removePlace);
+    const settings = [withNamedFiles(parameters, this.#pipeline), this.#environment()];
+    return checksumOfData([await this.#placelessFingerprint, settings], removePlace);
+  }
 }

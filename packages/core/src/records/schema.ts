@@ -44,6 +44,17 @@ const outputSchema = z.object({
   ...contentFields,
 });
 
+const recipeFileSchema = z.object({
+  /** Files are paired by this, and not by their place. */
+  name: z.string(),
+  path: z.string(),
+  /** How it came to count: `script`, `named`, `helper` or `watch`. */
+  kind: z.string(),
+  digest: z.string(),
+  /** It was not on the machine, so its digest is the saved one. */
+  absent: z.boolean().optional(),
+});
+
 const recipeSchema = z.object({
   task: z.string(),
   /** The task's output, and the datatype that it is stored in. */
@@ -51,6 +62,16 @@ const recipeSchema = z.object({
   parameters: z.record(z.string(), jsonSchema).optional(),
   conversions: z.record(z.string(), jsonSchema).optional(),
   environment: jsonSchema.optional(),
+  /** The watched files. A record without this key has none of the keys below, and those facts are not compared. */
+  files: z.array(recipeFileSchema).optional(),
+  /** A digest of the task, parameters and environment, in which each of `files` stands by its name alone. */
+  placeless: z.string().optional(),
+  /** The conversion of each wire whose column has several. `conversions` holds only the last. */
+  wires: z.record(z.string(), jsonSchema).optional(),
+  /** The paths that the task wrote itself, which are not compared. */
+  written: z.array(z.string()).optional(),
+  /** The paths that changed while the task ran, so that what it read is not known. */
+  edited: z.array(z.string()).optional(),
 });
 
 /** A person's decision: `put` and `adopt` make an output hand work, and `ignore-diff` accepts a change of recipe. */
@@ -119,8 +140,8 @@ const recordSchema = z.object({
       /** Outputs that were about to be put in place or replaced. Any of their files is ours. */
       outputs: z.array(outputSchema),
       byHand: z.boolean().optional(),
-      /** `basis` is a digest of the inputs and the recipe that failed. */
-      failure: z.object({ basis: z.string(), message: z.string() }).optional(),
+      /** `basis` is a digest of the inputs that failed, and of the keys of `recipe` that every record has. */
+      failure: z.object({ basis: z.string(), message: z.string(), recipe: recipeSchema.optional() }).optional(),
     })
     .optional(),
 });
@@ -128,6 +149,7 @@ const recordSchema = z.object({
 export type InputRecord = z.infer<typeof inputSchema>;
 export type OutputRecord = z.infer<typeof outputSchema>;
 export type Recipe = z.infer<typeof recipeSchema>;
+export type RecipeFile = z.infer<typeof recipeFileSchema>;
 export type Decision = z.infer<typeof decisionSchema>;
 /** How one result was made. */
 export type Provenance = z.infer<typeof provenanceSchema>;

@@ -84,6 +84,7 @@ export class JobAttempt implements JobEnding {
     const job = this.#job;
     const { task, rowInput } = job.pipeline;
     this.#inputs = await fetchInputs(study.store, job);
+    plan.planner.recipes.checkCanRun(job);
     for (const output of this.#outputs) await this.#checkCanBeStored(output);
 
     const wires = this.#outputs.map(({ wire }) => wire);
@@ -96,6 +97,7 @@ export class JobAttempt implements JobEnding {
     const name = [study.store.address, study.name, describeJob(job)].join(" ");
     const force = rowInput !== undefined || this.#outputs.some((output) => plan.isForced(output));
     this.#result = await runner.start(task, { ...request, inputs, name, force, priority });
+    this.#outputs = await plan.planner.recipes.afterRun(job, this.#outputs);
     this.#context.onTaskEnd();
     return this.#result;
   }
@@ -125,6 +127,7 @@ export class JobAttempt implements JobEnding {
     this.#changed ??= await findChangedInputs(plan.planner, this.#inputs).catch(() => []);
     this.wasTakenOver = !this.#claim.isHeld();
     if (this.wasTakenOver) return;
+    if (!this.#result) this.#outputs = await plan.planner.recipes.afterRun(this.#job, this.#outputs);
     this.failure = await recordFailure(plan.planner, this.#job, this.#outputs, inputRecords(this.#inputs), error);
   }
 

@@ -1,5 +1,6 @@
 import type { Value } from "@frametree/formats";
 import type { Ids, RunRequest } from "@frametree/tasks";
+import { withNamedFiles } from "@frametree/tasks";
 import type { InputWire, OutputWire } from "../definition/pipeline.ts";
 import type { Job } from "../plan/job.ts";
 import type { FetchedInput } from "./job-inputs.ts";
@@ -30,7 +31,7 @@ export function taskRequest(job: Job, inputs: readonly FetchedInput[], outputs: 
     givenTo(wire).map(({ binding }) => ({ ...binding.item.keys, ...binding.row.ids }));
   const listInputs = pipeline.inputs.filter(({ port }) => port.list);
   return {
-    inputs: { ...variant.parameters, ...byField(pipeline.inputs, valueFor) },
+    inputs: { ...withNamedFiles(variant.parameters, pipeline), ...byField(pipeline.inputs, valueFor) },
     outputs: byField(outputs, (wire) => wire.column.datatype),
     inputVia: byField(pipeline.inputs, (wire) => wire.via),
     outputVia: byField(outputs, (wire) => wire.via),
@@ -40,6 +41,7 @@ export function taskRequest(job: Job, inputs: readonly FetchedInput[], outputs: 
     },
     resources: pipeline.resources,
     environment: pipeline.environment,
+    watch: pipeline.watch,
     ids: row.ids,
     inputIds: byField(listInputs, idsFor),
   };

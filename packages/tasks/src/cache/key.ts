@@ -1,28 +1,37 @@
 import { basename, dirname } from "node:path";
-import { canonicalJson, checksumOfText, hashText, mapValues, Semaphore } from "@frametree/base";
+import { canonicalJson, checksumOfText, hashText, mapValues, Semaphore, warn } from "@frametree/base";
 import { checksumsOf, digestOfFiles, FileSet, fieldToJson, type Value } from "@frametree/formats";
 import { environmentRecipeOf } from "../environments/recipe.ts";
-import type { Action } from "../model/action.ts";
 import type { Port } from "../model/ports.ts";
 import type { ResolvedRequest } from "../model/request.ts";
 import { readStamp } from "../staging/conversions.ts";
 import { formatsAmong, openInput } from "../staging/inputs.ts";
+import { ownLogWarning } from "../watch/own-logs.ts";
+import { type TaskState, TaskStates } from "./task-state.ts";
 
 /** The version of the keys and records. If it changes, old results are not found again. */
 const CACHE_FORMAT = 1;
 /** Bounds the files that are open for hashing. */
 const READERS = 4;
 
-/** The fingerprint of a task, or undefined if its results must not be used again. */
-async function reusableFingerprint(action: Action): Promise<string | undefined> {
-  if (action.details.alwaysRun || (await action.hasHiddenState?.())) return undefined;
-  return action.fingerprint();
+interface KeyParts {
+  readonly state: TaskState;
+  readonly rest: readonly unknown[];
+}
+
+function keyFrom({ state: { fingerprint, watched }, rest }: KeyParts): string {
+  const files = watched.beyondFingerprint.filter(({ path }) => !watched.isOwnLog(path));
+  return hashText(
+    canonicalJson([CACHE_FORMAT, fingerprint, ...rest, ...files.map(({ name, digest }) => [name, digest])]),
+  );
 }
 
 /** Works out cache keys. A task or a file that has not changed is read once. */
 export class CacheKeys {
   readonly #digests = new Map<string, Promise<string>>();
-  readonly #fingerprints = new WeakMap<Action, Promise<string | undefined>>();
+  readonly #states = new TaskStates();
+  /** For each request that has a key, the state of its task then, and the rest of what the key is made from. */
+  readonly #made = new WeakMap<ResolvedRequest, KeyParts>();
   readonly #readers = new Semaphore({ cores: READERS });
   readonly #isOurs: (path: string) => boolean;
   readonly #signal: AbortSignal;
@@ -47,8 +56,8 @@ export class CacheKeys {
   /** The key of all that a task can see, or undefined if its result must not be used again. */
   async compute(request: ResolvedRequest, isTemporary: boolean): Promise<string | undefined> {
     const { action, ids, inputIds, conversions } = request;
-    const fingerprint = await this.#fingerprint(action);
-    if (fingerprint === undefined) return undefined;
+    const state = await this.#states.of(request);
+    if (!state) return undefined;
     const inputs: Record<string, unknown> = {};
     for (const [name, port] of Object.entries(action.signature.inputs)) {
       inputs[name] = await this.#describeInput(name, port, request);
@@ -56,29 +65,24 @@ export class CacheKeys {
     const outputs = mapValues(request.wants, ({ type, via, ...rest }) => [type.name, via?.name, rest]);
     const software = await action.software?.(request.environment);
     const environment = [environmentRecipeOf(request, request.environment), software];
-    const all = [
-      CACHE_FORMAT,
-      fingerprint,
-      environment,
-      inputs,
-      conversions.options,
-      outputs,
-      ids,
-      inputIds,
-      isTemporary,
-    ];
-    return hashText(canonicalJson(all));
+    const rest = [environment, inputs, conversions.options, outputs, ids, inputIds, isTemporary];
+    this.#made.set(request, { state, rest });
+    return keyFrom({ state, rest });
+  }
+
+  /** The key to store a request's result under, now that it has run. There is none if its files were edited meanwhile. */
+  async confirm(request: ResolvedRequest): Promise<string | undefined> {
+    const parts = this.#made.get(request);
+    if (!parts) return undefined;
+    const { written, edited } = await parts.state.watched.changesAfterRun();
+    // In a row, the pipeline gives the warning.
+    if (request.name === undefined) for (const path of written) warn(ownLogWarning(path, request.action.describe()));
+    return edited.length === 0 ? keyFrom(parts) : undefined;
   }
 
   #hashFiles({ members, format }: FileSet): Promise<string> {
     const hash = async (): Promise<string> => digestOfFiles(await checksumsOf(members, format.folder));
     return this.#readers.run({ signal: this.#signal }, hash);
-  }
-
-  #fingerprint(action: Action): Promise<string | undefined> {
-    const fingerprint = this.#fingerprints.get(action) ?? reusableFingerprint(action);
-    this.#fingerprints.set(action, fingerprint);
-    return fingerprint;
   }
 
   async #describeInput(name: string, port: Port, request: ResolvedRequest): Promise<unknown> {

@@ -1,33 +1,29 @@
 import { basename } from "node:path";
-import { canonicalJson, checksumOfText, isFile, listed, mapValues, remembered, UsageError } from "@frametree/base";
+import { isFile, listed, mapValues, remembered, UsageError } from "@frametree/base";
 import { checksumOfFile } from "@frametree/formats";
 import { type Launcher, openEnvironment } from "../environments/launcher.ts";
 import { Mounts } from "../environments/mounts.ts";
-import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import { checksumOfData } from "../fingerprint/checksum.ts";
+import type { Action, NamedFile, OwnFiles, RawResult, RemovePlace, TaskJob } from "../model/action.ts";
 import type { CommandSpec } from "../model/command-spec.ts";
 import type { TaskDeclaration } from "../model/declaration.ts";
 import { detailsSchema, type TaskDetails } from "../model/details.ts";
 import { type Environment, mergeEnvironments, withImagePath } from "../model/environment.ts";
 import { type DatatypeLookup, recipeOfPorts, type Signature } from "../model/ports.ts";
 import { savedPath } from "../model/saved-paths.ts";
+import { saveWatched } from "../model/watch.ts";
 import { readVersion } from "../processes/executables.ts";
 import { CORES, type Command, compile } from "./compile.ts";
 import { buildArgv, executeCommand } from "./execute.ts";
 import { isExpected, placeOutputs } from "./outputs.ts";
 import { type Argument, literalText, splitWords, type Values, type Word } from "./words.ts";
 
-/** A file of the user's that a command names. A script's saved checksum is used if the script is not on this machine. */
-export interface NamedFile {
-  readonly path: string;
-  readonly checksum?: string | undefined;
-}
-
 /** Where a command's own files are. */
 export interface CommandFiles {
   /** The script that a word starting with `./` or `../` names, if it names one. */
   script(word: string): NamedFile | undefined;
-  /** The absolute path that a word would name. */
-  pathOf(word: string): string;
+  /** The absolute path that a word would name. `key` says where it is written, such as `inputs.atlas.default`. */
+  pathOf(word: string, key?: string): string;
 }
 
 const RELATIVE = /^\.\.?\//;
@@ -69,7 +65,8 @@ export class CommandAction implements Action {
   /** With the scripts' real paths. */
   readonly #command: Command;
   readonly #scripts = new Map<string, NamedFile>();
-  readonly #defaults = new Map<string, string>();
+  /** The files that are defaults, and any image. */
+  readonly #otherFiles: { readonly word: string; readonly key: string; readonly path: string }[] = [];
   readonly #versionArgv: readonly string[] | undefined;
   readonly #launchers = new Map<string, Promise<Launcher>>();
   readonly #versions = new Map<Launcher, Promise<string>>();
@@ -80,12 +77,13 @@ export class CommandAction implements Action {
       if (script) this.#scripts.set(word, script);
       return script?.path ?? word;
     };
-    const pathOf = (written: string): string => {
-      this.#defaults.set(written, files.pathOf(written));
-      return files.pathOf(written);
+    const pathOf = (word: string, key: string): string => {
+      const path = files.pathOf(word, key);
+      this.#otherFiles.push({ word, key, path });
+      return path;
     };
     const command = compile(spec, lookup, pathOf);
-    this.environment = withImagePath(spec.environment ?? {}, pathOf);
+    this.environment = withImagePath(spec.environment ?? {}, (image) => pathOf(image, "environment.image"));
     this.#spec = spec;
     this.#written = command.arguments;
     this.#command = { ...command, arguments: mapLiterals(command.arguments, locate) };
@@ -104,21 +102,32 @@ export class CommandAction implements Action {
 
   async declare(root: string | undefined): Promise<TaskDeclaration> {
     const files: Record<string, NamedFile> = {};
-    for (const [word, path] of this.#defaults) files[word] = { path: savedPath(path, root) };
+    for (const { word, key, path } of this.#otherFiles) {
+      // A task file and its base may each mean a file of their own by one word.
+      const usual = this.#scripts.get(word) ?? this.#otherFiles.find((other) => other.word === word);
+      files[usual?.path === path ? word : `${key} ${word}`] = { path: savedPath(path, root) };
+    }
     for (const [word, { path }] of this.#scripts) {
       files[word] = { path: savedPath(path, root), checksum: await this.#checksum(word) };
     }
-    return { kind: "shell", ...this.#spec, ...(Object.keys(files).length > 0 && { files }) };
+    return { kind: "shell", ...saveWatched(this.#spec, root), ...(Object.keys(files).length > 0 && { files }) };
   }
 
-  async fingerprint(): Promise<string> {
-    const checksums = new Map<string, string | undefined>();
-    for (const word of this.#scripts.keys()) checksums.set(word, await this.#checksum(word));
+  async fingerprint(removePlace?: RemovePlace): Promise<string> {
+    const standIns = new Map<string, string | undefined>();
+    for (const [word, { path }] of this.#scripts) standIns.set(word, removePlace ? path : await this.#checksum(word));
     const { signature, rules, variables: env } = this.#command;
     const { stdin, exitCodes, version } = this.#spec;
-    const words = mapLiterals(this.#written, (word) => checksums.get(word) ?? word);
+    const words = mapLiterals(this.#written, (word) => standIns.get(word) ?? word);
     const ports = { inputs: recipeOfPorts(signature.inputs), outputs: recipeOfPorts(signature.outputs) };
-    return checksumOfText(canonicalJson({ words, ...ports, rules, env, stdin, exitCodes, version }));
+    return checksumOfData({ words, ...ports, rules, env, stdin, exitCodes, version }, removePlace);
+  }
+
+  ownFiles(): OwnFiles {
+    const { arguments: args, variables } = this.#command;
+    const all = [...args.flatMap(({ words }) => words), ...Object.values(variables)];
+    const words = all.map((word) => literalText(word) ?? "");
+    return { words, scripts: [...this.#scripts.values()] };
   }
 
   async refresh(): Promise<Action> {

@@ -34,6 +34,9 @@ const STANDARD_OUTPUTS: Signature["outputs"] = {
   return_code: { type: Integer, list: false, optional: false },
 };
 
+/** Gives the absolute path of a file that is an input's default. `key` says where that is written. */
+type LocateDefault = (path: string, key: string) => string;
+
 type Typed<Spec> = Spec & { type: string };
 
 interface CommandFields {
@@ -73,19 +76,15 @@ function collectFields(spec: CommandSpec, template: Template): CommandFields {
   };
 }
 
-function inputPort(
-  name: string,
-  field: Typed<InputSpec>,
-  lookup: DatatypeLookup,
-  locate: (path: string) => string,
-): Port {
+function inputPort(name: string, field: Typed<InputSpec>, lookup: DatatypeLookup, locate: LocateDefault): Port {
   const isFile = portOf(name, field.type, "", lookup).type.kind === "fileset";
   if (field.modify && !isFile) {
     throw new UsageError(`Only a file can be modified, and "${name}" is ${field.type}; change its type.`);
   }
   if (!isFile || field.default === undefined || field.default === null) return portOf(name, field, "", lookup);
   const written: unknown[] = Array.isArray(field.default) ? field.default : [field.default];
-  return portOf(name, { ...field, default: written.map((path) => locate(String(path))) }, "", lookup);
+  const paths = written.map((path) => locate(String(path), `inputs.${name}.default`));
+  return portOf(name, { ...field, default: paths }, "", lookup);
 }
 
 function flagArgument(name: string, { flag, separator, repeat }: InputSpec, isBoolean: boolean): Argument {
@@ -203,8 +202,8 @@ function checkListInputs({ signature: { inputs }, arguments: args }: Command, { 
   }
 }
 
-/** Checks a command's spec and brings it into one form. `locate` returns the absolute path of a file that is an input's default. */
-export function compile(spec: CommandSpec, lookup: DatatypeLookup, locate: (path: string) => string): Command {
+/** Checks a command's spec and brings it into one form. */
+export function compile(spec: CommandSpec, lookup: DatatypeLookup, locate: LocateDefault): Command {
   const template = parseTemplate(spec.command);
   const { inputFields, outputFields } = collectFields(spec, template);
   const inputs = mapValues(Object.fromEntries(inputFields), (field, name) => inputPort(name, field, lookup, locate));

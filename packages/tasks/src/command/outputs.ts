@@ -83,7 +83,9 @@ function selectItems(paths: readonly string[], format: Format): string[] {
 /** An output's glob with its values filled in. Only `*`, `?` and `[...]` are special there, so groups are escaped. */
 function fillGlob(glob: Word, values: Values): string {
   const parts = glob.map((part) =>
-    typeof part === "string" ? part.replace(/[()|!]/g, "\\$&") : escapeGlob(fillName([part], values)),
+    typeof part === "string"
+      ? part.replaceAll("[!", "[^").replace(/[()|!]/g, "\\$&")
+      : escapeGlob(fillName([part], values)),
   );
   const pattern = parts.join("");
   // Without a slash, even `**` stays in the work folder itself.

@@ -4,6 +4,7 @@ import { type Datatype, datatypeNamed, type FieldType, parseWith } from "@framet
 import { captureOrigin } from "../function/origin.ts";
 import { type CommandSpec, commandSchema, type InputSpec, type OutputSpec } from "../model/command-spec.ts";
 import type { DatatypeLookup, ListOf, PortOptions, PortSpec } from "../model/ports.ts";
+import { resolveWatched } from "../model/watch.ts";
 import { Task } from "../run/task.ts";
 import { CommandAction } from "./command.ts";
 
@@ -31,12 +32,12 @@ type None = Record<never, never>;
 /** A command whose own files are found from the folder that `folderOf` returns for each. */
 export function createCommand(
   spec: CommandSpec,
-  folderOf: (word: string) => string,
+  folderOf: (word: string, key?: string) => string,
   lookup: DatatypeLookup = datatypeNamed,
 ): CommandAction {
-  const pathOf = (word: string): string => resolve(folderOf(word), word);
+  const pathOf = (word: string, key?: string): string => resolve(folderOf(word, key), word);
   const script = (word: string) => (isFile(pathOf(word)) ? { path: pathOf(word) } : undefined);
-  return new CommandAction(spec, { script, pathOf }, lookup);
+  return new CommandAction(resolveWatched(spec, folderOf("", "watch")), { script, pathOf }, lookup);
 }
 
 export function createCommandFromTemplate(command: string, baseDir: string): CommandAction {

@@ -4,6 +4,7 @@ import * as z from "zod";
 import { detailsShape, type TaskDetails } from "../model/details.ts";
 import type { Given, Received } from "../model/port-types.ts";
 import { type Ports, parsePorts } from "../model/ports.ts";
+import { resolveWatched } from "../model/watch.ts";
 import { Task } from "../run/task.ts";
 import type { TaskContext } from "./call.ts";
 import { DefinedFunction } from "./function.ts";
@@ -48,5 +49,5 @@ export function defineTask<const I extends Ports, const O extends Ports>(definit
   }
   // The runner has checked the inputs against the ports that their types come from.
   const { run }: { run(inputs: object, context: TaskContext): unknown } = definition;
-  return new Task(new DefinedFunction({ signature, details }, run, origin));
+  return new Task(new DefinedFunction({ signature, details: resolveWatched(details, origin.folder) }, run, origin));
 }

@@ -1,10 +1,11 @@
 import { basename } from "node:path";
 import { canonicalJson, checksumOfText, isFile, UsageError, untilAborted } from "@frametree/base";
 import { fingerprintOfExport, fingerprintOfFrames, type InlineFingerprint } from "../fingerprint/dependencies.ts";
-import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import type { Action, OwnFiles, RawResult, TaskJob } from "../model/action.ts";
 import type { ExportLocation, ModuleSnapshot, TaskDeclaration } from "../model/declaration.ts";
 import type { TaskDetails } from "../model/details.ts";
 import { recipeOfPorts, type Signature, savePorts } from "../model/ports.ts";
+import { saveWatched } from "../model/watch.ts";
 import { Task } from "../run/task.ts";
 import { callFunction, type TaskFunction } from "./call.ts";
 import { describeLocation, loadExportedAction, savedLocation } from "./exports.ts";
@@ -18,7 +19,11 @@ export interface TaskDescription {
 }
 
 function saveDescription({ signature, details }: TaskDescription, root: string | undefined) {
-  return { ...details, inputs: savePorts(signature.inputs, root), outputs: savePorts(signature.outputs, root) };
+  return {
+    ...saveWatched(details, root),
+    inputs: savePorts(signature.inputs, root),
+    outputs: savePorts(signature.outputs, root),
+  };
 }
 
 async function runInThisThread({ run, signature }: DefinedFunction, job: TaskJob): Promise<RawResult> {
@@ -75,6 +80,11 @@ export class DefinedFunction implements Action {
     const exported = await this.#export();
     const fresh = await exported?.refresh();
     return fresh && fresh !== exported ? fresh : this;
+  }
+
+  /** A function that no module exports is already loaded, so an edit cannot reach it. */
+  ownFiles(): OwnFiles {
+    return this.#found?.ownFiles() ?? {};
   }
 
   async check(): Promise<void> {}
@@ -160,6 +170,10 @@ export class ExportedFunction implements Action {
   async fingerprint(): Promise<string> {
     const { module, export: name, steps } = this.#location;
     return isFile(module) && !steps ? fingerprintOfExport(module, name) : this.#saved.fingerprint;
+  }
+
+  ownFiles(): OwnFiles {
+    return { module: this.#location.module };
   }
 
   /** Compares the text, as the fingerprint ignores help and resources, and all the code if a version is stated. */

@@ -3,7 +3,7 @@ import { fingerprintOfExport, fingerprintOfFrames } from "../fingerprint/depende
 import { describeLocation, loadExportedAction, savedLocation } from "../function/exports.ts";
 import { DefinedFunction, ExportedFunction } from "../function/function.ts";
 import { sourceChecksum } from "../function/modules.ts";
-import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import type { Action, RawResult, RemovePlace, TaskJob } from "../model/action.ts";
 import type { ExportLocation, ModuleSnapshot, TaskDeclaration } from "../model/declaration.ts";
 import type { TaskDetails } from "../model/details.ts";
 import type { Environment } from "../model/environment.ts";
@@ -43,6 +43,7 @@ export class ExportedTask implements Action {
   readonly steps: Action["steps"];
   readonly environment: Action["environment"];
   readonly checkRules: Action["checkRules"];
+  readonly ownFiles: Action["ownFiles"];
   readonly software: Action["software"];
   readonly installation: Action["installation"];
   readonly preview: Action["preview"];
@@ -57,6 +58,7 @@ export class ExportedTask implements Action {
     this.steps = inner.steps;
     this.environment = inner.environment;
     this.checkRules = inner.checkRules?.bind(inner);
+    this.ownFiles = inner.ownFiles?.bind(inner);
     this.software = inner.software?.bind(inner);
     this.installation = inner.installation?.bind(inner);
     this.preview = inner.preview?.bind(inner);
@@ -80,10 +82,10 @@ export class ExportedTask implements Action {
   }
 
   /** If the code has changed, only running it would show the new task. Until then, the code's fingerprint is used. */
-  async fingerprint(): Promise<string> {
+  async fingerprint(removePlace?: RemovePlace): Promise<string> {
     const { module, export: name } = this.#location;
     const code = isFile(module) ? await fingerprintOfExport(module, name) : this.#saved.fingerprint;
-    return code === this.#saved.fingerprint ? this.#inner.fingerprint() : code;
+    return code === this.#saved.fingerprint ? this.#inner.fingerprint(removePlace) : code;
   }
 
   async refresh(): Promise<Action> {

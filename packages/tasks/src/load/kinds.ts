@@ -1,7 +1,7 @@
 import { canonicalJson, checksumOfText, type JsonValue, Registry, UsageError, without } from "@frametree/base";
 import { createCommand } from "../command/shell.ts";
 import { captureOrigin } from "../function/origin.ts";
-import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import type { Action, RawResult, RemovePlace, TaskJob } from "../model/action.ts";
 import type { CommandSpec } from "../model/command-spec.ts";
 import type { TaskDeclaration, Wrapper } from "../model/declaration.ts";
 import type { TaskDetails } from "../model/details.ts";
@@ -59,6 +59,7 @@ function mergePorts(
 export class WrappedAction implements Action {
   readonly signature: Signature;
   readonly details: TaskDetails;
+  readonly ownFiles: Action["ownFiles"];
   readonly software: Action["software"];
   readonly installation: Action["installation"];
   readonly environment: Action["environment"];
@@ -74,6 +75,7 @@ export class WrappedAction implements Action {
       outputs: mergePorts(kindPorts.outputs, command.signature.outputs, hidden),
     };
     this.details = command.details;
+    this.ownFiles = command.ownFiles?.bind(command);
     this.software = command.software?.bind(command);
     this.installation = command.installation?.bind(command);
     this.environment = command.environment;
@@ -90,10 +92,10 @@ export class WrappedAction implements Action {
     return { kind: "harnessed", ...this.#wrapper, task: await this.#command.declare(root) };
   }
 
-  async fingerprint(): Promise<string> {
+  async fingerprint(removePlace?: RemovePlace): Promise<string> {
     const { name, settings } = this.#wrapper;
     const ports = [this.#kindPorts.inputs, this.#kindPorts.outputs].map(recipeOfPorts);
-    return checksumOfText(canonicalJson([name, settings, ports, await this.#command.fingerprint()]));
+    return checksumOfText(canonicalJson([name, settings, ports, await this.#command.fingerprint(removePlace)]));
   }
 
   async refresh(): Promise<Action> {

@@ -1,4 +1,4 @@
-import { mapValues } from "@frametree/base";
+import { mapValues, orNothing } from "@frametree/base";
 import { datatypeNamed, registerDeclarations } from "@frametree/formats";
 import { CommandAction } from "../command/command.ts";
 import type { TaskDescription } from "../function/function.ts";
@@ -8,6 +8,7 @@ import type { ExportLocation, ModuleSnapshot, TaskDeclaration, WorkflowDeclarati
 import { detailsSchema } from "../model/details.ts";
 import { restorePorts } from "../model/ports.ts";
 import { restoredPath } from "../model/saved-paths.ts";
+import { restoreWatched } from "../model/watch.ts";
 import { Task } from "../run/task.ts";
 import { mapParameterPaths } from "../workflow/parameters.ts";
 import { WorkflowAction } from "../workflow/workflow.ts";
@@ -24,20 +25,33 @@ export function declareTask(task: Task, root?: string): Promise<TaskDeclaration>
 function restoreWorkflow(declaration: WorkflowDeclaration, root: string | undefined): Action {
   const { kind: _, inputs, steps, outputs, files = {}, formats = [], ...credits } = declaration;
   registerDeclarations(formats);
-  const restored = mapValues(steps, ({ task, ...wiring }) => {
+  const restored = mapValues(steps, ({ task, namedFiles = {}, ...wiring }) => {
     const action = restoreAction(task, root);
-    return { ...mapParameterPaths(wiring, action, (path) => restoredPath(path, root)), action };
+    const restore = (path: string): string => restoredPath(path, root);
+    return {
+      ...mapParameterPaths(wiring, action, restore),
+      action,
+      namedFiles: orNothing(mapValues(namedFiles, restore)),
+    };
   });
   const saved = new Map(Object.entries(files).map(([path, digest]) => [restoredPath(path, root), digest]));
-  const parts = { credits, inputs: restorePorts(inputs, root), steps: restored, outputs };
+  const parts = {
+    credits: restoreWatched(credits, root),
+    inputs: restorePorts(inputs, root),
+    steps: restored,
+    outputs,
+  };
   return new WorkflowAction(parts, datatypeNamed, { saved });
 }
 
 function restoreCommand(declaration: DeclarationOf<"shell">, root: string | undefined): Action {
   const { kind: _, files = {}, ...spec } = declaration;
-  const pathOf = (word: string): string => restoredPath(files[word]?.path ?? word, root);
+  const pathOf = (word: string, key?: string): string => {
+    const saved = files[`${key} ${word}`] ?? files[word];
+    return restoredPath(saved?.path ?? word, root);
+  };
   const script = (word: string) => files[word] && { ...files[word], path: pathOf(word) };
-  return new CommandAction(spec, { script, pathOf }, datatypeNamed);
+  return new CommandAction(restoreWatched(spec, root), { script, pathOf }, datatypeNamed);
 }
 
 function restoreDescription(
@@ -46,7 +60,7 @@ function restoreDescription(
 ): TaskDescription {
   const inputs = restorePorts(declaration.inputs, root);
   const outputs = restorePorts(declaration.outputs, root);
-  return { signature: { inputs, outputs }, details: detailsSchema.parse(declaration) };
+  return { signature: { inputs, outputs }, details: restoreWatched(detailsSchema.parse(declaration), root) };
 }
 
 function restoreExport(

@@ -89,6 +89,27 @@ export interface TaskResult {
   readonly usage?: Usage | undefined;
 }
 
+/** A file of the user's that a command names. A script's saved checksum is used if the script is not on this machine. */
+export interface NamedFile {
+  readonly path: string;
+  readonly checksum?: string | undefined;
+}
+
+/** The parts of a task that can lead to files. */
+export interface OwnFiles {
+  /** The fixed words and variables of a command. */
+  readonly words?: readonly string[];
+  /** The files that it names with `./` or `../`. */
+  readonly scripts?: readonly NamedFile[];
+  /** The module of a function. */
+  readonly module?: string;
+  /** The steps of a workflow, each with its parameters and swept values. */
+  readonly steps?: readonly { readonly action: Action; readonly values: Readonly<Record<string, unknown>> }[];
+}
+
+/** Takes the folder out of text that names a file. */
+export type RemovePlace = (text: string) => string;
+
 /** What a task does. Each kind of task implements this. An `override` overrides the task's own environment. */
 export interface Action {
   readonly signature: Signature;
@@ -101,8 +122,12 @@ export interface Action {
   describe(): string;
   /** The task as plain data. Paths under `root` are made relative to it. */
   declare(root: string | undefined): Promise<TaskDeclaration>;
-  /** A checksum of all that can change its results. It runs no code of the user's. */
-  fingerprint(): Promise<string>;
+  /**
+   * A checksum of all that can change its results. It runs no code of the user's. With `removePlace`, the files that it
+   * names count by neither their place nor their content.
+   */
+  fingerprint(removePlace?: RemovePlace): Promise<string>;
+  readonly ownFiles?: (() => OwnFiles) | undefined;
   /** This action, or a new one if the module that it came from has changed. */
   refresh(): Promise<Action>;
   /** Throws a `UsageError` if it cannot run on this machine. */

@@ -70,7 +70,7 @@ function leafSchemas() {
 export interface WorkflowDeclaration extends Credits {
   kind: "workflow";
   inputs: SavedPorts;
-  steps: Record<string, Wiring & { task: TaskDeclaration }>;
+  steps: Record<string, Wiring & { task: TaskDeclaration; namedFiles?: Record<string, string> | undefined }>;
   outputs: Record<string, OutputWiring>;
   /** The digest of each file among the parameters. */
   files?: Record<string, string> | undefined;
@@ -99,7 +99,14 @@ export const taskDeclarationSchema: z.ZodType<TaskDeclaration> = z.lazy(() =>
       kind: z.literal("workflow"),
       ...creditsShape(),
       inputs: savedPortsSchema,
-      steps: z.record(z.string(), z.strictObject({ task: taskDeclarationSchema, ...wiringShape() })),
+      steps: z.record(
+        z.string(),
+        z.strictObject({
+          task: taskDeclarationSchema,
+          ...wiringShape(),
+          namedFiles: z.record(z.string(), z.string()).optional(),
+        }),
+      ),
       outputs: z.record(z.string(), workflowOutputSchema),
       files: z.record(z.string(), z.string()).optional(),
       formats: z.array(formatDeclarationSchema).optional(),

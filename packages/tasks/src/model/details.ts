@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { watchSchema } from "./watch.ts";
 
 const MEMORY = /^(\d+(?:\.\d+)?) ?([MGT])(?:i?B)?$/i;
 const MEGABYTES: Readonly<Record<string, number>> = { M: 1, G: 1024, T: 1024 ** 2 };
@@ -49,6 +50,8 @@ export const detailsShape = () => ({
   help: z.string().optional(),
   /** Part of the recipe, so a change makes the task's results outdated. */
   version: z.union([z.string(), z.number()]).optional(),
+  /** More files, folders or globs whose content is part of the recipe. `!PATH` takes one out. */
+  watch: watchSchema.optional(),
   /** Who wrote it. */
   authors: z.array(z.string()).optional(),
   /** Its own licence, such as Apache-2.0. */

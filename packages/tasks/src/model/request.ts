@@ -22,6 +22,8 @@ export interface ResolvedRequest {
   readonly resources: Resources;
   /** Overrides the environment of the task, or of each of its steps. */
   readonly environment: Environment | undefined;
+  /** What its pipeline, and the workflows around it, watch. */
+  readonly watch?: readonly string[] | undefined;
   readonly name: string | undefined;
   readonly priority: number;
   readonly force: boolean;

@@ -159,7 +159,9 @@ export class Engine {
         if (!request.action.steps) return "copy";
         return paths.some((path) => this.#services.area.contains(path)) ? "copy" : undefined;
       };
-      return await this.#openCache().store(key, success.result, chooseMode, cacheUse.holds);
+      const cache = this.#openCache();
+      const confirmedKey = key && (await cache.keys.confirm(request));
+      return await cache.store(confirmedKey, success.result, chooseMode, cacheUse.holds);
     } finally {
       await success.attempt.end(this.#options.keepWork ?? false);
     }
@@ -178,6 +180,7 @@ export class Engine {
       action,
       inputs: parseInputs(action, step.inputs),
       conversions: {},
+      watch: [...(parent.watch ?? []), ...(parent.action.details.watch ?? [])],
       wants,
       inputIds,
       resources: { ...inherited, ...statedResources(action), ...step.resources },

@@ -37,6 +37,8 @@ export interface RunRequest {
   readonly resources?: Resources | undefined;
   /** Overrides the environment of the task, or of each command of a workflow, key by key. */
   readonly environment?: Environment | undefined;
+  /** Absolute paths and globs, in addition to the `watch` of the task. */
+  readonly watch?: readonly string[] | undefined;
   readonly priority?: number | undefined;
   /** Leaves the result in the cache permanently. Otherwise only a workflow's steps are cached, and only until it succeeds. */
   readonly cache?: boolean | undefined;
@@ -84,6 +86,7 @@ function resolveRequest({ action }: Runnable, request: RunRequest): ResolvedRequ
     inputIds: request.inputIds ?? {},
     resources: { ...statedResources(action), ...request.resources },
     environment,
+    watch: request.watch,
     name: request.name,
     priority: request.priority ?? 0,
     force: request.force ?? false,

@@ -1,10 +1,11 @@
-import type { Action } from "../model/action.ts";
+import type { Action, RemovePlace } from "../model/action.ts";
 import type { TaskDetails } from "../model/details.ts";
 import type { Environment } from "../model/environment.ts";
 import type { Graph } from "../model/graph.ts";
 import { checkGiven } from "../model/parse-inputs.ts";
 import type { DatatypeOf, Given, Received } from "../model/port-types.ts";
 import type { Ports, Signature } from "../model/ports.ts";
+import type { SpecFiles } from "../model/spec-files.ts";
 import type { RunOptions } from "./options.ts";
 import { previewCommandLine, runStandalone } from "./standalone.ts";
 
@@ -14,10 +15,13 @@ export class Task<I extends Ports = Ports, O extends Ports = Ports> {
   declare readonly ports?: { readonly inputs: I; readonly outputs: O };
   /** @internal */
   readonly action: Action;
+  /** @internal The YAML files that it was loaded from. */
+  readonly specFiles: SpecFiles;
 
   /** @internal */
-  constructor(action: Action) {
+  constructor(action: Action, specFiles: SpecFiles = {}) {
     this.action = action;
+    this.specFiles = specFiles;
   }
 
   /** Its inputs and outputs. */
@@ -77,7 +81,8 @@ export type InputValues<T extends Task> = Given<InputsOf<T>>;
 /** The details of a task, and then those of each of its steps, at any depth. */
 export function taskCredits(task: Task): (TaskDetails & { readonly step?: string })[] {
   const { action } = task;
-  const credits: ReturnType<typeof taskCredits> = [action.details];
+  const { watch: _, ...own } = action.details;
+  const credits: ReturnType<typeof taskCredits> = [own];
   for (const [name, step] of Object.entries(action.steps ?? {})) {
     for (const credit of taskCredits(new Task(step))) {
       credits.push({ ...credit, step: credit.step ? `${name}.${credit.step}` : name });
@@ -87,8 +92,8 @@ export function taskCredits(task: Task): (TaskDetails & { readonly step?: string
 }
 
 /** A checksum of what the task does now. It runs no code of the user's, and does not depend on where files are stored. */
-export function taskFingerprint(task: Task): Promise<string> {
-  return task.action.fingerprint();
+export function taskFingerprint(task: Task, removePlace?: RemovePlace): Promise<string> {
+  return task.action.fingerprint(removePlace);
 }
 
 /** All that is known of the software that a runnable task would use, at any depth, as data to compare. */

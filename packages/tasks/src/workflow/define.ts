@@ -15,6 +15,7 @@ import type { DatatypeLookup } from "../model/ports.ts";
 import { type ListOf, type Ports, parsePorts } from "../model/ports.ts";
 import type { Range } from "../model/sweep.ts";
 import { toPaths } from "../model/values.ts";
+import { resolveWatched } from "../model/watch.ts";
 import { type Credits, creditsShape, type Wiring, wiringSchema } from "../model/workflow-spec.ts";
 import { Task } from "../run/task.ts";
 import { canonicalWiring } from "./parameters.ts";
@@ -199,5 +200,5 @@ export function defineWorkflow<const I extends Ports, O extends Readonly<Record<
     return { from: wire.source, type: wire.type.name };
   });
   const lookup: DatatypeLookup = (name) => known.get(name) ?? datatypeNamed(name);
-  return new Task(new WorkflowAction({ credits, inputs, steps, outputs }, lookup));
+  return new Task(new WorkflowAction({ credits: resolveWatched(credits, folder), inputs, steps, outputs }, lookup));
 }

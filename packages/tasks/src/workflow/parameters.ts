@@ -1,24 +1,25 @@
-import { existsSync, statSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { resolve } from "node:path";
 import type { JsonValue } from "@frametree/base";
 import { mapValues } from "@frametree/base";
-import { checksumOfFile, digestOfFiles, type Format, filesOf, membersOf } from "@frametree/formats";
+import type { Format } from "@frametree/formats";
 import type { Action } from "../model/action.ts";
+import { findNamedFiles } from "../model/named-files.ts";
 import { sweptValues } from "../model/sweep.ts";
 import { checkParameter, portNamed } from "../model/values.ts";
 import type { Wiring } from "../model/workflow-spec.ts";
+import type { StepDefinition } from "./parts.ts";
 
 /** A step's wiring with each path among its parameters and swept values changed. */
 export function mapParameterPaths<W extends Wiring>(
   wiring: W,
   { signature }: Action,
-  change: (path: string, format: Format) => string,
+  change: (path: string, format: Format, field: string) => string,
 ): W {
   const changed = (value: JsonValue, field: string): JsonValue => {
     const { type } = portNamed(signature, "inputs", field);
     if (type.kind === "field") return value;
     if (Array.isArray(value)) return value.map((item) => changed(item, field));
-    return typeof value === "string" && value !== "" ? change(value, type) : value;
+    return typeof value === "string" && value !== "" ? change(value, type, field) : value;
   };
   const { parameters, sweep } = wiring;
   return {
@@ -32,13 +33,19 @@ export function mapParameterPaths<W extends Wiring>(
   };
 }
 
-/** A step's wiring with its values checked and made canonical. Each path starts from the folder that `folderOf` returns. */
-export function canonicalWiring(written: Wiring, action: Action, folderOf: (path: string) => string): Wiring {
-  const wiring = mapParameterPaths(written, action, (path) => resolve(folderOf(path), path));
+/** A step's wiring with its values checked and made canonical. Each path starts from the folder that `folderOf` gives for its input. */
+export function canonicalWiring(
+  written: Wiring,
+  action: Action,
+  folderOf: (field: string) => string,
+): Omit<StepDefinition, "action"> {
+  const wiring = mapParameterPaths(written, action, (path, _, field) => resolve(folderOf(field), path));
   const { parameters, sweep } = wiring;
   const swept = sweptValues(action, sweep, "");
+  const namedFiles = findNamedFiles(action.signature, parameters ?? {}, folderOf);
   return {
     ...wiring,
+    ...(namedFiles && { namedFiles }),
     ...(parameters && {
       parameters: mapValues(parameters, (value, field) => checkParameter(action, field, value, "")),
     }),
@@ -46,26 +53,4 @@ export function canonicalWiring(written: Wiring, action: Action, folderOf: (path
       sweep: mapValues(sweep, (values, field) => (Array.isArray(values) ? (swept[field] ?? []) : values)),
     }),
   };
-}
-
-/**
- * The digest of the file set that a parameter names, or undefined if it is not on this machine. `checksumFile` lets the
- * caller use a cache of checksums.
- */
-export async function digestFileParameter(
-  path: string,
-  format: Format,
-  checksumFile: (path: string) => string | Promise<string> = checksumOfFile,
-): Promise<string | undefined> {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  const isBeside = (name: string): boolean => existsSync(join(dirname(path), name));
-  const match = stats && format.matchName(basename(path), stats.isDirectory(), isBeside);
-  if (!match) return undefined;
-  const checksums: Record<string, string> = {};
-  // Recorded digests cover what a link to an outer folder leads to.
-  const listing = { followsOutward: () => true };
-  for (const [role, file] of filesOf(membersOf(match, dirname(path)), match.format.folder, listing)) {
-    checksums[role] = await checksumFile(file);
-  }
-  return digestOfFiles(checksums);
 }

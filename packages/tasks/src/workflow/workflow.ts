@@ -1,26 +1,21 @@
 import { existsSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import {
-  canonicalJson,
-  checksumOfText,
-  isFile,
-  listed,
-  mapValues,
-  orNothing,
-  UsageError,
-  withErrorContext,
-} from "@frametree/base";
+import { isFile, listed, mapValues, orNothing, UsageError, withErrorContext } from "@frametree/base";
 import { declarationsOf, type Format } from "@frametree/formats";
-import type { Action, RawResult, TaskJob } from "../model/action.ts";
+import { checksumOfData } from "../fingerprint/checksum.ts";
+import type { Action, OwnFiles, RawResult, RemovePlace, TaskJob } from "../model/action.ts";
 import type { TaskDeclaration, WorkflowDeclaration } from "../model/declaration.ts";
 import { parseMegabytes, type Resources, type TaskDetails } from "../model/details.ts";
 import type { Environment } from "../model/environment.ts";
 import type { Graph } from "../model/graph.ts";
+import { withNamedFiles } from "../model/named-files.ts";
+import { digestFileParameter } from "../model/parameter-files.ts";
 import { type DatatypeLookup, recipeOfPorts, type Signature, savePorts } from "../model/ports.ts";
 import { savedPath } from "../model/saved-paths.ts";
+import { saveWatched } from "../model/watch.ts";
 import { executeWorkflow } from "./execute.ts";
 import { workflowGraph } from "./graph.ts";
-import { digestFileParameter, mapParameterPaths } from "./parameters.ts";
+import { mapParameterPaths } from "./parameters.ts";
 import type { StepDefinition, WorkflowParts } from "./parts.ts";
 import { type DescribePart, describePartInCode, type PlannedStep, planWorkflow, type WorkflowPlan } from "./plan.ts";
 
@@ -44,6 +39,10 @@ function withFileDefaults(step: StepDefinition): StepDefinition {
   return { ...step, parameters: { ...Object.fromEntries(defaults), ...step.parameters } };
 }
 
+function withLocatedParameters(step: StepDefinition): StepDefinition {
+  return { ...step, parameters: withNamedFiles(step.parameters ?? {}, step) };
+}
+
 /** Tasks wired together. */
 export class WorkflowAction implements Action {
   readonly signature: Signature;
@@ -63,7 +62,11 @@ export class WorkflowAction implements Action {
     this.#definition = definition;
     this.#lookup = lookup;
     this.#savedDigests = options.saved ?? new Map();
-    this.#plan = planWorkflow(definition, lookup, options.describePart ?? describePartInCode);
+    this.#plan = planWorkflow(
+      { ...definition, steps: mapValues(definition.steps, withLocatedParameters) },
+      lookup,
+      options.describePart ?? describePartInCode,
+    );
     this.steps = mapValues(definition.steps, ({ action }) => action);
     this.signature = { inputs: definition.inputs, outputs: mapValues(this.#plan.outputs, ({ port }) => port) };
     const resources = peakResources(this.#plan.steps);
@@ -77,10 +80,11 @@ export class WorkflowAction implements Action {
   async declare(root: string | undefined): Promise<TaskDeclaration> {
     const { credits, inputs, outputs } = this.#definition;
     const steps: WorkflowDeclaration["steps"] = {};
-    for (const [name, { action, ...wiring }] of Object.entries(this.#definition.steps)) {
+    for (const [name, { action, namedFiles, ...wiring }] of Object.entries(this.#definition.steps)) {
       steps[name] = {
         task: await action.declare(root),
         ...mapParameterPaths(wiring, action, (path) => savedPath(path, root)),
+        ...(namedFiles && { namedFiles: mapValues(namedFiles, (path) => savedPath(path, root)) }),
       };
     }
     const signatures = [this.signature, ...Object.values(this.steps).map(({ signature }) => signature)];
@@ -92,7 +96,7 @@ export class WorkflowAction implements Action {
     const digests = [...(await this.#readDigests())].map(([path, digest]) => [savedPath(path, root), digest]);
     return {
       kind: "workflow",
-      ...credits,
+      ...saveWatched(credits, root),
       inputs: savePorts(inputs, root),
       steps,
       outputs,
@@ -101,21 +105,30 @@ export class WorkflowAction implements Action {
     };
   }
 
-  async fingerprint(): Promise<string> {
+  async fingerprint(removePlace?: RemovePlace): Promise<string> {
     const digests = await this.#readDigests();
     const steps: Record<string, unknown> = {};
     for (const [name, step] of Object.entries(this.#definition.steps)) {
-      const { action, resources: _, ...wiring } = withFileDefaults(step);
+      const { action, resources: _resources, namedFiles: _namedFiles, ...wiring } = withFileDefaults(step);
       // The order of a sweep's keys is that of its results.
       steps[name] = [
-        await action.fingerprint(),
+        await action.fingerprint(removePlace),
         mapParameterPaths(wiring, action, (path) => `${basename(path)} ${digests.get(path)}`),
         Object.keys(wiring.sweep ?? {}),
       ];
     }
     const outputs = mapValues(this.#plan.outputs, ({ step, field, port }) => [step?.name, field, port.type.name]);
     const { inputs, credits } = this.#definition;
-    return checksumOfText(canonicalJson({ inputs: recipeOfPorts(inputs), steps, outputs, version: credits.version }));
+    return checksumOfData({ inputs: recipeOfPorts(inputs), steps, outputs, version: credits.version }, removePlace);
+  }
+
+  ownFiles(): OwnFiles {
+    const steps = this.#plan.steps.map(({ action, sources, parameters, swept }) => {
+      // A wired input has no value yet, but its default is not used.
+      const wired = mapValues(sources, () => []);
+      return { action, values: { ...wired, ...parameters, ...swept } };
+    });
+    return { steps };
   }
 
   refresh(): Promise<Action> {

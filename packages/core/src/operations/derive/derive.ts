@@ -3,6 +3,7 @@ import { parseWith } from "@frametree/formats";
 import { resourcesSchema } from "@frametree/tasks";
 import { deriveWithCluster, hasSubmissions } from "../../cluster/derive-with-cluster.ts";
 import type { Sink } from "../../definition/columns.ts";
+import { warnOfEditedSpecs } from "../../definition/edited-specs.ts";
 import type { Study } from "../../definition/study.ts";
 import { EMPTY_QUEUE } from "../../plan/planner.ts";
 import type { DeriveOptions } from "../../run/options.ts";
@@ -16,6 +17,7 @@ import { readResult } from "./result.ts";
 /** Makes what is needed of some sinks, or of all. `run/run-job.ts` shows what then happens to each job. */
 export async function derive(study: Study, named: readonly Sink[], options: DeriveOptions): Promise<DeriveResult> {
   checkOptions(options);
+  warnOfEditedSpecs(study);
   const worker = await chooseWorker(options);
   if (worker.queue || hasSubmissions(study)) {
     return readResult(await deriveWithCluster(study, named, options, worker), options.signal);

@@ -7,6 +7,7 @@ import type { OutputTarget } from "../../plan/destination.ts";
 import { claimName } from "../../plan/job.ts";
 import { describeItem, readOutputStatus } from "../../plan/output-status.ts";
 import type { PlannedJob, PlannedOutput } from "../../plan/planned-output.ts";
+import { acceptedRecipe } from "../../plan/planned-output.ts";
 import type { Planner } from "../../plan/planner.ts";
 import { inputStatus } from "../../plan/readiness.ts";
 import type { OutputStatus } from "../../records/outputs.ts";
@@ -91,5 +92,5 @@ export async function readCurrentBasis(
     const content = await sources.content(item, wire.column);
     if (content) inputs.push(inputRecord(binding, content));
   }
-  return { inputs, recipe: output?.recipe, pipeline: job?.pipeline.name };
+  return { inputs, recipe: output && acceptedRecipe(output), pipeline: job?.pipeline.name };
 }

@@ -2,6 +2,7 @@ import { UsageError } from "@frametree/base";
 import type { Sink } from "../../definition/columns.ts";
 import type { Study } from "../../definition/study.ts";
 import { describeItem } from "../../plan/output-status.ts";
+import { acceptedRecipe } from "../../plan/planned-output.ts";
 import type { Planner } from "../../plan/planner.ts";
 import { readContent } from "../../records/content.ts";
 import { outputRecord } from "../../records/outputs.ts";
@@ -73,6 +74,6 @@ export function ignoreDiff(
     }
     const changes = output.facts.recipeChanges.join("; ");
     const decision = { ...newDecision("ignore-diff", changes, note), replaced: before.recipe };
-    return saveDecision(planner.study, ref, { ...before, recipe: output.recipe }, decision);
+    return saveDecision(planner.study, ref, { ...before, recipe: acceptedRecipe(output) }, decision);
   });
 }
