@@ -52,7 +52,8 @@ async function readInputs(sources: Sources, job: Job, options: CallOptions): Pro
 function currentFailure(job: Job, { record, recipe }: OutputReading, { contents }: InputContents): string | undefined {
   const failure = record?.attempt?.failure;
   if (!failure) return undefined;
-  if (failure.recipe && compareRecipes(failure.recipe, recipe).length > 0) return undefined;
+  const tried = failure.recipe && { ...recipe, wires: undefined, ...failure.recipe };
+  if (tried && compareRecipes(tried, recipe).length > 0) return undefined;
   const inputs = readyBindings(job).map((binding) => inputRecord(binding, contents.get(binding) ?? { digest: "" }));
   return failure.basis === attemptDigest(inputs, recipe) ? failure.message : undefined;
 }

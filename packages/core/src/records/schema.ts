@@ -74,6 +74,8 @@ const recipeSchema = z.object({
   edited: z.array(z.string()).optional(),
 });
 
+const recipeDetailsSchema = recipeSchema.pick({ files: true, wires: true, written: true, edited: true });
+
 /** A person's decision: `put` and `adopt` make an output hand work, and `ignore-diff` accepts a change of recipe. */
 const decisionSchema = z.object({
   action: z.enum(["put", "adopt", "ignore-diff"]),
@@ -140,8 +142,8 @@ const recordSchema = z.object({
       /** Outputs that were about to be put in place or replaced. Any of their files is ours. */
       outputs: z.array(outputSchema),
       byHand: z.boolean().optional(),
-      /** `basis` is a digest of the inputs that failed, and of the keys of `recipe` that every record has. */
-      failure: z.object({ basis: z.string(), message: z.string(), recipe: recipeSchema.optional() }).optional(),
+      /** `basis` is a digest of the inputs and the recipe that failed. `recipe` has the keys that it leaves out. */
+      failure: z.object({ basis: z.string(), message: z.string(), recipe: recipeDetailsSchema.optional() }).optional(),
     })
     .optional(),
 });

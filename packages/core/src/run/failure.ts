@@ -71,7 +71,12 @@ export async function recordFailure(
       const ref = await readRecord(study, job.row, output.ref.column, output.ref.keys);
       const isDamaged = ref.text !== undefined && !ref.record;
       if (isDamaged) continue;
-      const failure = { basis: attemptDigest(inputs, output.recipe), message, recipe: output.recipe };
+      const { files, wires, written, edited } = output.recipe;
+      const failure = {
+        basis: attemptDigest(inputs, output.recipe),
+        message,
+        recipe: { files, wires, written, edited },
+      };
       const attempt = { outputs: [], ...ref.record?.attempt, run: run.id, at: new Date().toISOString(), failure };
       // The record goes first, since only a log that a record knows of is ever deleted.
       await writeRecord(study, ref, { made: ref.record?.made, attempt });
