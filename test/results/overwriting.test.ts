@@ -1,7 +1,7 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { FrameSet, writeBidsTable } from "../../dist/index.js";
+import { FrameSet, initApp, testApp, writeBidsTable } from "../../dist/index.js";
 import { dataset } from "../support/bids.ts";
 import { ok, refused } from "../support/cli.ts";
 import { folder, read, snapshot, write } from "../support/files.ts";
@@ -19,6 +19,7 @@ beforeAll(async () => {
     "atlas.csv": "d\n",
     "templates/one.csv": "e\n",
     "count.sh": "echo 1",
+    "settings.json": "{}",
   });
   symlinkSync(join(top, "archive/s2.csv"), join(top, "study/s2/scan.csv"));
   symlinkSync(top, join(top, "archive/top"));
@@ -35,6 +36,7 @@ beforeAll(async () => {
         task: `sh ${top}/count.sh <scan:file> <atlas:file> <templates:directory>`,
         inputs: { scan: "scan" },
         outputs: { stdout: "n" },
+        watch: [join(top, "settings.json")],
         parameters: { atlas: join(top, "atlas.csv"), templates: join(top, "templates") },
       },
     },
@@ -46,6 +48,7 @@ test.each([
   ["archive/top/ages.tsv", 'the table that "age" is read from'],
   ["atlas.csv", 'read by the pipeline "count"'],
   ["templates/one.csv", 'read by the pipeline "count"'],
+  ["settings.json", 'read by the pipeline "count"'],
   ["count.sh", 'read by the pipeline "count"'],
   ["study/__frametree__/_/frameset.json", "the study's definition"],
   ["study/s1/unused.csv", "among the data of a row"],
@@ -80,4 +83,21 @@ test("the files of a dataset that is only read are protected too", async () => {
   const results = await FrameSet.define(folder(), { from: `bids//${root}` });
   expect(refused("table", results.address, "--output", join(root, "participants.tsv"))).toContain("dataset's own");
   expect(snapshot(root)).toEqual(before);
+});
+
+test("a forced export does not replace the primary data that results are read from", async () => {
+  const root = folder({ "s1/scan.csv": "a\n1\n" });
+  const results = await FrameSet.define(folder(), {
+    from: root,
+    hierarchy: ["subject"],
+    sources: { scan: { datatype: "text/csv" } },
+  });
+  await expect(results.export(root, { force: true })).rejects.toThrow("among the data of a row");
+});
+
+test("the report of an app's tests does not replace a part of the app", async () => {
+  const app = join(folder(), "volume");
+  await initApp(app);
+  const testing = testApp(join(app, "app.yaml"), join(app, "tests"), { output: [join(app, "package.json")] });
+  await expect(testing).rejects.toThrow("is a part of the app");
 });

@@ -9,7 +9,7 @@ import {
   testApp,
   titleOf,
 } from "@frametree/apps";
-import { counted, groupBy, UsageError } from "@frametree/base";
+import { counted, groupBy, shellQuote, UsageError } from "@frametree/base";
 import {
   ADDRESS_HELP,
   commaList,
@@ -22,7 +22,7 @@ import {
   wholeNumber,
 } from "../arguments/options.ts";
 import { listOption, type Tuple, tupleOption } from "../arguments/tuples.ts";
-import { aligned, linesOf, print, printDocument, say, shellQuote } from "../display/terminal.ts";
+import { aligned, linesOf, print, printDocument, say } from "../display/terminal.ts";
 import { deriveAndReport, runOptionsFrom, withRunOptions } from "../runtime/deriving.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
 import { interruptibly } from "../runtime/monitor.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "@commander-js/extra-typings";
-import { counted } from "@frametree/base";
+import { counted, frametreeCommand } from "@frametree/base";
 import { addStore, listStores, refreshStore, removeStore, renameStore, storeCaches } from "@frametree/core";
 import { examples, jsonOption, pairsFrom } from "../arguments/options.ts";
 import { ask } from "../arguments/prompt.ts";
@@ -33,7 +33,7 @@ export const store: DeclareCommand = (command) => {
     .addHelpText("after", examples("store add xnat central --server https://xnat.example.org --user alice"))
     .action(async (type, name, { option, cache, ...given }) => {
       await addStore(type, name, { ...given, ask, options: { ...pairsFrom(option), ...(cache && { cache }) } });
-      say(`Saved "${name}". List a project with: frametree ls ${name}//PROJECT`);
+      say(`Saved "${name}". List a project with: ${frametreeCommand("ls", [`${name}//PROJECT`])}`);
     });
 
   command

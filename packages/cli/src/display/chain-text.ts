@@ -1,6 +1,5 @@
-import { counted, groupBy, listed } from "@frametree/base";
+import { counted, groupBy, listed, shellQuote } from "@frametree/base";
 import { type ChainLink, type ChainStep, describeKeys, type Explanation } from "@frametree/core";
-import { shellQuote } from "./terminal.ts";
 
 /** How many items of one list input are followed, before the rest are summarised. */
 const MOST_FOLLOWED = 3;

@@ -82,5 +82,3 @@ export function aligned(
     isRight(index) ? cell.padStart(widths[index] ?? 0) : cell.padEnd(widths[index] ?? 0);
   return cells.map((row) => row.map(pad).join("  ").trimEnd());
 }
-
-export { shellQuote } from "@frametree/base";

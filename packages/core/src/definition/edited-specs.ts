@@ -1,4 +1,4 @@
-import { shellQuote } from "@frametree/base";
+import { frametreeCommand } from "@frametree/base";
 import { checksumOfSpecFile, type SpecFiles } from "@frametree/tasks";
 import { formatAddress } from "../store/address.ts";
 import type { Study } from "./study.ts";
@@ -12,7 +12,7 @@ function editedFiles(files: SpecFiles = {}): string[] {
 /** A definition holds its spec and YAML tasks whole, so an edit of their files does nothing until they are applied again. */
 export function warnOfEditedSpecs({ store, name, model: { definition }, warn }: Study): void {
   for (const path of editedFiles(definition.specFiles)) {
-    const command = `frametree define ${shellQuote(formatAddress(store, name))} --spec ${shellQuote(path)}`;
+    const command = frametreeCommand("define", [formatAddress(store, name)], ["--spec", path]);
     warn(`${path} has changed since it was applied; to use it, run: ${command}`);
   }
   for (const [pipeline, { taskFiles }] of Object.entries(definition.pipelines)) {

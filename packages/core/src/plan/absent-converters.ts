@@ -12,5 +12,5 @@ export function withKnownConversions(
   { recipe, converters = [] }: Provenance,
 ): Recipe {
   if (fault === undefined && converters.every(({ name }) => hasConverter(name))) return now;
-  return { ...now, conversions: recipe?.conversions };
+  return { ...now, conversions: recipe?.conversions, wires: recipe?.wires };
 }
