@@ -13,8 +13,27 @@ const PEAK = "data:text/javascript,process.on('exit',()=>console.error('peak',pr
 function seedProject(server) {
   const resources = { DICOM: { files: { "1.dcm": "d" } }, TXT: { files: { "a.txt": "text\n" } } };
   const scans = Array.from({ length: 10 }, (_, n) => [n + 1, { values: { type: `type${n}` }, resources }]);
-  for (let n = 0; n < SESSIONS; n++) server.seed(`DEMO/s${n}/s${n}_v1`, { scans: Object.fromEntries(scans) });
+  const freeSurfer = {
+    xsiType: "fs:fsData",
+    values: { "measures/volumetric/ICV": "1500000" },
+    resources: { DATA: { files: { "stats/aseg.txt": "text\n" } } },
+  };
+  const dax = { xsiType: "proc:genProcData", values: { proctype: "slant_v1" } };
+  for (let n = 0; n < SESSIONS; n++) {
+    const assessors = { [`fs${n}`]: freeSurfer, [`dax${n}`]: dax };
+    const session = { scans: Object.fromEntries(scans), assessors, jsonFields: { moca: 27 } };
+    server.seed(`DEMO/s${n}`, { values: { "demographics/gender": "female" }, sessions: { [`s${n}_v1`]: session } });
+  }
 }
+
+/** What each `table` is of, the most requests that it may take, and the arguments of `add-source`. */
+const TABLES = [
+  ["a source", 7, "type3", "text/text-file"],
+  ["an assessor's file", 10, "aseg", "text/text-file", "--path", "assessors/fsData/DATA/stats/aseg.txt"],
+  ["an assessor's value", 10, "icv", "field/decimal", "--path", "assessors/fsData/measures/volumetric/ICV"],
+  ["a form's value", 10, "moca", "field/integer"],
+  ["a demographic", 10, "gender", "field/text", "-f", "subject"],
+];
 
 export function run() {
   return inScratch(async (scratch) => {
@@ -35,7 +54,7 @@ export function run() {
     };
     try {
       seedProject(server);
-      await frametree("add-source", "type3", "text/text-file");
+      for (const [, , ...source] of TABLES) await frametree("add-source", ...source);
       await frametree("add-sink", "copy", "text/text-file");
       await frametree(
         "apply",
@@ -51,7 +70,12 @@ export function run() {
       const some = ["--include", "subject", Array.from({ length: DERIVED }, (_, n) => `s${n}`).join()];
       const first = await frametree("derive", ...some);
       server.latencyMs = 50;
-      const table = await frametree("table", "type3");
+      const tables = [];
+      for (const [what, most, column] of TABLES) {
+        const { requests, note } = await frametree("table", column);
+        const work = `XNAT: \`table\` of ${what}; 1,000 sessions`;
+        tables.push({ work, floor: `${most} requests`, ratio: requests / most, target: 1, note });
+      }
       const repeat = await frametree("derive", ...some);
 
       write(join(scratch, "large.dat"), "");
@@ -68,14 +92,8 @@ export function run() {
       });
       const memory = (work, { megabytes }) => ({ work, floor: "300 MB", ratio: megabytes / 300, target: 1 });
       return [
-        {
-          work: "XNAT: `table` of a source; 1,000 sessions",
-          floor: "10 requests",
-          ratio: table.requests / 10,
-          target: 1,
-          note: table.note,
-        },
-        perRow("XNAT: first `derive`, with no delay; 100 rows", first),
+        ...tables,
+        { ...perRow("XNAT: first `derive`, with no delay; 100 rows", first), target: 12 },
         perRow("XNAT: repeat `derive`; 100 rows", repeat),
         memory("XNAT: peak memory of a 2 GB upload", up),
         memory("XNAT: peak memory of a 2 GB download", down),

@@ -17,5 +17,10 @@ configureThreads({
 
 const xnat = () => import("@frametree/store-xnat");
 registerStoreType("xnat", async () => (await xnat()).xnatStoreType);
-registerStore("xnat", async (project) => (await xnat()).openFromEnvironment("xnat", project));
-registerStore("xnat-cs", async (project) => (await xnat()).openFromEnvironment("xnat-cs", project, true));
+for (const name of ["xnat", "xnat-cs"]) {
+  registerStore(
+    name,
+    async (project) => (await xnat()).openFromEnvironment(name, project, name === "xnat-cs"),
+    async ({ signal }) => (await xnat()).listFromEnvironment(name, signal),
+  );
+}

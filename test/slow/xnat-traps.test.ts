@@ -126,7 +126,7 @@ test.for([1, 25])("trap 12, case 33: a shared session has this project's labels,
   expect((await labels(study)).slice(0, 2)).toEqual(["s02/month12", "s10/month12"]);
   const { ran, cells } = await study.derive(["copied"]);
   expect([ran, cells.length]).toEqual([1, count + 1]);
-  expect(String(server.readFile("OTHER/x9/x9_MR", "copied", "copied.txt"))).toBe("shared");
+  expect(String(server.readFile("OTHER/x9/x9_MR", "copied-of-project-DEMO", "copied.txt"))).toBe("shared");
 });
 
 test("trap 13: every kind of imaging session is a row, and no other experiment", async () => {
@@ -194,14 +194,14 @@ test("without digests, a change that only verify can find is then known to statu
   expect([await statesOf(elsewhere, "copied"), (await elsewhere.verify()).ok]).toEqual(["done", true]);
 });
 
-test("trap 20: what a zip renames is fetched singly, and what it skips is an error", async () => {
+test("trap 20: what a zip renames is fetched singly, and a lost file is an error", async () => {
   const { server, study, row } = await notesStudy();
   const files = { ...many(5), [`${server.idOf(SESSION)}.txt`]: "named by ID", "2/in.txt": "in a folder" };
   server.seed(SESSION, { scans: { 2: scan("set", { FILES: files }), 3: scan("holed", { FILES: many(6) }) } });
   expect(await filesIn(row, study.addSource("set", FOLDER))).toEqual(files);
   expect(server.count({ path: /\.dat$/ })).toBe(0);
   rmSync(join(server.folderOf(`${SESSION}/3`, "FILES"), "f2.dat"));
-  await expect(row.get(study.addSource("holed", FOLDER))).rejects.toThrow(/sent for f2.dat .* does not have the size/);
+  await expect(row.get(study.addSource("holed", FOLDER))).rejects.toThrow(/s1_v1.* lists f2.dat, which XNAT has lost/);
 });
 
 test.for([true, false])("trap 21: an ended sign-in is renewed, where login is required: %s", async (loginRequired) => {

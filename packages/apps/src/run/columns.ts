@@ -43,15 +43,20 @@ function withPattern(spec: InputSpec, pattern: string | undefined): InputSpec {
   return { ...rest, [looksLikeRegex(pattern) ? "regex" : "path"]: pattern };
 }
 
+export type ParsedSettings = ReturnType<typeof parseSettings>;
+
+export const pipelineName = (app: App, command: AppCommand): string => `${app.spec.name}-${command.name}`;
+
 /**
  * Adds a command's columns and its pipeline to a frameset, and returns the names of its sinks. An input reuses a column
- * of its name that the user or another command has made. The app's own columns, known by their help, are redefined.
+ * of its name that the user or another command has made. The app's own columns, known by their help, are redefined
+ * unless `keepsColumns` is set.
  */
 export function defineColumns(
   frameset: FrameSet<string>,
   app: App,
   command: AppCommand,
-  { patterns, datatypes, sinks, parameters, overwrite }: ReturnType<typeof parseSettings>,
+  { patterns, datatypes, sinks, parameters, overwrite, keepsColumns }: ParsedSettings & { keepsColumns?: boolean },
   environment: Environment | undefined,
 ): string[] {
   const { rowFrequency } = command.spec;
@@ -67,7 +72,8 @@ export function defineColumns(
     const pattern = patterns.get(name);
     const wanted = pattern ?? name;
     const column = existing(wanted);
-    const isReused = column !== undefined && (column.kind === "sink" || !isOurs(wanted)) && !datatypes.has(name);
+    const isReused =
+      column !== undefined && (keepsColumns || column.kind === "sink" || !isOurs(wanted)) && !datatypes.has(name);
     inputs[name] = isReused ? wanted : name;
     if (isReused) continue;
     const selector = withPattern(withoutDatatype(spec), pattern);
@@ -83,15 +89,22 @@ export function defineColumns(
   for (const output of command.outputs) {
     const { compare: _, ...spec } = withoutDatatype(output.spec);
     const name = sinks.get(output.name) ?? output.name;
+    outputs[output.name] = name;
+    if (keepsColumns && isOurs(name)) continue;
     frameset.addSink(name, output.datatype, {
       ...spec,
       rowFrequency,
       help: helpOf(output),
       overwrite: overwrite || isOurs(name),
     });
-    outputs[output.name] = name;
   }
-  frameset.apply(`${app.spec.name}-${command.name}`, command.task, { inputs, outputs, parameters, environment });
+  frameset.apply(pipelineName(app, command), command.task, {
+    inputs,
+    outputs,
+    parameters,
+    environment,
+    overwrite: true,
+  });
   return Object.values(outputs);
 }
 

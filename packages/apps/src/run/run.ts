@@ -14,6 +14,7 @@ import { launchSettings } from "../build/container-service.ts";
 import { type App, type AppCommand, commandNamed, loadApp } from "../spec/app.ts";
 import { inEnvironment } from "../spec/environment.ts";
 import { type ColumnSettings, defineColumns, parseSettings } from "./columns.ts";
+import { keepProjectSettings, saveIfAllowed } from "./saving.ts";
 
 export interface RunAppOptions extends ColumnSettings, Omit<DeriveOptions, "dryRun"> {
   /** Needed only if the app has several. */
@@ -117,10 +118,14 @@ export async function runApp(spec: string, address: string, options: RunAppOptio
     if (options.worker === undefined) await checkRunnable(command.task, environment);
     const frameset = await openFrameSet(app, address, options);
     try {
+      // A cluster's jobs read the saved definition, so they cannot do without it.
+      const runsHere = (options.worker ?? "local") === "local";
+      if (runsHere && launched?.include) await keepProjectSettings(frameset, app, command, settings, environment);
       const sinks = defineColumns(frameset, app, command, settings, environment);
       const include = options.include ?? launched?.include;
       const reprocess = options.reprocess || launched?.reprocess;
       await checkFound(frameset, [...settings.patterns.keys()], { include, signal: options.signal });
+      if (runsHere) await saveIfAllowed(frameset);
       const result = await frameset.derive(sinks, { ...options, include, reprocess });
       return { ...result, address: frameset.address };
     } finally {

@@ -1,7 +1,7 @@
 import { Option } from "@commander-js/extra-typings";
 import { counted } from "@frametree/base";
 import type { CallOptions, CellState, ColumnDescription, PipelineDescription } from "@frametree/core";
-import { type ListedEntry, SALIENCES } from "@frametree/core";
+import { type ListedEntry, listDatasets, SALIENCES } from "@frametree/core";
 import { ADDRESS_HELP, criteriaFrom, examples, includeOption, jsonOption } from "../arguments/options.ts";
 import { jobName } from "../display/progress.ts";
 import {
@@ -45,23 +45,35 @@ function entryLines(entries: readonly ListedEntry[]): string[] {
   });
 }
 
+async function printDatasets(store: string, json: boolean | undefined): Promise<void> {
+  const datasets = (await listDatasets(store)).map(({ id, name }) => ({ address: `${store}//${id}`, id, name }));
+  if (json) printJson(datasets);
+  else if (datasets.length === 0) say(`${store}// has nothing that you can see.`);
+  else print(aligned(datasets.map(({ address, name }) => [address, name])));
+}
+
 export const ls: DeclareCommand = (command) =>
   command
-    .argument("<address>", ADDRESS_HELP)
+    .argument("<address>", `${ADDRESS_HELP}; or STORE// for a server's projects`)
     .addOption(includeOption())
     .option("-f, --row-frequency <frequency>", "the rows to list (default: the finest)")
     .option("--metadata", "also read each entry's sidecar")
     .addOption(jsonOption())
-    .addHelpText("after", examples("ls /data/study", "ls bids///data/ds001 --include subject 01 --json --metadata"))
-    .action((address, { include, json, ...options }) =>
-      withFrameSet(address, async (frameset) => {
+    .addHelpText(
+      "after",
+      examples("ls /data/study", "ls bids///data/ds001 --include subject 01 --json --metadata", "ls central//"),
+    )
+    .action((address, { include, json, ...options }) => {
+      const store = /^([A-Za-z_][\w-]*)\/\/$/.exec(address)?.[1];
+      if (store !== undefined) return printDatasets(store, json);
+      return withFrameSet(address, async (frameset) => {
         const rows = await withProgress(async (monitor) =>
           frameset.list({ ...monitor, ...options, include: await criteriaFrom(include) }),
         );
         if (json) printJson(rows, { mayHoldNaN: options.metadata });
         else print(rows.flatMap(({ row, entries }) => [row || "(the whole study)", ...entryLines(entries)]));
-      }),
-    );
+      });
+    });
 
 function columnLine(column: ColumnDescription): string[] {
   const { name, kind, datatype, many, rowFrequency, salience, pipeline, path, help } = column;

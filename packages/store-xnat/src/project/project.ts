@@ -163,6 +163,13 @@ export class XnatProject implements XnatItem {
     return row.isLeaf ? session : this.subjectItem(session.subjectId, session.subject);
   }
 
+  /** The project that owns a row's item. Subjects are listed with the sessions if any of them is shared. */
+  owningProjectOf(row: TreeRow): string {
+    if (row.isLeaf) return this.#listedSession(row)?.owningProject ?? this.realId;
+    if (row.place?.length === 0) return this.realId;
+    return this.#lastSubjects.get(row.place?.[0] ?? proxySubjectLabel(row))?.owningProject ?? this.realId;
+  }
+
   /** A row's item, if there is one yet. */
   async findItem(row: TreeRow | undefined): Promise<XnatItem | undefined> {
     const listed = this.listedItemOf(row);

@@ -1,6 +1,8 @@
+import { kindOf } from "@frametree/base";
 import { PassingFault, type RequestPool } from "@frametree/core";
 import * as z from "zod";
 import type { XnatSettings } from "../settings/options.ts";
+import { guestError, isGuest } from "./guest.ts";
 import { signedOutError, statusError } from "./reply-errors.ts";
 import { describeRequest, Http, type HttpReply, type HttpRequest, isPage, isRedirect } from "./send-once.ts";
 import type { SignIn } from "./sign-in.ts";
@@ -34,6 +36,7 @@ const REASON = { event_reason: "frametree-ts" };
  */
 export class XnatClient {
   readonly site: string;
+  readonly #settings: XnatSettings;
   readonly #http: Http;
   readonly #pool: RequestPool;
   readonly #authenticator: Authenticator;
@@ -41,6 +44,7 @@ export class XnatClient {
 
   constructor(settings: XnatSettings, pool: RequestPool) {
     this.site = settings.server;
+    this.#settings = settings;
     this.#http = new Http(settings);
     this.#pool = pool;
     const issue = async () => (await this.json({ ...ISSUE_TOKEN, retries: 1 }, issuedSchema)).token;
@@ -74,6 +78,12 @@ export class XnatClient {
     return ResultSet.Result;
   }
 
+  /** For a guest, a project that cannot be found may only be private. */
+  explainAbsence(error: unknown, project: string): unknown {
+    if (!isGuest(this.#settings) || kindOf(error) !== "no-dataset") return error;
+    return guestError(this.#settings, `has no public project "${project}"`);
+  }
+
   async close(): Promise<void> {
     await this.#token?.stop();
     await this.#authenticator.signOut();
@@ -97,6 +107,7 @@ export class XnatClient {
 
       const isLoginPage = reply.status < 300 && value === undefined;
       if (isLoginPage || (await this.#wasSignedOut(signIn, reply, wasIdle))) {
+        if (signIns > 1 && isGuest(this.#settings)) throw guestError(this.#settings);
         if (signIns === MOST_SIGN_INS) throw signedOutError(this.site, call, reply);
         signIns++;
         this.#authenticator.discard(pending);

@@ -2,6 +2,7 @@ import { addSecret, UsageError } from "@frametree/base";
 import type { RequestPool } from "@frametree/core";
 import { PassingFault } from "@frametree/core";
 import type { XnatSettings } from "../settings/options.ts";
+import { guestError, isGuest } from "./guest.ts";
 import { signedOutError, statusError } from "./reply-errors.ts";
 import type { Http, HttpReply } from "./send-once.ts";
 import { isPage, isRedirect } from "./send-once.ts";
@@ -85,7 +86,7 @@ export class Authenticator {
       const reply = await this.#http.send({ path: "/data/auth" }, signIn.headers, signal);
       if (reply.status === 401 || isRedirect(reply) || isPage(reply)) return false;
       const user = /User '(.*)' is logged in/.exec(reply.text)?.[1];
-      if (user !== undefined) return user !== "guest";
+      if (user !== undefined) return !isGuest({ user }) || isGuest(this.#settings);
       throw new PassingFault(`${this.#settings.server} does not say who is signed in (${reply.status})`);
     });
   }
@@ -108,7 +109,8 @@ export class Authenticator {
     const request = { method: "POST", path: "/data/JSESSION", name: "the sign-in" } as const;
     addSecret(password);
     const Authorization = `Basic ${Buffer.from(`${user}:${password}`).toString("base64")}`;
-    const reply = await this.#http.send(request, { Authorization }, signal);
+    const reply = await this.#http.send(request, isGuest({ user }) ? {} : { Authorization }, signal);
+    if (reply.status === 401 && isGuest({ user })) throw guestError(this.#settings);
     if (reply.status === 401) {
       const refusal = new UsageError(
         `${server} refused the sign-in, as the password is wrong, the token has expired or the account is locked; ${remedy}.`,

@@ -3,6 +3,7 @@ import type { Metadata } from "@frametree/formats";
 import { loadDicomDictionary } from "@frametree/medimage";
 import { unescapeXml } from "../encoding/field-values.ts";
 import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import { ignoreNotFound } from "./damage.ts";
 
 const NUMERIC = /^(DS|IS|F[LD]|[SU][SLV])$/;
 /** XNAT cuts longer values short. */
@@ -34,7 +35,9 @@ export async function dumpHeader(
   const tags = keys.flatMap((key) => findTag(key) ?? []).map(spellTag);
   if (tags.length < keys.length) return undefined;
   const query = { src, field: tags.map((tag) => tag.replace(/\W/g, "")) };
-  const rows = await client.table({ path: "/data/services/dicomdump", query });
+  const rows = await client.table({ path: "/data/services/dicomdump", query }).catch(ignoreNotFound);
+  // XNAT answers 404 if it cannot read the file.
+  if (!rows) return undefined;
   const metadata: Record<string, JsonValue> = {};
   for (const [index, key] of keys.entries()) {
     const row = rows.find(({ tag1, tag2 }) => !tag2 && tag1?.toUpperCase() === tags[index]?.toUpperCase());

@@ -2,12 +2,13 @@ import { StoreError, UsageError } from "@frametree/base";
 import type { RemoteEntry, RemoteListing, StoredFileSet } from "@frametree/core";
 import { checkedLabel, DEFINITIONS } from "../encoding/labels.ts";
 import { encodePath, parseUri } from "../encoding/uris.ts";
+import { Assessors } from "../project/assessors.ts";
 import type { XnatItem } from "../project/items.ts";
 import type { XnatProject } from "../project/project.ts";
 import { createScanCache, type XnatScan } from "../project/scans.ts";
 import type { BulkCache } from "../requests/batching.ts";
 import type { XnatClient } from "../requests/retrying-client.ts";
-import { FileLists, type ScanResource, scanPath } from "./file-lists.ts";
+import { type ChildResource, childPath, FileLists } from "./file-lists.ts";
 import { isDerived, ResourceLists } from "./resource-lists.ts";
 
 /** XNAT deletes every file whose path starts with the given one, so a deletion that would take a kept file is refused. */
@@ -32,6 +33,7 @@ function resourceFormat(label: string, fileset: StoredFileSet | undefined, isInS
 export class EntryResources {
   readonly resources: ResourceLists;
   readonly scans: BulkCache<XnatScan[]>;
+  readonly assessors: Assessors;
   readonly #client: XnatClient;
   readonly #project: XnatProject;
   readonly #files: FileLists;
@@ -42,28 +44,33 @@ export class EntryResources {
     this.#files = new FileLists(client);
     this.resources = new ResourceLists(client, project);
     this.scans = createScanCache(client, project);
+    this.assessors = new Assessors(client, project);
   }
 
   forget(item?: XnatItem): void {
     this.resources.forget(item);
     this.scans.forget(item?.id);
+    // Nothing of ours changes an assessor.
+    if (!item) this.assessors.forget();
   }
 
   async list(entry: RemoteEntry): Promise<RemoteListing | undefined> {
-    const inScan = this.#scanResource(entry);
-    // Under an absent scan XNAT lists other things, or fails.
-    if (inScan) return (await this.#hasResource(inScan)) ? this.#files.listForScan(inScan) : undefined;
+    const { scan, assessor } = parseUri(entry.uri);
+    if (scan !== undefined || assessor !== undefined) {
+      const inChild = await this.#findChildResource(entry);
+      return inChild && this.#files.listForChild(inChild, entry.uri);
+    }
     const item = await this.#project.findItem(entry.row);
     const resource = item && (await this.resources.find(item, parseUri(entry.uri).label));
-    return resource && this.#files.listForItem(item, resource.id);
+    return resource && this.#files.listForItem(item, resource.id, entry.uri);
   }
 
   /** The URL of an entry's resource, which uses its ID because XNAT may misread a label in a URL. */
   async resourceUrl(entry: RemoteEntry, knownId?: string): Promise<string> {
-    const inScan = this.#scanResource(entry);
+    const inChild = this.#scanResource(entry) ?? (await this.#assessorResource(entry));
     const item = await this.#project.findItem(entry.row);
     const id = knownId ?? (await this.#findResourceId(entry, item));
-    if (item && id) return `${inScan ? scanPath(inScan) : item.path}/resources/${id}`;
+    if (item && id) return `${inChild ? childPath(inChild) : item.path}/resources/${id}`;
     throw new StoreError(`${entry.uri} is not on the server; check your right to edit, and that nobody deleted it.`);
   }
 
@@ -74,7 +81,7 @@ export class EntryResources {
     const format = resourceFormat(label, fileset, inScan !== undefined);
     try {
       if (inScan && fileset) await this.#createScan(inScan, fileset.path);
-      const path = `${inScan ? scanPath(inScan) : item.path}/resources/${label}`;
+      const path = `${inScan ? childPath(inScan) : item.path}/resources/${label}`;
       await this.#client.write("PUT", { path, query: format ? { format } : {}, allow: [409] });
     } finally {
       if (inScan) this.scans.forget(item.id);
@@ -118,17 +125,32 @@ export class EntryResources {
     return resource?.id;
   }
 
-  #scanResource({ row, uri }: RemoteEntry): ScanResource | undefined {
+  #scanResource({ row, uri }: RemoteEntry): ChildResource | undefined {
     const { scan, label } = parseUri(uri);
-    return row && scan !== undefined ? { session: this.#project.sessionOf(row), scan, label } : undefined;
+    if (!row || scan === undefined) return undefined;
+    return { session: this.#project.sessionOf(row), collection: "scans", child: scan, label };
   }
 
-  async #hasResource({ session, scan, label }: ScanResource): Promise<boolean> {
-    return (await this.scans.get(session.id)).some(({ id, resources }) => id === scan && resources.includes(label));
+  async #assessorResource({ row, uri }: RemoteEntry): Promise<ChildResource | undefined> {
+    const { assessor, label } = parseUri(uri);
+    if (!row || assessor === undefined) return undefined;
+    const session = this.#project.sessionOf(row);
+    const found = (await this.assessors.list(session)).find((other) => other.label === assessor);
+    return found && { session, collection: "assessors", child: found.id, label };
   }
 
-  async #createScan(wanted: ScanResource, type: string): Promise<void> {
-    const { session, scan: id } = wanted;
+  /** Undefined if it is absent. Under an absent scan or assessor XNAT lists other things, or fails. */
+  async #findChildResource(entry: RemoteEntry): Promise<ChildResource | undefined> {
+    const inScan = this.#scanResource(entry);
+    if (!inScan) return this.#assessorResource(entry);
+    const scans = await this.scans.get(inScan.session.id);
+    return scans.some(({ id, resources }) => id === inScan.child && resources.includes(inScan.label))
+      ? inScan
+      : undefined;
+  }
+
+  async #createScan(wanted: ChildResource, type: string): Promise<void> {
+    const { session, child: id } = wanted;
     const scans = await this.scans.get(session.id);
     const isOurs = (scan: XnatScan): boolean => scan.id === id && scan.type === type;
     const other = scans.find((scan) => !isOurs(scan) && (scan.id === id || [id, type].includes(scan.type)));
@@ -141,6 +163,6 @@ export class EntryResources {
     checkedLabel("scan", id);
     const xsiType = /^xnat:(mr|pet|ct)SessionData$/.test(session.xsiType) ? session.xsiType : "xnat:mrSessionData";
     const query = { xsiType: xsiType.replace("Session", "Scan"), type, quality: "usable" };
-    await this.#client.write("PUT", { path: scanPath(wanted), query });
+    await this.#client.write("PUT", { path: childPath(wanted), query });
   }
 }

@@ -1,78 +1,91 @@
-import { checksumFromHex, groupBy, StoreError } from "@frametree/base";
+import { checksumFromHex, groupBy } from "@frametree/base";
 import type { RemoteFile, RemoteListing } from "@frametree/core";
 import { isPlainResource } from "../encoding/labels.ts";
 import type { XnatItem } from "../project/items.ts";
 import { batched, chunks, OptionalRequest } from "../requests/batching.ts";
 import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import { DamageError, ignoreNotFound } from "./damage.ts";
 import { parseResources } from "./resource-lists.ts";
 
-/** A resource of a scan. */
-export interface ScanResource {
+/** A resource of a session's scan or assessor. */
+export interface ChildResource {
   readonly session: XnatItem;
-  readonly scan: string;
+  readonly collection: "scans" | "assessors";
+  /** The ID of the scan or assessor. */
+  readonly child: string;
   readonly label: string;
 }
 
-export const scanPath = ({ session, scan }: Omit<ScanResource, "label">): string =>
-  `${session.path}/scans/${encodeURIComponent(scan)}`;
+/** The URL of a scan or assessor. Under an assessor's, XNAT finds the resources that are its output. */
+export const childPath = ({ session, collection, child }: ChildResource): string =>
+  `${session.path}/${collection}/${encodeURIComponent(child)}`;
 
-/** A file's `URI` is not percent-encoded, and its `Name` lacks the folders. */
-function parseFileRow({ URI = "", cat_ID, Size = "", digest = "" }: ListingRow): RemoteFile {
-  const marker = `/resources/${cat_ID}/files/`;
-  if (!URI.includes(marker) || !/^\d+$/.test(Size))
-    throw new StoreError(`The server lists ${URI || "a file"} with no place or size; refresh its resource's catalog.`);
-  const checksum = /^[0-9a-f]{32}$/i.test(digest) ? checksumFromHex(digest.toLowerCase()) : undefined;
-  return { path: URI.slice(URI.indexOf(marker) + marker.length), size: Number(Size), checksum };
+/** A file's `URI` is not percent-encoded, and its `Name` lacks the folders. One that is lost may have no `Size`. */
+function parseListing(rows: readonly ListingRow[], id: string, uri: string): RemoteListing {
+  const marker = `/resources/${id}/files/`;
+  const files: RemoteFile[] = [];
+  const lost: string[] = [];
+  for (const { URI = "", Size = "", digest = "" } of rows) {
+    if (!URI.includes(marker)) throw new DamageError(`The catalog of ${uri} lists a file with no place`);
+    const path = URI.slice(URI.indexOf(marker) + marker.length);
+    const checksum = /^[0-9a-f]{32}$/i.test(digest) ? checksumFromHex(digest.toLowerCase()) : undefined;
+    const isLost = !/^\d+$/.test(Size);
+    if (isLost) lost.push(path);
+    files.push(isLost ? { path, size: 0 } : { path, size: Number(Size), checksum });
+  }
+  return { id, files, lost };
 }
 
-const keyOf = ({ session, scan, label }: ScanResource): string => `${session.id}/${scan}/${label}`;
+const keyOf = ({ session, collection, child, label }: ChildResource): string =>
+  `${session.id}/${collection}/${child}/${label}`;
 
 /** Lists resources' files, for many sessions in one request where the server allows it. */
 export class FileLists {
   readonly #client: XnatClient;
   readonly #sessionLists = new OptionalRequest();
   readonly #ofSessions = batched((wanted: readonly (readonly [XnatItem, string])[]) => this.#listSessions(wanted));
-  readonly #ofScans = batched((wanted: readonly ScanResource[]) => this.#listScans(wanted));
+  readonly #ofChildren = batched((wanted: readonly ChildResource[]) => this.#listChildren(wanted));
 
   constructor(client: XnatClient) {
     this.#client = client;
   }
 
-  /** The files of a resource of a project, subject or session. */
-  async listForItem(item: XnatItem, id: string): Promise<RemoteListing> {
+  /** The files of a resource of a project, subject or session. `uri` names it in messages. */
+  async listForItem(item: XnatItem, id: string, uri: string): Promise<RemoteListing> {
     const listed = item.level === "session" ? (await this.#ofSessions([item, id])).get(id) : undefined;
-    return this.#listing(item.path, id, listed);
+    return this.#listing(item.path, id, listed, uri);
   }
 
-  async listForScan(wanted: ScanResource): Promise<RemoteListing | undefined> {
-    const listed = isPlainResource(wanted.label) ? (await this.#ofScans(wanted)).get(keyOf(wanted)) : undefined;
+  async listForChild(wanted: ChildResource, uri: string): Promise<RemoteListing | undefined> {
+    const listed = isPlainResource(wanted.label) ? (await this.#ofChildren(wanted)).get(keyOf(wanted)) : undefined;
     const ids = listed ? [...new Set(listed.map((row) => row.cat_ID ?? ""))] : await this.listIds(wanted);
-    if (ids.length > 1) {
-      throw new StoreError(
-        `Scan ${wanted.scan} of ${wanted.session.label} has several resources labelled ${wanted.label}; delete all but one.`,
-      );
-    }
-    return ids[0] === undefined ? undefined : this.#listing(scanPath(wanted), ids[0], listed);
+    if (ids.length > 1) throw new DamageError(`There are several resources labelled as ${uri}`, "delete all but one");
+    return ids[0] === undefined ? undefined : this.#listing(childPath(wanted), ids[0], listed, uri);
   }
 
-  /** The IDs of a scan's resources with this label. A scan ID in a URL also matches scans of that type. */
-  async listIds(wanted: ScanResource): Promise<string[]> {
-    const rows = await this.#client.table({ path: `${scanPath(wanted)}/resources` });
-    const own = rows.filter((row) => row.cat_id === wanted.scan && row.label === wanted.label);
+  /** The IDs of a scan's or assessor's resources with this label. A scan ID in a URL also matches scans of that type. */
+  async listIds(wanted: ChildResource): Promise<string[]> {
+    const rows = await this.#client.table({ path: `${childPath(wanted)}/resources` });
+    const own = rows.filter((row) => row.cat_id === wanted.child && row.label === wanted.label);
     return parseResources(own).map(({ id }) => id);
   }
 
-  async #listing(parent: string, id: string, listed: readonly ListingRow[] | undefined): Promise<RemoteListing> {
-    const rows = listed ?? (await this.#client.table({ path: `${parent}/resources/${id}/files` }));
-    return { id, files: rows.filter((row) => row.cat_ID === id).map(parseFileRow) };
+  async #listing(parent: string, id: string, listed: ListingRow[] | undefined, uri: string): Promise<RemoteListing> {
+    const path = `${parent}/resources/${id}/files`;
+    const rows = listed ?? (await this.#client.table({ path }).catch(ignoreNotFound));
+    if (!rows)
+      throw new DamageError(`XNAT cannot read the catalog of ${uri}`, "ask the server's administrator to restore it");
+    const own = rows.filter((row) => row.cat_ID === id);
+    return parseListing(own, id, uri);
   }
 
   /** The files at one path below each of several sessions. It is empty if the server rejects such a request. */
   async #listMany(sessions: readonly XnatItem[], below: string): Promise<ListingRow[]> {
     const ids = [...new Set(sessions.map(({ id }) => id))];
     const path = `/data/experiments/${ids}/${below}/files`;
-    if (ids.length === 1) return this.#client.table({ path });
-    const rows = await this.#sessionLists.attempt((retries) => this.#client.table({ path, retries }));
+    const list = (retries?: number) => this.#client.table({ path, retries }).catch(ignoreNotFound);
+    // A 404 is no reason to list the next sessions one by one.
+    const rows = await (ids.length === 1 ? list() : this.#sessionLists.attempt(async (n) => (await list(n)) ?? []));
     return rows ?? [];
   }
 
@@ -88,19 +101,22 @@ export class FileLists {
     return groupBy(rows, (row) => row.cat_ID ?? "");
   }
 
-  /** Only sessions that want the same scan ID and label share a request, so that no other files are listed. */
-  async #listScans(wanted: readonly ScanResource[]): Promise<Map<string, ListingRow[]>> {
-    const byPath = groupBy(wanted, ({ scan, label }) => `scans/${encodeURIComponent(scan)}/resources/${label}`);
-    const requests: Promise<ListingRow[]>[] = [];
-    for (const [below, resources] of byPath) {
-      const sessions = resources.map(({ session }) => session);
-      for (const chunk of chunks(sessions)) requests.push(this.#listMany(chunk, below));
-    }
+  /** Scans share a request only if they have one ID, as an ID in a URL applies to every session there. */
+  async #listChildren(wanted: readonly ChildResource[]): Promise<Map<string, ListingRow[]>> {
+    const groups = groupBy(wanted, ({ collection, child, label }) =>
+      collection === "scans" ? `${child}/${label}` : label,
+    );
+    const requests = [...groups.values()].flatMap(chunks).map((chunk) => {
+      const { collection, label } = chunk[0] ?? {};
+      const sessions = chunk.map(({ session }) => session);
+      const children = new Set(chunk.map(({ child }) => encodeURIComponent(child)));
+      return this.#listMany(sessions, `${collection}/${[...children]}/resources/${label}`);
+    });
     const rows = (await Promise.all(requests)).flat();
     // If only one resource matches, its URI names all the sessions and scans. It is then listed again by itself.
-    return groupBy(rows, ({ URI = "", collection }) => {
-      const [, session, scan] = /^\/data\/experiments\/([^/]+)\/scans\/([^/]+)\//.exec(URI) ?? [];
-      return `${session}/${scan}/${collection}`;
+    return groupBy(rows, ({ URI = "", collection: label }) => {
+      const [, parent] = /^\/data\/experiments\/([^/]+\/[^/]+\/[^/]+)\//.exec(URI) ?? [];
+      return `${parent}/${label}`;
     });
   }
 }

@@ -21,7 +21,7 @@ export function parseResources(rows: readonly ListingRow[]): XnatResource[] {
     .sort((a, b) => Number(a.id) - Number(b.id));
 }
 
-/** A derived resource has a datatype as its `format`, such as `text/csv`. One that a person uploaded does not. */
+/** A derived resource has a datatype as its `format`, such as `text/csv`. One that a person uploaded seldom has. */
 export const isDerived = ({ format }: ResourceName): boolean => /^[\w.+-]+\/\S+$/.test(format);
 
 const LABEL_COLUMN = "xnat:imagesessiondata/resources/resource/label";

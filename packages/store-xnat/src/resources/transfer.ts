@@ -21,6 +21,8 @@ export interface TransferTarget {
   readonly client: XnatClient;
   /** The resource's URL. */
   readonly path: string;
+  /** The folder of the resource that a download's files are named from, with its final `/`. */
+  readonly folder?: string;
   readonly onBytes: OnBytes;
   scratch<T>(work: (folder: string) => Promise<T>): Promise<T>;
 }
@@ -73,13 +75,18 @@ export async function download(
   into: string,
   isAll: boolean,
 ): Promise<void> {
-  const { client, onBytes } = target;
+  const { client, onBytes, folder = "" } = target;
   for (const { path } of files) rmSync(join(into, path), { force: true });
   const isWorthZipping = isAll && files.length > FEW && files.every(({ size }) => size < LARGE);
   if (isWorthZipping) await downloadZip(target, files, into);
   const remaining = files.filter(({ path }) => !existsSync(join(into, path)));
   await mapConcurrently(remaining, AT_ONCE, ({ path }) =>
-    client.send({ path: `${target.path}/files/${encodePath(path)}`, saveAs: join(into, path), onBytes, allow: [404] }),
+    client.send({
+      path: `${target.path}/files/${encodePath(folder + path)}`,
+      saveAs: join(into, path),
+      onBytes,
+      allow: [404],
+    }),
   );
 }
 

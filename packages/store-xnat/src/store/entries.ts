@@ -1,11 +1,12 @@
 import { groupBy, naturalOrder } from "@frametree/base";
-import { type Entry, type ListedEntry, type Owner, ownedPath } from "@frametree/core";
+import { type Entry, type ListedEntry, ownedPath } from "@frametree/core";
 import { extensionOf, File } from "@frametree/formats";
 import { scanLabelFor } from "../encoding/format-labels.ts";
 import { DEFINITIONS, decodeLabel, encodeLabel, isLabel, PROVENANCE } from "../encoding/labels.ts";
 import { fieldUri, parseUri } from "../encoding/uris.ts";
 import type { XnatScan } from "../project/scans.ts";
-import { isDerived, type ResourceName } from "../resources/resource-lists.ts";
+import { labelOfBorrower, splitBorrower } from "../project/sharing.ts";
+import type { ResourceName } from "../resources/resource-lists.ts";
 
 export type EntryOrigin = "primary" | "derived";
 
@@ -44,38 +45,53 @@ export function scanEntries(base: string, scans: readonly XnatScan[]): Entry[] {
   return entries;
 }
 
+/** Whose labels are being read, and for which listing. */
+export interface LabelContext {
+  /** The URI of the row's item. */
+  readonly base: string;
+  readonly origin: EntryOrigin;
+  /** The project, if it only borrows the row. */
+  readonly borrower: string | undefined;
+}
+
 /**
- * The owner that an entry has in a listing of this origin, or undefined if it is not in that listing.
+ * The path and owner that a label has in a listing, or undefined if it is not in that listing.
  *
  * Python FrameTree treats any resource or field without a frameset's name as a derivative of the unnamed frameset. One
  * that a user may have uploaded is listed as primary data too, so that a source finds it by its plain path.
+ *
+ * A project that borrows the row may read the lender's derivatives, unless it has its own of the same name. Those of
+ * other borrowers are never listed.
  */
-function ownerAs(origin: EntryOrigin, owner: string, mayBePrimary: boolean): Owner | undefined {
-  if (origin === "derived") return owner;
-  return owner === "" && mayBePrimary ? null : undefined;
+function readLabel(
+  label: string,
+  labels: readonly string[],
+  { origin, borrower }: LabelContext,
+): Pick<Entry, "path" | "owner" | "isReadOnly"> | undefined {
+  const { plain, borrower: labelledFor } = splitBorrower(label);
+  if (plain === PROVENANCE || plain === DEFINITIONS) return undefined;
+  const { path, owner } = decodeLabel(plain);
+  if (origin === "primary") return owner === "" && labelledFor === undefined ? { path, owner: null } : undefined;
+  // The names of fields are in lower case.
+  if (labelledFor?.toLowerCase() === borrower?.toLowerCase()) return { path, owner };
+  if (labelledFor !== undefined) return undefined;
+  const ownLabel = labelOfBorrower(label, borrower).toLowerCase();
+  return labels.some((other) => other.toLowerCase() === ownLabel) ? undefined : { path, owner, isReadOnly: true };
 }
 
-export function resourceEntries(base: string, resources: readonly ResourceName[], origin: EntryOrigin): Entry[] {
-  const entries: Entry[] = [];
-  for (const resource of resources) {
-    const { label } = resource;
-    if (label === PROVENANCE || label === DEFINITIONS) continue;
-    const decoded = decodeLabel(label);
-    const owner = ownerAs(origin, decoded.owner, !isDerived(resource));
-    if (owner === undefined) continue;
-    entries.push({ kind: "folder", path: decoded.path, owner, uri: `${base}resources/${label}` });
-  }
-  return entries;
+export function resourceEntries(resources: readonly ResourceName[], context: LabelContext): Entry[] {
+  const labels = resources.map(({ label }) => label);
+  return labels.flatMap((label): Entry[] => {
+    const named = readLabel(label, labels, context);
+    return named ? [{ kind: "folder", ...named, uri: `${context.base}resources/${label}` }] : [];
+  });
 }
 
-export function fieldEntries(base: string, names: Iterable<string>, origin: EntryOrigin): Entry[] {
-  const entries: Entry[] = [];
-  for (const name of names) {
-    const decoded = decodeLabel(name);
-    const owner = ownerAs(origin, decoded.owner, true);
-    if (owner !== undefined) entries.push({ kind: "field", path: decoded.path, owner, uri: fieldUri(base, name) });
-  }
-  return entries;
+export function fieldEntries(names: readonly string[], context: LabelContext): Entry[] {
+  return names.flatMap((name): Entry[] => {
+    const named = readLabel(name, names, context);
+    return named ? [{ kind: "field", ...named, uri: fieldUri(context.base, name) }] : [];
+  });
 }
 
 /** Tests entries against a plain path: a scan's type or description, with or without a label, or a name. */
@@ -85,7 +101,10 @@ export function plainPathTest(path: string): (entry: Entry) => boolean {
   const withLabel = `${stem}/${scanLabelFor(File, extension)}`;
   const label = encodeLabel(path, null).toLowerCase();
   return (entry) => {
-    if (entry.kind === "field") return encodeLabel(entry.path, null).toLowerCase() === label;
+    if (entry.kind === "field") {
+      return [entry.path, entry.alias].some((name) => name && encodeLabel(name, null).toLowerCase() === label);
+    }
+    if (parseUri(entry.uri).assessor !== undefined) return entry.path === path;
     const isScan = entry.order !== undefined;
     if (!isScan) return entry.path === path || entry.path === stem;
     return [entry.path, entry.alias].some(

@@ -1,6 +1,8 @@
 import { kindOf, UsageError } from "@frametree/base";
 import { RequestPool, readSavedToken, type SavedStore, type SignInOptions, saveToken } from "@frametree/core";
 import { parseWith } from "@frametree/formats";
+import { listProjects } from "../project/list-projects.ts";
+import { GUEST, isGuest } from "../requests/guest.ts";
 import { XnatClient } from "../requests/retrying-client.ts";
 import { ISSUE_TOKEN, isAlias, issuedSchema } from "../requests/token-renewal.ts";
 import { findCredentials } from "../settings/credentials.ts";
@@ -13,6 +15,8 @@ function savedSettings(name: string, store: SavedStore, credentials: Credentials
 
 /** The settings that sign in with a store's token as it is. */
 export function tokenSettings(name: string, store: SavedStore): XnatSettings {
+  if (isGuest(store))
+    return savedSettings(name, store, GUEST, "give your user name with --user to store add or store refresh");
   const remedy = `get a new token with "frametree store refresh ${name}"`;
   if (!store.token) throw new UsageError(`The store "${name}" has no token; ${remedy}.`, { kind: "sign-in" });
   return savedSettings(name, store, { user: store.token.alias, password: store.token.secret }, remedy);
@@ -51,6 +55,11 @@ export async function withNewToken(name: string, given: SavedStore, options: Sig
     return { ...given, server, user, token: issued.token, options: parsedOptions };
   };
 
+  if (isGuest(given)) {
+    // A guest needs no token. The listing shows whether the site admits guests.
+    await withClient(tokenSettings(name, given), signal, listProjects);
+    return { ...given, server, options: parsedOptions };
+  }
   if (given.token && password === undefined) {
     try {
       return await issue(tokenSettings(name, given), given.user);

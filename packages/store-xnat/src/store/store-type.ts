@@ -1,8 +1,11 @@
 import { UsageError } from "@frametree/base";
-import type { StoreType } from "@frametree/core";
+import type { DatasetSummary, StoreType } from "@frametree/core";
 import { parseWith } from "@frametree/formats";
+import { listProjects } from "../project/list-projects.ts";
+import { GUEST, guestError, isGuest } from "../requests/guest.ts";
 import { isAlias } from "../requests/token-renewal.ts";
 import { findCredentials } from "../settings/credentials.ts";
+import type { XnatSettings } from "../settings/options.ts";
 import { normaliseServer, optionsSchema } from "../settings/options.ts";
 import { renewingSettings, tokenSettings, withClient, withNewToken } from "./saved-settings.ts";
 import { XnatStore } from "./xnat-store.ts";
@@ -12,9 +15,12 @@ import { XnatViaCS } from "./xnat-via-cs.ts";
 export const xnatStoreType: StoreType = {
   open: (name, store, project) => new XnatStore(name, project, renewingSettings(name, store)),
 
+  listDatasets: (name, store, { signal }) => withClient(renewingSettings(name, store), signal, listProjects),
+
   signIn: withNewToken,
 
   async signOut(name, store, { signal }) {
+    if (isGuest(store)) return;
     const settings = { ...tokenSettings(name, store), retries: 1, timeout: 10 };
     const alias = encodeURIComponent(settings.user);
     const secret = encodeURIComponent(settings.password);
@@ -25,24 +31,36 @@ export const xnatStoreType: StoreType = {
   },
 };
 
-/** A project of the server that `XNAT_HOST` names. With `viaMount`, files are read from the Container Service's mount. */
-export async function openFromEnvironment(name: string, project: string, viaMount = false): Promise<XnatStore> {
-  const { XNAT_HOST, XNAT_MOUNT, XNAT_OPTIONS = "" } = process.env;
+/** The server that `XNAT_HOST` names. With no user and no password for it, it is visited as a guest. */
+async function settingsFromEnvironment(name: string, project: string): Promise<XnatSettings> {
+  const { XNAT_HOST, XNAT_USER, XNAT_OPTIONS = "" } = process.env;
   if (!XNAT_HOST) {
     throw new UsageError(
       `${name}//${project} needs a server; set XNAT_HOST, or save one with "frametree store add xnat NAME --server URL" and use NAME//${project}.`,
     );
   }
   const server = normaliseServer(XNAT_HOST);
-  const credentials = await findCredentials(server);
-  if (!credentials)
-    throw new UsageError(`There is no password for ${server}; set XNAT_USER and XNAT_PASS, or add it to ~/.netrc.`, {
-      kind: "sign-in",
-    });
   const assignments = XNAT_OPTIONS.split(",").map((text) => text.trim());
   const pairs = assignments.filter((text) => text !== "").map((text) => text.split(/=(.*)/s));
   const options = parseWith(optionsSchema, Object.fromEntries(pairs), "XNAT_OPTIONS");
+  const credentials = await findCredentials(server);
+  if (!credentials) {
+    const asGuest = { ...options, ...GUEST, server, remedy: "set XNAT_USER and XNAT_PASS, or add it to ~/.netrc" };
+    if (XNAT_USER && !isGuest({ user: XNAT_USER })) throw guestError(asGuest, `${XNAT_USER} needs`);
+    return asGuest;
+  }
   const token = isAlias(credentials.user) ? { alias: credentials.user, secret: credentials.password } : undefined;
-  const settings = { ...options, ...credentials, server, token, remedy: "check XNAT_USER and XNAT_PASS, or ~/.netrc" };
-  return viaMount ? new XnatViaCS(name, project, settings, XNAT_MOUNT) : new XnatStore(name, project, settings);
+  return { ...options, ...credentials, server, token, remedy: "check XNAT_USER and XNAT_PASS, or ~/.netrc" };
+}
+
+/** A project of the server that `XNAT_HOST` names. With `viaMount`, files are read from the Container Service's mount. */
+export async function openFromEnvironment(name: string, project: string, viaMount = false): Promise<XnatStore> {
+  const settings = await settingsFromEnvironment(name, project);
+  if (viaMount) return new XnatViaCS(name, project, settings, process.env.XNAT_MOUNT);
+  return new XnatStore(name, project, settings);
+}
+
+/** The projects of the server that `XNAT_HOST` names. */
+export async function listFromEnvironment(name: string, signal: AbortSignal | undefined): Promise<DatasetSummary[]> {
+  return withClient(await settingsFromEnvironment(name, ""), signal, listProjects);
 }

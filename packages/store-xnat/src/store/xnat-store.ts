@@ -1,4 +1,5 @@
-import { groupBy, isRecord, type JsonValue } from "@frametree/base";
+import { isRecord, type JsonValue, withoutFullStop } from "@frametree/base";
+import type { EntryRequest, ProvenanceReader, RowSharing } from "@frametree/core";
 import {
   type DownloadOptions,
   type Entry,
@@ -27,28 +28,29 @@ import {
   type Metadata,
   parseUserJson,
 } from "@frametree/formats";
-import { couldHold, FIT, isDicom, labelFit, scanLabelFor } from "../encoding/format-labels.ts";
+import { couldHold, isDicom, scanLabelFor } from "../encoding/format-labels.ts";
 import { asLabel, checkedLabel, checkedResource, DEFINITIONS, encodeLabel, PROVENANCE } from "../encoding/labels.ts";
 import { fieldUri, parseUri } from "../encoding/uris.ts";
 import { createSessions } from "../project/create-sessions.ts";
 import { CustomFields } from "../project/custom-fields.ts";
 import { listLeaves } from "../project/leaves.ts";
 import { XnatProject } from "../project/project.ts";
+import { borrowerOf, labelOfBorrower } from "../project/sharing.ts";
 import { XnatClient } from "../requests/retrying-client.ts";
+import { DamageError, explainDownload, refuseLostFiles } from "../resources/damage.ts";
 import { dumpHeader } from "../resources/dicom-header.ts";
 import { checkDeletable, EntryResources } from "../resources/entry-resources.ts";
+import { innerFolder, innerListing, wholeResource } from "../resources/inner-paths.ts";
 import { download, refuseReservedNames, type TransferTarget, upload } from "../resources/transfer.ts";
 import { normaliseServer, type XnatSettings } from "../settings/options.ts";
-import {
-  describeOnce,
-  type EntryOrigin,
-  fieldEntries,
-  plainPathTest,
-  resourceEntries,
-  scanEntries,
-  scanIdFor,
-  scanNameIn,
-} from "./entries.ts";
+import type { StoreContext } from "./context.ts";
+import type { FileReader } from "./documents.ts";
+import { documentReader } from "./documents.ts";
+import { type EntryOrigin, plainPathTest, scanIdFor } from "./entries.ts";
+import { isRecorded } from "./recorded.ts";
+import { RequestedEntries } from "./requested-entries.ts";
+import { RowEntries } from "./row-entries.ts";
+import { createRowSharing } from "./row-sharing.ts";
 
 /** An XNAT project, laid out as Python FrameTree lays it out. */
 export class XnatStore extends RemoteStore {
@@ -57,8 +59,11 @@ export class XnatStore extends RemoteStore {
   readonly #client: XnatClient;
   readonly #entryResources: EntryResources;
   readonly #fields: CustomFields;
-  /** The files of derived entries. They show which of two sinks with the same stem an entry belongs to. */
-  readonly #derivedFiles = new WeakMap<Entry, readonly RemoteFile[]>();
+  readonly #context: StoreContext;
+  readonly #entries: RowEntries;
+  readonly #requested: RequestedEntries;
+  readonly #documents: ProvenanceReader;
+  readonly sharing: RowSharing;
 
   /** `name` is the one that the store has in addresses. */
   constructor(name: string, project: string, settings: XnatSettings) {
@@ -68,12 +73,21 @@ export class XnatStore extends RemoteStore {
     this.project = new XnatProject(this.#client, project);
     this.#entryResources = new EntryResources(this.#client, this.project);
     this.#fields = new CustomFields(this.#client, this.project);
+    const files: FileReader = {
+      list: (entry) => this.listFiles(entry),
+      read: (entry, path) => this.readFile(entry, path),
+    };
+    this.#context = { project: this.project, fields: this.#fields, entryResources: this.#entryResources, files };
+    this.#entries = new RowEntries(this.#context);
+    this.#requested = new RequestedEntries(this.#client, this.#context);
+    this.#documents = documentReader(files, (row) => this.documentsUri(row));
+    this.sharing = createRowSharing(this.#context);
   }
 
   async connect(): Promise<void> {
     await this.#entryResources.resources.list(this.project).catch(async (error: unknown) => {
       await this.disconnect();
-      throw error;
+      throw this.#client.explainAbsence(error, this.project.id);
     });
   }
 
@@ -86,6 +100,7 @@ export class XnatStore extends RemoteStore {
     super.refresh(row);
     const item = row && this.project.listedItemOf(row);
     if (!item) this.project.forgetSubjects();
+    if (!row) this.#requested.forget();
     if (row && !item) return;
     this.#entryResources.forget(item);
     this.#fields.forget(item);
@@ -103,35 +118,17 @@ export class XnatStore extends RemoteStore {
     return listLeaves(this.project, this.#fields, query);
   }
 
-  async populateRow(row: TreeRow, origin: EntryOrigin, kind: Datatype["kind"]): Promise<Entry[]> {
-    const item = await this.project.findItem(row);
-    if (!item) return [];
-    const base = this.project.uriOf(row);
-    if (kind === "field") return fieldEntries(base, (await this.#fields.all(item)).keys(), origin);
-    const [scans, resources] = await Promise.all([
-      origin === "primary" && row.isLeaf ? this.#entryResources.scans.get(item.id) : [],
-      origin === "primary" ? this.#entryResources.resources.listNames(item) : this.#entryResources.resources.list(item),
-    ]);
-    const own = resourceEntries(base, resources, origin);
-    const noteFiles = async (entry: Entry): Promise<void> => {
-      this.#derivedFiles.set(entry, await this.#listedFiles({ ...entry, row }));
-    };
-    if (origin === "derived") await Promise.all(own.map(noteFiles));
-    return [...scanEntries(base, scans), ...own];
+  populateRow(row: TreeRow, origin: EntryOrigin, kind: Datatype["kind"]): Promise<Entry[]> {
+    return this.#entries.list(row, origin, kind);
+  }
+
+  populateOnRequest(row: TreeRow, request: EntryRequest): Promise<Entry[]> {
+    return this.#requested.list(row, request);
   }
 
   override async describeRow(row: TreeRow, withMetadata: boolean): Promise<ListedEntry[]> {
-    const item = await this.project.findItem(row);
-    if (!item) return [];
-    const [primary, resources, fields, scans] = await Promise.all([
-      this.populateRow(row, "primary", "fileset"),
-      this.#entryResources.resources.listNames(item),
-      this.populateRow(row, "primary", "field"),
-      row.isLeaf ? this.#entryResources.scans.get(item.id) : [],
-    ]);
-    const derived = resourceEntries(this.project.uriOf(row), resources, "derived");
-    const all = [...primary, ...derived, ...fields, ...(await this.populateRow(row, "derived", "field"))];
-    return describeOnce(all, withMetadata ? scans : undefined);
+    const lists = [this.#entries, this.#requested].map((entries) => entries.describe(row, withMetadata));
+    return (await Promise.all(lists)).flat();
   }
 
   plainPath(path: string): (entry: Entry) => boolean {
@@ -139,32 +136,37 @@ export class XnatStore extends RemoteStore {
   }
 
   override gather(row: TreeRow, entry: Entry, siblings: readonly Entry[], format: Format): StoredFileSet | undefined {
-    const { scan, label } = parseUri(entry.uri);
-    if (scan !== undefined && labelFit(label, format) === FIT.no) return undefined;
-    const path = scan === undefined ? entry.path : scanNameIn(entry.path, entry);
-    const derivedFiles = this.#derivedFiles.get(entry);
-    if (derivedFiles && !couldHold(derivedFiles, format)) return undefined;
-    return super.gather(row, { ...entry, path }, siblings, format);
+    const path = this.#entries.itemPath(entry, format);
+    return path === undefined ? undefined : super.gather(row, { ...entry, path }, siblings, format);
   }
 
-  /** Keeps each scan's resources whose labels fit best. Files are listed only if the labels do not decide. */
-  async breakTie(matches: readonly StoredFileSet[]): Promise<StoredFileSet[]> {
-    const fit = ({ uri, format }: StoredFileSet): number => labelFit(parseUri(uri).label, format);
-    const scans = groupBy(matches, ({ uri }) => parseUri(uri).scan ?? uri);
-    const kept = Array.from(scans.values(), async (same) => {
-      const best = same.filter((match) => fit(match) === Math.max(...same.map(fit)));
-      if (best.length === 1 && best.every((match) => fit(match) === FIT.named)) return best;
-      const fits = await Promise.all(
-        best.map(async (match) => couldHold(await this.#listedFiles(match), match.format)),
-      );
-      return best.filter((_, index) => fits[index]);
-    });
-    return (await Promise.all(kept)).flat();
+  breakTie(matches: readonly StoredFileSet[]): Promise<StoredFileSet[]> {
+    return this.#entries.breakTie(matches);
   }
 
   locateField(row: TreeRow, owner: Owner, path: string): StoredField {
-    const uri = fieldUri(this.project.uriOf(row), checkedLabel("field", encodeLabel(path, owner)));
+    const uri = fieldUri(this.project.uriOf(row), checkedLabel("field", this.#labelOf(row, owner, path)));
     return { kind: "field", row, owner, path, uri };
+  }
+
+  override async whyUnfetched(item: StoredFileSet): Promise<string | undefined> {
+    try {
+      refuseLostFiles(item, await this.listFiles(item));
+    } catch (error) {
+      if (error instanceof DamageError) return withoutFullStop(error.message);
+      throw error;
+    }
+    return super.whyUnfetched(item);
+  }
+
+  override async checksums(item: StoredFileSet, reread?: boolean): Promise<Checksums | undefined> {
+    refuseLostFiles(item, await this.listFiles(item));
+    return super.checksums(item, reread).catch(explainDownload);
+  }
+
+  override async getFileset(item: StoredFileSet): Promise<FileSet> {
+    refuseLostFiles(item, await this.listFiles(item));
+    return super.getFileset(item).catch(explainDownload);
   }
 
   /** Avoids downloading an image: the server reads a DICOM header, and a NIfTI sidecar is downloaded alone. */
@@ -179,16 +181,16 @@ export class XnatStore extends RemoteStore {
     if (problem || (isDicom(format) && !couldHold(await this.#listedFiles(item), format))) return {};
     if (!format.name.startsWith("medimage/nifti")) return super.getMetadata(item, keys);
     const sidecar = (Object.values(members)[0] ?? "").replace(/\.nii(\.gz)?$/, ".json");
-    const metadata = parseUserJson((await this.readFile(item, sidecar)) ?? "{}", `${item.uri}/${sidecar}`);
+    const text = await this.readFile(item, sidecar).catch(explainDownload);
+    const metadata = parseUserJson(text ?? "{}", `${item.uri}/${sidecar}`);
     return isRecord(metadata) ? metadata : {};
   }
 
-  /** A field of the unnamed frameset looks like primary data, unless Python FrameTree has left a record of it. */
+  /** A derivative of the unnamed frameset has a label that a user may have chosen too, so it is known by its record. */
   async mayBePrimary(item: Stored): Promise<boolean> {
-    if (item.kind === "fileset") return this.#entryResources.isPrimary(item);
-    if (item.owner !== "") return false;
-    const records = await this.#listedFiles({ row: item.row, uri: this.documentsUri(item.row) });
-    return !records.some(({ path }) => path === `${encodeLabel(item.path, "")}.json`);
+    if (item.kind === "fileset" && (await this.#entryResources.isPrimary(item))) return true;
+    if (item.owner !== "" || borrowerOf(this.project, item.row) !== undefined) return false;
+    return !(await isRecorded(this.#context, item.row, item.path));
   }
 
   override async putFileset(item: StoredFileSet, fileset: FileSet, options: { checksums: Checksums; move?: boolean }) {
@@ -198,12 +200,24 @@ export class XnatStore extends RemoteStore {
   }
 
   override async remove(item: Stored, options?: { primary?: boolean }): Promise<void> {
+    if (item.isLent) return;
     if (item.kind === "fileset") await this.#entryResources.refusePrimary(item);
     await super.remove(item, options);
   }
 
-  getChecksums(entry: RemoteEntry): Promise<RemoteListing | undefined> {
-    return this.#entryResources.list(entry);
+  override listProvenance(row: TreeRow, frameset: string): Promise<string[]> {
+    return this.#documents.listProvenance(row, frameset);
+  }
+
+  override getProvenance(row: TreeRow, frameset: string, name: string): Promise<string | undefined> {
+    return this.#documents.getProvenance(row, frameset, name);
+  }
+
+  async getChecksums(entry: RemoteEntry): Promise<RemoteListing | undefined> {
+    const { inside } = parseUri(entry.uri);
+    if (inside === undefined) return this.#entryResources.list(entry);
+    const whole = await this.listFiles(wholeResource(entry));
+    return whole && innerListing(whole, inside);
   }
 
   async downloadFiles(
@@ -211,9 +225,11 @@ export class XnatStore extends RemoteStore {
     files: readonly RemoteFile[],
     { folder, isAll, onBytes }: DownloadOptions,
   ): Promise<void> {
-    const listing = await this.listFiles(entry);
+    const { inside } = parseUri(entry.uri);
+    const listing = await this.listFiles(wholeResource(entry));
     const target = await this.#transferTarget(entry, onBytes, listing?.id);
-    await download(target, files, folder, isAll);
+    if (!listing || inside === undefined) return download(target, files, folder, isAll);
+    return download({ ...target, folder: innerFolder(listing, inside) }, files, folder, false);
   }
 
   createFilesetEntry(entry: RemoteEntry, item?: StoredFileSet): Promise<void> {
@@ -234,26 +250,42 @@ export class XnatStore extends RemoteStore {
     checkDeletable(entry, deleted, kept);
   }
 
-  protected async downloadValue({ row, owner, path }: StoredField): Promise<JsonValue | undefined> {
-    const item = await this.project.findItem(row);
-    return item && this.#fields.get(item, encodeLabel(path, owner));
+  protected async downloadValue(field: StoredField): Promise<JsonValue | undefined> {
+    const requested = this.#requested.valueAt(field.uri);
+    if (requested !== undefined) return requested;
+    const item = await this.project.findItem(field.row);
+    return item && this.#fields.get(item, this.#fieldName(field));
   }
 
-  protected async uploadValue({ row, owner, path }: StoredField, value: FieldValue | undefined): Promise<boolean> {
+  protected async uploadValue(field: StoredField, value: FieldValue | undefined): Promise<boolean> {
+    const { row } = field;
     const item = await (value === undefined ? this.project.findItem(row) : this.project.ensureItem(row));
     if (!item) return true;
-    return this.#fields.set(item, encodeLabel(path, owner), value);
+    return this.#fields.set(item, this.#fieldName(field), value);
   }
 
   protected filesetUri(row: TreeRow, owner: Owner, path: string, format: Format, role: string): string {
     const isScan = owner === null && row.isLeaf;
-    const label = checkedResource(isScan ? scanLabelFor(format, role) : encodeLabel(path, owner), path);
+    const label = checkedResource(isScan ? scanLabelFor(format, role) : this.#labelOf(row, owner, path), path);
     const scan = isScan ? `scans/${checkedLabel("scan", scanIdFor(path))}/` : "";
     return `${this.project.uriOf(row)}${scan}resources/${label}`;
   }
 
   protected documentsUri(row?: TreeRow): string {
-    return `${this.project.uriOf(row)}resources/${row ? PROVENANCE : DEFINITIONS}`;
+    const label = row ? labelOfBorrower(PROVENANCE, borrowerOf(this.project, row)) : DEFINITIONS;
+    return `${this.project.uriOf(row)}resources/${label}`;
+  }
+
+  #labelOf(row: TreeRow, owner: Owner, path: string): string {
+    const label = encodeLabel(path, owner);
+    return owner === null ? label : labelOfBorrower(label, borrowerOf(this.project, row));
+  }
+
+  /** The name in a field's URI, which is in lower case, in the case of its path if that is the same name. */
+  #fieldName({ row, owner, path, uri }: StoredField): string {
+    const inUri = uri.slice(fieldUri(this.project.uriOf(row), "").length);
+    const label = encodeLabel(path, owner);
+    return label.toLowerCase() === inUri ? label : inUri;
   }
 
   async #listedFiles(entry: RemoteEntry): Promise<readonly RemoteFile[]> {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { type DownloadOptions, listFolder, type RemoteEntry, type RemoteFile } from "@frametree/core";
 import { checksumOfFile } from "@frametree/formats";
 import { parseUri } from "../encoding/uris.ts";
+import { innerFolder, wholeResource } from "../resources/inner-paths.ts";
 import type { XnatSettings } from "../settings/options.ts";
 import { XnatStore } from "./xnat-store.ts";
 
@@ -38,13 +39,17 @@ export class XnatViaCS extends XnatStore {
   }
 
   async #findFolders({ row, uri }: RemoteEntry): Promise<{ own: string[]; unnamed: string[] }> {
-    const { scan, label } = parseUri(uri);
+    const { scan, assessor, label, inside: innerPath } = parseUri(uri);
     const item = await this.project.findItem(row);
     if (item?.level !== "session") {
       const parent = item?.level === "subject" ? join("subjects", item.label) : "resources";
       return { own: [join(this.#mount, parent, label)], unnamed: [] };
     }
-    const inside = scan === undefined ? join("RESOURCES", label) : join("SCANS", scan, label);
+    let inside = scan === undefined ? join("RESOURCES", label) : join("SCANS", scan, label);
+    if (assessor !== undefined) {
+      const listing = await this.listFiles(wholeResource({ row, uri }));
+      inside = join("ASSESSORS", assessor, label, listing && innerPath ? innerFolder(listing, innerPath) : "");
+    }
     const arcs = existsSync(join(this.#mount, item.label)) ? [""] : listArcs(this.#mount);
     return {
       own: arcs.map((arc) => join(this.#mount, arc, item.label, inside)),

@@ -73,7 +73,7 @@ function selectByFormat(item: StoredFileSet, files: readonly RemoteFile[]): File
   const paths = new Set(remotePaths(files));
   const matches = [...paths].flatMap((path) => format.matchName(path, false, (other) => paths.has(other)) ?? []);
   // A URI may name one file, beside which there are others of its stem.
-  const namedByUri = matches.filter(({ stem, roles }) => uri.endsWith(`/files/${stem}${roles[0]}`));
+  const namedByUri = matches.filter(({ stem, roles }) => uri.endsWith(`/${stem}${roles[0]}`));
   const namedAsItem = namedByUri.length > 0 ? namedByUri : matches.filter(({ stem }) => stem === itemBasename(item));
   const [match, ...others] = namedAsItem.length > 0 ? namedAsItem : matches;
   if (match && others.length === 0) {

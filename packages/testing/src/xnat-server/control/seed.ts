@@ -1,4 +1,5 @@
 // Filling the server without HTTP.
+
 import { copyFileSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { UsageError, unknownName } from "@frametree/base";
@@ -7,7 +8,16 @@ import * as z from "zod";
 import { isSettable } from "../model/entities.ts";
 import { escapeXml } from "../model/escapes.ts";
 import { type Item, isIn, type Resource, type Session } from "../model/items.ts";
-import { concreteTypes, IMAGE_SESSION, isA, propertiesOf, SCAN, SUBJECT_ASSESSOR } from "../model/schema.ts";
+import {
+  ASSESSOR_PARTS,
+  concreteTypes,
+  IMAGE_ASSESSOR,
+  IMAGE_SESSION,
+  isA,
+  propertiesOf,
+  SCAN,
+  SUBJECT_ASSESSOR,
+} from "../model/schema.ts";
 import { applyChanges, checkValue } from "../model/values.ts";
 import { computeMd5, listFilesUnder } from "../site/archive.ts";
 import type { SiteState } from "../site/site.ts";
@@ -24,10 +34,12 @@ const ResourceSeed = z.strictObject({
   content: z.string().optional(),
   tags: z.string().optional(),
   locked: z.boolean().optional(),
+  /** Its catalog cannot be parsed. */
+  unreadable: z.boolean().optional(),
 });
 
 const Seed = z.strictObject({
-  /** Of a new session or scan. The default is MR. */
+  /** Of a new session, scan or assessor. The default is MR, or QC. */
   xsiType: z.string().optional(),
   /** Properties of the schema, such as a session's `date` or a scan's `type`. */
   values: byName(z.string()),
@@ -43,6 +55,8 @@ const Seed = z.strictObject({
     .optional(),
   /** A session that is being processed cannot be renamed. */
   processing: z.boolean().optional(),
+  /** The members of an assessor's collections. */
+  parts: z.partialRecord(z.enum(ASSESSOR_PARTS), z.array(z.record(z.string(), z.string()))).optional(),
   get subjects() {
     return z.record(z.string(), Seed).optional();
   },
@@ -69,6 +83,7 @@ const ONLY_FOR = new Map<string, Item["kind"]>([
   ["processing", "session"],
   ["scans", "session"],
   ["assessors", "session"],
+  ["parts", "assessor"],
 ]);
 
 function fillResource({ archive }: SiteState, resource: Resource, seed: z.output<typeof ResourceSeed>): void {
@@ -77,6 +92,7 @@ function fillResource({ archive }: SiteState, resource: Resource, seed: z.output
     if (value !== undefined) resource[name] = escapeXml(value);
   }
   resource.locked = seed.locked ?? resource.locked;
+  resource.unreadable = seed.unreadable ?? resource.unreadable;
   const { from } = seed;
   const copies =
     from === undefined ? [] : listFilesUnder(from).map((path) => [path, { from: join(from, path) }] as const);
@@ -134,6 +150,7 @@ function fillOwn(site: SiteState, item: Item, seed: XnatSeed): void {
   if (seed.values || seed.fields) applyChanges(item, { values, fields: escaped(seed.fields) });
   for (const [name, value] of Object.entries(seed.jsonFields ?? {})) item.jsonFields.set(name, value);
   if (item.kind === "session") item.processing = seed.processing ?? item.processing;
+  if (item.kind === "assessor") item.parts = new Map([...item.parts, ...Object.entries(seed.parts ?? {})]);
   if (item.kind === "project") {
     item.access = seed.access ?? item.access;
     item.aliases = seed.aliases ?? item.aliases;
@@ -167,7 +184,9 @@ function fillItem(site: SiteState, reached: AddressedItem, seed: XnatSeed): void
   }
   if (item.kind !== "session") return;
   for (const [label, inner] of Object.entries(seed.assessors ?? {})) {
-    const assessor = item.assessors.find((each) => each.label === label) ?? site.addAssessor(item, label);
+    const assessor =
+      item.assessors.find((each) => each.label === label) ??
+      site.addAssessor(item, label, chooseType(inner, IMAGE_ASSESSOR, "xnat:qcAssessmentData"));
     fillItem(site, { project, item: assessor }, inner);
   }
 }

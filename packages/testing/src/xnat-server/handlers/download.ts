@@ -34,10 +34,13 @@ const contentTypeHeader = (path: string) => ({
 function uriOfAll(call: RouteCall, parents: Item[]): string | undefined {
   const ids = (items: Item[]): string => items.map(({ id }) => id).join(",");
   const kind = parents[0]?.kind;
-  if (kind !== "scan" && kind !== "session") return undefined;
+  if (kind !== "scan" && kind !== "session" && kind !== "assessor") return undefined;
   const sessions = `/data/experiments/${ids(sessionsAt(call))}`;
+  if (kind === "assessor") return `${sessions}/assessors/${ids(parents)}/out`;
   return kind === "scan" ? `${sessions}/scans/${ids(parents)}` : sessions;
 }
+
+const parentUri = ({ parent }: Resource): string => uriOf(parent) + (parent.kind === "assessor" ? "/out" : "");
 
 function listFiles(call: RouteCall, parents: Item[], resources: Resource[]): RouteReply {
   const isAbsolute = call.params.get("locator") === "absolutePath";
@@ -47,10 +50,10 @@ function listFiles(call: RouteCall, parents: Item[], resources: Resource[]): Rou
   const rows = resources.flatMap((resource) =>
     Array.from(resource.catalog, ([path, { format, content, digest }]) => {
       const file = call.site.archive.fileOf(resource, path);
-      const place = isAbsolute ? file : `${joined ?? uriOf(resource.parent)}/resources/${resource.id}/files/${path}`;
+      const place = isAbsolute ? file : `${joined ?? parentUri(resource)}/resources/${resource.id}/files/${path}`;
       return [
         basename(path),
-        String(readSize(file) ?? 0),
+        String(readSize(file) ?? ""),
         place,
         resource.label,
         "",
@@ -155,6 +158,7 @@ export function getFiles(call: RouteCall): RouteReply | Promise<RouteReply> {
   const statusIfAbsent = sessionsAt(call).length > 0 ? call.site.switches.absentScanFilesStatus : 404;
   required(parents[0], "item", statusIfAbsent);
   const resources = resourcesNamed(parents, call.at);
+  if (resources.some(({ unreadable }) => unreadable)) throw new HttpError(404, "Unable to find file.");
   if (call.rest) return getFile(call, resources);
   const format = call.params.get("format") ?? "";
   if (["zip", "tar", "tar.gz"].includes(format)) return packFiles(call, resources, format);

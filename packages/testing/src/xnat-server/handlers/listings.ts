@@ -1,6 +1,15 @@
 import { HttpError } from "../model/http-error.ts";
 import { type Item, isIn, labelIn, type Project } from "../model/items.ts";
-import { EXPERIMENT, IMAGE_SESSION, isA, PROJECT, SCAN, SUBJECT, SUBJECT_ASSESSOR } from "../model/schema.ts";
+import {
+  EXPERIMENT,
+  IMAGE_ASSESSOR,
+  IMAGE_SESSION,
+  isA,
+  PROJECT,
+  SCAN,
+  SUBJECT,
+  SUBJECT_ASSESSOR,
+} from "../model/schema.ts";
 import type { XnatSwitches } from "../model/switches.ts";
 import { escapedParams, type RouteCall, type RouteReply } from "../request/call.ts";
 import { projectAt, required, sessionAt, subjectAt } from "../request/locate.ts";
@@ -106,9 +115,10 @@ export function listSessions(call: RouteCall): RouteReply {
   const project = openProject(call);
   const all =
     call.at.subject === undefined ? call.site.sessions.values() : required(subjectAt(call), "subject").sessions;
-  const items = [...all].filter(
-    (session) => (!project || isIn(session, project)) && hasRight(call.user, "read", session),
-  );
+  const sessions = [...all].filter((session) => !project || isIn(session, project));
+  // The root type picks among them. An assessor is not shared with its session.
+  const assessors = sessions.filter((session) => session.project === project).flatMap((session) => session.assessors);
+  const items = [...sessions, ...assessors].filter((item) => hasRight(call.user, "read", item));
   const defaults = "ID,project,date,xsiType,label,insert_date";
   try {
     return list(call, { root: project ? SUBJECT_ASSESSOR : EXPERIMENT, defaults, items, project });
@@ -119,6 +129,11 @@ export function listSessions(call: RouteCall): RouteReply {
     }
     throw error;
   }
+}
+
+export function listAssessors(call: RouteCall): RouteReply {
+  const items = required(sessionAt(call), "session").assessors;
+  return list(call, { root: IMAGE_ASSESSOR, defaults: "ID,project,label,date,xsiType,insert_date", items });
 }
 
 export function listScans(call: RouteCall): RouteReply {

@@ -11,7 +11,7 @@ import {
   putSubject,
 } from "../handlers/items.ts";
 import { deleteJsonField, getJsonFields, putJsonFields } from "../handlers/json-fields.ts";
-import { listProjects, listScans, listSessions, listSubjects } from "../handlers/listings.ts";
+import { listAssessors, listProjects, listScans, listSessions, listSubjects } from "../handlers/listings.ts";
 import {
   deleteFiles,
   deleteResource,
@@ -128,6 +128,8 @@ const DATA = routes(
   [["subjects", `${PROJECT}/subjects`], { GET: listSubjects }, PARAMETERS.subjects],
   [["experiments", ...below([PROJECT, SUBJECT], "experiments")], { GET: listSessions }, PARAMETERS.experiments],
   [below(SESSIONS, "scans"), { GET: listScans }, PARAMETERS.scans],
+  [below(SESSIONS, "assessors"), { GET: listAssessors }, PARAMETERS.experiments],
+  [below(SESSIONS, "assessors/:assessor"), { GET: getItem }, PARAMETERS.session],
   [[PROJECT], item(putProject), PARAMETERS.project],
   [SUBJECTS, item(putSubject), PARAMETERS.subject],
   [[SESSION_OF_SUBJECT], item(putSessionOfSubject), PARAMETERS.sessionOfSubject],

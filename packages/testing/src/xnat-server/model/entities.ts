@@ -36,6 +36,7 @@ const DERIVED = new Map<string, (item: Item) => string | undefined>([
   ["label", (item) => ("label" in item ? item.label : undefined)],
   ["project", (item) => ownerOf(item).id],
   ["subject_ID", (item) => (item.kind === "session" ? item.subject.id : undefined)],
+  ["imageSession_ID", (item) => (item.kind === "assessor" ? item.session.id : undefined)],
   ["xnat_imagescandata_id", (item) => (item.kind === "scan" ? String(item.serial) : undefined)],
   ["meta/insert_date", (item) => timestamp(item.inserted)],
   ["meta/last_modified", (item) => timestamp(item.modified)],
@@ -56,8 +57,11 @@ export function linkedEntities(entity: Entity, link: Link): Entity[] {
   if (entity.kind === "leaf" || entity.kind === "resource") return [];
   switch (link) {
     case "file":
-    case "resources/resource":
+    case "out/file":
       return entity.resources;
+    case "resources/resource":
+      // The resources that are uploaded to an assessor are its output.
+      return entity.kind === "assessor" ? [] : entity.resources;
     case "fields/field":
       return Array.from(entity.fields, ([name, field]) => plainEntity(FIELD, { name, field }));
     case "aliases/alias":
@@ -72,6 +76,11 @@ export function linkedEntities(entity: Entity, link: Link): Entity[] {
       return entity.kind === "session" ? entity.scans : [];
     case "subject":
       return entity.kind === "session" ? [entity.subject] : [];
+    default: {
+      const [, type = ""] = linksOf(entity.xsiType).find(([name]) => name === link) ?? [];
+      const members = entity.kind === "assessor" ? entity.parts.get(link) : undefined;
+      return members?.map((values) => plainEntity(type, values)) ?? [];
+    }
   }
 }
 

@@ -53,6 +53,8 @@ export interface Assessor extends Common {
   kind: "assessor";
   session: Session;
   label: string;
+  /** The properties of each member of its collections, by the collection's path. */
+  parts: Map<string, Record<string, string>[]>;
 }
 
 export type Item = Project | Subject | Session | Scan | Assessor;
@@ -73,6 +75,8 @@ export interface Resource {
   content: string;
   tags: string;
   locked: boolean;
+  /** Whether its catalog cannot be parsed. */
+  unreadable?: boolean;
   /** The listed files by relative path. The folder may hold others, and may lack some of these. */
   catalog: Map<string, CatalogEntry>;
   /** Rises with each write of the catalog, so that an upload can tell that another write came first. */

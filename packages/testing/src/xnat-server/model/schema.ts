@@ -5,6 +5,7 @@ export const SUBJECT = "xnat:subjectData";
 export const EXPERIMENT = "xnat:experimentData";
 export const SUBJECT_ASSESSOR = "xnat:subjectAssessorData";
 export const IMAGE_SESSION = "xnat:imageSessionData";
+export const IMAGE_ASSESSOR = "xnat:imageAssessorData";
 export const SCAN = "xnat:imageScanData";
 export const FIELD = "xnat:field";
 export const SHARE = "xnat:share";
@@ -16,10 +17,16 @@ export type Link =
   | "experiments/experiment"
   | "fields/field"
   | "file"
+  | "out/file"
   | "resources/resource"
   | "scans/scan"
   | "sharing/share"
-  | "subject";
+  | "subject"
+  | AssessorPart;
+
+/** The collections in which an assessor keeps its measures. */
+export const ASSESSOR_PARTS = ["validation", "measures/volumetric/regions/region"] as const;
+export type AssessorPart = (typeof ASSESSOR_PARTS)[number];
 
 interface Type {
   base?: string;
@@ -30,7 +37,9 @@ interface Type {
 const words = (text: string): string[] => text.split(" ");
 
 const META = words("meta/insert_date meta/last_modified extension_item/element_name custom_fields");
-const DEMOGRAPHICS = words("dob yob age gender handedness");
+const DEMOGRAPHICS = words(
+  "dob yob age gender handedness ses education educationDesc race ethnicity weight height gestational_age post_menstrual_age birth_weight",
+);
 const COMMON_LINKS: [Link, string][] = [
   ["fields/field", FIELD],
   ["resources/resource", RESOURCE],
@@ -56,7 +65,24 @@ const TYPES = new Map<string, Type>(
     },
     [SUBJECT_ASSESSOR]: { base: EXPERIMENT, properties: words("subject_ID age") },
     "xnat:subjectVariablesData": { base: SUBJECT_ASSESSOR },
-    "xnat:qcAssessmentData": { base: EXPERIMENT },
+    [IMAGE_ASSESSOR]: {
+      base: EXPERIMENT,
+      properties: words("imageSession_ID"),
+      links: [
+        ["out/file", RESOURCE],
+        ["validation", "xnat:validationData"],
+      ],
+    },
+    "xnat:qcAssessmentData": { base: IMAGE_ASSESSOR },
+    "xnat:qcManualAssessorData": { base: IMAGE_ASSESSOR, properties: words("rater pass comments") },
+    "proc:genProcData": { base: IMAGE_ASSESSOR, properties: words("proctype procstatus procversion") },
+    "fs:fsData": {
+      base: IMAGE_ASSESSOR,
+      properties: words("fs_version measures/volumetric/ICV"),
+      links: [["measures/volumetric/regions/region", "fs:fsData_region"]],
+    },
+    "fs:fsData_region": { properties: words("name NVoxels Volume") },
+    "xnat:validationData": { properties: words("status method notes") },
     [IMAGE_SESSION]: {
       base: SUBJECT_ASSESSOR,
       properties: words("modality scanner operator session_type UID"),
@@ -92,7 +118,7 @@ const TYPES = new Map<string, Type>(
 /** Properties that an item's document gives as JSON numbers. */
 export const NUMBERS = new Set(
   words(
-    "age frames demographics/age demographics/yob xnat_imagescandata_id xnat_abstractresource_id file_count file_size",
+    "age frames NVoxels Volume measures/volumetric/ICV demographics/age demographics/yob xnat_imagescandata_id xnat_abstractresource_id file_count file_size",
   ),
 );
 
@@ -204,7 +230,7 @@ export function shortcutsOf(type: string): ReadonlyMap<string, string> {
 /** XNAT's other shortcuts, to properties that this server does not keep. */
 const OTHER_SHORTCUTS = new Map([
   [PROJECT, words("pi_firstname pi_lastname note")],
-  [SUBJECT, words("pi_firstname pi_lastname insert_user ses education race ethnicity weight height")],
+  [SUBJECT, words("pi_firstname pi_lastname insert_user")],
   [EXPERIMENT, words("pi_firstname pi_lastname insert_user protocol studyInstanceUID dcmPatientId dcmPatientName")],
   [SCAN, words("insert_user condition documentation scanner scanTime")],
 ]);

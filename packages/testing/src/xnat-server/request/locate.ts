@@ -71,7 +71,13 @@ function asList<T>(item: T | undefined): T[] {
 function namedParents(call: RouteCall, sessions: Session[]): Item[] {
   const { scan, assessor, session } = call.at;
   if (scan !== undefined) return sessions.flatMap((each) => scansMatching(each, scan));
-  if (session !== undefined && assessor === undefined) return sessions;
+  if (assessor !== undefined) {
+    const names = percentDecoded(assessor).split(",");
+    return sessions.flatMap(({ assessors }) =>
+      assessors.filter(({ id, label }) => names.includes(id) || names.includes(label)),
+    );
+  }
+  if (session !== undefined) return sessions;
   return asList(itemAt(call));
 }
 

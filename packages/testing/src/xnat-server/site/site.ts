@@ -126,9 +126,9 @@ export class SiteState {
     return scan;
   }
 
-  addAssessor(session: Session, label: string): Assessor {
-    const common = blank(this.#accession("E"), "xnat:qcAssessmentData");
-    const assessor: Assessor = { ...common, kind: "assessor", session, label: checkLabel(label) };
+  addAssessor(session: Session, label: string, xsiType: string): Assessor {
+    const common = blank(this.#accession("E"), xsiType);
+    const assessor: Assessor = { ...common, kind: "assessor", session, label: checkLabel(label), parts: new Map() };
     session.assessors.push(assessor);
     return assessor;
   }
