@@ -51,6 +51,13 @@ function writesToAny({ pid }: ProcessInfo, ids: ReadonlySet<string>): boolean {
   return listWrittenFiles(pid).some((link) => ignoringErrors(() => ids.has(fileId(statSync(link)))));
 }
 
+let knownSession: number | undefined;
+
+function ownSession(): number | undefined {
+  knownSession ??= readProcess(process.pid)?.session;
+  return knownSession;
+}
+
 const namesOf = (processes: readonly ProcessInfo[]): string => listed([...new Set(processes.map(({ name }) => name))]);
 
 /** The processes that one run of a task has left behind. */
@@ -143,7 +150,7 @@ export class Leftovers {
   }
 
   #find(): ProcessInfo[] {
-    this.#running = listProcessesSince(this.#since).filter((one) => this.#isLeftover(one));
+    this.#running = listProcessesSince(this.#since, this.#shell ?? ownSession()).filter((one) => this.#isLeftover(one));
     return this.#running;
   }
 
@@ -152,7 +159,7 @@ export class Leftovers {
     if (isGuardedShell(session)) return session === this.#shell && pid !== session;
     if (pid === process.pid) return false;
     // Somebody is looking at the work folder from another terminal.
-    if (hasTerminal && session !== readProcess(process.pid)?.session) return false;
+    if (hasTerminal && session !== ownSession()) return false;
     return mentionsPath(pid, this.#prefix) || writesUnder(pid, this.#prefix);
   }
 

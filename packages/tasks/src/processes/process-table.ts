@@ -21,7 +21,7 @@ export interface ProcessInfo {
 }
 
 /** Process IDs are given out in order. They cannot all be used up, and start again, in so short a time. */
-const NO_REUSE_MS = 1000;
+const NO_REUSE_MS = 3000;
 const MOST_IDS_TO_TRY = 1000;
 
 /** It is read twice for every command, so it stays open. Null if there is none. */
@@ -46,34 +46,36 @@ export function readProcess(pid: number): ProcessInfo | undefined {
   return { pid, name, session: Number(fields[3]), hasTerminal: fields[4] !== "0", started };
 }
 
-/** After a short command, trying the few IDs that were given out is much quicker than listing all processes. */
-function* candidateIds(since: Moment): Generator<number> {
+/**
+ * The processes that started after a moment, in the session `own` or in one that is newer than that moment. Only these
+ * can descend from a process of that session. After a long time some others may be among them.
+ */
+export function listProcessesSince(since: Moment, own: number | undefined): ProcessInfo[] {
+  const found = new Map<number, ProcessInfo>();
+  const look = (pid: number, isWanted: (info: ProcessInfo) => boolean): void => {
+    const info = readProcess(pid);
+    if (info && isWanted(info)) found.set(pid, info);
+  };
+  const elapsedMs = performance.now() - since.ms;
   let last = readLastPid();
   let next = since.lastPid + 1;
-  const isInOrder = last > 0 && last >= since.lastPid && performance.now() - since.ms < NO_REUSE_MS;
-  if (!isInOrder || last - next > MOST_IDS_TO_TRY) {
-    const names = ignoringErrors(() => readdirSync("/proc")) ?? [];
-    yield* names.map(Number).filter(Number.isInteger);
+  // After a short command, trying the few IDs that were given out is much quicker than listing all processes.
+  const isInOrder = last > 0 && last >= since.lastPid && last - next < MOST_IDS_TO_TRY && elapsedMs < NO_REUSE_MS;
+  if (!isInOrder) {
+    // A second is allowed for clocks that are rounded. Some sandboxes give every start as 0.
+    const earliest = uptime() - elapsedMs / 1000 - 1;
+    const ids = ignoringErrors(() => readdirSync("/proc").map(Number).filter(Number.isInteger)) ?? [];
+    for (const pid of ids) look(pid, ({ started }) => started >= earliest || started === 0);
     next = last + 1;
     last = readLastPid();
   }
   // A process may start another and end while we look, so this goes on until no new ID has been given out.
   for (; next <= last; next++) {
-    if (existsSync(`/proc/${next}`)) yield next;
+    if (existsSync(`/proc/${next}`))
+      look(next, ({ session }) => !isInOrder || session === own || session > since.lastPid);
     if (next === last) last = readLastPid();
   }
-}
-
-export function listProcessesSince(since: Moment): ProcessInfo[] {
-  const found = new Map<number, ProcessInfo>();
-  for (const pid of candidateIds(since)) {
-    const info = readProcess(pid);
-    if (info) found.set(pid, info);
-  }
-  if (found.size === 0) return [];
-  // A second is allowed for clocks that are rounded. Some sandboxes give every start as 0.
-  const earliest = uptime() - (performance.now() - since.ms) / 1000 - 1;
-  return [...found.values()].filter(({ started }) => started >= earliest || started === 0);
+  return [...found.values()];
 }
 
 /** A link to each file that a process has open for writing. */
