@@ -9,8 +9,8 @@ import { folderSpec } from "../support/folder-spec.ts";
 import { open, statesOf } from "../support/xnat-study.ts";
 
 const TOO_DEEP = `past the limit of ${LIMITS.folderDepth} levels`;
-/** Makes `$1` 3,000 folders deep, which is more than a path can name. */
-const MAKE_DEEP = 'mkdir -p "$1/$(yes d | head -n 3000 | tr "\\n" /)"';
+/** Makes `$1` 2,100 folders deep, which is more than a path can name. */
+const MAKE_DEEP = 'mkdir -p "$1/$(yes d | head -n 2100 | tr "\\n" /)"';
 
 function makeDeep(path) {
   execFileSync("sh", ["-c", MAKE_DEEP, "sh", path]);

@@ -1,7 +1,7 @@
 // Scratch folders are named after the process that made them, so that those of a killed process can be found and removed.
 
 import { randomBytes } from "node:crypto";
-import { lstatSync, mkdirSync, readdirSync, realpathSync } from "node:fs";
+import { existsSync, lstatSync, mkdirSync, readdirSync, realpathSync } from "node:fs";
 import { hostname, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { hashText } from "../data/checksum.ts";
@@ -48,6 +48,13 @@ export function workRoot(workDir: string | undefined): string {
   } catch (error) {
     throw unusableWorkFolder(root, error);
   }
+}
+
+/** The default folder of work folders, if it is there and is this user's own. */
+export function existingWorkRoot(): string | undefined {
+  const root = defaultRoot();
+  const isOurs = existsSync(root) && lstatSync(root).uid === process.getuid?.();
+  return isOurs ? root : undefined;
 }
 
 async function sweepRoot(root: string): Promise<void> {

@@ -3,6 +3,7 @@ import { Memo, mapConcurrently, UsageError } from "@frametree/base";
 import type { Sink, Source } from "../definition/columns.ts";
 import type { InputWire, OutputWire, Pipeline } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
+import { KeptResults } from "../records/kept-results.ts";
 import type { OutputStatus } from "../records/outputs.ts";
 import type { RecordRef } from "../records/record-ref.ts";
 import { readRecord } from "../records/record-ref.ts";
@@ -77,6 +78,7 @@ export class Planner {
   readonly tree: FrameTree;
   readonly sources: Sources;
   readonly recipes: Recipes;
+  readonly kept: KeptResults;
   readonly run: RunInfo = { id: randomUUID(), started: new Date().toISOString() };
   /** Destinations that cannot be used, each as a sentence. */
   readonly clashes = new Set<string>();
@@ -94,6 +96,7 @@ export class Planner {
     this.tree = tree;
     this.sources = new Sources(study, tree);
     this.recipes = new Recipes(study);
+    this.kept = new KeptResults(study);
     this.#options = options;
     this.#abort = { signal: options.signal };
   }
@@ -191,7 +194,7 @@ export class Planner {
     const { verdict, willBeMade } = decision;
     const shared = {
       state: verdict.state,
-      reason: verdict.reason,
+      reason: this.#explain(job, verdict),
       quotedFailure: verdict.quotedFailure,
       planned: place instanceof UsageError ? undefined : place,
       willBeMade,
@@ -218,6 +221,12 @@ export class Planner {
     }
     if (place instanceof UsageError) return place.message;
     return place && this.#occupancy.reserve(job, place, occupant);
+  }
+
+  /** A verdict's reason, with the place of any outputs of the job that wait to be stored. */
+  #explain(job: Job, { state, reason }: Verdict): string | undefined {
+    if (!this.kept.hasAny || state === "done" || state === "running") return reason;
+    return [reason, this.kept.describe(jobClaimName(job))].filter(Boolean).join("; ");
   }
 
   #readQueue(): QueueView | Promise<QueueView> {

@@ -4,19 +4,27 @@ import { File, FileSet } from "@frametree/formats";
 import type { Study } from "../definition/study.ts";
 import type { OutputTarget } from "../plan/destination.ts";
 import { storedInputs } from "../plan/destination.ts";
+import type { Content } from "../records/content.ts";
+import type { StoredOutput } from "../records/outputs.ts";
 import { locateOutput, outputRecord, recordedOutputs, urisOf } from "../records/outputs.ts";
 import type { RecordRef } from "../records/record-ref.ts";
 import { logName, writeRecord } from "../records/record-ref.ts";
 import type { OutputRecord, Provenance } from "../records/schema.ts";
 import { isCostly } from "../records/schema.ts";
+import type { ItemWriter } from "../store/contract/roles.ts";
 import { findObstacles } from "./obstacles.ts";
 import type { PreparedOutput } from "./prepare-output.ts";
+
+/** An output that a commit which broke off has already put in place, so that only its record is lacking. */
+export interface PlacedOutput extends StoredOutput {
+  readonly content: Content;
+}
 
 /** New outputs for one record. */
 export interface OutputWrite {
   readonly ref: RecordRef;
   readonly target: OutputTarget;
-  readonly outputs: readonly PreparedOutput[];
+  readonly outputs: readonly (PreparedOutput | PlacedOutput)[];
   readonly made: Omit<Provenance, "outputs">;
   /** Replace hand work. */
   readonly force: boolean;
@@ -67,20 +75,25 @@ async function announce(study: Study, write: OutputWrite, replaced: readonly Out
   return { write, outputs, old: [...recordedOutputs(ref.record), ...replaced] };
 }
 
+/** Writes one output, without a record. */
+export async function storeOutput(store: ItemWriter, output: PreparedOutput, durable = false): Promise<void> {
+  const { stored, value, content, isScratch } = output;
+  if (stored.kind === "fileset" && value instanceof FileSet) {
+    await store.putFileset(stored, value, { checksums: content.files ?? {}, move: isScratch, durable });
+  } else if (stored.kind === "field" && !(value instanceof FileSet)) {
+    await store.putField(stored, value, { durable });
+  }
+}
+
 async function putInPlace(study: Study, { write, outputs, old }: AnnouncedWrite): Promise<void> {
   const { store } = study;
   const isInTheWay = ({ path }: OutputRecord): boolean =>
     outputs.some((output) => `${output.path}/`.startsWith(`${path}/`) || path.startsWith(`${output.path}/`));
   await removeOutputs(study, write.ref, old.filter(isInTheWay), outputs);
 
-  const durable = isCostly(write.made);
-  for (const { stored, value, content, isScratch } of write.outputs) {
-    if (stored.kind === "fileset" && value instanceof FileSet) {
-      await store.putFileset(stored, value, { checksums: content.files ?? {}, move: isScratch, durable });
-    } else if (stored.kind === "field" && !(value instanceof FileSet)) {
-      await store.putField(stored, value, { durable });
-    }
-    await store.describeDerivative?.({ item: stored, inputs: storedInputs(write.target.job) });
+  for (const output of write.outputs) {
+    if ("value" in output) await storeOutput(store, output, isCostly(write.made));
+    await store.describeDerivative?.({ item: output.stored, inputs: storedInputs(write.target.job) });
   }
 
   // The other old outputs go last, so that they survive a failure to store the new ones.

@@ -148,9 +148,10 @@ class Executor {
 
     return this.#window.run({ priority, signal }, async () => {
       const release = await this.#capacity.acquire({ cores, memory: megabytes, priority, signal });
-      const context = { plan: this.#plan, runner: this.#runner, priority, signal, onTaskEnd: release };
+      const { workDir } = this.#options;
+      const context = { plan: this.#plan, runner: this.#runner, workDir, priority, signal, onTaskEnd: release };
       const run = (newFolder: NewFolder): Promise<JobTurn> => runJob(planned, { ...context, newFolder }, this.#tracker);
-      return withScratch(run, this.#options.workDir).finally(release);
+      return withScratch(run, workDir).finally(release);
     });
   }
 

@@ -1,6 +1,5 @@
 import type { Claim, NewFolder } from "@frametree/base";
-import { hideSecrets, mapConcurrently, UsageError } from "@frametree/base";
-import type { Value } from "@frametree/formats";
+import { hideSecrets, listed, UsageError } from "@frametree/base";
 import { FileSet } from "@frametree/formats";
 import type { OpenRun, Runner } from "@frametree/tasks";
 import type { Study } from "../definition/study.ts";
@@ -11,24 +10,29 @@ import { plannedPlace } from "../plan/output-status.ts";
 import type { PlannedJob, PlannedOutput } from "../plan/planned-output.ts";
 import type { JobFailure } from "../plan/progress.ts";
 import { usesCardinality } from "../plan/recorded-jobs.ts";
+import { KEPT_DAYS } from "../records/kept-results.ts";
 import type { InputRecord } from "../records/schema.ts";
+import { isCostly } from "../records/schema.ts";
 import type { Stored } from "../store/contract/items.ts";
+import { watchBesideInputs } from "./by-products.ts";
 import type { OutputWrite } from "./commit.ts";
 import { commit } from "./commit.ts";
 import type { DerivePlan } from "./derive-plan.ts";
 import { recordFailure } from "./failure.ts";
 import type { FetchedInput } from "./job-inputs.ts";
 import { fetchInputs, findChangedInputs, inputRecords } from "./job-inputs.ts";
+import type { OutputResult } from "./job-result.ts";
+import { prepareItems, resultItems } from "./job-result.ts";
 import { findObstacles } from "./obstacles.ts";
-import type { PreparedOutput } from "./prepare-output.ts";
-import { prepareOutput } from "./prepare-output.ts";
 import { runDetails } from "./provenance.ts";
+import { ResultKeeper } from "./result-keeper.ts";
 import { taskRequest } from "./task-request.ts";
 import { RowCopy } from "./whole-row.ts";
 
 export interface JobContext {
   readonly plan: DerivePlan;
   readonly runner: Runner;
+  readonly workDir: string | undefined;
   readonly priority: number;
   readonly signal: AbortSignal;
   readonly newFolder: NewFolder;
@@ -43,6 +47,8 @@ export interface JobEnding {
   readonly changedInputs: readonly Stored[];
   /** Another process believed this one dead and took the job over, so nothing was stored. */
   readonly wasTakenOver: boolean;
+  /** The result was one that an earlier run had kept, so the task did not run. */
+  readonly wasRestored: boolean;
 }
 
 /** A run replaces the outputs that need it, and also those that are done, so that all come from one run. */
@@ -54,10 +60,12 @@ function isReplaced({ willBeMade, verdict, facts }: PlannedOutput): boolean {
 export class JobAttempt implements JobEnding {
   failure: JobFailure | undefined;
   wasTakenOver = false;
+  wasRestored = false;
   readonly #job: Job;
   readonly #claim: Claim;
   readonly #context: JobContext;
   readonly #study: Study;
+  readonly #keeper: ResultKeeper;
   readonly #started = new Date().toISOString();
   /** The outputs that are still to be stored. */
   #outputs: readonly PlannedOutput[];
@@ -65,12 +73,15 @@ export class JobAttempt implements JobEnding {
   #changed: readonly FetchedInput[] | undefined;
   #rowCopy: RowCopy | undefined;
   #result: OpenRun | undefined;
+  /** What the task made, once it has succeeded. */
+  #made: readonly OutputResult[] = [];
 
   constructor({ job, plannedOutputs }: PlannedJob, claim: Claim, context: JobContext) {
     this.#job = job;
     this.#claim = claim;
     this.#context = context;
     this.#study = context.plan.study;
+    this.#keeper = new ResultKeeper(context.plan.planner, job, context.workDir);
     this.#outputs = plannedOutputs.filter(isReplaced);
   }
 
@@ -78,50 +89,54 @@ export class JobAttempt implements JobEnding {
     return (this.#changed ?? []).map(({ binding }) => binding.item.stored).filter((stored) => stored !== undefined);
   }
 
-  async runTask(): Promise<OpenRun> {
-    const { plan, runner, priority, newFolder } = this.#context;
-    const study = this.#study;
+  /** Takes the result that an earlier run kept, if it still holds, and otherwise runs the task. */
+  async obtainResults(): Promise<void> {
+    const { plan } = this.#context;
     const job = this.#job;
-    const { task, rowInput } = job.pipeline;
-    this.#inputs = await fetchInputs(study.store, job);
+    this.#inputs = await fetchInputs(this.#study.store, job);
     plan.planner.recipes.checkCanRun(job);
     for (const output of this.#outputs) await this.#checkCanBeStored(output);
 
-    const wires = this.#outputs.map(({ wire }) => wire);
-    const request = taskRequest(job, this.#inputs, wires);
-    const inputs: Record<string, unknown> = { ...(await licencesFor(study, job.pipeline)), ...request.inputs };
-    if (rowInput !== undefined) {
-      this.#rowCopy = await RowCopy.of(study.store, job.row, newFolder(), this.#context.signal);
-      inputs[rowInput] = this.#rowCopy.folder;
-    }
-    const name = [study.store.address, study.name, describeJob(job)].join(" ");
-    const force = rowInput !== undefined || this.#outputs.some((output) => plan.isForced(output));
-    this.#result = await runner.start(task, { ...request, inputs, name, force, priority });
-    this.#outputs = await plan.planner.recipes.afterRun(job, this.#outputs);
+    const restored = await this.#keeper.restore(this.#outputs, inputRecords(this.#inputs));
+    this.wasRestored = restored !== undefined;
+    this.#made = restored ?? (await this.#runTask());
     this.#context.onTaskEnd();
-    return this.#result;
   }
 
   /** Stores the task's outputs with their records. If hand work is in the way of some, it throws after storing the rest. */
-  async commit(result: OpenRun): Promise<void> {
+  async commit(): Promise<void> {
     this.#changed = await findChangedInputs(this.#context.plan.planner, this.#inputs);
     const rowChanges = this.#claim.isHeld() ? await this.#rowCopy?.storeChanges() : undefined;
     const inputs = inputRecords(this.#inputs, this.#changed);
+    // Hashing may take long, and so may storing. The second time, the checksums are noted too.
+    await this.#setAsideIfCostly();
     const writes: OutputWrite[] = [];
-    for (const output of this.#outputs) writes.push(await this.#prepareWrite(output, result, inputs, rowChanges));
+    for (const made of this.#made) writes.push(await this.#prepareWrite(made, inputs, rowChanges));
+    await this.#setAsideIfCostly();
 
     this.wasTakenOver = !this.#claim.isHeld();
     const refusals = this.wasTakenOver ? undefined : await commit(this.#study, writes);
-    await result.close();
-    if (!refusals?.size) return;
-    const refused = [...refusals.keys()].map(({ ref }) => ref);
-    this.#outputs = this.#outputs.filter(({ ref }) => refused.includes(ref));
-    throw new UsageError([...refusals.values()].join("; "));
+    if (refusals?.size) {
+      const refused = [...refusals.keys()].map(({ ref }) => ref);
+      this.#outputs = this.#outputs.filter(({ ref }) => refused.includes(ref));
+      throw new UsageError([...refusals.values()].join("; "));
+    }
+    this.#made = [];
+    if (!this.wasTakenOver) this.#keeper.drop();
+    if (this.wasRestored)
+      this.#study.warn(`Stored the kept outputs of ${describeJob(this.#job)}, without running it again.`);
+    await this.#result?.close();
   }
 
   async recordFailure(error: unknown): Promise<void> {
     const { plan, signal } = this.#context;
-    await this.#result?.close(error);
+    let isKept = false;
+    try {
+      isKept = await this.#keepResults();
+    } finally {
+      // A workflow's steps stay in the cache only if the next run will need them.
+      await this.#result?.close(isKept ? undefined : error);
+    }
     signal.throwIfAborted();
     // A task that fails may have harmed its input too. An input that cannot be read must not hide the failure.
     this.#changed ??= await findChangedInputs(plan.planner, this.#inputs).catch(() => []);
@@ -149,41 +164,90 @@ export class JobAttempt implements JobEnding {
     if (refusal !== undefined) throw new UsageError(refusal);
   }
 
-  async #prepareWrite(
-    output: PlannedOutput,
-    result: OpenRun,
-    inputs: InputRecord[],
-    rowChanges: string[] | undefined,
-  ): Promise<OutputWrite> {
-    const { ref, target, recipe, wire } = output;
+  async #runTask(): Promise<OutputResult[]> {
+    const { plan, runner, priority, newFolder } = this.#context;
+    const study = this.#study;
+    const job = this.#job;
+    const { task, rowInput } = job.pipeline;
+    const wires = this.#outputs.map(({ wire }) => wire);
+    const request = taskRequest(job, this.#inputs, wires);
+    const inputs: Record<string, unknown> = { ...(await licencesFor(study, job.pipeline)), ...request.inputs };
+    if (rowInput !== undefined) {
+      this.#rowCopy = await RowCopy.of(study.store, job.row, newFolder(), this.#context.signal);
+      inputs[rowInput] = this.#rowCopy.folder;
+    }
+    const name = [study.store.address, study.name, describeJob(job)].join(" ");
+    const force = rowInput !== undefined || this.#outputs.some((output) => plan.isForced(output));
+    const findByProducts = watchBesideInputs(study.store.root, this.#inputs);
+    const result = await runner
+      .start(task, { ...request, inputs, name, force, priority })
+      .finally(() => this.#warnOfByProducts(findByProducts()));
+    this.#result = result;
+    this.#outputs = await plan.planner.recipes.afterRun(job, this.#outputs);
+    return this.#outputs.map((output) => this.#describeResult(output, result));
+  }
+
+  #warnOfByProducts(paths: readonly string[]): void {
+    if (paths.length === 0) return;
+    this.#study.warn(
+      `The primary data gained or changed ${listed(paths, 20)} while ${describeJob(this.#job)} ran; if the task writes beside its input, move those files away and declare that input with modify.`,
+    );
+  }
+
+  #describeResult(output: PlannedOutput, result: OpenRun): OutputResult {
+    const { recipe } = output;
     const { plan } = this.#context;
     const { pipeline } = this.#job;
-    const outputs = await this.#prepareValues(output, result);
     const made = {
       pipeline: pipeline.name,
       task: hideSecrets(String(pipeline.task)),
       recipe,
-      inputs,
-      cardinality: usesCardinality(wire) ? target.cardinality : undefined,
-      changed: rowChanges,
+      inputs: inputRecords(this.#inputs),
       command: result.command,
       converters: result.converters.length > 0 ? result.converters : undefined,
       usage: result.usage && { ...result.usage },
       ...runDetails(plan.planner.run, this.#started, result.software),
     };
-    return { ref, target, outputs, made, force: plan.isForced(output) };
+    return { output, made, items: resultItems(output, result) };
   }
 
-  /** One for each item of a list, and none for an optional output that the task did not give. */
-  async #prepareValues({ wire, target }: PlannedOutput, result: OpenRun): Promise<PreparedOutput[]> {
-    const prepare = (value: Value, index?: number): Promise<PreparedOutput> => {
-      const isScratch = value instanceof FileSet && value.paths.every(result.owns);
-      return prepareOutput(this.#study, target, value, { index, isScratch, newFolder: this.#context.newFolder });
-    };
-    const given = result.outputs[wire.field];
-    // An array field is an array too, but is one value.
-    const isList = (value: typeof given): value is Value[] => wire.port.list && Array.isArray(value);
-    if (isList(given)) return mapConcurrently([...given.entries()], 1, ([index, value]) => prepare(value, index));
-    return given === undefined ? [] : [await prepare(given)];
+  async #prepareWrite(
+    result: OutputResult,
+    inputs: InputRecord[],
+    rowChanges: string[] | undefined,
+  ): Promise<OutputWrite> {
+    const { plan, newFolder } = this.#context;
+    const { ref, target, wire } = result.output;
+    const outputs = await prepareItems(this.#study, result, newFolder);
+    const cardinality = usesCardinality(wire) ? target.cardinality : undefined;
+    const made = { ...result.made, inputs, cardinality, changed: rowChanges };
+    return { ref, target, outputs, made, force: plan.isForced(result.output) };
+  }
+
+  /** A task that takes its whole row always runs, and one whose input changed under it made something unknown. */
+  #isWorthKeeping(): boolean {
+    return this.#job.pipeline.rowInput === undefined && !this.#changed?.length && this.#claim.isHeld();
+  }
+
+  async #setAsideIfCostly(): Promise<void> {
+    // The cache holds the results of a workflow's steps until its outputs are stored.
+    const isWorkflow = this.#job.pipeline.task.action.steps !== undefined;
+    if (isWorkflow || !this.#made.some(({ made }) => isCostly(made)) || !this.#isWorthKeeping()) return;
+    await this.#keeper.setAside(this.#made);
+  }
+
+  /** Keeps what a task that succeeded has made: for the next run, or else, returning false, for the user. */
+  async #keepResults(): Promise<boolean> {
+    if (this.#made.length === 0) return false;
+    const subject = `The outputs of ${describeJob(this.#job)}`;
+    const kept = this.#isWorthKeeping() ? await this.#keeper.keep(this.#made) : undefined;
+    if (kept !== undefined) {
+      const remedy = `a derive within ${KEPT_DAYS} days stores them without running the task again`;
+      this.#study.warn(`${subject} are kept in ${kept}; ${remedy}.`);
+      return true;
+    }
+    const folder = this.#keeper.folder ?? (await this.#result?.keepFiles());
+    if (folder !== undefined) this.#study.warn(`${subject} were not stored; its files are in ${folder}.`);
+    return false;
   }
 }

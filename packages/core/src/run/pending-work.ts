@@ -7,6 +7,7 @@ import { licencesFor } from "../licences/find.ts";
 import type { PlannedJob } from "../plan/planned-output.ts";
 import type { QueueView } from "../plan/planner.ts";
 import type { JobFailure } from "../plan/progress.ts";
+import { removeExpiredResults } from "../records/kept-results.ts";
 import { DerivePlan } from "./derive-plan.ts";
 import type { DeriveOptions } from "./options.ts";
 import { recover } from "./recover.ts";
@@ -31,6 +32,7 @@ export async function planWork(
   if (!options.dryRun) {
     const isWholeStudy = named.length === 0 && options.include === undefined;
     await recover(plan.planner, plan.selection, isWholeStudy);
+    removeExpiredResults(options.workDir, study.warn);
     // A runner sweeps when it starts, but none will start.
     if (due.length === 0) await sweepWork(options.workDir);
   }

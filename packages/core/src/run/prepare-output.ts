@@ -41,8 +41,9 @@ export async function prepareOutput(
   const stored = destinationOf(study, itemTarget, value);
   let renamed = value;
   if (value.format.onRename) {
-    // Files that name each other inside must be rewritten for their new stem before they are hashed.
-    renamed = await copyFileSet(value, newFolder(), { stem: stemOf(stored), mode: isScratch ? "move" : "copy" });
+    // Files that name each other inside must be rewritten for their new stem before they are hashed. They are copied,
+    // so that the originals are still there if storing fails.
+    renamed = await copyFileSet(value, newFolder(), { stem: stemOf(stored) });
   }
   const derivative = { item: stored, inputs: storedInputs(target.job) };
   const final = await applyAmendments(study.store, derivative, renamed, newFolder);

@@ -21,12 +21,12 @@ export async function runJob(planned: PlannedJob, context: JobContext, tracker: 
     const judged = await plan.judgeAgain(planned);
     if (!judged) return skip(tracker);
 
-    // Run its task, and commit the outputs.
+    // Run its task, unless an earlier run has left its result, and commit the outputs.
     tracker.jobStarted();
     const attempt = new JobAttempt(judged, claim, context);
     try {
-      const result = await attempt.runTask();
-      await attempt.commit(result);
+      await attempt.obtainResults();
+      await attempt.commit();
     } catch (error) {
       await attempt.recordFailure(error);
     } finally {

@@ -23,6 +23,7 @@ export class RunTracker {
   /** For each pipeline, under how many of its jobs primary data have changed. */
   readonly #harmfulJobs = new Map<Pipeline, number>();
   #total: number;
+  #finished = 0;
   #ran = 0;
   #running = 0;
   #unrecordedFailures = 0;
@@ -62,11 +63,12 @@ export class RunTracker {
     this.#report();
   }
 
-  jobEnded(job: Job, { failure, changedInputs, wasTakenOver }: JobEnding): void {
+  jobEnded(job: Job, { failure, changedInputs, wasTakenOver, wasRestored }: JobEnding): void {
     this.#running--;
     if (changedInputs.length > 0) this.#noteChangedInputs(job, changedInputs);
     if (wasTakenOver) return;
-    this.#ran++;
+    this.#finished++;
+    if (!wasRestored) this.#ran++;
     if (failure) this.#failures.push(failure);
     const isUnrecorded = failure !== undefined && failure.log === undefined;
     this.#unrecordedFailures = isUnrecorded ? this.#unrecordedFailures + 1 : 0;
@@ -92,6 +94,6 @@ export class RunTracker {
 
   #report(job?: Progress["job"]): void {
     const failed = this.#failures.length;
-    this.#onProgress?.({ finished: this.#ran, total: this.#total, running: this.#running, failed, job });
+    this.#onProgress?.({ finished: this.#finished, total: this.#total, running: this.#running, failed, job });
   }
 }

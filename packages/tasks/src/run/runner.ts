@@ -58,6 +58,8 @@ export interface OpenRun extends RunResult {
    * stay in the cache for the next try. Later calls do nothing more.
    */
   close(error?: unknown): Promise<void>;
+  /** Keeps the run's scratch as that of a failure is kept. Returns its folder, unless there is nothing to keep. */
+  keepFiles(): Promise<string | undefined>;
 }
 
 /** The part of a task that the runner needs. */
@@ -155,13 +157,19 @@ export class Runner {
       closing ??= cleanUp(error === undefined);
       return closing;
     };
+    const keepFiles = async (): Promise<string | undefined> => {
+      const folder = await attempt?.end(true);
+      attempt = undefined;
+      return folder;
+    };
 
     try {
-      if (request.cache) return { ...(await engine.runCached(resolved, cacheUse)), owns: () => false, close };
+      if (request.cache)
+        return { ...(await engine.runCached(resolved, cacheUse)), owns: () => false, close, keepFiles };
       const success = await engine.runUncached(resolved, cacheUse);
       attempt = success.attempt;
       const movable = engine.findMovable(success);
-      return { ...success.result, owns: (path) => movable.has(path), close };
+      return { ...success.result, owns: (path) => movable.has(path), close, keepFiles };
     } catch (error) {
       await cleanUp(false);
       throw error;

@@ -1,10 +1,10 @@
 import { tryParseJson } from "@frametree/base";
-import { type Checksums, type Datatype, digestOfFiles, FileSet } from "@frametree/formats";
+import { type Checksums, type Datatype, digestOfFiles } from "@frametree/formats";
 import * as z from "zod";
 import { type Content, readContent } from "../../records/content.ts";
 import { recordName } from "../../records/schema.ts";
+import { storeOutput } from "../../run/commit.ts";
 import { neverReplaced } from "../../run/obstacles.ts";
-import type { PreparedOutput } from "../../run/prepare-output.ts";
 import type { Stored } from "../../store/contract/items.ts";
 import type { Store } from "../../store/contract/roles.ts";
 import type { PlannedCopy } from "./destinations.ts";
@@ -74,14 +74,6 @@ async function writeReceipt(copy: PlannedCopy, files: Checksums, context: Export
   await store.putProvenance(row, name, receiptName(copy), `${JSON.stringify(receipt, null, 1)}\n`);
 }
 
-async function storeCopy(store: Store, { stored, value, content, isScratch }: PreparedOutput): Promise<void> {
-  if (stored.kind === "fileset" && value instanceof FileSet) {
-    await store.putFileset(stored, value, { checksums: content.files ?? {}, move: isScratch });
-  } else if (stored.kind === "field" && !(value instanceof FileSet)) {
-    await store.putField(stored, value);
-  }
-}
-
 /** Exports an item without a record: primary data, a loose file, or an untracked derivative. */
 export async function copySource(copy: PlannedCopy, context: ExportContext): Promise<CopyResult> {
   const { to, force, dryRun } = context;
@@ -106,7 +98,7 @@ export async function copySource(copy: PlannedCopy, context: ExportContext): Pro
     if (dryRun) return isIdentical ? ALREADY_THERE : copiedResult(copy);
     if (content.files && !isUnchanged) await writeReceipt(copy, content.files, context);
     if (isIdentical) return ALREADY_THERE;
-    await storeCopy(store, output);
+    await storeOutput(store, output);
     await checkStored(to, output);
     return copiedResult(copy);
   });
