@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { FrameTreeError, hideSecretsInFiles, readTail, TaskError } from "@frametree/base";
+import { FormatError, FrameTreeError, hideSecretsInFiles, readTail, TaskError, warn } from "@frametree/base";
 import { type ConvertResult, convertLeniently, type Datatype } from "@frametree/formats";
 import type { StepRequest, TaskResult } from "../model/action.ts";
 import type { ResolvedRequest } from "../model/request.ts";
@@ -42,12 +42,15 @@ type RunStep = (step: StepRequest, allowance: Allowance) => Promise<TaskResult>;
 /** One try at a request. It keeps its files until it is ended. */
 export class Attempt {
   readonly scratch: Scratch;
+  /** Whether it failed in a converter after the task had succeeded, which running the task again would not help. */
+  hasFailedToConvert = false;
   readonly #request: ResolvedRequest;
   readonly #services: Services;
   /** Each releases a converted input that is shared with other runs. */
   readonly #releases: (() => Promise<void>)[] = [];
   readonly #converters: ConvertResult["converters"] = [];
   #outputs: TaskResult["outputs"] = {};
+  #hasExecuted = false;
 
   constructor(request: ResolvedRequest, services: Services) {
     this.#request = request;
@@ -95,6 +98,7 @@ export class Attempt {
       threads,
       runStep: (step) => runStep(step, allowance),
     });
+    this.#hasExecuted = true;
 
     const outputs = await this.#withCore(allowance, () => this.#deliverOutputs(raw.outputs, converting));
     this.#outputs = outputs;
@@ -117,7 +121,10 @@ export class Attempt {
     const { signal } = this.#services;
     const isTaskFailure = error instanceof FrameTreeError && error.code === "task";
     if (signal.aborted || !isTaskFailure) {
-      await this.end(false);
+      // A command may also have succeeded if the fault is in the search for its outputs.
+      const mayHaveOutputs = this.#hasExecuted || (!signal.aborted && this.scratch.used.includes("work"));
+      const folder = await this.end(mayHaveOutputs);
+      if (folder) warn(`The outputs of a task could not be taken; its files are kept in ${folder}.`);
       return signal.aborted ? signal.reason : error;
     }
     const { scratch } = this;
@@ -169,7 +176,12 @@ export class Attempt {
       scratch,
       convert: async (set, to, options) => {
         const outputDir = scratch.newPath();
-        const { fileset, converters } = await convertLeniently(set, to, { outputDir, options, ...limits });
+        const converting = convertLeniently(set, to, { outputDir, options, ...limits });
+        const { fileset, converters } = await converting.catch((error: unknown) => {
+          // Content that is not valid is the task's own fault.
+          this.hasFailedToConvert = !(error instanceof FormatError);
+          throw error;
+        });
         this.#converters.push(...converters);
         return fileset;
       },

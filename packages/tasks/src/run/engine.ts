@@ -120,7 +120,8 @@ export class Engine {
         await this.#services.area.forget(request.name);
         return { attempt, result };
       } catch (error) {
-        const mayRetry = retriesLeft > 0 && error instanceof TaskError && !allowance.signal.aborted;
+        const isTaskFault = error instanceof TaskError && !attempt.hasFailedToConvert;
+        const mayRetry = retriesLeft > 0 && isTaskFault && !allowance.signal.aborted;
         if (!mayRetry) throw await attempt.fail(error);
         await attempt.end(false);
         retriesLeft--;
@@ -151,6 +152,7 @@ export class Engine {
     allowance: Allowance,
   ): Promise<TaskResult> {
     const success = await this.runUncached(request, cacheUse, allowance);
+    let stored: TaskResult;
     try {
       const movable = this.findMovable(success);
       const chooseMode = ({ paths }: FileSet): TransferMode => {
@@ -161,10 +163,12 @@ export class Engine {
       };
       const cache = this.#openCache();
       const confirmedKey = key && (await cache.keys.confirm(request));
-      return await cache.store(confirmedKey, success.result, chooseMode, cacheUse.holds);
-    } finally {
-      await success.attempt.end(this.#options.keepWork ?? false);
+      stored = await cache.store(confirmedKey, success.result, chooseMode, cacheUse.holds);
+    } catch (error) {
+      throw await success.attempt.fail(error);
     }
+    await success.attempt.end(this.#options.keepWork ?? false);
+    return stored;
   }
 
   async #runStep(
