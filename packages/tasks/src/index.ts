@@ -17,6 +17,7 @@ export { type TaskDeclaration, taskDeclarationSchema } from "./model/declaration
 export { parseMegabytes, parseSeconds, type Resources, resourcesSchema, type TaskDetails } from "./model/details.ts";
 export { ENGINES, type Environment, environmentSchema, isImagePath, withImagePath } from "./model/environment.ts";
 export { type Graph, type GraphFormat, printGraph } from "./model/graph.ts";
+export type { IdsRead } from "./model/ids-read.ts";
 export { findNamedFiles, withNamedFiles } from "./model/named-files.ts";
 export { digestFileParameter } from "./model/parameter-files.ts";
 export {

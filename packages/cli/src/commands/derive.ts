@@ -12,6 +12,7 @@ export const derive: DeclareCommand = (command) =>
     .argument("<address>", ADDRESS_HELP)
     .argument("[sinks...]", "the sinks to make, with all that they need (default: every sink)")
     .option("--dry-run", "list what would run, and why")
+    .option("--rerun", "also make the done cells of the sinks named again")
     .option("--force", "also replace hand work and untracked files in the sinks named")
     .addHelpText(
       "after",
@@ -23,8 +24,8 @@ export const derive: DeclareCommand = (command) =>
     )
     .action((address, sinks, flags) =>
       withFrameSet(address, async (frameset) => {
-        const { dryRun, force, include } = flags;
-        const options = { ...runOptionsFrom(flags), dryRun, force, include: await criteriaFrom(include) };
+        const { dryRun, rerun, force, include } = flags;
+        const options = { ...runOptionsFrom(flags), dryRun, rerun, force, include: await criteriaFrom(include) };
         const view = { address, include, frameset };
         await deriveAndReport(view, (monitor) => frameset.derive(sinks, { ...options, ...monitor }), flags);
       }),

@@ -47,9 +47,9 @@ export class ClusterQueue implements QueueView {
 
     // The claim of a job that was killed on another node looks alive for a while, so the scheduler's word counts instead.
     const unclaimed = { ...facts, holder: undefined };
-    const { reprocess, forced } = job.array.submission.header;
-    const policy = { retry: true, reprocess, force: forced.includes(column) };
-    if (!isToBeMade(judge(unclaimed), facts.readiness, policy)) return facts;
+    const { reprocess, rerun, forced } = job.array.submission.header;
+    const policy = { retry: true, reprocess, rerun: rerun?.includes(column), force: forced.includes(column) };
+    if (!isToBeMade(judge(unclaimed), facts, policy)) return facts;
 
     if (isLive(status)) {
       const hasFailedInThisJob = run !== undefined && sighting.phase === "running";

@@ -37,6 +37,7 @@ async function planShare(study: Study, { array, rows, branches }: QueuedJob): Pr
   const scope: PlanScope = {
     has: (step) => step.pipeline === pipeline && labels.has(step.row.label),
     forced: sinks.filter(({ name }) => header.forced.includes(name)),
+    rerun: sinks.filter(({ name }) => header.rerun?.includes(name)),
     isLast: true,
   };
   // This job is itself what holds its cells, so it does not ask the scheduler.

@@ -66,6 +66,7 @@ function writeSubmission(
     user: process.getuid?.() ?? 0,
     sinks: plan.sinks.map(({ name }) => name),
     forced: plan.forced.map(({ name }) => name),
+    rerun: plan.rerun.map(({ name }) => name),
     reprocess: options.reprocess ?? false,
     workDir: options.workDir && makeWorkFolder(options.workDir),
     keepWork: options.keepWork ?? false,

@@ -50,8 +50,15 @@ export interface CellItem extends Verdict {
   readonly tools?: readonly Tool[];
   /** The row that a fallback took it from. */
   readonly from?: TreeRow;
-  /** Whether the user left it out. Unlike data that are merely gone, this also withdraws all that was made from it. */
+  /** Whether it, or what it is made from, was rejected. Unlike data that are gone, that withdraws all that follows. */
   readonly isWithdrawn?: boolean;
+  /** Whether it is `blocked` by data that exist, but cannot be read here. */
+  readonly awaitsData?: boolean;
+  /**
+   * For a sink's item that can be neither read nor made here: the digests that its outputs had, provided that its inputs
+   * and recipe are still as they were. What was made from those outputs stays done.
+   */
+  readonly recordedDigests?: readonly string[];
   /** Whether it is about to be made, or made again. */
   readonly willBeMade?: boolean;
   /** Whether it represents the items of a `many` cell that are not known yet. */
@@ -69,6 +76,9 @@ export interface Cell {
 
 /** Whether an item has a value or files to show, up to date or not. */
 export const exists = (item: CellItem): boolean => item.stored !== undefined || item.content !== undefined;
+
+/** Whether an item's data, or those that it is made from, exist but cannot be read here. Nothing is remade for that. */
+export const isElsewhere = (item: CellItem): boolean => item.state === "unfetched" || item.awaitsData === true;
 
 /** `run=1, echo=2`. */
 export function describeKeys(keys: Keys): string {

@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import { compareInputs, inputRecord } from "./compare-inputs.ts";
 import { jobReadiness } from "./readiness.ts";
 
-const ONE = { field: "image", column: { name: "T1w" }, port: {} };
+const ONE = { field: "image", column: { kind: "source", name: "T1w" }, port: {} };
 const OPTIONAL = { ...ONE, port: { optional: true } };
-const LIST = { field: "values", column: { name: "volume" }, port: { list: true }, gathers: true };
+const LIST = { field: "values", column: { kind: "sink", name: "volume" }, port: { list: true }, gathers: true };
 
 const row = (label) => ({ label, toString: () => label });
 const present = (wire, label, value) => ({
@@ -78,5 +78,14 @@ test.each([
   ],
   ["a list of nothing but gaps skips it", job([absent(LIST, "b")], true), { lacking: "no row has a usable volume" }],
 ])("%s", (_, given, readiness) => {
-  expect(jobReadiness(given)).toEqual({ isWithdrawn: false, ...readiness });
+  expect(jobReadiness(given)).toEqual({ isWithdrawn: false, awaitsData: false, ...readiness });
+});
+
+test("a result that is skipped stands only while its own record does", () => {
+  const skipped = (recordedDigests) => [A, absent(LIST, "b", { state: "skipped", recordedDigests })];
+  expect(compare([A, B], skipped(["of 2"]))).toEqual({ changes: [], unchecked: ["volume of b"] });
+  expect(compare([A, B], skipped(["of 3"])).changes).toEqual(["volume of b is skipped"]);
+  expect(compare([A, B], skipped(undefined), { allowMissing: true }).changes).toEqual([
+    "volume of b is no longer an input",
+  ]);
 });

@@ -1,12 +1,12 @@
 // Compares a job's inputs with those in its record. Any difference makes the cell stale.
 
-import { canonicalJson, checksumOfText, listed, orNothing } from "@frametree/base";
+import { canonicalJson, checksumOfText, groupBy, listed, orNothing } from "@frametree/base";
 import type { Content } from "../records/content.ts";
 import { contentRecord } from "../records/content.ts";
 import { differingRoles } from "../records/outputs.ts";
 import type { InputRecord, Recipe } from "../records/schema.ts";
 import type { CellState } from "./cell.ts";
-import { exists, keysAgree, keysInBrackets } from "./cell.ts";
+import { exists, isElsewhere, keysAgree, keysInBrackets } from "./cell.ts";
 import type { InputBinding, Job } from "./job.ts";
 import { describeBinding } from "./job.ts";
 import { inputStatus, isAbsent } from "./readiness.ts";
@@ -54,35 +54,37 @@ export function describeChange(input: InputRecord, content: Content): string {
 }
 
 /** The inputs of a record that have not yet been matched with one of the job's. */
-class UnmatchedInputs {
-  readonly #byCell = new Map<string, Set<InputRecord>>();
+export class UnmatchedInputs {
+  /** By cell, and then by keys. */
+  readonly #inputs = new Map<string, Map<string, InputRecord[]>>();
 
   constructor(recorded: readonly InputRecord[]) {
-    for (const input of recorded) {
-      const cell = cellKey(input.field, input.column, input.row);
-      const inputs = this.#byCell.get(cell) ?? new Set();
-      this.#byCell.set(cell, inputs.add(input));
+    for (const [cell, inputs] of groupBy(recorded, ({ field, column, row }) => cellKey(field, column, row))) {
+      this.#inputs.set(
+        cell,
+        groupBy(inputs, ({ keys = {} }) => canonicalJson(keys)),
+      );
     }
   }
 
   /** Removes what was recorded of an input, and returns it. An item that is absent takes all that its keys agree with. */
-  take({ wire, row, item }: InputBinding, isPresent: boolean): InputRecord | undefined {
-    const inputs = this.#byCell.get(cellKey(wire.field, wire.column.name, wire.gathers ? row.label : undefined));
-    if (!inputs) return undefined;
-    const wanted = canonicalJson(item.keys);
-    let first: InputRecord | undefined;
-    for (const input of inputs) {
-      const { keys = {} } = input;
-      const isSame = isPresent ? canonicalJson(keys) === wanted : keysAgree(keys, item.keys);
-      if (!isSame) continue;
-      inputs.delete(input);
-      first ??= input;
+  take({ wire, row, item }: InputBinding): InputRecord[] {
+    const inCell = this.#inputs.get(cellKey(wire.field, wire.column.name, wire.gathers ? row.label : undefined));
+    if (!inCell) return [];
+    const exact = canonicalJson(item.keys);
+    const candidates = exists(item) || inCell.has(exact) ? [exact] : [...inCell.keys()];
+    const taken: InputRecord[] = [];
+    for (const identity of candidates) {
+      const [input] = inCell.get(identity) ?? [];
+      if (!input || !keysAgree(input.keys ?? {}, item.keys)) continue;
+      inCell.delete(identity);
+      taken.push(input);
     }
-    return first;
+    return taken;
   }
 
   rest(): InputRecord[] {
-    return [...this.#byCell.values()].flatMap((inputs) => [...inputs]);
+    return [...this.#inputs.values()].flatMap((inCell) => [...inCell.values()].flat());
   }
 }
 
@@ -102,9 +104,18 @@ function isReordered(recorded: readonly InputRecord[], now: readonly InputRecord
   });
 }
 
+/** Whether an input that cannot be read now is merely gone or elsewhere, and nothing says that it has changed. */
+function standsAsRecorded(binding: InputBinding, recorded: readonly InputRecord[]): boolean {
+  const { wire, item } = binding;
+  if (item.isWithdrawn || !(isAbsent(binding) || isElsewhere(item))) return false;
+  if (wire.column.kind === "source") return true;
+  const digests = new Set(item.recordedDigests);
+  return recorded.every(({ digest }) => digests.has(digest));
+}
+
 /**
- * `contents` has what each input holds now, if it could be read. Hand work is compared only with the inputs that can be
- * read.
+ * `contents` has what each input holds now, if it could be read. Hand work is not held to an input that is only waiting
+ * to be made or fixed.
  */
 export function compareInputs(
   job: Job,
@@ -112,34 +123,34 @@ export function compareInputs(
   recorded: readonly InputRecord[],
   isHandWork: boolean,
 ): InputComparison {
-  const { allowMissing } = job.pipeline;
   const unmatched = new UnmatchedInputs(recorded);
   const matched: InputRecord[] = [];
   const changes: string[] = [];
   const unchecked: string[] = [];
 
   for (const binding of job.bindings) {
-    const { wire, item } = binding;
-    const status = inputStatus(binding, allowMissing);
-    if (status === "omitted" && allowMissing && wire.port.list) continue;
+    const { item } = binding;
+    const status = inputStatus(binding, job.pipeline.allowMissing);
     const content = contents.get(binding);
-    const input = unmatched.take(binding, content !== undefined);
+    const inputs = unmatched.take(binding);
+    const [input] = inputs;
+    if (!input && status === "omitted") continue;
     const addChange = (change: string): number => changes.push(`${describeBinding(binding)} ${change}`);
 
-    if (input?.changed) {
+    if (inputs.some(({ changed }) => changed)) {
       addChange("changed while the task ran");
     } else if (input && content) {
       matched.push(input);
       if (input.digest !== content.digest) addChange(`has changed${describeChange(input, content)}`);
     } else if (content) {
       addChange("is a new input");
-    } else if (input && item.isWithdrawn) {
-      addChange("is no longer an input");
-    } else if (input && (isAbsent(binding) || item.state === "unfetched")) {
+    } else if (input && standsAsRecorded(binding, inputs)) {
       unchecked.push(describeBinding(binding));
+    } else if (input && (item.isWithdrawn || status === "omitted")) {
+      addChange("is no longer an input");
     } else if (status === "coming" && !isHandWork) {
       addChange(input ? "is about to change" : "is about to be made");
-    } else if (status !== "omitted" && !isHandWork) {
+    } else if (!isHandWork) {
       addChange(`is ${item.state}`);
     }
   }

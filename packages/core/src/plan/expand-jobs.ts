@@ -5,8 +5,9 @@ import type { InputWire, Pipeline } from "../definition/pipeline.ts";
 import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { Cell, CellItem } from "./cell.ts";
-import { describeKeys, keysAgree } from "./cell.ts";
+import { describeKeys } from "./cell.ts";
 import type { InputBinding, Job } from "./job.ts";
+import { KeyIndex } from "./key-index.ts";
 import type { Pairing } from "./pairing.ts";
 import { pairByKeys } from "./pairing.ts";
 import { withoutPartialRows } from "./readiness.ts";
@@ -46,18 +47,23 @@ function perGroups(inputs: InputCells, per: readonly string[]): CellItem[] {
   return [...groups.values()];
 }
 
+const indexes = new WeakMap<Cell, KeyIndex<CellItem>>();
+
 /** The items that a wire which does not split takes from a cell: all of them, or those of the job's `per` group. */
-function unsplitItems({ column, items }: Cell, per: readonly string[], keys: Keys): readonly CellItem[] {
-  if (!column.many && items.length === 0) return [NOT_GIVEN];
-  if (per.length === 0) return items;
+function unsplitItems(cell: Cell, per: readonly string[], keys: Keys): readonly CellItem[] {
+  if (!cell.column.many && cell.items.length === 0) return [NOT_GIVEN];
+  if (per.length === 0) return cell.items;
+  const index = indexes.get(cell) ?? new KeyIndex(cell.items);
+  indexes.set(cell, index);
   const group = pickKeys(keys, per);
-  const members = items.filter((item) => keysAgree(group, item.keys));
+  const members = index.agreeing(group);
   return members.length > 0 ? members : [noPartner(group)];
 }
 
 /** The jobs of a step: one for each pairing of the items that it takes singly, and for each setting of its sweep. */
 export function expandJobs(pipeline: Pipeline, row: TreeRow, inputs: InputCells): Job[] {
-  const { per, variants } = pipeline;
+  const { per } = pipeline;
+  const variants = new KeyIndex(pipeline.variants);
   const sides = new Map<Side, readonly CellItem[]>();
   for (const [wire, [cell]] of inputs) {
     if (!wire.splits) continue;
@@ -84,8 +90,7 @@ export function expandJobs(pipeline: Pipeline, row: TreeRow, inputs: InputCells)
 
   const jobs = new Map<string, Job>();
   for (const pairing of pairByKeys(sides)) {
-    for (const variant of variants) {
-      if (!keysAgree(variant.keys, pairing.keys)) continue;
+    for (const variant of variants.agreeing(pairing.keys)) {
       const keys = { ...pairing.keys, ...variant.keys };
       const identity = canonicalJson(keys);
       const bindings = bind(pairing, keys, jobs.has(identity));

@@ -1,17 +1,22 @@
 import { mapConcurrently, messageOf } from "@frametree/base";
+import type { Study } from "../definition/study.ts";
 import type { Content } from "../records/content.ts";
-import { isUnreadable } from "../records/content.ts";
+import { isOutOfReach, isUnreadable, whyOutOfReach } from "../records/content.ts";
 import type { OutputStatus } from "../records/outputs.ts";
-import type { CellRecord, Recipe } from "../records/schema.ts";
+import type { CellRecord, Provenance, Recipe } from "../records/schema.ts";
 import { isHandWork } from "../records/schema.ts";
+import type { FrameTree } from "../tree/tree.ts";
 import { withKnownConversions } from "./absent-converters.ts";
+import { compareIds } from "./compare-ids.ts";
 import type { InputComparison } from "./compare-inputs.ts";
 import { attemptDigest, compareInputs, inputRecord, isComparable } from "./compare-inputs.ts";
 import { compareRecipes } from "./compare-recipes.ts";
 import type { InputBinding, Job } from "./job.ts";
 import type { OutputFacts } from "./judge.ts";
 import type { CallOptions } from "./progress.ts";
+import type { Readiness } from "./readiness.ts";
 import { jobReadiness, readyBindings } from "./readiness.ts";
+import { markRejectedInputs } from "./rejected-inputs.ts";
 import type { Sources } from "./sources.ts";
 
 /** What has been read of one output of a job, apart from its inputs. */
@@ -22,34 +27,47 @@ interface OutputReading {
   readonly holder: string | undefined;
 }
 
+/** What the facts are read through. */
+interface PlanReader {
+  readonly study: Study;
+  readonly tree: FrameTree;
+  readonly sources: Sources;
+}
+
 interface InputContents {
+  /** The job, in which an input that proved to be out of reach is `unfetched`. */
+  readonly job: Job;
   readonly contents: ReadonlyMap<InputBinding, Content>;
-  /** Why one of them could not be read. */
+  /** Why an input is damaged. */
   readonly problem?: string;
 }
 
-const NOT_READ: InputContents = { contents: new Map() };
+const NO_CONTENTS = new Map<InputBinding, Content>();
 const NO_CHANGES: InputComparison = { changes: [], unchecked: [] };
 
-async function readInputs(sources: Sources, job: Job, options: CallOptions): Promise<InputContents> {
+async function readInputs({ study, sources }: PlanReader, job: Job, options: CallOptions): Promise<InputContents> {
   const contents = new Map<InputBinding, Content>();
+  const outOfReach = new Map<InputBinding, InputBinding>();
   let problem: string | undefined;
   const read = async (binding: InputBinding): Promise<void> => {
-    const { column } = binding.wire;
+    const { item, wire } = binding;
     try {
-      const content = await sources.content(binding.item, column);
+      const content = await sources.content(item, wire.column);
       if (content) contents.set(binding, content);
     } catch (error) {
       if (!isUnreadable(error)) throw error;
-      problem ??= `${column.name} cannot be read: ${messageOf(error)}`;
+      if (!isOutOfReach(error)) problem ??= `${wire.column.name} cannot be read: ${messageOf(error)}`;
+      else outOfReach.set(binding, { ...binding, item: { ...item, state: "unfetched", reason: whyOutOfReach(error) } });
     }
   };
-  await mapConcurrently(job.bindings.filter(isComparable), sources.concurrency, read, options);
-  return { contents, problem };
+  await mapConcurrently(job.bindings.filter(isComparable), study.store.concurrency, read, options);
+  if (outOfReach.size === 0) return { job, contents, problem };
+  const bindings = job.bindings.map((binding) => outOfReach.get(binding) ?? binding);
+  return { job: { ...job, bindings }, contents, problem };
 }
 
 /** The message of the last attempt's failure, if the job would be given the same things again. */
-function currentFailure(job: Job, { record, recipe }: OutputReading, { contents }: InputContents): string | undefined {
+function currentFailure({ record, recipe }: OutputReading, { job, contents }: InputContents): string | undefined {
   const failure = record?.attempt?.failure;
   if (!failure) return undefined;
   const tried = failure.recipe && { ...recipe, wires: undefined, ...failure.recipe };
@@ -58,28 +76,42 @@ function currentFailure(job: Job, { record, recipe }: OutputReading, { contents 
   return failure.basis === attemptDigest(inputs, recipe) ? failure.message : undefined;
 }
 
+/** An output that was removed is compared too if it cannot be made again, as what follows from it may still stand. */
+function isWorthComparing({ kind }: OutputStatus, readiness: Readiness): boolean {
+  if (kind === "intact" || kind === "unreadable") return true;
+  return kind === "partial" && (readiness.lacking !== undefined || readiness.awaitsData === true);
+}
+
 /** Gathers what `judge` needs. Inputs are hashed only if there is a result or a failure to compare them with. */
 export async function gatherFacts(
-  sources: Sources,
-  job: Job,
+  reader: PlanReader,
+  plannedJob: Job,
   reading: OutputReading,
   options: CallOptions,
 ): Promise<OutputFacts> {
   const { record, outputStatus, recipe, holder } = reading;
-  const result = outputStatus.kind === "intact" ? record?.made : undefined;
-  const inputs = result || record?.attempt?.failure ? await readInputs(sources, job, options) : NOT_READ;
-  const byHand = isHandWork(record?.made);
-
+  const made = record?.made;
+  const job = made ? await markRejectedInputs(reader.study, reader.tree, plannedJob, made.inputs) : plannedJob;
   let readiness = jobReadiness(job);
+  const result = isWorthComparing(outputStatus, readiness) ? made : undefined;
+  const inputs: InputContents =
+    result || record?.attempt?.failure ? await readInputs(reader, job, options) : { job, contents: NO_CONTENTS };
+  if (inputs.job !== job) readiness = jobReadiness(inputs.job);
   const problem = job.pipeline.fault ?? inputs.problem;
   if (problem !== undefined) readiness = { ...readiness, blocking: problem };
+
   return {
     holder,
     outputStatus,
-    isHandWork: byHand,
+    isHandWork: isHandWork(made),
     readiness,
-    inputs: result ? compareInputs(job, inputs.contents, result.inputs, byHand) : NO_CHANGES,
+    inputs: result ? compareWithRecord(inputs, result) : NO_CHANGES,
     recipeChanges: result ? compareRecipes(result.recipe, withKnownConversions(recipe, job.pipeline, result)) : [],
-    failure: readiness.coming === undefined ? currentFailure(job, reading, inputs) : undefined,
+    failure: readiness.coming === undefined ? currentFailure(reading, inputs) : undefined,
   };
+}
+
+function compareWithRecord({ job, contents }: InputContents, made: Provenance): InputComparison {
+  const { changes, unchecked } = compareInputs(job, contents, made.inputs, isHandWork(made));
+  return { changes: [...changes, ...compareIds(job, made.idsRead)], unchecked };
 }

@@ -18,6 +18,8 @@ export interface InputBinding {
   readonly wire: InputWire;
   readonly row: TreeRow;
   readonly item: CellItem;
+  /** Whether the job goes without it, as its row lacks another input. */
+  readonly isLeftOut?: boolean;
 }
 
 /** One run of a task: a step, for one combination of items and parameters. */

@@ -56,13 +56,20 @@ test.each([
   [{}, "running stale pending"],
   [{ retry: true }, "running failed stale pending"],
   [{ retry: true, reprocess: true }, "running failed outdated stale pending"],
+  [{ retry: true, rerun: true }, "running failed outdated stale pending done"],
   [{ retry: true, force: true }, "running edited untracked failed stale pending"],
 ])("with %j a run makes the cells that are %s", (policy, made) => {
   const states = [...LADDER.map(([state]) => state), "pending", "done"];
-  expect(states.filter((state) => isToBeMade({ state }, {}, policy)).join(" ")).toBe(made);
+  expect(states.filter((state) => isToBeMade({ state }, DONE, policy)).join(" ")).toBe(made);
 });
 
 test("force spares hand work that could not be made again", () => {
   for (const readiness of [{ lacking: "x" }, { blocking: "x" }])
-    expect(isToBeMade({ state: "edited" }, readiness, { force: true })).toBe(false);
+    expect(isToBeMade({ state: "edited" }, { ...DONE, readiness }, { force: true })).toBe(false);
+});
+
+test("a rerun spares hand work unless it is forced, and a result of which an input has gone", () => {
+  const isRerun = (facts, force) => isToBeMade({ state: "done" }, { ...DONE, ...facts }, { rerun: true, force });
+  expect([isRerun({ isHandWork: true }), isRerun({ isHandWork: true }, true)]).toEqual([false, true]);
+  expect(isRerun({ inputs: inputs([], ["T2w"]) }, true)).toBe(false);
 });

@@ -26,6 +26,8 @@ export interface OutputFacts {
 export interface RerunPolicy {
   readonly retry?: boolean;
   readonly reprocess?: boolean;
+  /** Make it again even if it is done. */
+  readonly rerun?: boolean;
   readonly force?: boolean;
   /** The step has had its turn, so not even a pending or stale cell will be made. */
   readonly isOver?: boolean;
@@ -43,12 +45,15 @@ export function judge(facts: OutputFacts): Verdict {
   const { kind, reason } = outputStatus;
   if (kind === "edited" || kind === "untracked") return { state: kind, reason };
 
+  if (kind === "unreadable") return { state: "unfetched", reason };
+
   const isIntact = kind === "intact";
   const changes = [...recipeChanges, ...inputs.changes];
   if (isIntact && changes.length === 0) {
     if (inputs.unchecked.length === 0) return { state: "done" };
-    const gone = listed(inputs.unchecked, 3);
-    return { state: "done", reason: `the source could not be checked, as ${gone} is no longer here` };
+    const absent = listed(inputs.unchecked, 3);
+    const why = readiness.awaitsData ? "cannot be read here" : "is no longer here";
+    return { state: "done", reason: `the source could not be checked, as ${absent} ${why}` };
   }
   if (isIntact && facts.isHandWork) {
     return { state: "edited", reason: `it is hand work, and since then ${summarise(changes)}` };
@@ -65,19 +70,24 @@ export function judge(facts: OutputFacts): Verdict {
 }
 
 /** Whether an item in this state is to be made, once its inputs have been. */
-export function isToBeMade({ state }: Verdict, { lacking, blocking }: Readiness, policy: RerunPolicy): boolean {
+export function isToBeMade({ state }: Verdict, facts: OutputFacts, policy: RerunPolicy): boolean {
+  const { retry = false, reprocess = false, rerun = false, force = false } = policy;
+  const canRun = facts.readiness.lacking === undefined && facts.readiness.blocking === undefined;
   switch (state) {
     case "pending":
     case "stale":
     case "running":
       return !policy.isOver;
     case "failed":
-      return policy.retry ?? false;
+      return retry;
     case "outdated":
-      return policy.reprocess ?? false;
+      return reprocess || rerun;
     case "edited":
     case "untracked":
-      return (policy.force ?? false) && lacking === undefined && blocking === undefined;
+      return force && canRun;
+    case "done":
+      // Without an input that has gone, a new result would be a poorer one.
+      return rerun && canRun && facts.inputs.unchecked.length === 0 && (force || !facts.isHandWork);
     default:
       return false;
   }

@@ -1,18 +1,17 @@
 // Reads how a sink's item is stored: as its record says, edited, or with no record at all.
 
 import { listed, UsageError } from "@frametree/base";
-import { exactSelector } from "../definition/selector.ts";
 import type { Study } from "../definition/study.ts";
 import { readContent } from "../records/content.ts";
 import type { OutputStatus, StoredOutput } from "../records/outputs.ts";
 import { ABSENT, inspectOutputs, locateOutput, recordedOutputs, unreadableStatus, urisOf } from "../records/outputs.ts";
 import type { RecordRef } from "../records/record-ref.ts";
 import { readRecord, readRecords } from "../records/record-ref.ts";
-import type { Entry, Stored } from "../store/contract/items.ts";
+import type { Stored } from "../store/contract/items.ts";
 import { keysInBrackets } from "./cell.ts";
+import { DerivedEntries } from "./derived-entries.ts";
 import type { OutputTarget } from "./destination.ts";
 import { destinationOf, targetInList } from "./destination.ts";
-import { findMatches } from "./match.ts";
 
 /** `"mask" (run=1)`. */
 export function describeItem({ column, keys }: Pick<RecordRef, "column" | "keys">): string {
@@ -46,35 +45,23 @@ export async function findOtherOwner(
   return undefined;
 }
 
-/** The item among a row's derivatives that is at the target's destination. */
-function findAtDestination(study: Study, target: OutputTarget, entries: readonly Entry[]): Stored | undefined {
-  const place = plannedPlace(study, target, false);
-  if (place instanceof UsageError) return undefined;
-  // A store may not keep the case of a field's name, so fields are also found by URI.
-  if (place.kind === "field" && entries.some(({ uri }) => uri === place.uri)) return place;
-  const selector = exactSelector(place.path, study.name);
-  const matches = findMatches(study.store, target.row, entries, selector, target.sink.datatype);
-  const match = matches.find(({ stored }) => stored.uri === place.uri) ?? matches[0];
-  return match?.stored;
-}
-
 /** Looks for data at an item's destination, which has no record. */
 async function findUntracked(
   study: Study,
   ref: RecordRef,
   target: OutputTarget,
   isList: boolean,
+  derived: DerivedEntries,
 ): Promise<OutputStatus> {
   const { store } = study;
   const { datatype } = target.sink;
-  const derived = await store.populateRow(target.row, "derived", datatype.kind, study.name);
-  const entries = derived.filter((entry) => !entry.isReadOnly);
-  if (entries.length === 0) return ABSENT;
+  if ((await derived.list(datatype.kind)).length === 0) return ABSENT;
 
   const found: StoredOutput[] = [];
   do {
     const next = isList ? targetInList(target, found.length) : target;
-    const stored = findAtDestination(study, next, entries);
+    const place = plannedPlace(study, next, false);
+    const stored = place instanceof UsageError ? undefined : await derived.find(place, datatype);
     // Another item's output is not untracked. That clash is reported when this item is about to be written.
     if (!stored || (await findOtherOwner(study, ref, [stored]))) break;
     const content = stored.kind === "field" ? await readContent(store, stored, datatype) : undefined;
@@ -91,9 +78,11 @@ export async function readOutputStatus(
   ref: RecordRef,
   target: OutputTarget,
   isList: boolean,
+  derived = new DerivedEntries(study, ref.row),
 ): Promise<[RecordRef, OutputStatus]> {
   let status = await inspectOutputs(study, ref, target.sink.datatype);
-  if (status.kind === "absent") status = await findUntracked(study, ref, target, isList).catch(unreadableStatus);
+  if (status.kind === "absent")
+    status = await findUntracked(study, ref, target, isList, derived).catch(unreadableStatus);
   if (status.kind !== "edited" && status.kind !== "untracked") return [ref, status];
   // Another process may have stored an output after we read the record, and before we read the files.
   const latest = await readRecord(study, ref.row, ref.column, ref.keys);

@@ -1,5 +1,5 @@
 import type { Keys } from "../store/contract/items.ts";
-import { keysAgree } from "./cell.ts";
+import { KeyIndex } from "./key-index.ts";
 
 /** Items that go together, at most one from each side, with the keys of them all. */
 export interface Pairing<Side, Item> {
@@ -13,10 +13,11 @@ export function pairByKeys<Side, Item extends { readonly keys: Keys }>(
 ): Pairing<Side, Item>[] {
   let pairings: Pairing<Side, Item>[] = [{ keys: {}, items: new Map() }];
   for (const [side, items] of sides) {
+    const index = new KeyIndex(items);
     const unpaired = new Set(items);
     const extended: Pairing<Side, Item>[] = [];
     for (const pairing of pairings) {
-      const partners = items.filter((item) => keysAgree(item.keys, pairing.keys));
+      const partners = index.agreeing(pairing.keys);
       if (partners.length === 0) extended.push(pairing);
       for (const item of partners) {
         unpaired.delete(item);

@@ -28,6 +28,22 @@ export interface PlannedJob {
   readonly plannedOutputs: readonly PlannedOutput[];
 }
 
+export const outputDigests = ({ record }: RecordRef): string[] | undefined =>
+  record?.made?.outputs.map(({ digest }) => digest);
+
+/** What a verdict means for the steps that read the item. */
+export function downstreamEffect(
+  ref: RecordRef,
+  { state }: Verdict,
+  { readiness, inputs, recipeChanges }: OutputFacts,
+): Pick<CellItem, "isWithdrawn" | "awaitsData" | "recordedDigests"> {
+  const isWithdrawn = state === "skipped" && readiness.isWithdrawn;
+  const awaitsData = state === "blocked" && readiness.awaitsData;
+  const isUnavailable = state === "skipped" || state === "unfetched" || awaitsData;
+  const isUnchanged = inputs.changes.length === 0 && recipeChanges.length === 0;
+  return { isWithdrawn, awaitsData, recordedDigests: isUnavailable && isUnchanged ? outputDigests(ref) : undefined };
+}
+
 /** The items that one record gives its cell. `shared` is what they all have in common. */
 export function cellItems(
   ref: RecordRef,
@@ -35,7 +51,7 @@ export function cellItems(
   shared: Omit<CellItem, "keys">,
   isList: boolean,
 ): CellItem[] {
-  const { state, reason, quotedFailure, planned, willBeMade, isWithdrawn } = shared;
+  const { state, reason, quotedFailure, planned, willBeMade, isWithdrawn, awaitsData, recordedDigests } = shared;
   const tools = toolsOf(ref.record?.made);
   // An object built with a spread is slow to make and twice the size, and a large study has very many of these.
   const item = (keys: Keys, isPlaceholder: boolean, stored?: Stored, content?: Content): CellItem => ({
@@ -49,6 +65,8 @@ export function cellItems(
     planned,
     willBeMade,
     isWithdrawn,
+    awaitsData,
+    recordedDigests,
     isPlaceholder,
   });
   const { keys } = ref;

@@ -11,6 +11,7 @@ import type { Stored } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
 import type { Cell, CellItem, Verdict } from "./cell.ts";
+import { DerivedEntries } from "./derived-entries.ts";
 import type { OutputTarget, RunInfo } from "./destination.ts";
 import type { InputCells } from "./expand-jobs.ts";
 import { expandJobs } from "./expand-jobs.ts";
@@ -22,7 +23,7 @@ import { isToBeMade, judge } from "./judge.ts";
 import { Occupancy } from "./occupancy.ts";
 import { describeItem, plannedPlace, readOutputStatus } from "./output-status.ts";
 import type { PlannedJob, PlannedOutput } from "./planned-output.ts";
-import { cellItems } from "./planned-output.ts";
+import { cellItems, downstreamEffect } from "./planned-output.ts";
 import type { CallOptions } from "./progress.ts";
 import { Recipes } from "./recipes.ts";
 import { assignCardinalities, resolvePlaceholders } from "./recorded-jobs.ts";
@@ -46,6 +47,12 @@ interface PlannerOptions {
   readonly signal?: AbortSignal;
 }
 
+/** What is read once for all the jobs of a step. */
+interface StepReading {
+  readonly queue: QueueView;
+  readonly derived: DerivedEntries;
+}
+
 const USUAL_POLICY: RerunPolicy = {};
 
 function itemsInSink(jobs: readonly PlannedJob[], sink: Sink): CellItem[] {
@@ -63,7 +70,7 @@ function decide(
   policy: RerunPolicy,
 ): { verdict: Verdict; willBeMade: boolean } {
   const verdict = judge(facts);
-  if (isToBeMade(verdict, facts.readiness, policy)) return { verdict, willBeMade: true };
+  if (isToBeMade(verdict, facts, policy)) return { verdict, willBeMade: true };
   // What a task did to its whole row cannot be checked against a record, so it runs whenever it is asked for.
   const alwaysRuns = pipeline.rowInput !== undefined && policy.retry === true && !facts.isHandWork;
   return { verdict, willBeMade: alwaysRuns && (verdict.state === "done" || verdict.state === "outdated") };
@@ -130,16 +137,16 @@ export class Planner {
     this.#holders?.delete(jobClaimName(job));
     this.study.store.refresh(job.row);
     await this.recipes.refresh(job);
-    const queue = await this.#readQueue();
+    const reading = { queue: await this.#readQueue(), derived: new DerivedEntries(this.study, job.row) };
     const outputs: PlannedOutput[] = [];
     for (const { wire, target } of plannedOutputs)
-      outputs.push(await this.#planOutput(job, wire, target.cardinality, queue));
+      outputs.push(await this.#planOutput(job, wire, target.cardinality, reading));
     return { job, plannedOutputs: outputs };
   }
 
   async #planStep(pipeline: Pipeline, row: TreeRow): Promise<PlannedJob[]> {
     // The queue is read before any cell, so that a cluster's job which ends in between leaves its cell done, not pending.
-    const queue = await this.#readQueue();
+    const reading = { queue: await this.#readQueue(), derived: new DerivedEntries(this.study, row) };
     let jobs = expandJobs(pipeline, row, await this.#readInputCells(pipeline, row));
     if (jobs.some((job) => job.isPlaceholder)) jobs = await resolvePlaceholders(this.study, { pipeline, row }, jobs);
 
@@ -147,7 +154,7 @@ export class Planner {
     for (const wire of pipeline.outputs) {
       const cardinalities = await assignCardinalities(this.study, wire, row, jobs);
       for (const [index, { job, plannedOutputs }] of planned.entries()) {
-        plannedOutputs.push(await this.#planOutput(job, wire, cardinalities?.[index] ?? index, queue));
+        plannedOutputs.push(await this.#planOutput(job, wire, cardinalities?.[index] ?? index, reading));
       }
     }
 
@@ -169,7 +176,12 @@ export class Planner {
   }
 
   /** Reads the facts of one output, judges it, and reserves its destination. */
-  async #planOutput(job: Job, wire: OutputWire, cardinality: number, queue: QueueView): Promise<PlannedOutput> {
+  async #planOutput(
+    job: Job,
+    wire: OutputWire,
+    cardinality: number,
+    { queue, derived }: StepReading,
+  ): Promise<PlannedOutput> {
     const { study } = this;
     const { pipeline, row, keys } = job;
     const { column: sink, port } = wire;
@@ -177,9 +189,9 @@ export class Planner {
 
     const recipe = await this.recipes.of(job, wire);
     const firstRead = await readRecord(study, row, sink.name, keys);
-    const [ref, outputStatus] = await readOutputStatus(study, firstRead, target, port.list);
+    const [ref, outputStatus] = await readOutputStatus(study, firstRead, target, port.list, derived);
     const reading = { record: ref.record, outputStatus, recipe, holder: this.#holderOf(job) };
-    let facts = queue.amend(job, sink.name, await gatherFacts(this.sources, job, reading, this.#abort));
+    let facts = queue.amend(job, sink.name, await gatherFacts(this, job, reading, this.#abort));
 
     const policy = this.#options.policy?.(sink, row) ?? USUAL_POLICY;
     let decision = decide(pipeline, facts, policy);
@@ -199,7 +211,7 @@ export class Planner {
       planned: place instanceof UsageError ? undefined : place,
       willBeMade,
       isPlaceholder: job.isPlaceholder,
-      isWithdrawn: verdict.state === "skipped" && facts.readiness.isWithdrawn,
+      ...downstreamEffect(ref, verdict, facts),
     };
     return {
       wire,

@@ -2,8 +2,7 @@
 
 import { counted, listed } from "@frametree/base";
 import type { TreeRow } from "../tree/row.ts";
-import type { CellItem } from "./cell.ts";
-import { exists, isUsable } from "./cell.ts";
+import { exists, isElsewhere, isUsable } from "./cell.ts";
 import type { InputBinding, Job } from "./job.ts";
 import { describeBinding } from "./job.ts";
 
@@ -24,7 +23,9 @@ export interface Readiness {
   /** The end of `blocking`, if that is the message of a failed input. */
   readonly quotedFailure?: string;
   readonly coming?: string;
-  /** Whether an input is lacking because the user left it out. */
+  /** Whether it is blocked by data that cannot be read here. */
+  readonly awaitsData?: boolean;
+  /** Whether an input is lacking because it was rejected. */
   readonly isWithdrawn?: boolean;
 }
 
@@ -32,11 +33,12 @@ export const isAbsent = ({ item }: InputBinding): boolean => item.state === "mis
 
 export function inputStatus(binding: InputBinding, allowMissing: boolean): InputStatus {
   const { wire, item } = binding;
+  if (binding.isLeftOut) return "omitted";
   if (item.willBeMade) return "coming";
   if (isUsable(item.state)) return "ready";
-  // An edited or outdated input is there and awaits a decision, so it is never left out in silence.
-  const awaitsDecision = item.state === "edited" || item.state === "outdated";
-  if (allowMissing && wire.port.list && !awaitsDecision) return "omitted";
+  // An input that awaits a decision or a download is not missing, so it is never left out in silence.
+  const isOnHold = item.state === "edited" || item.state === "outdated" || isElsewhere(item);
+  if (allowMissing && wire.port.list && !isOnHold) return "omitted";
   if (!isAbsent(binding) || wire.gathers) return "blocking";
   return wire.port.optional ? "omitted" : "lacking";
 }
@@ -45,8 +47,6 @@ export function inputStatus(binding: InputBinding, allowMissing: boolean): Input
 export function readyBindings(job: Job): InputBinding[] {
   return job.bindings.filter((binding) => inputStatus(binding, job.pipeline.allowMissing) === "ready");
 }
-
-const OF_PARTIAL_ROW: CellItem = { keys: {}, state: "missing", reason: "its row lacks another input" };
 
 /** Under `allowMissing`, a row that is missing from one required list is left out of all lists, so that they line up. */
 export function withoutPartialRows(bindings: readonly InputBinding[]): InputBinding[] {
@@ -59,7 +59,7 @@ export function withoutPartialRows(bindings: readonly InputBinding[]): InputBind
   }
   return bindings.map((binding) => {
     const isLeftOut = binding.wire.gathers && partialRows.has(binding.row);
-    return isLeftOut ? { ...binding, item: OF_PARTIAL_ROW } : binding;
+    return isLeftOut ? { ...binding, isLeftOut: true } : binding;
   });
 }
 
@@ -110,6 +110,7 @@ export function jobReadiness(job: Job): Readiness {
     isWithdrawn: byStatus.lacking.some(({ item }) => item.isWithdrawn),
     blocking: whyBlocked(byStatus),
     quotedFailure: quotedFailure(byStatus),
+    awaitsData: byStatus.blocking.some(({ item }) => isElsewhere(item)),
     coming: whyComing(byStatus),
   };
 }

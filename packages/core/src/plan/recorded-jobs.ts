@@ -1,4 +1,5 @@
 // What a step's existing records decide about its jobs.
+
 import { canonicalJson, naturalOrder } from "@frametree/base";
 import type { OutputWire } from "../definition/pipeline.ts";
 import type { Study } from "../definition/study.ts";
@@ -7,6 +8,7 @@ import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import { describeKeys } from "./cell.ts";
 import type { Job, Step } from "./job.ts";
+import { KeyIndex } from "./key-index.ts";
 
 /** Where an input's items are not known, as when its files are gone, the jobs that were recorded take their place. */
 export async function resolvePlaceholders(study: Study, { pipeline, row }: Step, jobs: readonly Job[]): Promise<Job[]> {
@@ -14,13 +16,16 @@ export async function resolvePlaceholders(study: Study, { pipeline, row }: Step,
   for (const { column } of pipeline.outputs) {
     for (const { keys } of await readRecords(study, row, column.name)) byName.set(describeKeys(keys), keys);
   }
-  const recorded = [...byName].sort(([a], [b]) => naturalOrder(a, b)).map(([, keys]) => keys);
+  const inOrder = [...byName].sort(([a], [b]) => naturalOrder(a, b));
+  const recorded = new KeyIndex(inOrder.map(([, keys]) => ({ keys })));
 
   return jobs.flatMap((job) => {
     if (!job.isPlaceholder) return job;
-    const covered = recorded.filter((keys) => Object.entries(job.keys).every(([key, value]) => keys[key] === value));
+    const covered = recorded
+      .agreeing(job.keys)
+      .filter(({ keys }) => Object.keys(job.keys).every((name) => name in keys));
     if (covered.length === 0) return job;
-    return covered.map((keys) => ({ ...job, keys, isPlaceholder: false }));
+    return covered.map(({ keys }) => ({ ...job, keys, isPlaceholder: false }));
   });
 }
 

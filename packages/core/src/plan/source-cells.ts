@@ -1,9 +1,10 @@
 // Finds the items of one source cell among the entries of its row.
+
 import { canonicalJson, counted, FormatError, FrameTreeError, listed, nearest } from "@frametree/base";
 import type { Source } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
 import { NO_KEYS } from "../definition/selector.ts";
-import { fieldContent } from "../records/content.ts";
+import { fieldContent, isOutOfReach, whyOutOfReach } from "../records/content.ts";
 import { ownedPath } from "../store/contract/entries.ts";
 import type { Entry, Keys, StoredField } from "../store/contract/items.ts";
 import type { Store } from "../store/contract/roles.ts";
@@ -30,6 +31,7 @@ export async function sourceItems(query: SourceQuery): Promise<CellItem[]> {
   try {
     return await matchItems(query);
   } catch (error) {
+    if (isOutOfReach(error)) return [noItem(query.source, "unfetched", whyOutOfReach(error))];
     if (!(error instanceof FormatError)) throw error;
     return [{ ...invalidItem(query.source, error), isBadChoice: error instanceof BadChoiceError }];
   }

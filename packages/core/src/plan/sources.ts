@@ -5,7 +5,7 @@ import { fallbackAxis } from "../definition/columns.ts";
 import type { Choice } from "../definition/schema.ts";
 import type { Study } from "../definition/study.ts";
 import type { Content } from "../records/content.ts";
-import { readContent } from "../records/content.ts";
+import { isOutOfReach, isUnreadable, readContent, whyOutOfReach } from "../records/content.ts";
 import type { Entry, Stored } from "../store/contract/items.ts";
 import { withoutPrefix } from "../tree/criteria.ts";
 import type { TreeRow } from "../tree/row.ts";
@@ -39,11 +39,6 @@ export class Sources {
       if (choice.column === undefined) continue;
       this.#choices.get(choice.column, withoutPrefix(choice.row), () => []).push(choice);
     }
-  }
-
-  /** How many items are worth reading at once. */
-  get concurrency(): number {
-    return this.#study.store.concurrency;
   }
 
   /** A cell by names alone, without checking that the content of its items is here. */
@@ -89,7 +84,7 @@ export class Sources {
       const content = await readContent(store, stored, datatype);
       return Object.keys(stored.members).every((role) => content?.files?.[role]) ? content : undefined;
     } catch (error) {
-      if (error instanceof FormatError) return undefined;
+      if (isUnreadable(error)) return undefined;
       throw error;
     }
   }
@@ -97,11 +92,10 @@ export class Sources {
   async #checkIsFetched(item: CellItem): Promise<CellItem> {
     if (item.stored?.kind !== "fileset") return item;
     try {
-      const why = await this.#study.store.whyUnfetched(item.stored);
-      if (why === undefined) return item;
-      const reason = `content not fetched: ${why}; fetch it, with git annex get or datalad get in a clone`;
-      return { ...item, state: "unfetched", reason };
+      const reason = await this.#study.store.whyUnfetched(item.stored);
+      return reason === undefined ? item : { ...item, state: "unfetched", reason };
     } catch (error) {
+      if (isOutOfReach(error)) return { ...item, state: "unfetched", reason: whyOutOfReach(error) };
       if (!(error instanceof FormatError)) throw error;
       return { ...item, state: "invalid", reason: withoutFullStop(error.message) };
     }

@@ -5,7 +5,7 @@ import type { Source } from "../definition/columns.ts";
 import { portablePath } from "../definition/paths.ts";
 import { NO_KEYS } from "../definition/selector.ts";
 import type { Study } from "../definition/study.ts";
-import { fieldContent } from "../records/content.ts";
+import { fieldContent, isOutOfReach, whyOutOfReach } from "../records/content.ts";
 import { findIdColumns, type IdColumn, idHeaders, idIn, idReader } from "../tree/id-columns.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
@@ -53,6 +53,7 @@ export class TableSources {
         return withdrawnItem(source, `${file}, line ${line.line}, has no value under "${header}"`);
       return { keys: NO_KEYS, state: "present", content: fieldContent(value), uri: `${file}::${header}` };
     } catch (error) {
+      if (isOutOfReach(error)) return noItem(source, "unfetched", whyOutOfReach(error));
       if (!(error instanceof FrameTreeError)) throw error;
       return invalidItem(source, error);
     }

@@ -11,12 +11,13 @@ import type { CellItem, Verdict } from "./cell.ts";
 import { describeKeys } from "./cell.ts";
 import type { RunInfo } from "./destination.ts";
 import { readOutputStatus } from "./output-status.ts";
-import { cellItems } from "./planned-output.ts";
+import { cellItems, outputDigests } from "./planned-output.ts";
 
 function judgeUnfilled(study: Study, sink: Sink, { kind, reason }: OutputStatus): Verdict {
   const fault = study.model.faultOf(sink);
   if (fault && kind !== "edited") return { state: "blocked", reason: faultReason(fault) };
   if (kind === "intact") return { state: "done" };
+  if (kind === "unreadable") return { state: "unfetched", reason };
   const { pythonPipelines } = study.model.definition;
   const python = Object.keys(pythonPipelines).find((name) => pythonPipelines[name]?.sinks.includes(sink.name));
   const note = python === undefined ? undefined : `the Python pipeline "${python}" cannot run here`;
@@ -34,7 +35,9 @@ export async function readUnfilledItems(study: Study, sink: Sink, row: TreeRow, 
   for (const read of refs) {
     const target = { row, sink, keys: read.keys, cardinality: 0, run };
     const [ref, status] = await readOutputStatus(study, read, target, false);
-    items.push(...cellItems(ref, status, { ...judgeUnfilled(study, sink, status), isPlaceholder: sink.many }, false));
+    const recordedDigests = status.kind === "unreadable" ? outputDigests(ref) : undefined;
+    const shared = { ...judgeUnfilled(study, sink, status), isPlaceholder: sink.many, recordedDigests };
+    items.push(...cellItems(ref, status, shared, false));
   }
   return items;
 }

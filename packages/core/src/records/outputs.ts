@@ -8,7 +8,7 @@ import type { Keys, Stored } from "../store/contract/items.ts";
 import { NOT_A_FILE } from "../store/local/checksum-cache.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { Content } from "./content.ts";
-import { contentRecord, readContent } from "./content.ts";
+import { contentRecord, isOutOfReach, readContent, whyOutOfReach } from "./content.ts";
 import type { RecordRef } from "./record-ref.ts";
 import type { CellRecord, OutputRecord } from "./schema.ts";
 
@@ -23,8 +23,11 @@ export interface StoredOutput {
 
 /** How the outputs in the store compare with their record. */
 export interface OutputStatus {
-  /** `partial` outputs are ours but not whole, after an interruption or a deletion. */
-  readonly kind: "absent" | "intact" | "partial" | "edited" | "untracked";
+  /**
+   * `partial` outputs are ours but not whole, after an interruption or a deletion. Of `unreadable` ones nothing is known,
+   * so they are never replaced.
+   */
+  readonly kind: "absent" | "intact" | "partial" | "edited" | "untracked" | "unreadable";
   readonly reason?: string;
   /** The outputs that can be shown. */
   readonly found: readonly StoredOutput[];
@@ -124,8 +127,9 @@ export function differingRoles(before: Checksums | undefined, after: Checksums):
   return Object.keys({ ...before, ...after }).filter((role) => before?.[role] !== after[role]);
 }
 
-/** An output that cannot be parsed counts as edited. Any other error is thrown again. */
+/** The status of an output that failed to be read. One that cannot be parsed counts as edited. */
 export function unreadableStatus(error: unknown): OutputStatus {
+  if (isOutOfReach(error)) return { kind: "unreadable", reason: whyOutOfReach(error), found: [] };
   if (!(error instanceof FormatError)) throw error;
   return { kind: "edited", reason: withoutFullStop(error.message), found: [] };
 }
@@ -165,6 +169,7 @@ export async function inspectOutputs(
 ): Promise<OutputStatus> {
   const { record, row } = ref;
   if (ref.text === undefined) return ABSENT;
+  if (ref.problem !== undefined) return { kind: "unreadable", reason: ref.problem, found: [] };
   if (!record) {
     const location = study.store.provenanceLocation(row, study.name, `${ref.name}.json`);
     return { kind: "edited", reason: `its record, ${location}, is damaged`, found: [] };

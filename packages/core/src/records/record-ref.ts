@@ -2,6 +2,7 @@ import { orNothing } from "@frametree/base";
 import type { Study } from "../definition/study.ts";
 import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
+import { isOutOfReach, whyOutOfReach } from "./content.ts";
 import { listDocuments, readLentRecord } from "./lent-records.ts";
 import type { CellRecord } from "./schema.ts";
 import { formatRecord, isCostly, parseRecord, RECORD_VERSION, recordName } from "./schema.ts";
@@ -18,6 +19,8 @@ export interface RecordRef {
   readonly record: CellRecord | undefined;
   /** Whether the record is among those of the project that lends the row. */
   readonly isLent?: boolean;
+  /** Why the record cannot be read here. Its text is then empty. */
+  readonly problem?: string;
 }
 
 const EXTENSION = ".json";
@@ -25,15 +28,29 @@ const EXTENSION = ".json";
 /** The document that holds the log of an item's last failure. */
 export const logName = (ref: RecordRef): string => `${ref.name}.log`;
 
-async function readDocument(
-  study: Study,
-  row: TreeRow,
-  name: string,
-): Promise<Pick<RecordRef, "text" | "record" | "isLent">> {
-  const text = await study.store.getProvenance(row, study.name, name + EXTENSION);
+type RecordDocument = Pick<RecordRef, "text" | "record" | "isLent" | "problem">;
+
+async function readDocument(study: Study, row: TreeRow, name: string): Promise<RecordDocument> {
+  let text: string | undefined;
+  try {
+    text = await study.store.getProvenance(row, study.name, name + EXTENSION);
+  } catch (error) {
+    if (!isOutOfReach(error)) throw error;
+    return { text: "", record: undefined, problem: whyOutOfReach(error) };
+  }
   if (text === undefined) return (await readLentRecord(study, row, name + EXTENSION)) ?? { text, record: undefined };
   const location = (): string => study.store.provenanceLocation(row, study.name, name + EXTENSION);
   return { text, record: parseRecord(text, location) };
+}
+
+async function listReadableDocuments(study: Study, row: TreeRow): Promise<string[]> {
+  try {
+    return await listDocuments(study, row);
+  } catch (error) {
+    // Each record that is asked for by name then says why it cannot be read.
+    if (isOutOfReach(error)) return [];
+    throw error;
+  }
 }
 
 export async function readRecord(study: Study, row: TreeRow, column: string, keys: Keys): Promise<RecordRef> {
@@ -44,7 +61,7 @@ export async function readRecord(study: Study, row: TreeRow, column: string, key
 /** Every readable record of a row, or of one of its columns. */
 export async function readRecords(study: Study, row: TreeRow, column?: string): Promise<RecordRef[]> {
   const refs: RecordRef[] = [];
-  for (const document of await listDocuments(study, row)) {
+  for (const document of await listReadableDocuments(study, row)) {
     if (!document.endsWith(EXTENSION)) continue;
     if (column !== undefined && !document.startsWith(`${column}.`)) continue;
     const name = document.slice(0, -EXTENSION.length);

@@ -87,11 +87,22 @@ const decisionSchema = z.object({
   replaced: recipeSchema.optional(),
 });
 
+const ids = z.record(z.string(), z.string().nullable());
+
+/** The IDs that the task looked at, with the values that they had. */
+const idsReadSchema = z.object({
+  /** Those of its own row. */
+  own: ids.optional(),
+  /** Those of the rows that it gathered inputs from. */
+  rows: z.array(z.object({ frequency: z.string(), row: z.string(), ids })).optional(),
+});
+
 const makingSchema = z.object({
   pipeline: z.string().optional(),
   task: z.string().optional(),
   recipe: recipeSchema.optional(),
   inputs: z.array(inputSchema),
+  idsRead: idsReadSchema.optional(),
   outputs: z.array(outputSchema),
   /** The item's place in its cell, where its path uses it. */
   cardinality: z.int().optional(),
@@ -150,6 +161,7 @@ const recordSchema = z.object({
 
 export type InputRecord = z.infer<typeof inputSchema>;
 export type OutputRecord = z.infer<typeof outputSchema>;
+export type IdsRecord = z.infer<typeof idsReadSchema>;
 export type Recipe = z.infer<typeof recipeSchema>;
 export type RecipeFile = z.infer<typeof recipeFileSchema>;
 export type Decision = z.infer<typeof decisionSchema>;

@@ -18,6 +18,8 @@ export interface PlanScope {
   has(step: Step): boolean;
   /** The sinks whose hand work may be replaced. */
   readonly forced: readonly Sink[];
+  /** The sinks that are made again even where they are done. */
+  readonly rerun: readonly Sink[];
   /** Whether every other step has had its turn, as for a cluster's job: an input that is not made by now will not be. */
   readonly isLast?: boolean;
 }
@@ -52,6 +54,8 @@ export class DerivePlan {
   readonly steps: readonly Step[];
   /** The sinks whose hand work may be replaced. */
   readonly forced: readonly Sink[];
+  /** The sinks that are made again even where they are done. */
+  readonly rerun: readonly Sink[];
   readonly #request: PlanRequest;
   readonly #scope: PlanScope;
   readonly #finished = new Memo<Pipeline, TreeRow, true>();
@@ -62,6 +66,7 @@ export class DerivePlan {
     this.sinks = sinks;
     this.selection = selection;
     this.forced = scope.forced;
+    this.rerun = scope.rerun;
     this.#request = request;
     this.#scope = scope;
     this.planner = new Planner(study, selection.tree, {
@@ -87,7 +92,7 @@ export class DerivePlan {
     const sinks = sinksToMake(study.model, named);
     const selection = await selectRows(study, sinks, options);
     const asked = named.length > 0 ? named : sinks;
-    const everything = { has: () => true, forced: options.force ? asked : [] };
+    const everything = { has: () => true, forced: options.force ? asked : [], rerun: options.rerun ? named : [] };
     return new DerivePlan({ study, selection, sinks, options }, queue, scope ?? everything);
   }
 
@@ -146,6 +151,10 @@ export class DerivePlan {
     return this.forced.includes(wire.column);
   }
 
+  isRerun({ wire }: PlannedOutput): boolean {
+    return this.rerun.includes(wire.column);
+  }
+
   #has(step: Step): boolean {
     return this.selection.selects(step.row) && this.#scope.has(step);
   }
@@ -158,7 +167,8 @@ export class DerivePlan {
     const pipeline = this.study.model.makerOf(sink);
     if (!pipeline || !this.#has({ pipeline, row })) return { isOver: this.#scope.isLast };
     if (!this.sinks.includes(sink) || this.#finished.peek(pipeline, row)) return {};
-    return { retry: true, reprocess: this.#request.options.reprocess, force: this.forced.includes(sink) };
+    const { reprocess } = this.#request.options;
+    return { retry: true, reprocess, rerun: this.rerun.includes(sink), force: this.forced.includes(sink) };
   }
 
   /** Whether another process has failed at an item since this run began. A retry would then run it twice. */

@@ -4,6 +4,7 @@ import { FileSet } from "@frametree/formats";
 import type { OpenRun, Runner } from "@frametree/tasks";
 import type { Study } from "../definition/study.ts";
 import { licencesFor } from "../licences/find.ts";
+import { idsRecord } from "../plan/compare-ids.ts";
 import type { Job } from "../plan/job.ts";
 import { describeJob } from "../plan/job.ts";
 import { plannedPlace } from "../plan/output-status.ts";
@@ -97,7 +98,8 @@ export class JobAttempt implements JobEnding {
     plan.planner.recipes.checkCanRun(job);
     for (const output of this.#outputs) await this.#checkCanBeStored(output);
 
-    const restored = await this.#keeper.restore(this.#outputs, inputRecords(this.#inputs));
+    const isRerun = this.#outputs.some((output) => plan.isRerun(output));
+    const restored = isRerun ? undefined : await this.#keeper.restore(this.#outputs, inputRecords(this.#inputs));
     this.wasRestored = restored !== undefined;
     this.#made = restored ?? (await this.#runTask());
     this.#context.onTaskEnd();
@@ -177,7 +179,8 @@ export class JobAttempt implements JobEnding {
       inputs[rowInput] = this.#rowCopy.folder;
     }
     const name = [study.store.address, study.name, describeJob(job)].join(" ");
-    const force = rowInput !== undefined || this.#outputs.some((output) => plan.isForced(output));
+    const force =
+      rowInput !== undefined || this.#outputs.some((output) => plan.isForced(output) || plan.isRerun(output));
     const findByProducts = watchBesideInputs(study.store.root, this.#inputs);
     const result = await runner
       .start(task, { ...request, inputs, name, force, priority })
@@ -203,6 +206,7 @@ export class JobAttempt implements JobEnding {
       task: hideSecrets(String(pipeline.task)),
       recipe,
       inputs: inputRecords(this.#inputs),
+      idsRead: idsRecord(this.#job, result.idsRead),
       command: result.command,
       converters: result.converters.length > 0 ? result.converters : undefined,
       usage: result.usage && { ...result.usage },

@@ -69,6 +69,7 @@ export async function findObstacles(
   force: boolean,
 ): Promise<Obstacles> {
   const status = await inspectOutputs(study, ref, datatype);
+  if (status.kind === "unreadable") return refuse(`${status.reason}`);
   const foreign = await findForeignData(study, ref, status, datatype, places);
   if (foreign.length === 0 && status.kind !== "edited") return { replaced: [] };
 

@@ -6,6 +6,8 @@ import type { RowOptions } from "../plan/select-rows.ts";
 export interface RemakeOptions<F extends string = string> extends RowOptions<F> {
   /** Also make `outdated` cells again. */
   readonly reprocess?: boolean;
+  /** Also make the `done` and `outdated` cells of the named sinks again, as after a change that cannot be seen. */
+  readonly rerun?: boolean;
   /** Also replace `edited` and `untracked` cells, in the columns that were named but not in those they are made from. */
   readonly force?: boolean;
 }

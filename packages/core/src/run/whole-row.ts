@@ -104,7 +104,7 @@ export class RowCopy {
       const stored = store.gather(this.#row, entry, entries, entry.kind === "folder" ? Directory : File);
       if (!stored) continue;
       const why = await store.whyUnfetched(stored);
-      if (why !== undefined) throw new FormatError(`The row cannot be copied, as ${why}; fetch it.`);
+      if (why !== undefined) throw new FormatError(`The row cannot be copied: ${why}.`);
       // Scans of one type are told apart by their numbers.
       const name = entry.order === undefined ? (entry.alias ?? entry.path) : `${entry.order}-${entry.path}`;
       const path = join(this.folder.path, name);

@@ -27,6 +27,7 @@ const headerSchema = z.object({
   user: z.number(),
   sinks: z.array(z.string()),
   forced: z.array(z.string()),
+  rerun: z.array(z.string()).optional(),
   reprocess: z.boolean(),
   workDir: z.string().optional(),
   keepWork: z.boolean(),

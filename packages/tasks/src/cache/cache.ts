@@ -62,8 +62,8 @@ export class Cache {
         markUsed(path);
       }
       const outputs = await this.#restore(record, wants, filesPath(cache, record.files));
-      const { command, software, converters, usage } = record;
-      if (outputs) return { outputs, command, software, converters, usage };
+      const { command, software, converters, usage, idsRead } = record;
+      if (outputs) return { outputs, command, software, converters, usage, idsRead };
     }
     return undefined;
   }
@@ -91,9 +91,9 @@ export class Cache {
       (value): PortValue => mapValue(value, (item) => stored.get(item) ?? item),
     );
     if (key !== undefined) {
-      const { command, software, converters, usage } = result;
+      const { command, software, converters, usage, idsRead } = result;
       const described = await this.#describe(outputs, folder);
-      const record: CacheRecord = { files, outputs: described, command, software, converters, usage };
+      const record: CacheRecord = { files, outputs: described, command, software, converters, usage, idsRead };
       writeAtomically(recordPath(this.#folder, key), JSON.stringify(record), { isUnlocked: true });
     }
     return { ...result, outputs };

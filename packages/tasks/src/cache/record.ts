@@ -20,6 +20,7 @@ const recordSchema = z.lazy(() => {
     command: z.array(z.string()).optional(),
     software: z.record(z.string(), z.string()),
     converters: z.array(z.object({ name: z.string(), version: z.string() })),
+    idsRead: z.object({ row: z.array(z.string()).readonly(), inputs: z.array(z.string()).readonly() }).optional(),
     usage: z.object({ cpuSeconds: z.number(), peakMegabytes: z.number() }).optional(),
   });
 });

@@ -2,7 +2,8 @@ import { appendFileSync, mkdirSync } from "node:fs";
 import { format } from "node:util";
 import { clause, isRecord, mapValues, messageOf, suggestion, TaskError } from "@frametree/base";
 import { FileSet } from "@frametree/formats";
-import type { Ids, TaskJob } from "../model/action.ts";
+import type { Ids, RawResult, TaskJob } from "../model/action.ts";
+import { IdWatcher } from "../model/ids-read.ts";
 import type { Signature } from "../model/ports.ts";
 import { toPaths } from "../model/values.ts";
 
@@ -12,7 +13,7 @@ export interface TaskContext {
   readonly workDir: string;
   /** Adds a line to the log that is kept if the run fails. */
   log(...values: unknown[]): void;
-  /** The row's IDs, by frequency. */
+  /** The row's IDs, by frequency. If one that the task has read changes, its result is stale. */
   readonly ids: Ids;
   /** For each list input, the IDs and keys of its items. */
   readonly inputIds: Readonly<Record<string, readonly Ids[]>>;
@@ -25,11 +26,13 @@ export interface TaskContext {
 export type TaskFunction = (inputs: TaskJob["inputs"], context: TaskContext) => unknown;
 export type FunctionCall = Pick<TaskJob, "inputs" | "ids" | "inputIds" | "cores" | "scratch" | "signal">;
 
-function createContext(call: FunctionCall): TaskContext {
-  const { ids, inputIds, cores, scratch } = call;
+function createContext(call: FunctionCall, watcher: IdWatcher): TaskContext {
+  const { cores, scratch } = call;
   return {
-    ids,
-    inputIds,
+    ids: watcher.ids,
+    get inputIds() {
+      return watcher.inputIds;
+    },
     cores,
     log: (...values) => appendFileSync(scratch.use("stdout"), `${format(...values)}\n`),
     get workDir() {
@@ -50,14 +53,11 @@ export function taskErrorFrom(error: unknown, how = "failed"): TaskError {
 }
 
 /** Calls a task's function, and returns its outputs with a path for each file set. */
-export async function callFunction(
-  run: TaskFunction,
-  signature: Signature,
-  call: FunctionCall,
-): Promise<Record<string, unknown>> {
+export async function callFunction(run: TaskFunction, signature: Signature, call: FunctionCall): Promise<RawResult> {
+  const watcher = new IdWatcher(call.ids, call.inputIds);
   let returned: unknown;
   try {
-    returned = (await run(call.inputs, createContext(call))) ?? {};
+    returned = (await run(call.inputs, createContext(call, watcher))) ?? {};
   } catch (error) {
     throw taskErrorFrom(error);
   }
@@ -71,5 +71,5 @@ export async function callFunction(
       `The task returned "${undeclared}", which is not among its outputs; ${suggestion(undeclared, names)}`,
     );
   }
-  return mapValues(returned, toPaths);
+  return { outputs: mapValues(returned, toPaths), idsRead: watcher.read };
 }

@@ -27,9 +27,7 @@ function saveDescription({ signature, details }: TaskDescription, root: string |
 }
 
 async function runInThisThread({ run, signature }: DefinedFunction, job: TaskJob): Promise<RawResult> {
-  return withLeftovers(job, async () => ({
-    outputs: await untilAborted(callFunction(run, signature, job), job.signal),
-  }));
+  return withLeftovers(job, () => untilAborted(callFunction(run, signature, job), job.signal));
 }
 
 /** The tasks that this program has declared and that no module exports, by fingerprint. Null if several share one. */

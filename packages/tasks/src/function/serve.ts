@@ -127,12 +127,12 @@ class TaskServer {
     const inputs = mapValues(signature.inputs, (port, name) => decodeValue(message.inputs[name], port));
     await checkOwnFormats(signature.inputs, inputs, scratch);
     const started = { at: performance.now(), cpu: readCpuSeconds("thread-self", false) };
-    const outputs = await callFunction(run, signature, { inputs, ids, inputIds, cores, scratch, signal: abort.signal });
-    await checkOwnFormats(signature.outputs, outputs, scratch);
-    if (performance.now() - started.at < MOMENT_MS) return { outputs };
+    const result = await callFunction(run, signature, { inputs, ids, inputIds, cores, scratch, signal: abort.signal });
+    await checkOwnFormats(signature.outputs, result.outputs, scratch);
+    if (performance.now() - started.at < MOMENT_MS) return result;
     const cpuSeconds = Number((readCpuSeconds("thread-self", false) - started.cpu).toFixed(2));
     // Threads share their memory, so the peak is that of the whole process.
-    return { outputs, usage: { cpuSeconds, peakMegabytes: Math.ceil(process.resourceUsage().maxRSS / 1024) } };
+    return { ...result, usage: { cpuSeconds, peakMegabytes: Math.ceil(process.resourceUsage().maxRSS / 1024) } };
   }
 
   #reply(run: ActiveRun, result: RawResult | TaskError): void {

@@ -6,6 +6,7 @@ import type { CommandSpec } from "../model/command-spec.ts";
 import type { TaskDeclaration, Wrapper } from "../model/declaration.ts";
 import type { TaskDetails } from "../model/details.ts";
 import type { Environment } from "../model/environment.ts";
+import { IdWatcher } from "../model/ids-read.ts";
 import { recipeOfPorts, restorePorts, type Signature } from "../model/ports.ts";
 import type { PortValue } from "../model/values.ts";
 import { Task } from "../run/task.ts";
@@ -113,7 +114,8 @@ export class WrappedAction implements Action {
 
   async execute(job: TaskJob): Promise<RawResult> {
     const { name, settings } = this.#wrapper;
-    const { inputs, ids, inputIds, scratch } = job;
+    const { inputs, scratch } = job;
+    const watcher = new IdWatcher(job.ids, job.inputIds);
     let commandResult: RawResult = { outputs: {} };
     const command = async (hidden: TaskJob["inputs"]): Promise<RawResult["outputs"]> => {
       commandResult = await this.#command.execute({ ...job, inputs: { ...inputs, ...hidden } });
@@ -123,15 +125,15 @@ export class WrappedAction implements Action {
     const place = (): string => scratch.newPath();
     const { outputs, keys } = await kind.run({
       inputs,
-      ids,
-      inputIds,
+      ids: watcher.ids,
+      inputIds: watcher.inputIds,
       settings,
       signature: this.#kindPorts,
       place,
       command,
     });
     const shown = without(commandResult.outputs, ...this.#wrapper.hidden);
-    return { ...commandResult, outputs: { ...shown, ...outputs }, keys };
+    return { ...commandResult, outputs: { ...shown, ...outputs }, keys, idsRead: watcher.read };
   }
 }
 

@@ -5,6 +5,7 @@ import type { ExportLocation, TaskDeclaration } from "./declaration.ts";
 import type { Resources, TaskDetails } from "./details.ts";
 import type { Environment } from "./environment.ts";
 import type { Graph } from "./graph.ts";
+import type { IdsRead } from "./ids-read.ts";
 import type { Signature } from "./ports.ts";
 import type { Scratch } from "./scratch.ts";
 import type { PortValue } from "./values.ts";
@@ -70,6 +71,7 @@ export interface RawResult {
   readonly outputs: Readonly<Record<string, unknown>>;
   readonly command?: string[];
   readonly usage?: Usage | undefined;
+  readonly idsRead?: IdsRead | undefined;
   /** For a workflow: the keys of its lists' items, and what its steps used. */
   readonly keys?: Readonly<Record<string, readonly Ids[]>>;
   readonly software?: Record<string, string>;
@@ -87,6 +89,7 @@ export interface TaskResult {
   readonly software: Record<string, string>;
   readonly converters: ConvertResult["converters"];
   readonly usage?: Usage | undefined;
+  readonly idsRead?: IdsRead | undefined;
 }
 
 /** A file of the user's that a command names. A script's saved checksum is used if the script is not on this machine. */

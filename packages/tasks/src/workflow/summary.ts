@@ -1,5 +1,6 @@
 import { counted, FrameTreeError, listed, lowered, messageOf, naturalOrder, TaskError } from "@frametree/base";
 import type { Ids, RawResult, TaskResult } from "../model/action.ts";
+import { mergeIdsRead } from "../model/ids-read.ts";
 import type { Usage } from "../processes/tree.ts";
 import type { PlannedStep, WorkflowPlan } from "./plan.ts";
 
@@ -54,10 +55,11 @@ function addUsage(sum: Usage | undefined, { usage }: TaskResult): Usage | undefi
 }
 
 /** What all the steps used. Their CPU time is summed, and the highest of their peaks is taken. */
-export function summariseSteps(results: readonly TaskResult[]): Pick<RawResult, "software" | "converters" | "usage"> {
+export function summariseSteps(results: readonly TaskResult[]): Omit<RawResult, "outputs"> {
   return {
     software: Object.fromEntries(results.flatMap(({ software }) => Object.entries(software))),
     converters: results.flatMap(({ converters }) => converters),
+    idsRead: mergeIdsRead(results.map(({ idsRead }) => idsRead)),
     usage: results.reduce(addUsage, undefined),
   };
 }

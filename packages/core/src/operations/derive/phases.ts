@@ -15,6 +15,9 @@ export async function deriveInPhases(
   named: readonly Sink[],
   options: DeriveOptions,
 ): Promise<DeriveResult> {
+  if (options.rerun && named.length === 0) {
+    throw new UsageError("--rerun makes finished results again, so it needs to know which; name the sinks.");
+  }
   const { model } = study;
   const wholeRowPipelines = model.pipelines.filter(({ rowInput }) => rowInput !== undefined);
   if (wholeRowPipelines.length === 0) return derive(study, named, options);

@@ -33,7 +33,8 @@ export interface DeriveResult {
 const TROUBLE: readonly CellState[] = ["failed", "blocked", "outdated", "edited"];
 
 function describeDue({ job, plannedOutputs }: PlannedJob): DueJob {
-  const { state = "pending", reason = "" } = plannedOutputs.find(({ willBeMade }) => willBeMade)?.verdict ?? {};
+  const verdict = plannedOutputs.find(({ willBeMade }) => willBeMade)?.verdict;
+  const { state = "pending", reason = state === "done" ? "it is to be run again" : "" } = verdict ?? {};
   return { pipeline: job.pipeline.name, row: job.row.label, key: job.keys, state, reason };
 }
 

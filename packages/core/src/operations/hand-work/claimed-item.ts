@@ -2,6 +2,7 @@ import { canonicalJson, listed, UsageError } from "@frametree/base";
 import type { Sink } from "../../definition/columns.ts";
 import { faultReason } from "../../definition/faults.ts";
 import { describeKeys } from "../../plan/cell.ts";
+import { refreshIdsRecord } from "../../plan/compare-ids.ts";
 import { inputRecord } from "../../plan/compare-inputs.ts";
 import type { OutputTarget } from "../../plan/destination.ts";
 import { claimName } from "../../plan/job.ts";
@@ -81,7 +82,7 @@ export async function withClaimedItem<T>(
 export async function readCurrentBasis(
   { sources }: Planner,
   output: PlannedOutput | undefined,
-): Promise<Pick<Provenance, "inputs" | "recipe" | "pipeline">> {
+): Promise<Pick<Provenance, "inputs" | "idsRead" | "recipe" | "pipeline">> {
   const job = output?.target.job;
   const allowMissing = job?.pipeline.allowMissing ?? false;
   const inputs: InputRecord[] = [];
@@ -92,5 +93,7 @@ export async function readCurrentBasis(
     const content = await sources.content(item, wire.column);
     if (content) inputs.push(inputRecord(binding, content));
   }
-  return { inputs, recipe: output && acceptedRecipe(output), pipeline: job?.pipeline.name };
+  const earlierIds = output?.ref.record?.made?.idsRead;
+  const idsRead = job && earlierIds && refreshIdsRecord(job, earlierIds);
+  return { inputs, idsRead, recipe: output && acceptedRecipe(output), pipeline: job?.pipeline.name };
 }

@@ -42,7 +42,9 @@ async function isWanted(planner: Planner, { row, column, name, keys }: RecordRef
 }
 
 async function holdsHandWork(study: Study, ref: RecordRef): Promise<boolean> {
-  return isHandWork(ref.record?.made) || (await inspectOutputs(study, ref)).kind === "edited";
+  if (isHandWork(ref.record?.made)) return true;
+  // What cannot be read may have been edited too.
+  return ["edited", "unreadable"].includes((await inspectOutputs(study, ref)).kind);
 }
 
 /** Deletes these places, then the log and the record. If another process is in the way, it returns the reason instead. */

@@ -97,7 +97,7 @@ export interface ItemLocator {
 
 /** Reads the content of items. */
 export interface ItemReader {
-  /** @internal Why a listed item's content is unavailable, as with git-annex. A `FormatError` makes the item invalid. */
+  /** @internal Why a listed item's content is elsewhere, with the remedy. A `FormatError` makes the item invalid. */
   whyUnfetched(item: StoredFileSet): Promise<string | undefined>;
   /** The metadata in the item's headers and sidecars. With `keys`, other keys may be left out. */
   getMetadata(item: StoredFileSet, keys?: readonly string[]): Promise<Metadata>;

@@ -21,3 +21,8 @@ export function checksumInKey(pointer: string): string | undefined {
 }
 
 export const readChecksumInLink = (path: string): string | undefined => checksumInKey(readlinkSync(path));
+
+/** The reason of a cell whose content is annexed, with its remedy. */
+export function notFetched(cause: string): string {
+  return `content not fetched: ${cause}; fetch it, with git annex get or datalad get in a clone`;
+}

@@ -160,3 +160,9 @@ export class ChecksumCache {
     return this.#known;
   }
 }
+
+/** What tells this version of a file from any later one, unless it was changed a moment ago. */
+export function settledStamp(path: string): string | undefined {
+  const stats = targetOf(path);
+  return stats && isSettled(stats, Date.now()) ? changeStamp(stats) : undefined;
+}

@@ -11,6 +11,7 @@ import {
   writeAtomically,
 } from "@frametree/base";
 import { parseUserJson, readUserText } from "@frametree/formats";
+import { settledStamp } from "./checksum-cache.ts";
 import { removeWhole } from "./place-files.ts";
 
 export const FIELDS_FILE = "__fields__.json";
@@ -38,6 +39,29 @@ export async function readFields(path: string): Promise<Map<string, JsonValue>> 
   const fields = parseUserJson(quoteLongIntegers(text), path);
   if (!isRecord(fields)) throw new FormatError(`${path} is not a JSON object of field names and values; correct it.`);
   return new Map(Object.entries(fields));
+}
+
+/** From this many fields on, as with a sweep, a file is not parsed again for each of them. */
+const MANY_FIELDS = 50;
+const MOST_CACHED_FILES = 8;
+
+/** Reads single values from fields files. */
+export class FieldReader {
+  readonly #large = new Map<string, { stamp: string | undefined; fields: ReadonlyMap<string, JsonValue> }>();
+
+  async get(path: string, name: string): Promise<JsonValue | undefined> {
+    const known = this.#large.get(path);
+    // Only a file that is known to be large is worth a further file call.
+    const stamp = known && settledStamp(path);
+    if (stamp !== undefined && stamp === known?.stamp) return known.fields.get(name);
+
+    const fields = await readFields(path);
+    this.#large.delete(path);
+    if (fields.size >= MANY_FIELDS) this.#large.set(path, { stamp, fields });
+    const [oldest = path] = this.#large.keys();
+    if (this.#large.size > MOST_CACHED_FILES) this.#large.delete(oldest);
+    return fields.get(name);
+  }
 }
 
 /** Refuses what could not be read back from `path`, as that would lose the row's other fields too. */

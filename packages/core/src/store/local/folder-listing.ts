@@ -38,7 +38,9 @@ export function listFolder(folder: string): FolderChild[] {
     if (hasCode(error, "ENOENT", "ENOTDIR", "ELOOP")) return [];
     if (hasCode(error, "ENAMETOOLONG")) throw tooDeep(folder);
     if (!hasCode(error, "EACCES", "EPERM")) throw error;
-    throw new StoreError(`${folder} cannot be listed, as permission is denied; ask for access, or exclude it.`);
+    throw new StoreError(`${folder} cannot be listed, as permission is denied; ask for access, or exclude it.`, {
+      cause: error,
+    });
   }
   const children: FolderChild[] = [];
   for (const entry of entries) {

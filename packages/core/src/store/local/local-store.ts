@@ -38,10 +38,10 @@ import type {
   StoredFileSet,
 } from "../contract/items.ts";
 import type { Store } from "../contract/roles.ts";
-import { readPointer } from "./annex.ts";
+import { notFetched, readPointer } from "./annex.ts";
 import { ChecksumCache } from "./checksum-cache.ts";
 import { checkDatasetFolder, resolveDatasetFolder } from "./dataset-folder.ts";
-import { editFieldsFile, markDurable, readFields } from "./fields-file.ts";
+import { editFieldsFile, FieldReader, markDurable, readFields } from "./fields-file.ts";
 import { listFolder } from "./folder-listing.ts";
 import { FramesetFolder } from "./frameset-folder.ts";
 import { LinkGuard } from "./link-guard.ts";
@@ -59,6 +59,7 @@ export abstract class LocalStore implements Store {
   readonly hasKeys: boolean = false;
   /** @internal */
   readonly concurrency = 1;
+  readonly #fields = new FieldReader();
   readonly #checksums: ChecksumCache;
   /** By URI. */
   readonly #framesets = new Map<string, FramesetFolder>();
@@ -148,9 +149,9 @@ export abstract class LocalStore implements Store {
     for (const uri of Object.values(item.members)) {
       const path = this.pathOf(uri);
       const stats = targetOf(path);
-      if (!stats) return `${uri} is a link to content that is not here`;
+      if (!stats) return notFetched(`${uri} is a link to content that is not here`);
       if (!this.#checksums.recall(path, stats) && readPointer(path, stats))
-        return `${uri} is only a pointer to its content`;
+        return notFetched(`${uri} is only a pointer to its content`);
     }
     return undefined;
   }
@@ -188,7 +189,7 @@ export abstract class LocalStore implements Store {
 
   async getField(item: StoredField): Promise<JsonValue | undefined> {
     const file = item.uri.slice(0, -`::${item.path}`.length);
-    return (await readFields(this.pathOf(file))).get(item.path);
+    return this.#fields.get(this.pathOf(file), item.path);
   }
 
   putField(item: StoredField, value: FieldValue, options?: { durable?: boolean }): Promise<void> {
