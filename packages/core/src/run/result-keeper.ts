@@ -13,6 +13,7 @@ import {
 import type { Datatype } from "@frametree/formats";
 import { copyFileSet, FileSet, fieldToJson, filesOf } from "@frametree/formats";
 import type { Study } from "../definition/study.ts";
+import { compareIds } from "../plan/compare-ids.ts";
 import { attemptDigest } from "../plan/compare-inputs.ts";
 import { compareRecipes } from "../plan/compare-recipes.ts";
 import type { Job } from "../plan/job.ts";
@@ -42,9 +43,9 @@ function describeItem({ value, intended }: ResultItem): KeptItem {
 }
 
 /** Whether a job would be given today what the run that `made` describes was given. */
-function isStillTrue(inputs: readonly InputRecord[], recipe: Recipe, made: OutputResult["made"]): boolean {
+function isStillTrue(job: Job, inputs: readonly InputRecord[], recipe: Recipe, made: OutputResult["made"]): boolean {
   const hasSameInputs = attemptDigest(made.inputs, recipe) === attemptDigest(inputs, recipe);
-  const changes = [...compareRecipes(made.recipe, recipe)];
+  const changes = [...compareRecipes(made.recipe, recipe), ...compareIds(job, made.idsRead)];
   return hasSameInputs && changes.length === 0;
 }
 
@@ -79,7 +80,7 @@ export class ResultKeeper {
     const results: OutputResult[] = [];
     for (const output of outputs) {
       const kept = note.outputs.find(({ column }) => column === output.ref.column);
-      if (!kept || !isStillTrue(inputs, output.recipe, kept.made)) return undefined;
+      if (!kept || !isStillTrue(this.#job, inputs, output.recipe, kept.made)) return undefined;
       const items: ResultItem[] = [];
       for (const keptItem of kept.items) {
         const item = await this.#restoreItem(keptItem, output.wire.column.datatype);
