@@ -69,6 +69,19 @@ test("a sink of an unknown datatype is shown, and can be removed with its pipeli
   expect(Object.keys(saved(root).sinks)).toEqual(["said", "plain"]);
 });
 
+test("a step that allows missing inputs is not made again without those of a bad pipeline", async () => {
+  const root = folder({ "s1/note.txt": "one" });
+  const both = { task: "cat <all:file+>", inputs: { all: ["note", "copy"] }, outputs: { stdout: "plain" } };
+  const pipelines = { copy: SPEC.pipelines.copy, both: { ...both, allowMissing: true } };
+  await (await FrameSet.define(root, { ...SPEC, pipelines })).derive();
+  const definition = saved(root);
+  definition.pipelines.copy.colour = "red";
+  writeFileSync(join(root, SAVED), JSON.stringify(definition));
+  const study = await FrameSet.load(root, { onWarning() {} });
+  expect(await study.derive(["plain"], { reprocess: true })).toMatchObject({ ran: 0 });
+  expect(await study.table(["plain"])).toMatchObject([{ plain: "oneone" }]);
+});
+
 test("a new fault is refused, though the definition has an old one", async () => {
   const { study } = await damaged(({ pipelines }) => Object.assign(pipelines.say, { colour: "red" }));
   expect(() => study.addSink("other", "lab/unheard")).toThrow("no datatype");

@@ -97,8 +97,9 @@ export async function gatherFacts(
   const inputs: InputContents =
     result || record?.attempt?.failure ? await readInputs(reader, job, options) : { job, contents: NO_CONTENTS };
   if (inputs.job !== job) readiness = jobReadiness(inputs.job);
-  const problem = job.pipeline.fault ?? inputs.problem;
-  if (problem !== undefined) readiness = { ...readiness, blocking: problem };
+  if (inputs.problem !== undefined) readiness = { ...readiness, blocking: inputs.problem };
+  const { fault } = job.pipeline;
+  if (fault !== undefined) readiness = { ...readiness, blocking: fault, awaitsData: true };
 
   return {
     holder,

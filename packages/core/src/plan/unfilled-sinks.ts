@@ -31,12 +31,14 @@ export async function readUnfilledItems(study: Study, sink: Sink, row: TreeRow, 
   refs.sort((a, b) => naturalOrder(describeKeys(a.keys), describeKeys(b.keys)));
   if (refs.length === 0) refs.push(await readRecord(study, row, sink.name, {}));
 
+  // The items behind a fault are not missing, so no later step may go on without them.
+  const awaitsData = study.model.faultOf(sink) !== undefined;
   const items: CellItem[] = [];
   for (const read of refs) {
     const target = { row, sink, keys: read.keys, cardinality: 0, run };
     const [ref, status] = await readOutputStatus(study, read, target, false);
     const recordedDigests = status.kind === "unreadable" ? outputDigests(ref) : undefined;
-    const shared = { ...judgeUnfilled(study, sink, status), isPlaceholder: sink.many, recordedDigests };
+    const shared = { ...judgeUnfilled(study, sink, status), isPlaceholder: sink.many, recordedDigests, awaitsData };
     items.push(...cellItems(ref, status, shared, false));
   }
   return items;
