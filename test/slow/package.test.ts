@@ -63,6 +63,7 @@ export const letters = defineTask({
 
 const MAIN = `import { FrameSet, Integer, TextFile } from "frametree-ts";
 import { storeConformance } from "frametree-ts/testing";
+import { letters } from "./tasks.ts";
 
 const study = await FrameSet.define("study", { hierarchy: ["subject"] });
 const count = study.addSink("count", Integer);

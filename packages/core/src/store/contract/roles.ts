@@ -155,7 +155,6 @@ export interface ProvenanceStore {
   provenanceLocation(row: TreeRow, frameset: string, name: string): string;
 }
 
-/** @internal */
 export type ProvenanceReader = Pick<ProvenanceStore, "listProvenance" | "getProvenance">;
 
 /**

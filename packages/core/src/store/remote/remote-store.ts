@@ -34,7 +34,7 @@ import { VerifiedTransfers } from "./verified-transfers.ts";
 
 /** A frameset's name as documents and folders spell it. */
 const storedName = (frameset: string): string => frameset || "_";
-/** @internal Python FrameTree's documents have only one dot in their names, so ours never clash with them. */
+/** Python FrameTree's documents have only one dot in their names, so ours never clash with them. */
 export const documentPrefix = (frameset: string): string => `ts.${storedName(frameset)}.`;
 const definitionName = (frameset: string): string => `${storedName(frameset)}.frameset.json`;
 const pythonDefinitionName = (frameset: string): string => `${storedName(frameset)}.json`;
