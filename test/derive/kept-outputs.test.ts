@@ -94,6 +94,30 @@ describe("kept outputs are not used", () => {
     expect([read(outputs, "text.txt"), unstoredIn(home)]).toEqual([text, []]);
   });
 
+  test("once an ID that the task read has changed", async () => {
+    const code = `import { defineTask, Text } from "frametree-ts";
+      export const name = defineTask({ inputs: {}, outputs: { group: Text }, run: (_, { ids }) => ({ group: ids.group }) });`;
+    const task = `${folder({ "tasks.ts": code })}/tasks.ts:name`;
+    const spec = (pattern) => ({
+      hierarchy: ["subject", "visit"],
+      idPatterns: { group: `subject::${pattern}` },
+      sinks: { named: { datatype: "field/text" } },
+      pipelines: { name: { task, outputs: { group: "named" } } },
+    });
+    const { root, study } = await keepingStudy(spec("(s)1"));
+    await deriveOnFullDisk(study, under(root));
+    const regrouped = await FrameSet.define(root, spec("s(1)"));
+    await regrouped.derive();
+    expect((await regrouped.table(["named"]))[0].named).toBe("1");
+  });
+
+  test("by a rerun", async () => {
+    const { root, home, study } = await keepingStudy();
+    await deriveOnFullDisk(study, under(root));
+    expect(await study.derive(["text"], { rerun: true })).toMatchObject({ ok: true, ran: 1 });
+    expect(unstoredIn(home)).toEqual([]);
+  });
+
   test("after 30 days, when any derive removes them", async () => {
     const { root, home, study, warnings } = await keepingStudy();
     await deriveOnFullDisk(study, under(root));

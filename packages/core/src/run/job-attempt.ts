@@ -99,6 +99,7 @@ export class JobAttempt implements JobEnding {
     for (const output of this.#outputs) await this.#checkCanBeStored(output);
 
     const isRerun = this.#outputs.some((output) => plan.isRerun(output));
+    if (isRerun) this.#keeper.drop();
     const restored = isRerun ? undefined : await this.#keeper.restore(this.#outputs, inputRecords(this.#inputs));
     this.wasRestored = restored !== undefined;
     this.#made = restored ?? (await this.#runTask());

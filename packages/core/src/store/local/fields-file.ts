@@ -1,13 +1,11 @@
-import { existsSync } from "node:fs";
-import { basename, dirname } from "node:path";
 import {
   FormatError,
   isRecord,
   type JsonValue,
   LIMITS,
   readSmallFile,
+  readTail,
   tooLarge,
-  type WriteOptions,
   writeAtomically,
 } from "@frametree/base";
 import { parseUserJson, readUserText } from "@frametree/formats";
@@ -80,27 +78,23 @@ export function formatFields(fields: ReadonlyMap<string, JsonValue>, path: strin
   return text;
 }
 
-const durableMarker = (path: string): string => `${dirname(path)}/.${basename(path)}.durable`;
-
-/** Has this and every later change of a fields file flushed, as each rewrites the value that must not be lost. */
-export function markDurable(path: string): void {
-  const marker = durableMarker(path);
-  if (!existsSync(marker)) writeAtomically(marker, "");
+interface EditOptions {
+  /** Flushes this change to disk. */
+  readonly durable: boolean;
+  /** Flushes every later change too, as each rewrites the value that must not be lost. A final blank line marks that. */
+  readonly staysDurable: boolean;
 }
 
 /** Changes a fields file, and removes it if no field is left. The caller holds its lock. */
 export async function editFieldsFile(
   path: string,
   edit: (fields: Map<string, JsonValue>) => void,
-  options: WriteOptions,
+  options: EditOptions,
 ): Promise<void> {
   const fields = await readFields(path);
+  const isMarked = options.staysDurable || (fields.size > 0 && readTail(path, 2).endsWith("\n\n"));
   edit(fields);
-  const marker = durableMarker(path);
-  if (fields.size > 0) {
-    writeAtomically(path, formatFields(fields, path), { durable: options.durable || existsSync(marker) });
-  } else {
-    removeWhole(marker);
-    removeWhole(path);
-  }
+  if (fields.size === 0) return removeWhole(path);
+  const text = formatFields(fields, path) + (isMarked ? "\n" : "");
+  writeAtomically(path, text, { durable: options.durable || isMarked });
 }

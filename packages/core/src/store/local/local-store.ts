@@ -41,7 +41,7 @@ import type { Store } from "../contract/roles.ts";
 import { notFetched, readPointer } from "./annex.ts";
 import { ChecksumCache } from "./checksum-cache.ts";
 import { checkDatasetFolder, resolveDatasetFolder } from "./dataset-folder.ts";
-import { editFieldsFile, FieldReader, markDurable, readFields } from "./fields-file.ts";
+import { editFieldsFile, FieldReader, readFields } from "./fields-file.ts";
 import { listFolder } from "./folder-listing.ts";
 import { FramesetFolder } from "./frameset-folder.ts";
 import { LinkGuard } from "./link-guard.ts";
@@ -301,10 +301,8 @@ export abstract class LocalStore implements Store {
   }
 
   #editFields(item: StoredField, edit: (fields: Map<string, JsonValue>) => void, durable = false): Promise<void> {
-    return this.#withFieldsFile(item, (path) => {
-      if (durable && item.owner !== null) markDurable(path);
-      return editFieldsFile(path, edit, { durable: item.owner === null });
-    });
+    const options = { durable: item.owner === null, staysDurable: durable };
+    return this.#withFieldsFile(item, (path) => editFieldsFile(path, edit, options));
   }
 
   /** Several columns share a row's fields file, so it is changed under a lock. */
