@@ -1,5 +1,13 @@
 import { join } from "node:path";
-import { FormatError, FrameTreeError, hideSecretsInFiles, readTail, TaskError, warn } from "@frametree/base";
+import {
+  FormatError,
+  FrameTreeError,
+  hideSecretsInFiles,
+  isSystemError,
+  readTail,
+  TaskError,
+  warn,
+} from "@frametree/base";
 import { type ConvertResult, convertLeniently, type Datatype } from "@frametree/formats";
 import type { StepRequest, TaskResult } from "../model/action.ts";
 import type { ResolvedRequest } from "../model/request.ts";
@@ -116,6 +124,16 @@ export class Attempt {
     return undefined;
   }
 
+  /** Ends the attempt and keeps its files. A disk too full for that must not hide the fault that led here. */
+  async tryToKeep(): Promise<string | undefined> {
+    try {
+      return await this.end(true);
+    } catch (error) {
+      if (!isSystemError(error)) throw error;
+      return undefined;
+    }
+  }
+
   /** Ends the attempt after an error, and returns the error to throw. A task's own failure keeps its files and log. */
   async fail(error: unknown): Promise<unknown> {
     const { signal } = this.#services;
@@ -123,7 +141,7 @@ export class Attempt {
     if (signal.aborted || !isTaskFailure) {
       // A command may also have succeeded if the fault is in the search for its outputs.
       const mayHaveOutputs = this.#hasExecuted || (!signal.aborted && this.scratch.used.includes("work"));
-      const folder = await this.end(mayHaveOutputs);
+      const folder = mayHaveOutputs ? await this.tryToKeep() : await this.end(false);
       if (folder) warn(`The outputs of a task could not be taken; its files are kept in ${folder}.`);
       return signal.aborted ? signal.reason : error;
     }

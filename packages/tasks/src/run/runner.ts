@@ -158,7 +158,7 @@ export class Runner {
       return closing;
     };
     const keepFiles = async (): Promise<string | undefined> => {
-      const folder = await attempt?.end(true);
+      const folder = await attempt?.tryToKeep();
       attempt = undefined;
       return folder;
     };
