@@ -31,7 +31,7 @@ const FOLDER_LAYERS = {
     operations/prune operations/views operations/propose api`,
   "store-fs": ".",
   "store-bids": "names files tables read write store app",
-  "store-xnat": "encoding settings requests project resources store",
+  "store-xnat": "encoding settings requests project resources store check .",
   report: "model content images .",
   "worker-slurm": ".",
   apps: "spec build compare regression run .",

@@ -16,10 +16,9 @@ const namesIn = (server, label) => Object.keys(server.read(SESSION).resources[la
 const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`f${n}.dat`, `file ${n}`]));
 
 test("trap 1: a result is replaced even by a user who may not delete", async () => {
-  const { server, address } = await notesStudy();
+  const { server, address } = await notesStudy({ spec: { sinks: { out: { datatype: TEXT } } } });
   actAs(server, "member");
   const study = await open(address);
-  study.addSink("out", TEXT);
   const [row] = await study.rows();
   for (const text of ["old", "new"]) await row.put("out", file("x.txt", text));
   expect(stored(server, "out", "out.txt")).toBe("new");
@@ -30,7 +29,7 @@ test("trap 2: an upload that is silently dropped is an error", async () => {
   await row.put(study.addSink("out", TEXT), file("x.txt", "old"));
   actAs(server, "collaborator");
   const [theirs] = await (await open(address)).rows();
-  await expect(theirs.put("out", file("x.txt", "new"))).rejects.toThrow(/did not keep .* the right to edit/);
+  await expect(theirs.put("out", file("x.txt", "new"))).rejects.toThrow(/only read .* the right to edit/);
   expect(stored(server, "out", "out.txt")).toBe("old");
 });
 

@@ -15,6 +15,7 @@ const md5 = (path) => createHash("md5").update(readFileSync(path)).digest("hex")
 /** Runs Python with `xnat` signed in through pyxnat. The environment is bare so that no proxy applies. */
 async function pyxnat(context, server, script) {
   needs(context, spawnSync("/usr/bin/python3", ["-c", "import pyxnat"]).status === 0, "Debian's python3-pyxnat");
+  server.setSwitches({ unknownNames: "ignored" });
   const opening = 'import hashlib, json, sys, pyxnat\nxnat = pyxnat.Interface(sys.argv[1], "admin", "admin")\n';
   const cwd = folder({ "notes.txt": "a\nb\n", "set/a.txt": "A", "set/deep/b.txt": "B" });
   const options = { cwd, env: { HOME: cwd } };

@@ -2,6 +2,7 @@ import { startXnatServer } from "@frametree/testing";
 import { expect, onTestFinished } from "vitest";
 import { frametreeAsync } from "./cli.ts";
 import { folder } from "./files.ts";
+import { unlistedRequests } from "./xnat-requests.ts";
 
 /**
  * Starts an XNAT server for the length of a test, with the address of a project that does not exist yet. `env` leads
@@ -19,12 +20,21 @@ export async function startXnat(options = {}) {
   };
   const before = Object.keys(env).map((name) => [name, process.env[name]]);
   Object.assign(process.env, env);
-  onTestFinished(() => {
+  // The log is checked before it is cleared, too.
+  const unlisted = [];
+  const clearLog = server.clearLog.bind(server);
+  server.clearLog = () => {
+    unlisted.push(...unlistedRequests(server));
+    clearLog();
+  };
+  onTestFinished(async () => {
     for (const [name, value] of before) {
       if (value === undefined) delete process.env[name];
       else process.env[name] = value;
     }
-    return server.close();
+    await server.close();
+    server.clearLog();
+    expect(unlisted, "requests that docs/xnat-requests.md lacks").toEqual([]);
   });
   const ok = async (...args) => {
     const result = await frametreeAsync(...args);

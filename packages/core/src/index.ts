@@ -96,6 +96,7 @@ export {
   saveToken,
 } from "./store/saved-stores.ts";
 export * from "./store/store-admin.ts";
+export type { CheckStoreOptions, StoreCheck, StoreCheckStep } from "./store/store-check.ts";
 export { Axes, defineAxes, type FrequencyOf, MedImage, registerAxes, Samples } from "./tree/axes.ts";
 export type { Criteria } from "./tree/criteria.ts";
 export { Hierarchy } from "./tree/hierarchy.ts";

@@ -1,1 +1,1 @@
-export { listFromEnvironment, openFromEnvironment, xnatStoreType } from "./store/store-type.ts";
+export { listFromEnvironment, openFromEnvironment, xnatStoreType } from "./store-type.ts";

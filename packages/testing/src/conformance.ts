@@ -19,6 +19,11 @@ import { buildDataset, type DatasetBlueprint, write } from "./dataset.ts";
 export interface StoreUnderTest {
   /** The address of a dataset that does not exist yet. Its store must be registered. */
   newAddress(): string | Promise<string>;
+  /**
+   * For a user who may only edit rows. It runs `work` with all rights: to make the dataset, save a definition, delete,
+   * and store data for the whole study.
+   */
+  asOwner?<T>(work: () => Promise<T>): Promise<T>;
 }
 
 const hierarchy = ["subject", "visit"];
@@ -44,14 +49,18 @@ const STUDY: DatasetBlueprint = {
   },
 };
 
+type AsOwner = Required<StoreUnderTest>["asOwner"];
+
 /** The dataset of one check, with a frameset. It can be opened again, with no cache shared with the first. */
 class TestDataset {
   readonly address: string;
   readonly study: FrameSet;
+  readonly asOwner: AsOwner;
   readonly #opened: { close(): Promise<void> }[];
   readonly #newFolder: () => string;
 
-  constructor(address: string, study: FrameSet, newFolder: () => string) {
+  constructor(address: string, study: FrameSet, newFolder: () => string, asOwner: AsOwner) {
+    this.asOwner = asOwner;
     this.#newFolder = newFolder;
     this.address = address;
     this.study = study;
@@ -65,8 +74,14 @@ class TestDataset {
     return join(folder, Object.keys(files)[0]?.split("/")[0] ?? "");
   }
 
+  /** Saves the change that has just been made to a frameset's definition, and passes its result on. */
+  async saved<T>(result: T, study = this.study): Promise<T> {
+    await this.asOwner(() => study.save());
+    return result;
+  }
+
   async define(name: string): Promise<FrameSet> {
-    return this.#keep(await defineOn(`${this.address}@${name}`));
+    return this.#keep(await this.asOwner(() => defineOn(`${this.address}@${name}`)));
   }
 
   async reopen(name?: string): Promise<FrameSet> {
@@ -110,7 +125,7 @@ function contents(value: unknown): Record<string, string> {
 const states = async (study: FrameSet, column: string): Promise<string> =>
   (await study.status([column])).map(({ state }) => state).join(" ");
 
-function countLines(study: FrameSet): void {
+async function countLines({ study, asOwner }: TestDataset): Promise<void> {
   study.addSource("notes", TextFile);
   study.addSink("copied", TextFile);
   study.addSink("lines", Integer);
@@ -119,6 +134,7 @@ function countLines(study: FrameSet): void {
     outputs: { b: "copied" },
   });
   study.apply("count", "grep -c . <a:text/text-file>", { inputs: { a: "copied" }, outputs: { stdout: "lines" } });
+  await asOwner(() => study.save());
 }
 
 const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
@@ -141,7 +157,10 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
 
   async "lists a row's primary data and derivatives"(dataset) {
     const { study } = dataset;
-    await (await study.row("A1/v1")).put(study.addSink("made", TextFile), dataset.local({ "x.txt": "x" }));
+    await (await study.row("A1/v1")).put(
+      await dataset.saved(study.addSink("made", TextFile)),
+      dataset.local({ "x.txt": "x" }),
+    );
     const paths = (await study.list())[0]?.entries.map(({ path }) => path) ?? [];
     for (const wanted of [/^notes\b[^@]*$/, /^scans\b[^@]*$/, /^age$/, /^made\b.*@$/]) {
       assert(
@@ -172,10 +191,14 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
     for (const rowFrequency of MedImage.frequencies) {
       const file = dataset.study.addSink(`file_${rowFrequency}`, TextFile, { rowFrequency, path: "same" });
       const field = dataset.study.addSink(`field_${rowFrequency}`, Text, { rowFrequency, path: "value" });
-      for (const row of await dataset.study.rows(rowFrequency)) {
-        await row.put(file, dataset.local({ "x.txt": `${rowFrequency} ${row}` }));
-        await row.put(field, `${rowFrequency} ${row}`);
-      }
+      const fill = async (): Promise<void> => {
+        for (const row of await dataset.study.rows(rowFrequency)) {
+          await row.put(file, dataset.local({ "x.txt": `${rowFrequency} ${row}` }));
+          await row.put(field, `${rowFrequency} ${row}`);
+        }
+      };
+      await dataset.asOwner(() => dataset.study.save());
+      await (rowFrequency === "constant" ? dataset.asOwner(fill) : fill());
     }
     const again = await dataset.reopen();
     for (const frequency of MedImage.frequencies) {
@@ -201,7 +224,7 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
     ] as const;
     const row = await dataset.study.row("A1/v1");
     for (const [index, [type, value]] of values.entries())
-      await row.put(dataset.study.addSink(`Value${index}`, type).name, value);
+      await row.put(await dataset.saved(dataset.study.addSink(`Value${index}`, type).name), value);
     const again = await (await dataset.reopen()).row("A1/v1");
     for (const [index, [, value]] of values.entries()) {
       assert.deepEqual(await again.get(`Value${index}`), value);
@@ -213,8 +236,8 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
     const report = dataset.study.addSink("report", Directory);
     const nested = dataset.study.addSink("nested", Noted, { path: "deep/er/a b_f0.4" });
     const row = await dataset.study.row("A1/v1");
-    await row.put(report, dataset.local({ "r/old.txt": "old", "r/same.txt": "1" }));
-    await row.put(report, dataset.local({ "r/same.txt": "2", "r/new/empty": "" }));
+    await row.put(await dataset.saved(report), dataset.local({ "r/old.txt": "old", "r/same.txt": "1" }));
+    await dataset.asOwner(() => row.put(report, dataset.local({ "r/same.txt": "2", "r/new/empty": "" })));
     await row.put(nested, dataset.local({ "n.txt": "main", "n.json": "[]" }));
     const again = await (await dataset.reopen()).row("A1/v1");
     assert.deepEqual(contents(await again.get("report")), { "same.txt": "2", "new/empty": "" });
@@ -227,7 +250,7 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
       [await dataset.define("qc"), "named"],
     ] as const) {
       await (await study.row("A1/v1")).put(
-        study.addSink("out", TextFile, { path: "notes" }),
+        await dataset.saved(study.addSink("out", TextFile, { path: "notes" }), study),
         dataset.local({ "x.txt": text }),
       );
     }
@@ -247,7 +270,7 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
   },
 
   async "derives a chain once, and again where an input has changed"(dataset) {
-    countLines(dataset.study);
+    await countLines(dataset);
     assert.equal((await dataset.study.derive()).ran, 8);
     const again = await dataset.reopen();
     assert.equal((await again.derive()).ran, 0);
@@ -261,7 +284,7 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
   },
 
   async "notices outputs that were edited, removed or never ours"(dataset) {
-    countLines(dataset.study);
+    await countLines(dataset);
     await dataset.study.derive([], { include: { subject: ["A1"] } });
     const [store, first] = await dataset.openRow("A1/v1");
     await store.putField(store.locateField(first, "", "lines"), 99);
@@ -280,18 +303,18 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
   async "keeps the log of a failure"(dataset) {
     dataset.study.addSink("never", Integer, { rowFrequency: "constant" });
     dataset.study.apply("fail", "sh -c 'echo out of luck >&2; exit 3'", { outputs: { stdout: "never" } });
-    assert.equal((await dataset.study.derive()).ok, false);
+    assert.equal((await dataset.asOwner(() => dataset.study.derive())).ok, false);
     const [failure] = await (await dataset.reopen()).failures();
     assert.match(failure?.text ?? "", /^out of luck$/m);
   },
 
   async "prunes what a removed column stored, and nothing else"(dataset) {
     const { study } = dataset;
-    countLines(study);
+    await countLines(dataset);
     await study.derive();
     study.removePipeline("count");
     study.removeColumn("lines");
-    assert.equal((await study.prune()).length, 4);
+    assert.equal((await dataset.asOwner(() => study.prune())).length, 4);
     assert.deepEqual(await study.prune(), []);
     study.addSink("lines", Integer);
     assert.equal(await states(study, "lines"), "pending pending pending pending pending");
@@ -313,14 +336,17 @@ const CHECKS: Record<string, (dataset: TestDataset) => Promise<void>> = {
  * The checks that every store must pass, for any test runner:
  * `for (const { name, run } of storeConformance(subject)) test(name, run)`.
  */
-export function storeConformance({ newAddress }: StoreUnderTest): { name: string; run(): Promise<void> }[] {
+export function storeConformance({
+  newAddress,
+  asOwner = (work) => work(),
+}: StoreUnderTest): { name: string; run(): Promise<void> }[] {
   return Object.entries(CHECKS).map(([name, check]) => ({
     name,
     async run() {
       const address = await newAddress();
-      await buildDataset(address, STUDY);
+      await asOwner(() => buildDataset(address, STUDY));
       await withScratch(async (newFolder) => {
-        const dataset = new TestDataset(address, await defineOn(address), newFolder);
+        const dataset = new TestDataset(address, await asOwner(() => defineOn(address)), newFolder, asOwner);
         await check(dataset).finally(() => dataset.close());
       });
     },

@@ -1,12 +1,23 @@
 import type { Command } from "@commander-js/extra-typings";
 import { counted, frametreeCommand } from "@frametree/base";
-import { addStore, listStores, refreshStore, removeStore, renameStore, storeCaches } from "@frametree/core";
+import type { StoreCheck } from "@frametree/core";
+import {
+  addStore,
+  checkStore,
+  listStores,
+  refreshStore,
+  removeStore,
+  renameStore,
+  storeCaches,
+  VERSION,
+} from "@frametree/core";
 import { examples, jsonOption, pairsFrom } from "../arguments/options.ts";
 import { ask } from "../arguments/prompt.ts";
 import { tupleOption } from "../arguments/tuples.ts";
-import { aligned, print, printJson, say } from "../display/terminal.ts";
+import { aligned, print, printDocument, printJson, say } from "../display/terminal.ts";
 import { byteSize } from "../display/transfers.ts";
 import type { DeclareCommand } from "../runtime/host.ts";
+import { interruptibly } from "../runtime/monitor.ts";
 
 const OPTIONS_HELP = "cacheLimit, connections, timeout, retries, retryDelay, ca or verifySsl";
 
@@ -24,6 +35,16 @@ function withSignInOptions<A extends unknown[]>(command: Command<A>) {
 function describeToken(expires: string | undefined): string {
   if (expires === undefined) return "";
   return `token ${Date.parse(expires) < Date.now() ? "expired" : "expires"} ${expires.slice(0, 16).replace("T", " ")} UTC`;
+}
+
+function printCheck({ version, steps }: StoreCheck): void {
+  const lines = [`Server version ${version ?? "unknown"}, frametree-ts ${VERSION}`];
+  for (const { name, outcome, reason, failures } of steps) {
+    const isExplained = reason === null || failures.some(({ problem }) => problem === reason);
+    lines.push(`${outcome.padEnd("worked-around".length)}  ${name}${isExplained ? "" : `: ${reason}`}`);
+    for (const { request, problem } of failures) lines.push(`    ${request}: ${problem}`);
+  }
+  print(...lines);
 }
 
 export const store: DeclareCommand = (command) => {
@@ -65,6 +86,21 @@ export const store: DeclareCommand = (command) => {
     .action(async (name, { option, cache, ...given }) => {
       await refreshStore(name, { ...given, ask, options: { ...pairsFrom(option), ...(cache && { cache }) } });
       say(`Saved a new token for "${name}".`);
+    });
+
+  command
+    .command("check")
+    .description("Try each kind of request on a server, and print what works. The output can go in a bug report.")
+    .argument("<saved-store>", "its name, or xnat for the server in XNAT_HOST")
+    .argument("[project]", "the project to read (default: the first that you can see)")
+    .option("--write", "also write, to one new subject of the project, and then delete that; only an Owner can")
+    .addOption(jsonOption())
+    .addHelpText("after", examples("store check central MYPROJECT", "store check central MYPROJECT --write"))
+    .action(async (name, project, { write, json }) => {
+      const result = await interruptibly(({ signal }) => checkStore(name, { project, write, signal }));
+      if (!result.ok) process.exitCode = 1;
+      if (json) printDocument(result);
+      else printCheck(result);
     });
 
   command

@@ -3,6 +3,7 @@
 
 import { spawn } from "node:child_process";
 import { setTimeout } from "node:timers/promises";
+import { frametreeCommand } from "@frametree/base";
 import { importUserModule } from "@frametree/tasks";
 import type { Study } from "../definition/study.ts";
 import { openStore, parseAddress } from "../store/address.ts";
@@ -28,7 +29,7 @@ export async function startTokenKeeper({ store, model, warn }: Study, submission
   const keeper = spawn(node, [...args, KEEP_TOKEN, address], { detached: true, stdio: "ignore" });
   keeper.on("error", () => {}).unref();
   warn(
-    `A background process renews the token of "${name}" until the jobs have ended; if this machine stops such processes, run "frametree store refresh ${name}" every day.`,
+    `A background process renews the token of "${name}" until the jobs have ended; if this machine stops such processes, run "${frametreeCommand("store", ["refresh", name])}" every day.`,
   );
 }
 

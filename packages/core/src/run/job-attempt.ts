@@ -94,6 +94,7 @@ export class JobAttempt implements JobEnding {
   async obtainResults(): Promise<void> {
     const { plan } = this.#context;
     const job = this.#job;
+    await this.#study.store.checkRowWritable?.(job.row);
     this.#inputs = await fetchInputs(this.#study.store, job);
     plan.planner.recipes.checkCanRun(job);
     for (const output of this.#outputs) await this.#checkCanBeStored(output);

@@ -1,4 +1,4 @@
-import { hideSecrets, sweepWork, withErrorContext } from "@frametree/base";
+import { hideSecrets, kindOf, sweepWork, withErrorContext } from "@frametree/base";
 import { checkRunnable } from "@frametree/tasks";
 import type { Sink } from "../definition/columns.ts";
 import type { Pipeline } from "../definition/pipeline.ts";
@@ -20,6 +20,21 @@ export interface PendingWork {
   readonly options: DeriveOptions;
 }
 
+/** Refuses once if no job could store its result. If only some cannot, each of those fails before its task starts. */
+async function checkAnyRowWritable({ store }: Study, due: readonly PlannedJob[]): Promise<void> {
+  let firstRefusal: unknown;
+  for (const { job } of due) {
+    try {
+      await store.checkRowWritable?.(job.row);
+      return;
+    } catch (error) {
+      if (kindOf(error) !== "no-access") throw error;
+      firstRefusal ??= error;
+    }
+  }
+  if (firstRefusal) throw firstRefusal;
+}
+
 /** Finds the jobs that are due. Unless it is a dry run, it also cleans up after processes that were killed. */
 export async function planWork(
   study: Study,
@@ -30,6 +45,7 @@ export async function planWork(
   const plan = await DerivePlan.of(study, named, options, queue);
   const due = await plan.findDue(options.signal);
   if (!options.dryRun) {
+    await checkAnyRowWritable(study, due);
     const isWholeStudy = named.length === 0 && options.include === undefined;
     await recover(plan.planner, plan.selection, isWholeStudy);
     removeExpiredResults(options.workDir, study.warn);

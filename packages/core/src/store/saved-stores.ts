@@ -13,6 +13,7 @@ import {
 import { readUserYaml } from "@frametree/formats";
 import * as z from "zod";
 import type { RemoteStore } from "./remote/remote-store.ts";
+import type { CheckStoreOptions, StoreCheck } from "./store-check.ts";
 
 const STORES_VERSION = 1;
 
@@ -81,6 +82,8 @@ export interface StoreType {
    * If `store` has a token, that may be used to get the next.
    */
   signIn(name: string, store: SavedStore, options: SignInOptions): Promise<SavedStore>;
+  /** Tries each kind of request, for `store check`. `store` is undefined for the built-in store of the type's name. */
+  check?(name: string, store: SavedStore | undefined, options: CheckStoreOptions): Promise<StoreCheck>;
   /** Revokes the token. */
   signOut(name: string, store: SavedStore, options: { signal?: AbortSignal }): Promise<void>;
 }
@@ -91,6 +94,8 @@ const types = new Registry<() => StoreType | Promise<StoreType>>("type of store"
 export function registerStoreType(name: string, load: () => StoreType | Promise<StoreType>): void {
   types.set(name, load);
 }
+
+export const isStoreType = (name: string): boolean => types.has(name);
 
 export async function loadStoreType(name: string): Promise<StoreType> {
   const load = types.named(name);

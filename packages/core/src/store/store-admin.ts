@@ -3,12 +3,14 @@ import { isRegisteredStore } from "./address.ts";
 import { RemoteCache, type StoreCacheUsage } from "./remote/cache.ts";
 import {
   editStores,
+  isStoreType,
   loadStoreType,
   readOwnStores,
   readSavedStores,
   type SavedStore,
   type SignInOptions,
 } from "./saved-stores.ts";
+import type { CheckStoreOptions, StoreCheck } from "./store-check.ts";
 
 /** How to sign in to a saved store. Without `ask`, what is not given nor in the environment is an error. */
 export interface RefreshStoreOptions extends Partial<SignInOptions>, Pick<SavedStore, "user" | "options"> {}
@@ -116,6 +118,18 @@ export async function removeStore(name: string, options: { signal?: AbortSignal 
     if (!(error instanceof FrameTreeError)) throw error;
     warn(`The token of "${name}" could not be withdrawn from ${store.server}, where it lapses by itself.`);
   });
+}
+
+/** Tries each kind of request on a store's server, and says what works. It only reads, unless `write` is set. */
+export async function checkStore(name: string, options: CheckStoreOptions = {}): Promise<StoreCheck> {
+  if (options.write && options.project === undefined) {
+    throw new UsageError("A check that writes needs a project for its test subject; name one that you own.");
+  }
+  const store = isRegisteredStore(name) ? undefined : await findSavedStore(name);
+  const typeName = store?.type ?? name;
+  const storeType = store || isStoreType(typeName) ? await loadStoreType(typeName) : undefined;
+  if (storeType?.check) return storeType.check(name, store, options);
+  throw new UsageError(`The store "${name}" has no server that can be checked; name one from "frametree store ls".`);
 }
 
 /** The size of each cache of downloads, or of one store's. With `clear`, all that is not in use is dropped first. */

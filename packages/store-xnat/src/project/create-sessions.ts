@@ -1,10 +1,11 @@
-import { groupBy, mapConcurrently, StoreError, UsageError } from "@frametree/base";
+import { groupBy, kindOf, mapConcurrently, StoreError, UsageError } from "@frametree/base";
 import type { Leaf } from "@frametree/core";
 import { encodeValue } from "../encoding/field-values.ts";
 import { checkedLabel, ORIGINAL_IDS } from "../encoding/labels.ts";
 import type { XnatClient } from "../requests/retrying-client.ts";
 import { fieldKey } from "./custom-fields.ts";
 import { NO_DATE } from "./items.ts";
+import type { Modalities } from "./modalities.ts";
 import type { XnatProject } from "./project.ts";
 import { hasSessionLabels, labelSessions, newSessionLabel } from "./session-labels.ts";
 
@@ -54,6 +55,7 @@ async function createSession(
   client: XnatClient,
   project: XnatProject,
   { subject, label, leaf }: NewSession,
+  xsiType: string,
 ): Promise<void> {
   const subjectPath = `${project.path}/subjects/${subject}`;
   const [subjectId, sessionId] = leaf.originals ?? [];
@@ -61,10 +63,17 @@ async function createSession(
     const query = creationQuery("xnat:subjectData", ORIGINAL_IDS.subject, subjectId);
     await client.write("PUT", { path: subjectPath, query });
   }
-  const query = creationQuery("xnat:mrSessionData", ORIGINAL_IDS.session, sessionId);
+  const query = creationQuery(xsiType, ORIGINAL_IDS.session, sessionId);
   const date = /^\d{4}-\d\d-\d\d/.exec(leaf.order ?? "")?.[0];
   if (date && date !== NO_DATE) query.date = date;
   await client.write("PUT", { path: `${subjectPath}/experiments/${label}`, query });
+}
+
+function mayNotCreate({ id }: XnatProject, xsiType: string, cause: unknown): StoreError {
+  return new StoreError(
+    `Only an Owner or Member of ${id} has the right to add sessions, and only of a type that the site has enabled; ask for that role, or ask the administrator about ${xsiType}.`,
+    { cause },
+  );
 }
 
 async function findMissing(
@@ -96,6 +105,7 @@ export async function createSessions(
   project: XnatProject,
   layers: readonly string[],
   leaves: readonly Leaf[],
+  modalities: Modalities,
 ): Promise<void> {
   checkedLabel("project", project.id);
   const wanted = planSessions(layers, leaves);
@@ -108,7 +118,12 @@ export async function createSessions(
   // Creating a session also creates its subject, so one subject's sessions are sent one at a time.
   const bySubject = groupBy(missing, ({ subject }) => subject);
   await mapConcurrently([...bySubject.values()], 4, async (sessions) => {
-    for (const session of sessions) await createSession(client, project, session);
+    for (const session of sessions) {
+      const xsiType = await modalities.sessionType(session.leaf);
+      await createSession(client, project, session, xsiType).catch((error: unknown) => {
+        throw kindOf(error) === "no-access" ? mayNotCreate(project, xsiType, error) : error;
+      });
+    }
   });
 
   project.forgetSubjects();

@@ -57,7 +57,7 @@ export class XnatProject implements XnatItem {
           kind: "no-dataset",
         });
       if (error.status !== 403) throw error;
-      throw new StoreError(`You have no right to read the data of "${this.id}" on ${site}; ask the project's owner.`, {
+      throw new StoreError(`You have no right to read the data of "${this.id}" on ${site}; ask one of its Owners.`, {
         cause: error,
       });
     }

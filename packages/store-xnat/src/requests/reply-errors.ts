@@ -12,8 +12,11 @@ export class StatusError extends StoreError {
   }
 }
 
+/** The statuses for a URL with the ID of a resource that has been deleted. */
+export const GONE = [403, 404];
+
 const REASONS: Readonly<Record<number, string>> = {
-  403: "as you lack the right to it; ask the project's owner for access",
+  403: "as you lack the right to it; ask an Owner of the project for access",
   404: "as that is not there; check that it was not deleted or renamed",
   407: "as the proxy wants a user and password; put them in HTTPS_PROXY",
 };

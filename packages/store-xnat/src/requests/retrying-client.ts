@@ -41,12 +41,14 @@ export class XnatClient {
   readonly #pool: RequestPool;
   readonly #authenticator: Authenticator;
   readonly #token: RenewingToken | undefined;
+  readonly #onRequest: XnatSettings["onRequest"];
 
   constructor(settings: XnatSettings, pool: RequestPool) {
     this.site = settings.server;
     this.#settings = settings;
     this.#http = new Http(settings);
     this.#pool = pool;
+    this.#onRequest = settings.onRequest;
     const issue = async () => (await this.json({ ...ISSUE_TOKEN, retries: 1 }, issuedSchema)).token;
     this.#token = settings.token && new RenewingToken(settings.token, settings.tokenFile, issue);
     this.#authenticator = new Authenticator(settings, this.#http, pool, this.#token);
@@ -92,6 +94,17 @@ export class XnatClient {
   /** `read` returns undefined if the reply is a web page instead of the data. */
   async #call<T>(call: ClientRequest, read: (reply: HttpReply) => T | undefined): Promise<T> {
     this.#token?.start();
+    try {
+      const value = await this.#sendSignedIn(call, read);
+      this.#onRequest?.(call);
+      return value;
+    } catch (error) {
+      this.#onRequest?.(call, error);
+      throw error;
+    }
+  }
+
+  async #sendSignedIn<T>(call: ClientRequest, read: (reply: HttpReply) => T | undefined): Promise<T> {
     let signIns = 1;
     let hasRetried404 = false;
     while (true) {

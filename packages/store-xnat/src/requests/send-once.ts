@@ -7,13 +7,9 @@ import { rootCertificates } from "node:tls";
 import { hasCode, kindOf, messageOf, StoreError, UsageError, unlessAbsent, warn } from "@frametree/base";
 import { type OnBytes, PassingFault, VERSION } from "@frametree/core";
 import axios from "axios";
-import type { XnatSettings } from "../settings/options.ts";
+import type { SentRequest, XnatSettings } from "../settings/options.ts";
 
-export interface HttpRequest {
-  readonly method?: "GET" | "PUT" | "POST" | "DELETE";
-  /** From the site's root, percent-encoded. */
-  readonly path: string;
-  readonly query?: Readonly<Record<string, string | readonly string[]>>;
+export interface HttpRequest extends SentRequest {
   /** `open` is called for each try. */
   readonly body?: { readonly type: string; readonly length: number; open(): Readable };
   /** The file to write a successful reply to, rather than hold it as text. */

@@ -12,6 +12,11 @@ const UNKNOWN_LIFE_WAIT_MS = 10 * MINUTE_MS;
 
 export const ISSUE_TOKEN = { path: "/data/services/tokens/issue" };
 
+export function withdrawToken({ alias, secret }: SavedToken) {
+  const path = `/data/services/tokens/invalidate/${encodeURIComponent(alias)}/${encodeURIComponent(secret)}`;
+  return { path, name: "the withdrawal of the token", allow: [404] };
+}
+
 /** Reads XNAT's reply to `ISSUE_TOKEN`. */
 export const issuedSchema = z
   .object({

@@ -1,8 +1,9 @@
 // Files that XNAT's catalogs list wrongly, or cannot list. They are neither there nor gone, and spoil only their cell.
+
 import { FormatError, listed } from "@frametree/base";
 import type { RemoteListing, StoredFileSet } from "@frametree/core";
 import { LastingFault, selectFiles, WrongContent } from "@frametree/core";
-import { StatusError } from "../requests/reply-errors.ts";
+import { GONE, StatusError } from "../requests/reply-errors.ts";
 
 const REMEDY = `ask the project's owner to upload the files again, or to press "Update File Data" under "Manage Files" in XNAT`;
 
@@ -26,9 +27,9 @@ export function ignoreDamage(error: unknown): undefined {
   throw error;
 }
 
-/** For `catch`, where a 404 is an answer. XNAT gives it to a whole listing if it cannot read one of the catalogs. */
+/** For `catch`. XNAT refuses a whole listing if one of its resources is gone, or has a catalog that cannot be read. */
 export function ignoreNotFound(error: unknown): undefined {
-  if (error instanceof StatusError && error.status === 404) return undefined;
+  if (error instanceof StatusError && GONE.includes(error.status)) return undefined;
   throw error;
 }
 

@@ -4,10 +4,12 @@ import { checkedLabel, DEFINITIONS } from "../encoding/labels.ts";
 import { encodePath, parseUri } from "../encoding/uris.ts";
 import { Assessors } from "../project/assessors.ts";
 import type { XnatItem } from "../project/items.ts";
+import { scanType } from "../project/modalities.ts";
 import type { XnatProject } from "../project/project.ts";
 import { createScanCache, type XnatScan } from "../project/scans.ts";
 import type { BulkCache } from "../requests/batching.ts";
 import type { XnatClient } from "../requests/retrying-client.ts";
+import { DamageError } from "./damage.ts";
 import { type ChildResource, childPath, FileLists } from "./file-lists.ts";
 import { isDerived, ResourceLists } from "./resource-lists.ts";
 
@@ -61,8 +63,24 @@ export class EntryResources {
       return inChild && this.#files.listForChild(inChild, entry.uri);
     }
     const item = await this.#project.findItem(entry.row);
-    const resource = item && (await this.resources.find(item, parseUri(entry.uri).label));
-    return resource && this.#files.listForItem(item, resource.id, entry.uri);
+    return item && this.#listOfItem(item, entry.uri);
+  }
+
+  /** A resource that has been replaced since its ID was listed looks damaged, so its ID is then looked up again. */
+  async #listOfItem(item: XnatItem, uri: string): Promise<RemoteListing | undefined> {
+    const resource = await this.resources.find(item, parseUri(uri).label);
+    if (!resource) return undefined;
+    try {
+      return await this.#files.listForItem(item, resource.id, uri);
+    } catch (error) {
+      if (!(error instanceof DamageError) || (await this.#isStillThere(item, resource.id))) throw error;
+      return this.#listOfItem(item, uri);
+    }
+  }
+
+  async #isStillThere(item: XnatItem, id: string): Promise<boolean> {
+    this.resources.forget(item);
+    return (await this.resources.list(item)).some((resource) => resource.id === id);
   }
 
   /** The URL of an entry's resource, which uses its ID because XNAT may misread a label in a URL. */
@@ -74,13 +92,13 @@ export class EntryResources {
     throw new StoreError(`${entry.uri} is not on the server; check your right to edit, and that nobody deleted it.`);
   }
 
-  async create(entry: RemoteEntry, fileset: StoredFileSet | undefined): Promise<void> {
+  async create(entry: RemoteEntry, fileset?: StoredFileSet, modality?: string): Promise<void> {
     const { label } = parseUri(entry.uri);
     const item = await this.#project.ensureItem(entry.row);
     const inScan = this.#scanResource(entry);
     const format = resourceFormat(label, fileset, inScan !== undefined);
     try {
-      if (inScan && fileset) await this.#createScan(inScan, fileset.path);
+      if (inScan && fileset) await this.#createScan(inScan, fileset.path, modality);
       const path = `${inScan ? childPath(inScan) : item.path}/resources/${label}`;
       await this.#client.write("PUT", { path, query: format ? { format } : {}, allow: [409] });
     } finally {
@@ -99,7 +117,7 @@ export class EntryResources {
     const targets = paths?.map((file) => `${resource}/files/${encodePath(file)}`) ?? [resource];
     for (const path of targets) {
       const { status } = await this.#client.write("DELETE", { path, allow: [403, 404] });
-      if (status === 403) return false;
+      if (status === 403) return this.#isGone(entry, listing.id);
     }
     if (!paths) this.forget(await this.#project.findItem(entry.row));
     return true;
@@ -116,6 +134,13 @@ export class EntryResources {
   async refusePrimary(item: StoredFileSet): Promise<void> {
     if (!(await this.isPrimary(item))) return;
     throw new UsageError(`${item.uri} was not derived by FrameTree, so it is never replaced; change the sink's path.`);
+  }
+
+  /** XNAT also answers 403 for a resource that is gone, as when a deletion is sent again because its reply was lost. */
+  async #isGone(entry: RemoteEntry, id: string): Promise<boolean> {
+    const item = await this.#project.findItem(entry.row);
+    this.forget(item);
+    return (await this.#findResourceId(entry, item)) !== id;
   }
 
   async #findResourceId(entry: RemoteEntry, item: XnatItem | undefined): Promise<string | undefined> {
@@ -149,7 +174,7 @@ export class EntryResources {
       : undefined;
   }
 
-  async #createScan(wanted: ChildResource, type: string): Promise<void> {
+  async #createScan(wanted: ChildResource, type: string, modality: string | undefined): Promise<void> {
     const { session, child: id } = wanted;
     const scans = await this.scans.get(session.id);
     const isOurs = (scan: XnatScan): boolean => scan.id === id && scan.type === type;
@@ -161,8 +186,7 @@ export class EntryResources {
     }
     if (scans.some(isOurs)) return;
     checkedLabel("scan", id);
-    const xsiType = /^xnat:(mr|pet|ct)SessionData$/.test(session.xsiType) ? session.xsiType : "xnat:mrSessionData";
-    const query = { xsiType: xsiType.replace("Session", "Scan"), type, quality: "usable" };
+    const query = { xsiType: scanType(modality, session.xsiType), type, quality: "usable" };
     await this.#client.write("PUT", { path: childPath(wanted), query });
   }
 }

@@ -14,6 +14,7 @@ import { FormatError, mapConcurrently, UsageError } from "@frametree/base";
 import { LastingFault, type LocalFile, type OnBytes, type RemoteFile } from "@frametree/core";
 import { unpackArchive, Zip } from "@frametree/formats";
 import { encodePath } from "../encoding/uris.ts";
+import { GONE } from "../requests/reply-errors.ts";
 import type { XnatClient } from "../requests/retrying-client.ts";
 
 /** What a transfer to or from one resource needs. */
@@ -28,7 +29,7 @@ export interface TransferTarget {
 }
 
 /** Up to this many files are quicker one by one than in a zip. */
-const FEW = 4;
+export const MOST_FILES_FETCHED_SINGLY = 4;
 /** A file this large is not worth a copy on disk to save a request. */
 const LARGE = 16 * 2 ** 20;
 const AT_ONCE = 8;
@@ -52,8 +53,8 @@ function downloadZip(target: TransferTarget, files: readonly RemoteFile[], into:
     const maxBytes = files.reduce((sum, { size }) => sum + size, 2 ** 20);
     const { client, path, onBytes } = target;
     try {
-      const call = { path: `${path}/files`, query: { format: "zip" }, saveAs, onBytes, allow: [404], retries: 1 };
-      if ((await client.send(call)).status === 404) return;
+      const call = { path: `${path}/files`, query: { format: "zip" }, saveAs, onBytes, allow: GONE, retries: 1 };
+      if (GONE.includes((await client.send(call)).status)) return;
       await unpackArchive(Zip.wrap({ ".zip": saveAs }), unpacked, { maxBytes });
     } catch (error) {
       if (error instanceof FormatError || error instanceof LastingFault) return;
@@ -77,7 +78,7 @@ export async function download(
 ): Promise<void> {
   const { client, onBytes, folder = "" } = target;
   for (const { path } of files) rmSync(join(into, path), { force: true });
-  const isWorthZipping = isAll && files.length > FEW && files.every(({ size }) => size < LARGE);
+  const isWorthZipping = isAll && files.length > MOST_FILES_FETCHED_SINGLY && files.every(({ size }) => size < LARGE);
   if (isWorthZipping) await downloadZip(target, files, into);
   const remaining = files.filter(({ path }) => !existsSync(join(into, path)));
   await mapConcurrently(remaining, AT_ONCE, ({ path }) =>
@@ -85,7 +86,7 @@ export async function download(
       path: `${target.path}/files/${encodePath(folder + path)}`,
       saveAs: join(into, path),
       onBytes,
-      allow: [404],
+      allow: GONE,
     }),
   );
 }

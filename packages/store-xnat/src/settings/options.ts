@@ -35,6 +35,13 @@ export interface TokenFile {
   write(token: SavedToken): Promise<void>;
 }
 
+export interface SentRequest {
+  readonly method?: "GET" | "PUT" | "POST" | "DELETE";
+  /** From the site's root, percent-encoded. */
+  readonly path: string;
+  readonly query?: Readonly<Record<string, string | readonly string[]>>;
+}
+
 export interface XnatSettings extends z.output<typeof optionsSchema>, Credentials {
   /** The site's address, with any path prefix. */
   readonly server: string;
@@ -43,6 +50,8 @@ export interface XnatSettings extends z.output<typeof optionsSchema>, Credential
   /** The token whose alias and secret are the user and password, if it is to be renewed. */
   readonly token?: SavedToken;
   readonly tokenFile?: TokenFile;
+  /** Called when a request has ended, after any retries. */
+  readonly onRequest?: (request: SentRequest, error?: unknown) => void;
 }
 
 /** Normalises a site's address. The address of one of its pages is accepted too. */

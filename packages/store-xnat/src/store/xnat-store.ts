@@ -1,5 +1,5 @@
 import { isRecord, type JsonValue, withoutFullStop } from "@frametree/base";
-import type { EntryRequest, ProvenanceReader, RowSharing } from "@frametree/core";
+import type { EntryRequest, IncomingItem, ProvenanceReader, RowSharing } from "@frametree/core";
 import {
   type DownloadOptions,
   type Entry,
@@ -33,7 +33,9 @@ import { asLabel, checkedLabel, checkedResource, DEFINITIONS, encodeLabel, PROVE
 import { fieldUri, parseUri } from "../encoding/uris.ts";
 import { createSessions } from "../project/create-sessions.ts";
 import { CustomFields } from "../project/custom-fields.ts";
+import { EditRights } from "../project/edit-rights.ts";
 import { listLeaves } from "../project/leaves.ts";
+import { Modalities } from "../project/modalities.ts";
 import { XnatProject } from "../project/project.ts";
 import { borrowerOf, labelOfBorrower } from "../project/sharing.ts";
 import { XnatClient } from "../requests/retrying-client.ts";
@@ -59,6 +61,8 @@ export class XnatStore extends RemoteStore {
   readonly #client: XnatClient;
   readonly #entryResources: EntryResources;
   readonly #fields: CustomFields;
+  readonly #rights: EditRights;
+  #modalities = new Modalities();
   readonly #context: StoreContext;
   readonly #entries: RowEntries;
   readonly #requested: RequestedEntries;
@@ -73,6 +77,7 @@ export class XnatStore extends RemoteStore {
     this.project = new XnatProject(this.#client, project);
     this.#entryResources = new EntryResources(this.#client, this.project);
     this.#fields = new CustomFields(this.#client, this.project);
+    this.#rights = new EditRights(this.project, this.address);
     const files: FileReader = {
       list: (entry) => this.listFiles(entry),
       read: (entry, path) => this.readFile(entry, path),
@@ -101,13 +106,28 @@ export class XnatStore extends RemoteStore {
     const item = row && this.project.listedItemOf(row);
     if (!item) this.project.forgetSubjects();
     if (!row) this.#requested.forget();
+    if (!row) this.#rights.forget();
     if (row && !item) return;
     this.#entryResources.forget(item);
     this.#fields.forget(item);
   }
 
   createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void> {
-    return createSessions(this.#client, this.project, layers, leaves);
+    return createSessions(this.#client, this.project, layers, leaves, this.#modalities);
+  }
+
+  expectExport(items: readonly IncomingItem[], warn: (message: string) => void): void {
+    const scans = items.filter(({ place }) => place.row.isLeaf);
+    this.#modalities = new Modalities(scans);
+    if (scans.length === 0) return;
+    warn(
+      `The site's anonymisation script does not run on what is exported to ${this.address}; make sure that the files identify nobody.`,
+    );
+  }
+
+  /** Any result needs the row's resource for records, so the server is asked to create that. */
+  checkRowWritable(row: TreeRow): Promise<void> {
+    return this.#rights.require(row, () => this.#entryResources.create({ row, uri: this.documentsUri(row) }));
   }
 
   labelFor(id: string): string {
@@ -232,12 +252,16 @@ export class XnatStore extends RemoteStore {
     return download({ ...target, folder: innerFolder(listing, inside) }, files, folder, false);
   }
 
-  createFilesetEntry(entry: RemoteEntry, item?: StoredFileSet): Promise<void> {
-    return this.#entryResources.create(entry, item);
+  async createFilesetEntry(entry: RemoteEntry, item?: StoredFileSet): Promise<void> {
+    const modality = item?.owner === null ? await this.#modalities.ofScan(item) : undefined;
+    await this.#rights.change(entry.row, () => this.#entryResources.create(entry, item, modality));
   }
 
   async uploadFiles(entry: RemoteEntry, files: readonly LocalFile[], onBytes: OnBytes): Promise<void> {
-    await upload(await this.#transferTarget(entry, onBytes), files);
+    const target = await this.#transferTarget(entry, onBytes);
+    // XNAT drops an upload without a word if the user lacks the right, but says so if asked to create the resource again.
+    await this.#rights.require(entry.row, () => this.#client.write("PUT", { path: target.path, allow: [404, 409] }));
+    await upload(target, files);
   }
 
   async deleteFiles(entry: RemoteEntry, paths?: readonly string[]): Promise<boolean> {
@@ -259,9 +283,10 @@ export class XnatStore extends RemoteStore {
 
   protected async uploadValue(field: StoredField, value: FieldValue | undefined): Promise<boolean> {
     const { row } = field;
-    const item = await (value === undefined ? this.project.findItem(row) : this.project.ensureItem(row));
-    if (!item) return true;
-    return this.#fields.set(item, this.#fieldName(field), value);
+    if (value === undefined && (await this.downloadValue(field)) === undefined) return true;
+    return this.#rights.change(row, async () =>
+      this.#fields.set(await this.project.ensureItem(row), this.#fieldName(field), value),
+    );
   }
 
   protected filesetUri(row: TreeRow, owner: Owner, path: string, format: Format, role: string): string {

@@ -1,9 +1,9 @@
 import type { JsonValue } from "@frametree/base";
 import { type FormatData, formatDeclarationSchema } from "@frametree/formats";
 import * as z from "zod";
-import { commandShape } from "../model/command-spec.ts";
-import { detailsShape } from "../model/details.ts";
-import { type SavedPorts, savedPortsSchema } from "../model/ports.ts";
+import { commandShape } from "./command-spec.ts";
+import { detailsShape } from "./details.ts";
+import { type SavedPorts, savedPortsSchema } from "./ports.ts";
 import {
   type Credits,
   creditsShape,
@@ -11,7 +11,7 @@ import {
   type Wiring,
   wiringShape,
   workflowOutputSchema,
-} from "../model/workflow-spec.ts";
+} from "./workflow-spec.ts";
 
 /** Where a task can be loaded from. */
 export interface ExportLocation {

@@ -1,10 +1,9 @@
 import { resolve } from "node:path";
 import { FormatError, listed, UsageError } from "@frametree/base";
 import { type Datatype, FileSet, type Value } from "@frametree/formats";
-import type { Action } from "../model/action.ts";
-import type { Port } from "../model/ports.ts";
-import { fieldValue, type PortValue, portNamed, wrongValue } from "../model/values.ts";
-import { isAbsent, isSet, parseListItems } from "./values.ts";
+import type { Action } from "./action.ts";
+import type { Port } from "./ports.ts";
+import { fieldValue, isAbsent, isSet, type PortValue, parseListItems, portNamed, wrongValue } from "./values.ts";
 
 /** Checks which inputs are given, but not their values. With `skipRules`, the rules between inputs are not checked. */
 export function checkGiven(action: Action, inputs: Readonly<Record<string, unknown>>, skipRules = false): void {

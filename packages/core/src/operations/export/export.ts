@@ -8,6 +8,7 @@ import type { Study } from "../../definition/study.ts";
 import type { Planner } from "../../plan/planner.ts";
 import { urisOf } from "../../records/outputs.ts";
 import { openStore, parseAddress } from "../../store/address.ts";
+import type { IncomingItem } from "../../store/contract/items.ts";
 import type { TreeRow } from "../../tree/row.ts";
 import { columnsOrAll } from "../columns.ts";
 import { refuseOverwriting } from "../overwriting.ts";
@@ -60,6 +61,13 @@ async function checkSourcesAreFound(
     if (matches.some(({ stored }) => stored?.path === place.path)) return item;
     const cause = matches.find(({ reason }) => reason)?.reason ?? `${place.row.label} is not among its rows`;
     return { ...item, outcome: "failed", reason: `it was stored, but the target's source does not find it: ${cause}` };
+  });
+}
+
+function incomingItems({ store }: Study, copies: readonly PlannedCopy[]): IncomingItem[] {
+  return copies.flatMap(({ place, item: { stored: original } }) => {
+    if (place.kind !== "fileset" || place.owner !== null || original?.kind !== "fileset") return [];
+    return { place, original, readMetadata: (keys: readonly string[]) => store.getMetadata(original, keys) };
   });
 }
 
@@ -126,6 +134,7 @@ async function planExport(from: Study, target: ExportTarget, options: ExportOpti
   }
   warnOfNonStandardNames(copies, beforeColumns, address);
   await warnOfLostSidecars(copies, from);
+  store.expectExport?.(incomingItems(from, copies), from.warn);
 
   const edit = (old: Definition): Definition =>
     withColumns(withRows(old), columns, copies, { to: beforeColumns, address, force });

@@ -107,6 +107,15 @@ export interface Derivative {
   readonly inputs: readonly Stored[];
 }
 
+/** @internal A file set that an export will store as primary data. */
+export interface IncomingItem {
+  readonly place: StoredFileSet;
+  /** Its place in the study that is exported. */
+  readonly original: StoredFileSet;
+  /** Reads the original's headers and sidecars. */
+  readMetadata(keys: readonly string[]): Promise<Metadata>;
+}
+
 /** A frameset's definition as it is stored. */
 export interface SavedDefinition {
   readonly text: string;

@@ -8,6 +8,7 @@ import type {
   Derivative,
   Entry,
   EntryRequest,
+  IncomingItem,
   ListedEntry,
   Naming,
   Owner,
@@ -114,6 +115,10 @@ export interface ItemReader {
 export interface ItemWriter {
   /** Creates the dataset, if necessary, with a place for each of these leaves. */
   createDataTree(layers: readonly string[], leaves: readonly Leaf[]): Promise<void>;
+  /** @internal Told of the primary file sets that an export will bring, before it writes anything. */
+  expectExport?(items: readonly IncomingItem[], warn: (message: string) => void): void;
+  /** @internal Throws an error of the kind `no-access` if the user may only read a row. It may ask a server. */
+  checkRowWritable?(row: TreeRow): Promise<void>;
   /** @internal Throws if it is already clear that the item cannot be stored, so that no task runs for nothing. */
   checkWritable?(item: Stored): void;
   /** @internal Whether what is at a derivative's place, with no record of ours, may be somebody's primary data. */

@@ -30,7 +30,9 @@ interface OverlayParts {
 }
 
 /** A role with its optional members required, so that a new one must be routed here or named as having no meaning. */
-type Routed<Role> = Required<Omit<Role, "derivativesIn" | "labelFor" | "mayBePrimary">>;
+type Routed<Role> = Required<
+  Omit<Role, "checkRowWritable" | "derivativesIn" | "expectExport" | "labelFor" | "mayBePrimary">
+>;
 
 /** A folder of derivatives, `home`, laid over a dataset that is only read. */
 export function createOverlay(origin: ReadableStore, home: Store, guard: OverlayGuard): Store {

@@ -233,7 +233,7 @@ export class VerifiedTransfers {
 
 function mayNotDelete({ uri }: RemoteEntry): StoreError {
   return new StoreError(
-    `The old files of ${uri} cannot be removed without the right to delete; ask the project's owner.`,
+    `The old files of ${uri} cannot be removed without the right to delete, which only an Owner of the project has; ask an Owner to do this.`,
     { kind: "no-access" },
   );
 }

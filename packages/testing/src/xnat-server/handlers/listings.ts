@@ -99,7 +99,10 @@ function openProject(call: RouteCall): Project | undefined {
 }
 
 export function listProjects(call: RouteCall): RouteReply {
-  const items = [...call.site.projects.values()].filter((project) => canSee(call.user, project));
+  const right = call.params.get("restrict");
+  const isListed = (project: Project): boolean =>
+    right === "edit" || right === "delete" ? hasRight(call.user, right, project) : canSee(call.user, project);
+  const items = [...call.site.projects.values()].filter(isListed);
   return list(call, { root: PROJECT, defaults: "ID,secondary_ID,name,description", items });
 }
 

@@ -43,7 +43,7 @@ import {
   type RouteReply,
   type UrlParts,
 } from "../request/call.ts";
-import { required } from "../request/locate.ts";
+import { refuseGoneResources, required } from "../request/locate.ts";
 import { PARAMETERS, type ParameterTest, refuseUnknownParameters } from "../request/parameters.ts";
 
 type Methods = Partial<Record<string, Handler>>;
@@ -181,5 +181,6 @@ export async function answer(request: IncomingRequest): Promise<RouteReply> {
   if (rest && !takesPath) throw new HttpError(400, `Nothing can be changed at ${rest} here.`);
   const call = { ...request, login, user: login.user, at, rest };
   if (api !== "xapi" && methods !== LOGIN) checkCsrf(call);
+  refuseGoneResources(call);
   return handler(call);
 }

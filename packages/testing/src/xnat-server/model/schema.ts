@@ -40,6 +40,7 @@ const META = words("meta/insert_date meta/last_modified extension_item/element_n
 const DEMOGRAPHICS = words(
   "dob yob age gender handedness ses education educationDesc race ethnicity weight height gestational_age post_menstrual_age birth_weight",
 );
+const PLAIN_MODALITIES = words("ct cr dx mg nm us xa otherDicom");
 const COMMON_LINKS: [Link, string][] = [
   ["fields/field", FIELD],
   ["resources/resource", RESOURCE],
@@ -91,10 +92,7 @@ const TYPES = new Map<string, Type>(
     "xnat:mrSessionData": { base: IMAGE_SESSION, properties: words("coil fieldStrength") },
     "xnat:petSessionData": { base: IMAGE_SESSION, properties: words("tracer/name") },
     "xnat:petmrSessionData": { base: IMAGE_SESSION },
-    "xnat:ctSessionData": { base: IMAGE_SESSION },
-    "xnat:crSessionData": { base: IMAGE_SESSION },
-    "xnat:xaSessionData": { base: IMAGE_SESSION },
-    "xnat:otherDicomSessionData": { base: IMAGE_SESSION },
+    ...Object.fromEntries(PLAIN_MODALITIES.map((name) => [`xnat:${name}SessionData`, { base: IMAGE_SESSION }])),
     [SCAN]: {
       properties: [
         ...words("ID xnat_imagescandata_id type quality series_description note UID modality frames"),
@@ -104,10 +102,7 @@ const TYPES = new Map<string, Type>(
     },
     "xnat:mrScanData": { base: SCAN, properties: words("coil fieldStrength") },
     "xnat:petScanData": { base: SCAN },
-    "xnat:ctScanData": { base: SCAN },
-    "xnat:crScanData": { base: SCAN },
-    "xnat:xaScanData": { base: SCAN },
-    "xnat:otherDicomScanData": { base: SCAN },
+    ...Object.fromEntries(PLAIN_MODALITIES.map((name) => [`xnat:${name}ScanData`, { base: SCAN }])),
     [RESOURCE]: { properties: words("xnat_abstractresource_id label file_count file_size format content") },
     [FIELD]: { properties: words("name field") },
     [SHARE]: { properties: words("project label") },

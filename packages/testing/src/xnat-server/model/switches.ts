@@ -22,6 +22,7 @@ const UNCONFIRMED = {
   jsonFields: [true, false],
   sessionLists: [true, false],
   absentScanFilesStatus: [500, 404],
+  goneResourceStatus: [403, 404],
   resourceCounts: [true, false],
   ranges: [false, true],
   zip64: ["whenNeeded", "always"],

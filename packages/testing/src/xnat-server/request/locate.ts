@@ -103,6 +103,12 @@ export function resourcesNamed(parents: Item[], { resource }: UrlParts): Resourc
   return parents.flatMap(({ resources }) => resources.filter(isNamed));
 }
 
+/** XNAT refuses a URL with the ID of a resource that is gone, even if the other resources that it names are there. */
+export function refuseGoneResources({ site, at }: RouteCall): void {
+  const gone = at.resource?.split(",").find((name) => /^\d+$/.test(name) && !site.resourceIds.has(name));
+  if (gone) throw new HttpError(site.switches.goneResourceStatus, `Access to the resource ${gone} is denied.`);
+}
+
 /** The label of the resource that a write to this URL creates. */
 export function newResourceLabel({ resource = "" }: UrlParts): string {
   const [label = ""] = resource.split(",");

@@ -30,7 +30,7 @@ export const PARAMETERS = {
   signIn: named("CSRF"),
   refresh: named("resource options append delete checksum populateStats"),
   dicomDump: named("src field summary"),
-  projects: withProperties(`${LISTING} accessible accessibility owner member collaborator restrict`, PROJECT),
+  projects: withProperties(`${LISTING} accessible restrict`, PROJECT),
   subjects: withProperties(LISTING, SUBJECT),
   experiments: withProperties(LISTING, EXPERIMENT),
   scans: withProperties(LISTING, SCAN),

@@ -43,6 +43,7 @@ export class SiteState {
   readonly projects = new Map<string, Project>();
   readonly subjects = new Map<string, Subject>();
   readonly sessions = new Map<string, Session>();
+  readonly resourceIds = new Set<string>();
   readonly switches: XnatSwitches;
   readonly accounts: Accounts;
   readonly archive: ArchiveFolders;
@@ -141,6 +142,7 @@ export class SiteState {
     prepare?.(resource);
     this.archive.saveCatalog(resource);
     parent.resources.push(resource);
+    this.resourceIds.add(resource.id);
     return resource;
   }
 
@@ -169,6 +171,7 @@ export class SiteState {
     const { parent, label, catalog } = resource;
     parent.resources = parent.resources.filter((other) => other !== resource);
     resource.version++;
+    this.resourceIds.delete(resource.id);
     const twin = label && parent.resources.find((other) => other.label === label);
     if (!twin) rmSync(this.archive.folderOf(resource), { recursive: true, force: true });
     else {
@@ -180,7 +183,10 @@ export class SiteState {
   }
 
   remove(item: Item, removeFiles: boolean): void {
-    for (const resource of resourcesUnder(item)) resource.version++;
+    for (const resource of resourcesUnder(item)) {
+      resource.version++;
+      this.resourceIds.delete(resource.id);
+    }
     switch (item.kind) {
       case "project":
         for (const member of [...this.sessions.values(), ...this.subjects.values()]) {

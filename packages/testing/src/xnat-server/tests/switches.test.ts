@@ -57,6 +57,7 @@ const zipHeader =
 /** For each switch, a probe and what it must see for each of the switch's values. */
 const PROBES = {
   unknownNames: [statusOf(`${SUBJECTS}columns=ID,nope&nope=1`), 400, 200],
+  goneResourceStatus: [statusOf(`${E}/resources/99999/files`), 403, 404],
   errorBody: [async ({ http }) => (await http.get("/data/nope")).text.startsWith("<html>"), true, false],
   csrfStatus: [statusOf(SESSION.labelled, "PUT", BROWSER), 500, 403],
   browserOnOpenSite: [

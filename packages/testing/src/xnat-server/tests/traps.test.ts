@@ -362,7 +362,7 @@ test("trap 27: a bad label gives 500, and an all-digit resource label is taken a
   expect(xnat.read("DEMO")).toEqual(before);
   expect(await http.status("PUT", `${E}/resources/${xnat.idOf(S, "R")}`)).toBe(409);
   xnat.seed(S, { resources: { 2024: { files: { "year.txt": "x" } } } });
-  expect(await names(`${E}/resources/2024`)).toEqual([]);
+  expect(await http.status("GET", `${E}/resources/2024/files`)).toBe(403);
   expect(await names(`${E}/resources/${xnat.idOf(S, "2024")}`)).toEqual(["year.txt"]);
 });
 

@@ -1,15 +1,15 @@
 import { UsageError } from "@frametree/base";
 import type { DatasetSummary, StoreType } from "@frametree/core";
 import { parseWith } from "@frametree/formats";
-import { listProjects } from "../project/list-projects.ts";
-import { GUEST, guestError, isGuest } from "../requests/guest.ts";
-import { isAlias } from "../requests/token-renewal.ts";
-import { findCredentials } from "../settings/credentials.ts";
-import type { XnatSettings } from "../settings/options.ts";
-import { normaliseServer, optionsSchema } from "../settings/options.ts";
-import { renewingSettings, tokenSettings, withClient, withNewToken } from "./saved-settings.ts";
-import { XnatStore } from "./xnat-store.ts";
-import { XnatViaCS } from "./xnat-via-cs.ts";
+import { listProjects } from "./project/list-projects.ts";
+import { GUEST, guestError, isGuest } from "./requests/guest.ts";
+import { isAlias, withdrawToken } from "./requests/token-renewal.ts";
+import { findCredentials } from "./settings/credentials.ts";
+import type { XnatSettings } from "./settings/options.ts";
+import { normaliseServer, optionsSchema } from "./settings/options.ts";
+import { renewingSettings, tokenSettings, withClient, withNewToken } from "./store/saved-settings.ts";
+import { XnatStore } from "./store/xnat-store.ts";
+import { XnatViaCS } from "./store/xnat-via-cs.ts";
 
 /** XNAT servers as saved stores. An alias token is saved instead of the password. */
 export const xnatStoreType: StoreType = {
@@ -19,15 +19,17 @@ export const xnatStoreType: StoreType = {
 
   signIn: withNewToken,
 
+  async check(name, store, options) {
+    const settings = store ? tokenSettings(name, store) : await settingsFromEnvironment(name, options.project ?? "");
+    const { checkServer } = await import("./check/check.ts");
+    return checkServer(name, settings, options);
+  },
+
   async signOut(name, store, { signal }) {
     if (isGuest(store)) return;
     const settings = { ...tokenSettings(name, store), retries: 1, timeout: 10 };
-    const alias = encodeURIComponent(settings.user);
-    const secret = encodeURIComponent(settings.password);
-    const path = `/data/services/tokens/invalidate/${alias}/${secret}`;
-    await withClient(settings, signal, (client) =>
-      client.send({ path, name: "the withdrawal of the token", allow: [404] }),
-    );
+    const request = withdrawToken({ alias: settings.user, secret: settings.password });
+    await withClient(settings, signal, (client) => client.send(request));
   },
 };
 
