@@ -19,6 +19,8 @@ export const LIMITS = {
   /** Columns and pipelines in one definition. */
   columns: 10_000,
   pipelines: 1000,
+  /** Combinations of values in one sweep, or runs in one split. */
+  sweepSamples: 100_000,
   /** Bytes of one provenance record or log. A record takes about 100 for each file that it names. */
   recordBytes: 64 * MB,
   /** How long a regex or glob may take over one name. */

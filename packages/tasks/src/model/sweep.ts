@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import {
   type JsonValue,
   jsonSchema,
+  LIMITS,
   listed,
   mapValues,
   UsageError,
@@ -12,9 +13,6 @@ import { extensionOf } from "@frametree/formats";
 import * as z from "zod";
 import type { Port, Signature } from "./ports.ts";
 import { checkParameter, portNamed } from "./values.ts";
-
-/** The most samples that one sweep or split may have. */
-const SWEEP_LIMIT = 100_000;
 
 const rangeSchema = z.lazy(() =>
   z.strictObject({
@@ -46,8 +44,8 @@ export const sweepSchema = z.lazy(() => z.strictObject(sweepShape()));
 export type Sweep = z.infer<typeof sweepSchema>;
 
 export function checkSize(size: number, what: string): void {
-  if (size <= SWEEP_LIMIT) return;
-  const [actual, limit] = [size, SWEEP_LIMIT].map((number) => number.toLocaleString("en"));
+  if (size <= LIMITS.sweepSamples) return;
+  const [actual, limit] = [size, LIMITS.sweepSamples].map((number) => number.toLocaleString("en"));
   throw new UsageError(`${what} has ${actual} samples, and the limit is ${limit}; use fewer values, or pair them.`);
 }
 
