@@ -78,6 +78,17 @@ describe("a source that is still there, but no longer matches, withdraws all tha
     expect(await afterDerive(root)).toEqual(WITHDRAWN);
   });
 
+  test.each([
+    ["c/scan.txt", "A!"],
+    ["c/other/scan.txt", "A!,B!"],
+  ])("also in a row that has been moved, where a new %s leaves the result %s", async (path, all) => {
+    const root = await derived();
+    renameSync(join(root, "b"), join(root, "c"));
+    rmSync(join(root, "c/scan.txt"));
+    write(root, { [path]: "C" });
+    expect(await afterDerive(root, { scan: { regex: "scan_1" } })).toMatchObject({ all });
+  });
+
   test("after the scan before it in the order has gone, but not after it has gone itself", async () => {
     const scan = { order: 2 };
     const files = { "a/scan_0.txt": "-", "a/scan_1.txt": "A", "b/scan_0.txt": "-", "b/scan_1.txt": "B" };

@@ -21,10 +21,22 @@ function everything(owner: Owner): Selector {
   return { text: "anything", pattern: "*", owner, keyNames: [], enters: () => true, match: () => NO_KEYS };
 }
 
-function hasUri(entries: readonly Entry[], uri: string): boolean {
-  return entries.some(
-    (entry) => entry.uri === uri || (uri.startsWith(`${entry.uri}/`) && hasUri(entry.children?.() ?? [], uri)),
-  );
+/** Whether an entry was at `uri`. Its row's folder may have been moved since, as when a subject changes its group. */
+function wasAt(entry: Entry, uri: string): boolean {
+  const inRow = `/${entry.path}`;
+  return entry.uri === uri || (entry.uri.endsWith(inRow) && uri.endsWith(inRow));
+}
+
+/** The entry that was at `uri`, at whatever depth it is. */
+function findByName(entries: readonly Entry[], uri: string): Entry | undefined {
+  const parts = uri.split("/");
+  for (const entry of entries) {
+    const depth = entry.uri.split("/").length;
+    if (depth > parts.length || !wasAt(entry, parts.slice(0, depth).join("/"))) continue;
+    const found = depth === parts.length ? entry : findByName(entry.children?.() ?? [], uri);
+    if (found) return found;
+  }
+  return undefined;
 }
 
 /** Where in a row the recorded input is now, under its old name or a new one. */
@@ -38,7 +50,8 @@ async function findInRow(
   const { datatype, selector } = source;
   const primary = await store.populateRow(row, "primary", datatype.kind);
   const entries = selector.owner === null ? primary : await store.populateRow(row, "derived", datatype.kind);
-  if (input.uri !== undefined && hasUri([...primary, ...entries], input.uri)) return input.uri;
+  const named = input.uri === undefined ? undefined : findByName([...primary, ...entries], input.uri);
+  if (named) return named.uri;
 
   const checksums = Object.values(input.files ?? {});
   if (checksums.every((checksum) => checksum === EMPTY_FILE)) return undefined;
