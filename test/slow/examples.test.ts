@@ -44,10 +44,8 @@ test("custom-store: it passes the conformance suite, and works as a plug-in", as
   expect(read(root, "flat-store.ts").split("\n").length).toBeLessThan(100);
 });
 
-test("longitudinal-bids: the statistics are SciPy's, and a new visit runs four tasks", async (context) => {
-  const { root, follow, run } = example("longitudinal-bids");
-  const dataset = join(root, "dataset");
-  await follow();
+/** Compares the statistics of the longitudinal example with those that SciPy computes from its raw data. */
+async function expectScipyStatistics(context, dataset) {
   const script = `import csv, json, sys, nibabel as nib, numpy as np, scipy.stats as st
 table = lambda path: csv.DictReader(open(f"{sys.argv[1]}/{path}"), delimiter="\\t")
 groups = {"control": [], "patient": []}
@@ -64,6 +62,14 @@ print(json.dumps({"groups": [[len(g), np.mean(g), np.std(g, ddof=1)] for g in gr
   const [{ difference, p }] = await tableOf(`bids//${dataset}`, "difference", "p");
   expect(difference).toBeCloseTo(expected.groups[1][1] - expected.groups[0][1], 8);
   expect(p / expected.p).toBeCloseTo(1, 4);
+  return p;
+}
+
+test("longitudinal-bids: the statistics are SciPy's, and a new visit runs four tasks", async (context) => {
+  const { root, follow, run } = example("longitudinal-bids");
+  const dataset = join(root, "dataset");
+  await follow();
+  await expectScipyStatistics(context, dataset);
   expect(readCsv(root, "results/volumes.csv")).toHaveLength(35);
   expect(readdirSync(join(dataset, "derivatives/frametree/sub-01/ses-1/anat"))).toContain(
     "sub-01_ses-1_desc-brain_mask.nii.gz",
@@ -82,6 +88,22 @@ print(json.dumps({"groups": [[len(g), np.mean(g), np.std(g, ddof=1)] for g in gr
   write(root, { "study.yaml": read(root, "study.yaml").replace("  fit:\n", "$&    allowMissing: true\n") });
   await run("npx frametree define bids//dataset --spec study.yaml; npx frametree derive bids//dataset --reprocess");
   expect((await tableOf(`bids//${dataset}`, "change")).at(-1).change).toBeCloseTo(0, 8);
+});
+
+test("longitudinal-bids: after a subject's group is corrected, the t-test is SciPy's again", async (context) => {
+  const { root, follow, run } = example("longitudinal-bids");
+  const dataset = join(root, "dataset");
+  await follow();
+  const [{ p: before }] = await tableOf(`bids//${dataset}`, "p");
+
+  // The subjects stay in the same order, so the t-test gets the same numbers, and only their IDs differ.
+  write(dataset, {
+    "participants.tsv": read(dataset, "participants.tsv").replace("sub-06\tcontrol", "sub-06\tpatient"),
+  });
+  // Each group is described again, and the two are compared.
+  expect((await run("npx frametree derive bids//dataset")).stderr).toContain("Ran 3 tasks");
+  expect(await expectScipyStatistics(context, dataset)).not.toBe(before);
+  expect((await run("npx frametree verify bids//dataset")).stderr).toContain(": 0 differences.");
 });
 
 test("dicom-to-bids: the images are dcm2niix's under BIDS names, and the originals are untouched", async (context) => {
