@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { join, relative } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { folder } from "./files.ts";
 
 const CHANGING = "open writeFile appendFile write copyFile cp rename rm rmdir unlink mkdir symlink link chmod".split(
@@ -36,26 +37,38 @@ async function intercepting(around, action) {
   }
 }
 
-/** All under a folder, hidden or not: each file's content, and null for each folder. */
+/** All under a folder, hidden or not: each file's content, each link's `{ target }`, and null for each folder. */
 export function treeOf(root, tree = {}, under = "") {
   for (const entry of fs.readdirSync(join(root, under), { withFileTypes: true })) {
     const path = join(under, entry.name);
-    tree[path] = entry.isDirectory() ? null : fs.readFileSync(join(root, path), "latin1");
+    if (entry.isSymbolicLink()) tree[path] = { target: fs.readlinkSync(join(root, path)) };
+    else tree[path] = entry.isDirectory() ? null : fs.readFileSync(join(root, path), "latin1");
     if (entry.isDirectory()) treeOf(root, tree, path);
   }
   return tree;
+}
+
+/** Turns the tree `now` at `root` into `tree`, with locks whose holder is dead. */
+function restore(root, tree, now) {
+  const isSame = (path) => isDeepStrictEqual(tree[path], now[path]) && !(tree[path] && path.includes(".locks/"));
+  for (const path of Object.keys(now)) {
+    if (!isSame(path)) fs.rmSync(join(root, path), { recursive: true, force: true });
+  }
+  for (const [path, content] of Object.entries(tree)) {
+    if (isSame(path)) continue;
+    const isLock = path.includes(".locks/");
+    if (content === null) fs.mkdirSync(join(root, path));
+    else if (content.target) fs.symlinkSync(content.target, join(root, path));
+    else fs.writeFileSync(join(root, path), isLock ? content.replace('"since":"', '"since":"0') : content, "latin1");
+    if (isLock) fs.utimesSync(join(root, path), 0, 0);
+  }
 }
 
 /** Makes a tree in a new folder, as it is found a while after the process that held its locks has died. */
 export function plant(tree) {
   const root = join(folder(), "study");
   fs.mkdirSync(root);
-  for (const [path, content] of Object.entries(tree)) {
-    const isLock = path.includes(".locks/");
-    if (content === null) fs.mkdirSync(join(root, path));
-    else fs.writeFileSync(join(root, path), isLock ? content.replace('"since":"', '"since":"0') : content, "latin1");
-    if (isLock) fs.utimesSync(join(root, path), 0, 0);
-  }
+  restore(root, tree, {});
   return root;
 }
 
@@ -75,6 +88,26 @@ export async function treesDuring(root, action) {
     return call();
   }, action);
   return [...trees.values()];
+}
+
+/** Runs `action(signal)`, and leaves `root` as a kill would after `step` calls that change it, if there are so many. */
+export async function killAt(root, step, action) {
+  const stop = new AbortController();
+  let steps = 0;
+  let tree = null;
+  const around = (_, args, call) => {
+    const isInRoot = args.some((arg) => typeof arg === "string" && arg.startsWith(root));
+    if (isInRoot && steps++ === step) {
+      tree = treeOf(root);
+      // All that it does from here on is undone, so it need not go on.
+      queueMicrotask(() => stop.abort());
+    }
+    return call();
+  };
+  await intercepting(around, () => action(stop.signal)).catch((error) => {
+    if (error !== stop.signal.reason) throw error;
+  });
+  if (tree) restore(root, tree, treeOf(root));
 }
 
 /**
