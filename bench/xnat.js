@@ -23,6 +23,8 @@ function seedProject(server) {
     const assessors = { [`fs${n}`]: freeSurfer, [`dax${n}`]: dax };
     const session = { scans: Object.fromEntries(scans), assessors, jsonFields: { moca: 27 } };
     server.seed(`DEMO/s${n}`, { values: { "demographics/gender": "female" }, sessions: { [`s${n}_v1`]: session } });
+    // The cache would fetch equal files only once.
+    server.seed(`DEMO/s${n}/s${n}_v1/4`, { resources: { TXT: { files: { "a.txt": `text ${n}\n` } } } });
   }
 }
 

@@ -11,7 +11,7 @@ import type { BulkCache } from "../requests/batching.ts";
 import type { XnatClient } from "../requests/retrying-client.ts";
 import { DamageError } from "./damage.ts";
 import { type ChildResource, childPath, FileLists } from "./file-lists.ts";
-import { isDerived, ResourceLists } from "./resource-lists.ts";
+import { isDerived, ResourceLists, type XnatResource } from "./resource-lists.ts";
 
 /** XNAT deletes every file whose path starts with the given one, so a deletion that would take a kept file is refused. */
 export function checkDeletable({ uri }: RemoteEntry, deleted: readonly string[], kept: readonly string[]): void {
@@ -39,6 +39,8 @@ export class EntryResources {
   readonly #client: XnatClient;
   readonly #project: XnatProject;
   readonly #files: FileLists;
+  /** The URIs of the scans' and assessors' resources whose files have been listed. */
+  readonly #listedBefore = new Set<string>();
 
   constructor(client: XnatClient, project: XnatProject) {
     this.#client = client;
@@ -58,10 +60,7 @@ export class EntryResources {
 
   async list(entry: RemoteEntry): Promise<RemoteListing | undefined> {
     const { scan, assessor } = parseUri(entry.uri);
-    if (scan !== undefined || assessor !== undefined) {
-      const inChild = await this.#findChildResource(entry);
-      return inChild && this.#files.listForChild(inChild, entry.uri);
-    }
+    if (scan !== undefined || assessor !== undefined) return this.#listInChild(entry);
     const item = await this.#project.findItem(entry.row);
     return item && this.#listOfItem(item, entry.uri);
   }
@@ -70,6 +69,7 @@ export class EntryResources {
   async #listOfItem(item: XnatItem, uri: string): Promise<RemoteListing | undefined> {
     const resource = await this.resources.find(item, parseUri(uri).label);
     if (!resource) return undefined;
+    if (resource.isNew) return this.#listNew(item, resource, uri);
     try {
       return await this.#files.listForItem(item, resource.id, uri);
     } catch (error) {
@@ -78,12 +78,20 @@ export class EntryResources {
     }
   }
 
+  /** The files of a resource that we have just made also show its ID. */
+  async #listNew(item: XnatItem, { label, format }: XnatResource, uri: string): Promise<RemoteListing | undefined> {
+    const listing = await this.#files.listByLabel(item, label, uri);
+    if (listing) this.resources.note(item, { label, format, id: listing.id });
+    else this.resources.forget(item);
+    return listing ?? this.#listOfItem(item, uri);
+  }
+
   async #isStillThere(item: XnatItem, id: string): Promise<boolean> {
     this.resources.forget(item);
     return (await this.resources.list(item)).some((resource) => resource.id === id);
   }
 
-  /** The URL of an entry's resource, which uses its ID because XNAT may misread a label in a URL. */
+  /** The URL of an entry's resource, which uses its ID because XNAT may misread a user's label in a URL. */
   async resourceUrl(entry: RemoteEntry, knownId?: string): Promise<string> {
     const inChild = this.#scanResource(entry) ?? (await this.#assessorResource(entry));
     const item = await this.#project.findItem(entry.row);
@@ -97,12 +105,15 @@ export class EntryResources {
     const item = await this.#project.ensureItem(entry.row);
     const inScan = this.#scanResource(entry);
     const format = resourceFormat(label, fileset, inScan !== undefined);
+    let isNew = false;
     try {
       if (inScan && fileset) await this.#createScan(inScan, fileset.path, modality);
       const path = `${inScan ? childPath(inScan) : item.path}/resources/${label}`;
-      await this.#client.write("PUT", { path, query: format ? { format } : {}, allow: [409] });
+      const { status } = await this.#client.write("PUT", { path, query: format ? { format } : {}, allow: [409] });
+      isNew = status !== 409;
     } finally {
       if (inScan) this.scans.forget(item.id);
+      else if (isNew) this.resources.note(item, { label, format: format ?? "", id: label, isNew });
       else this.resources.forget(item);
     }
   }
@@ -164,14 +175,22 @@ export class EntryResources {
     return found && { session, collection: "assessors", child: found.id, label };
   }
 
-  /** Undefined if it is absent. Under an absent scan or assessor XNAT lists other things, or fails. */
-  async #findChildResource(entry: RemoteEntry): Promise<ChildResource | undefined> {
-    const inScan = this.#scanResource(entry);
-    if (!inScan) return this.#assessorResource(entry);
-    const scans = await this.scans.get(inScan.session.id);
-    return scans.some(({ id, resources }) => id === inScan.child && resources.includes(inScan.label))
-      ? inScan
-      : undefined;
+  /** Under an absent scan XNAT lists other things, or fails. So the scans are listed first, but only the first time. */
+  async #listInChild(entry: RemoteEntry): Promise<RemoteListing | undefined> {
+    const wanted = this.#scanResource(entry) ?? (await this.#assessorResource(entry));
+    if (!wanted) return undefined;
+    if (!this.#listedBefore.has(entry.uri) && (await this.#isAbsentFromScans(wanted))) return undefined;
+    const listing = await this.#files.listChildByLabel(wanted, entry.uri);
+    if (listing) {
+      this.#listedBefore.add(entry.uri);
+      return listing;
+    }
+    return (await this.#isAbsentFromScans(wanted)) ? undefined : this.#files.listChildById(wanted, entry.uri);
+  }
+
+  async #isAbsentFromScans({ session, collection, child, label }: ChildResource): Promise<boolean> {
+    if (collection !== "scans") return false;
+    return !(await this.scans.get(session.id)).some(({ id, resources }) => id === child && resources.includes(label));
   }
 
   async #createScan(wanted: ChildResource, type: string, modality: string | undefined): Promise<void> {

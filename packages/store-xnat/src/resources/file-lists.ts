@@ -36,6 +36,11 @@ function parseListing(rows: readonly ListingRow[], id: string, uri: string): Rem
   return { id, files, lost };
 }
 
+function parseIfOneResource(rows: readonly ListingRow[] | undefined, uri: string): RemoteListing | undefined {
+  const [id, ...others] = new Set(rows?.map((row) => row.cat_ID));
+  return rows && id !== undefined && others.length === 0 ? parseListing(rows, id, uri) : undefined;
+}
+
 const keyOf = ({ session, collection, child, label }: ChildResource): string =>
   `${session.id}/${collection}/${child}/${label}`;
 
@@ -56,11 +61,23 @@ export class FileLists {
     return this.#listing(item.path, id, listed, uri);
   }
 
-  async listForChild(wanted: ChildResource, uri: string): Promise<RemoteListing | undefined> {
-    const listed = isPlainResource(wanted.label) ? (await this.#ofChildren(wanted)).get(keyOf(wanted)) : undefined;
-    const ids = listed ? [...new Set(listed.map((row) => row.cat_ID ?? ""))] : await this.listIds(wanted);
+  /** The files of an item's resource whose ID is not known. Undefined unless they show that ID. */
+  async listByLabel(item: XnatItem, label: string, uri: string): Promise<RemoteListing | undefined> {
+    const path = `${item.path}/resources/${label}/files`;
+    return parseIfOneResource(await this.#client.table({ path }).catch(ignoreNotFound), uri);
+  }
+
+  /** The files of a scan's or assessor's resource, in one request for many. Undefined unless they show its ID. */
+  async listChildByLabel(wanted: ChildResource, uri: string): Promise<RemoteListing | undefined> {
+    if (!isPlainResource(wanted.label)) return undefined;
+    return parseIfOneResource((await this.#ofChildren(wanted)).get(keyOf(wanted)), uri);
+  }
+
+  /** The same in two requests of its own, which also find a resource that is empty or damaged. */
+  async listChildById(wanted: ChildResource, uri: string): Promise<RemoteListing | undefined> {
+    const ids = await this.listIds(wanted);
     if (ids.length > 1) throw new DamageError(`There are several resources labelled as ${uri}`, "delete all but one");
-    return ids[0] === undefined ? undefined : this.#listing(childPath(wanted), ids[0], listed, uri);
+    return ids[0] === undefined ? undefined : this.#listing(childPath(wanted), ids[0], undefined, uri);
   }
 
   /** The IDs of a scan's or assessor's resources with this label. A scan ID in a URL also matches scans of that type. */
@@ -83,9 +100,10 @@ export class FileLists {
   async #listMany(sessions: readonly XnatItem[], below: string): Promise<ListingRow[]> {
     const ids = [...new Set(sessions.map(({ id }) => id))];
     const path = `/data/experiments/${ids}/${below}/files`;
-    const list = (retries?: number) => this.#client.table({ path, retries }).catch(ignoreNotFound);
-    // A 404 is no reason to list the next sessions one by one.
-    const rows = await (ids.length === 1 ? list() : this.#sessionLists.attempt(async (n) => (await list(n)) ?? []));
+    // Neither a 404 nor a fault of one session is a reason to list the next sessions one by one.
+    const request = ids.length === 1 ? new OptionalRequest() : this.#sessionLists;
+    const list = async (retries: number) => (await this.#client.table({ path, retries }).catch(ignoreNotFound)) ?? [];
+    const rows = await request.attempt(list);
     return rows ?? [];
   }
 

@@ -11,7 +11,9 @@ export interface ResourceName {
 }
 
 export interface XnatResource extends ResourceName {
+  /** XNAT does not say which ID a new resource has, so until that is known its label stands in. */
   readonly id: string;
+  readonly isNew?: boolean;
 }
 
 /** Oldest first, because the oldest is the one in use if a race has left two with one label. */
@@ -62,6 +64,16 @@ export class ResourceLists {
   async listNames(item: XnatItem): Promise<readonly ResourceName[]> {
     const names = await (item.level === "session" ? this.#names.get(item.id) : this.list(item));
     return names.filter(({ label }) => label !== "");
+  }
+
+  /** Adds a resource to what is known of an item, or replaces the one with its label, which saves listing them again. */
+  note(item: XnatItem, resource: XnatResource): void {
+    this.#names.forget(item.id);
+    const known = this.#known.get(item.path);
+    if (!known) return;
+    this.#known.delete(item.path);
+    const withResource = async () => [...(await known).filter(({ label }) => label !== resource.label), resource];
+    void remembered(this.#known, item.path, withResource);
   }
 
   forget(item?: XnatItem): void {
