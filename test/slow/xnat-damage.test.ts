@@ -36,6 +36,7 @@ const PLACES = {
   output: [SESSION, "copied", "copied.txt"],
   record: [SESSION, "PROVENANCE", "ts._.copied.json"],
 };
+const STATES = { input: "done", output: "unfetched", record: "edited" };
 const AFTERWARDS = Object.keys(DAMAGE).flatMap((kind) => Object.keys(PLACES).map((place) => [kind, place]));
 
 test.for(AFTERWARDS)("nothing is remade or pruned because of %s of a result's %s", async ([kind, place]) => {
@@ -46,7 +47,5 @@ test.for(AFTERWARDS)("nothing is remade or pruned because of %s of a result's %s
   await study.derive(["copied"], { reprocess: true });
   expect(await study.prune()).toEqual([]);
   expect(server.requests.filter(({ method }) => method !== "GET")).toEqual([]);
-  const [damaged, sound] = await study.status(["copied"]);
-  expect(sound.state).toBe("done");
-  if (place === "input") expect(damaged.state).toBe("done");
+  expect(await statesOf(study, "copied")).toBe(`${STATES[place]} done`);
 });

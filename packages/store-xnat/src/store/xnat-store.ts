@@ -28,16 +28,16 @@ import {
   type Metadata,
   parseUserJson,
 } from "@frametree/formats";
-import { couldHold, isDicom, scanLabelFor } from "../encoding/format-labels.ts";
-import { asLabel, checkedLabel, checkedResource, DEFINITIONS, encodeLabel, PROVENANCE } from "../encoding/labels.ts";
-import { fieldUri, parseUri } from "../encoding/uris.ts";
+import { couldHold, isDicom } from "../encoding/format-labels.ts";
+import { asLabel, checkedLabel } from "../encoding/labels.ts";
+import { parseUri } from "../encoding/uris.ts";
 import { createSessions } from "../project/create-sessions.ts";
 import { CustomFields } from "../project/custom-fields.ts";
 import { EditRights } from "../project/edit-rights.ts";
 import { listLeaves } from "../project/leaves.ts";
 import { Modalities } from "../project/modalities.ts";
 import { XnatProject } from "../project/project.ts";
-import { borrowerOf, labelOfBorrower } from "../project/sharing.ts";
+import { borrowerOf } from "../project/sharing.ts";
 import { XnatClient } from "../requests/retrying-client.ts";
 import { DamageError, explainDownload, refuseLostFiles } from "../resources/damage.ts";
 import { dumpHeader } from "../resources/dicom-header.ts";
@@ -48,7 +48,8 @@ import { normaliseServer, type XnatSettings } from "../settings/options.ts";
 import type { StoreContext } from "./context.ts";
 import type { FileReader } from "./documents.ts";
 import { documentReader } from "./documents.ts";
-import { type EntryOrigin, plainPathTest, scanIdFor } from "./entries.ts";
+import { type EntryOrigin, plainPathTest } from "./entries.ts";
+import { Places } from "./places.ts";
 import { isRecorded } from "./recorded.ts";
 import { RequestedEntries } from "./requested-entries.ts";
 import { RowEntries } from "./row-entries.ts";
@@ -63,6 +64,7 @@ export class XnatStore extends RemoteStore {
   readonly #fields: CustomFields;
   readonly #rights: EditRights;
   #modalities = new Modalities();
+  readonly #places: Places;
   readonly #context: StoreContext;
   readonly #entries: RowEntries;
   readonly #requested: RequestedEntries;
@@ -78,6 +80,7 @@ export class XnatStore extends RemoteStore {
     this.#entryResources = new EntryResources(this.#client, this.project);
     this.#fields = new CustomFields(this.#client, this.project);
     this.#rights = new EditRights(this.project, this.address);
+    this.#places = new Places(this.project);
     const files: FileReader = {
       list: (entry) => this.listFiles(entry),
       read: (entry, path) => this.readFile(entry, path),
@@ -105,8 +108,10 @@ export class XnatStore extends RemoteStore {
     super.refresh(row);
     const item = row && this.project.listedItemOf(row);
     if (!item) this.project.forgetSubjects();
-    if (!row) this.#requested.forget();
-    if (!row) this.#rights.forget();
+    if (!row) {
+      this.#requested.forget();
+      this.#rights.forget();
+    }
     if (row && !item) return;
     this.#entryResources.forget(item);
     this.#fields.forget(item);
@@ -165,8 +170,7 @@ export class XnatStore extends RemoteStore {
   }
 
   locateField(row: TreeRow, owner: Owner, path: string): StoredField {
-    const uri = fieldUri(this.project.uriOf(row), checkedLabel("field", this.#labelOf(row, owner, path)));
-    return { kind: "field", row, owner, path, uri };
+    return this.#places.field(row, owner, path);
   }
 
   override async whyUnfetched(item: StoredFileSet): Promise<string | undefined> {
@@ -278,39 +282,23 @@ export class XnatStore extends RemoteStore {
     const requested = this.#requested.valueAt(field.uri);
     if (requested !== undefined) return requested;
     const item = await this.project.findItem(field.row);
-    return item && this.#fields.get(item, this.#fieldName(field));
+    return item && this.#fields.get(item, this.#places.fieldName(field));
   }
 
   protected async uploadValue(field: StoredField, value: FieldValue | undefined): Promise<boolean> {
     const { row } = field;
     if (value === undefined && (await this.downloadValue(field)) === undefined) return true;
     return this.#rights.change(row, async () =>
-      this.#fields.set(await this.project.ensureItem(row), this.#fieldName(field), value),
+      this.#fields.set(await this.project.ensureItem(row), this.#places.fieldName(field), value),
     );
   }
 
   protected filesetUri(row: TreeRow, owner: Owner, path: string, format: Format, role: string): string {
-    const isScan = owner === null && row.isLeaf;
-    const label = checkedResource(isScan ? scanLabelFor(format, role) : this.#labelOf(row, owner, path), path);
-    const scan = isScan ? `scans/${checkedLabel("scan", scanIdFor(path))}/` : "";
-    return `${this.project.uriOf(row)}${scan}resources/${label}`;
+    return this.#places.filesetUri(row, owner, path, format, role);
   }
 
   protected documentsUri(row?: TreeRow): string {
-    const label = row ? labelOfBorrower(PROVENANCE, borrowerOf(this.project, row)) : DEFINITIONS;
-    return `${this.project.uriOf(row)}resources/${label}`;
-  }
-
-  #labelOf(row: TreeRow, owner: Owner, path: string): string {
-    const label = encodeLabel(path, owner);
-    return owner === null ? label : labelOfBorrower(label, borrowerOf(this.project, row));
-  }
-
-  /** The name in a field's URI, which is in lower case, in the case of its path if that is the same name. */
-  #fieldName({ row, owner, path, uri }: StoredField): string {
-    const inUri = uri.slice(fieldUri(this.project.uriOf(row), "").length);
-    const label = encodeLabel(path, owner);
-    return label.toLowerCase() === inUri ? label : inUri;
+    return this.#places.documentsUri(row);
   }
 
   async #listedFiles(entry: RemoteEntry): Promise<readonly RemoteFile[]> {
