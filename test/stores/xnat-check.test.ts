@@ -53,6 +53,13 @@ test("a check that writes leaves the project as it was, also after a failure", a
   expect(server.read("DEMO")).toEqual(before);
 });
 
+test("a check names the requests of a step that the server accepts and does not carry out", async () => {
+  const { server, run } = await privateProject({ switches: { checksums: false } });
+  server.inject({ path: /\.dcm$/, times: Infinity, fault: { kind: "fail", status: 200, body: "cut" } });
+  const { stdout } = await run("store", "check", "xnat");
+  expect(stdout).toMatch(/^failed +Download a file: .*size\n.*\n +sent GET \S+\/files\/\{file\}$/m);
+});
+
 test("an interrupted check deletes its subject", async () => {
   const { server } = await privateProject();
   const before = server.read("DEMO");

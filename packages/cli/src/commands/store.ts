@@ -39,10 +39,12 @@ function describeToken(expires: string | undefined): string {
 
 function printCheck({ version, steps }: StoreCheck): void {
   const lines = [`Server version ${version ?? "unknown"}, frametree-ts ${VERSION}`];
-  for (const { name, outcome, reason, failures } of steps) {
+  for (const { name, outcome, reason, requests, failures } of steps) {
     const isExplained = reason === null || failures.some(({ problem }) => problem === reason);
     lines.push(`${outcome.padEnd("worked-around".length)}  ${name}${isExplained ? "" : `: ${reason}`}`);
     for (const { request, problem } of failures) lines.push(`    ${request}: ${problem}`);
+    // The server accepted every request, so any of them may be the one that it did not carry out.
+    if (outcome === "failed" && failures.length === 0) lines.push(...requests.map((request) => `    sent ${request}`));
   }
   print(...lines);
 }

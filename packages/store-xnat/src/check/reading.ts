@@ -32,7 +32,8 @@ const sizeOf = (files: readonly RemoteFile[]): number => files.reduce((sum, { si
 /** Downloads the smallest of some sets of files, and compares it with its listing. */
 async function downloadSmallest(store: XnatStore, choices: readonly ListedResource[]): Promise<void> {
   const [smallest] = choices.toSorted((a, b) => sizeOf(a.files) - sizeOf(b.files));
-  if (!smallest || sizeOf(smallest.files) > MOST_BYTES) throw new Skipped("the first sessions have none under 50 MB");
+  if (!smallest || sizeOf(smallest.files) > MOST_BYTES)
+    throw new Skipped("the first sessions have nothing suitable under 50 MB");
   const { entry, files } = smallest;
   await withScratch(async (newFolder) => {
     const folder = newFolder();
