@@ -9,11 +9,13 @@ import { findMatches } from "./match.ts";
 /** The entries of one folder, by each name that an item there might have. */
 type NameIndex = Map<string, Entry[]>;
 
-/** `a.nii.gz` may be the item `a`, `a.nii` or `a.nii.gz`. */
+/** Where an item's name may end: `a.nii.gz` may be `a`, `a.nii` or `a.nii.gz`. In BIDS, `a/nii.gz` is `a` too. */
+const END_OF_NAME = /\.|\/(?=[^/]*$)|$/g;
+
 function indexByStem(entries: readonly Entry[]): NameIndex {
   const index: NameIndex = new Map();
   for (const entry of entries) {
-    const stems = Array.from(entry.path.matchAll(/\.|$/g), (dot) => entry.path.slice(0, dot.index));
+    const stems = Array.from(entry.path.matchAll(END_OF_NAME), ({ index: end }) => entry.path.slice(0, end));
     for (const stem of stems) {
       const named = index.get(stem);
       if (named) named.push(entry);
