@@ -7,7 +7,7 @@ import { FrameTree, Hierarchy, MedImage, type RemoteEntry, type RemoteFile, type
 import { checksumOfFile } from "@frametree/formats";
 import { parseUri } from "../encoding/uris.ts";
 import { XnatProject } from "../project/project.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { dumpHeader } from "../resources/dicom-header.ts";
 import { MOST_FILES_FETCHED_SINGLY } from "../resources/transfer.ts";
 import type { XnatStore } from "../store/xnat-store.ts";

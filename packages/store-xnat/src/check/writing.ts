@@ -7,7 +7,7 @@ import { withScratch } from "@frametree/base";
 import type { Owner, TreeRow } from "@frametree/core";
 import { checksumsOf, Directory } from "@frametree/formats";
 import { XnatProject } from "../project/project.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { MOST_FILES_FETCHED_SINGLY } from "../resources/transfer.ts";
 import type { XnatStore } from "../store/xnat-store.ts";
 import { LAYERS, readTree } from "./reading.ts";

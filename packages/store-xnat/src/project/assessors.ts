@@ -1,7 +1,7 @@
 import { groupBy, naturalOrder, remembered } from "@frametree/base";
 import { unescapeXml } from "../encoding/field-values.ts";
 import { OptionalRequest } from "../requests/batching.ts";
-import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import type { ListingRow, XnatClient } from "../requests/xnat-client.ts";
 import {
   columnsOfPath,
   documentSchema,

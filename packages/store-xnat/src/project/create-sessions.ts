@@ -2,7 +2,7 @@ import { groupBy, kindOf, mapConcurrently, StoreError, UsageError } from "@frame
 import type { Leaf } from "@frametree/core";
 import { encodeValue } from "../encoding/field-values.ts";
 import { checkedLabel, ORIGINAL_IDS } from "../encoding/labels.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { fieldKey } from "./custom-fields.ts";
 import { NO_DATE } from "./items.ts";
 import type { Modalities } from "./modalities.ts";

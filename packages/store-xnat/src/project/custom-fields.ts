@@ -4,7 +4,7 @@ import type { FieldValue } from "@frametree/formats";
 import * as z from "zod";
 import { DELETED, decodeValue, encodeValue, unescapeXml } from "../encoding/field-values.ts";
 import { BulkCache, OptionalRequest } from "../requests/batching.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { SESSION_TYPE, type XnatItem } from "./items.ts";
 import type { XnatProject } from "./project.ts";
 

@@ -1,7 +1,7 @@
 import { isRecord, type JsonValue, jsonSchema, remembered, tryParseJson } from "@frametree/base";
 import { BulkCache, OptionalRequest } from "../requests/batching.ts";
 import { StatusError } from "../requests/reply-errors.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { SESSION_TYPE, type XnatItem } from "./items.ts";
 import type { XnatProject } from "./project.ts";
 

@@ -1,7 +1,7 @@
 import { naturalOrder } from "@frametree/base";
 import type { DatasetSummary } from "@frametree/core";
 import { unescapeXml } from "../encoding/field-values.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 
 /** The projects that the user can see. A protected one is among them, although its data may be closed. */
 export async function listProjects(client: XnatClient): Promise<DatasetSummary[]> {

@@ -2,7 +2,7 @@ import { naturalOrder, remembered, StoreError, UsageError } from "@frametree/bas
 import type { TreeRow } from "@frametree/core";
 import { unescapeXml } from "../encoding/field-values.ts";
 import { StatusError } from "../requests/reply-errors.ts";
-import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import type { ListingRow, XnatClient } from "../requests/xnat-client.ts";
 import type { XnatItem, XnatSession, XnatSubject } from "./items.ts";
 import { NO_DATE, SESSION_TYPE } from "./items.ts";
 import { labelSessions, newSessionLabel, proxySubjectLabel } from "./session-labels.ts";

@@ -1,6 +1,6 @@
 import { remembered } from "@frametree/base";
 import { unescapeXml } from "../encoding/field-values.ts";
-import type { ListingRow } from "../requests/retrying-client.ts";
+import type { ListingRow } from "../requests/xnat-client.ts";
 import type { NamedValue } from "./forms.ts";
 import type { XnatItem } from "./items.ts";
 import type { XnatProject } from "./project.ts";

@@ -2,7 +2,7 @@ import { groupBy, StoreError } from "@frametree/base";
 import { QUALITIES, type Quality } from "@frametree/core";
 import { unescapeXml } from "../encoding/field-values.ts";
 import { BulkCache } from "../requests/batching.ts";
-import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import type { ListingRow, XnatClient } from "../requests/xnat-client.ts";
 import { SESSION_TYPE } from "./items.ts";
 import type { XnatProject } from "./project.ts";
 

@@ -6,7 +6,7 @@ import { read, shared } from "../../../../test/support/files.ts";
 import { XnatProject } from "../project/project.ts";
 import { createScanCache } from "../project/scans.ts";
 import { dumpHeader } from "../resources/dicom-header.ts";
-import { XnatClient } from "./retrying-client.ts";
+import { XnatClient } from "./xnat-client.ts";
 
 const SITE = "https://xnat.invalid/xnat";
 const PROXIES = ["HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy", "npm_config_https_proxy", "npm_config_proxy"];

@@ -2,7 +2,7 @@ import type { JsonValue } from "@frametree/base";
 import type { Metadata } from "@frametree/formats";
 import { loadDicomDictionary } from "@frametree/medimage";
 import { unescapeXml } from "../encoding/field-values.ts";
-import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import type { ListingRow, XnatClient } from "../requests/xnat-client.ts";
 import { ignoreNotFound } from "./damage.ts";
 
 const NUMERIC = /^(DS|IS|F[LD]|[SU][SLV])$/;

@@ -8,7 +8,7 @@ import { scanType } from "../project/modalities.ts";
 import type { XnatProject } from "../project/project.ts";
 import { createScanCache, type XnatScan } from "../project/scans.ts";
 import type { BulkCache } from "../requests/batching.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { DamageError } from "./damage.ts";
 import { type ChildResource, childPath, FileLists } from "./file-lists.ts";
 import { isDerived, ResourceLists, type XnatResource } from "./resource-lists.ts";

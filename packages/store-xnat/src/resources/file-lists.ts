@@ -3,7 +3,7 @@ import type { RemoteFile, RemoteListing } from "@frametree/core";
 import { isPlainResource } from "../encoding/labels.ts";
 import type { XnatItem } from "../project/items.ts";
 import { batched, chunks, OptionalRequest } from "../requests/batching.ts";
-import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import type { ListingRow, XnatClient } from "../requests/xnat-client.ts";
 import { DamageError, ignoreNotFound } from "./damage.ts";
 import { parseResources } from "./resource-lists.ts";
 

@@ -3,7 +3,7 @@ import { SESSION_TYPE, type XnatItem } from "../project/items.ts";
 import type { XnatProject } from "../project/project.ts";
 import type { Lookup } from "../requests/batching.ts";
 import { BulkCache, batched, chunks, OptionalRequest } from "../requests/batching.ts";
-import type { ListingRow, XnatClient } from "../requests/retrying-client.ts";
+import type { ListingRow, XnatClient } from "../requests/xnat-client.ts";
 
 export interface ResourceName {
   readonly label: string;

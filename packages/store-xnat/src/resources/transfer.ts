@@ -15,7 +15,7 @@ import { LastingFault, type LocalFile, type OnBytes, type RemoteFile } from "@fr
 import { unpackArchive, Zip } from "@frametree/formats";
 import { encodePath } from "../encoding/uris.ts";
 import { GONE } from "../requests/reply-errors.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 
 /** What a transfer to or from one resource needs. */
 export interface TransferTarget {

@@ -4,7 +4,7 @@ import { PROVENANCE } from "../encoding/labels.ts";
 import { FORMS, Forms, type NamedValue } from "../project/forms.ts";
 import type { XnatItem } from "../project/items.ts";
 import { Properties } from "../project/properties.ts";
-import type { XnatClient } from "../requests/retrying-client.ts";
+import type { XnatClient } from "../requests/xnat-client.ts";
 import { isDerived } from "../resources/resource-lists.ts";
 import { ASSESSORS, AssessorEntries } from "./assessor-entries.ts";
 import { labelContext, type StoreContext } from "./context.ts";

@@ -3,8 +3,8 @@ import { RequestPool, readSavedToken, type SavedStore, type SignInOptions, saveT
 import { parseWith } from "@frametree/formats";
 import { listProjects } from "../project/list-projects.ts";
 import { GUEST, isGuest } from "../requests/guest.ts";
-import { XnatClient } from "../requests/retrying-client.ts";
 import { ISSUE_TOKEN, isAlias, issuedSchema } from "../requests/token-renewal.ts";
+import { XnatClient } from "../requests/xnat-client.ts";
 import { findCredentials } from "../settings/credentials.ts";
 import { type Credentials, normaliseServer, optionsSchema, type XnatSettings } from "../settings/options.ts";
 

@@ -38,7 +38,7 @@ import { listLeaves } from "../project/leaves.ts";
 import { Modalities } from "../project/modalities.ts";
 import { XnatProject } from "../project/project.ts";
 import { borrowerOf } from "../project/sharing.ts";
-import { XnatClient } from "../requests/retrying-client.ts";
+import { XnatClient } from "../requests/xnat-client.ts";
 import { DamageError, explainDownload, refuseLostFiles } from "../resources/damage.ts";
 import { dumpHeader } from "../resources/dicom-header.ts";
 import { checkDeletable, EntryResources } from "../resources/entry-resources.ts";
