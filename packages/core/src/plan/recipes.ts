@@ -8,7 +8,6 @@ import { parametersNamingFiles, readWatchedFiles, warnOfUnmatched } from "../def
 import type { Recipe } from "../records/schema.ts";
 import type { Job } from "./job.ts";
 import type { PlannedOutput } from "./planned-output.ts";
-
 import { RecipeReading } from "./recipe.ts";
 
 /** What the definition says of how each sink is made. It follows the files that change while a run goes on. */
@@ -97,6 +96,12 @@ export class Recipes {
     // The files are stamped first, so that no change can slip in between their digests and their stamps.
     const watched = await readWatchedFiles(pipeline, variant.parameters);
     warnOfUnmatched(pipeline.name, watched, this.#study.warn);
+    const { removed } = watched;
+    if (removed.length > 0) {
+      this.#study.warn(
+        `The pipeline "${pipeline.name}" used ${listed(removed, 3)}, which cannot be found, and is taken to be unchanged.`,
+      );
+    }
     return new RecipeReading(pipeline, watched, await taskFingerprint(pipeline.task), this.#study.store.root);
   }
 }

@@ -46,6 +46,10 @@ const SHELL_SOURCE = /(?:^|[;&|({)]|\b(?:then|do|else|if)[ \t])[ \t]*(?:source|\
 const SHELL_EXPANSION = /\$\([^()]*\)|\$\{[^{}]*\}|\$\w+|`[^`]*`/;
 const SHELL_WORD = /^(?:"[^"]*"|'[^']*'|\\.|[^\s;&|()<>"'\\])+/;
 
+/** The path of a script that is run. It may follow a computed folder, as in `"$(dirname "$0")"/fit.py`. */
+const SHELL_SCRIPT =
+  /(?:(?<=[)}`]"?|\$\w{1,40}"?)\/([\w./+-]+?)|(?<=^|[\s"'=(])(\.{0,2}\/[\w./+-]+?))\.(py|(?:ba|t?c)?sh|[rR]|m|pl|jl|awk)(?![\w./-])/gm;
+
 /** The first word of some shell code. A folder that is computed, as in `$(dirname "$0")/lib.sh`, is taken to be `.`. */
 function firstShellWord(code: string): string {
   let text = code;
@@ -54,9 +58,12 @@ function firstShellWord(code: string): string {
   return word.replace(/\\(.)|["']/g, "$1");
 }
 
-export const shellSources: FindIncludes = (text, script, home) => {
-  const names = Array.from(withoutCommentLines(text).matchAll(SHELL_SOURCE), ([, rest = ""]) => firstShellWord(rest));
-  return names.flatMap((name) => besideScripts(name, script, home));
+/** The files that a shell script sources, and the scripts that it runs by a path. */
+export const shellIncludes: FindIncludes = (text, script, home) => {
+  const code = withoutCommentLines(text);
+  const sourced = Array.from(code.matchAll(SHELL_SOURCE), ([, rest = ""]) => firstShellWord(rest));
+  const run = Array.from(code.matchAll(SHELL_SCRIPT), ([, inFolder, whole, type]) => `${inFolder ?? whole}.${type}`);
+  return [...sourced, ...run].flatMap((name) => besideScripts(name, script, home));
 };
 
 /** The first quoted text in the call, so that `source(file.path(here, "lib.R"))` is found too. */

@@ -49,6 +49,16 @@ test.each([
 });
 
 test.each([
+  ['python3 "$(dirname "$0")/py/fit.py" "$1"', ["py/fit.py", "py/util.py"]],
+  ['n=$(python3 "$HERE"/py/util.py)', ["py/util.py"]],
+  [`Rscript \${0%/*}/plot.R; cd "$HERE" && ./step.sh`, ["plot.R", "step.sh"]],
+  ['echo "see step.sh"; cat "$HERE/plot.R.txt" /other/step.sh', []],
+])("the shell's %j runs %j", (code, expected) => {
+  const files = { "py/fit.py": "import util", "py/util.py": "", "plot.R": "", "step.sh": "" };
+  expect(helpers({ ...files, "main.sh": code }, "main.sh")).toEqual(expected);
+});
+
+test.each([
   ['source("a.R")', ["a.R"]],
   ["source(file = 'lib/b.R', local = TRUE)", ["a.R", "lib/b.R"]],
   ['source(file.path(dirname(me), "a.R"))', ["a.R"]],

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync, realpathSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
 import { isFile, readSmallFile } from "@frametree/base";
-import { type FindIncludes, pythonImports, rSources, shellSources } from "./includes.ts";
+import { type FindIncludes, pythonImports, rSources, shellIncludes } from "./includes.ts";
 
 interface Language {
   readonly extension: RegExp;
@@ -11,7 +11,7 @@ interface Language {
 
 const LANGUAGES: readonly Language[] = [
   { extension: /^\.py$/, interpreter: /\b(fsl)?python[\d.]*\b/, findIncludes: pythonImports },
-  { extension: /^\.(ba|z|k)?sh$/, interpreter: /\b(ba|da|z|k)?sh\b/, findIncludes: shellSources },
+  { extension: /^\.(ba|z|k)?sh$/, interpreter: /\b(ba|da|z|k)?sh\b/, findIncludes: shellIncludes },
   { extension: /^\.r$/i, interpreter: /\bRscript\b/, findIncludes: rSources },
   { extension: /^\.([cm]?[jt]s|m|pl|jl|rb|awk|t?csh)$/, interpreter: /^#!|^(node|perl|julia|octave|ruby|t?csh)$/ },
 ];
@@ -60,18 +60,20 @@ function readScript(path: string): string {
   }
 }
 
-/** The local files that a script takes in, directly or not. Each is yielded before it is read. */
-export function* helpersOf(script: string, { findIncludes }: Language): Generator<string> {
-  if (!findIncludes || !isFile(script)) return;
+/** The local files that a script takes in or runs, directly or not. Each is yielded before it is read. */
+export function* helpersOf(script: string, language: Language): Generator<string> {
+  if (!isFile(script)) return;
   const main = realpathSync(script);
   const seen = new Set([main]);
-  const unread = [main];
-  for (const path of unread) {
-    for (const helper of findIncludes(readScript(path), path, dirname(main)).filter(isFile)) {
+  const unread = [{ path: main, language, home: dirname(main) }];
+  for (const { path, language, home } of unread) {
+    for (const helper of language.findIncludes?.(readScript(path), path, home).filter(isFile) ?? []) {
       const real = realpathSync(helper);
       if (seen.has(real)) continue;
       seen.add(real);
-      unread.push(helper);
+      // A script in another language is a program of its own, which looks for helpers beside itself.
+      const own = languageByName(helper) ?? language;
+      unread.push({ path: helper, language: own, home: own === language ? home : dirname(real) });
       yield helper;
     }
   }

@@ -59,6 +59,21 @@ function readableFiles(path: string, format: Format): string[] {
   }
 }
 
+/** The extensions of images whose header and voxels are in two files. A tool that is given one reads both. */
+const IMAGE_PAIRS = [
+  [".hdr", ".img", ".hdr.gz", ".img.gz"],
+  [".HEAD", ".BRIK", ".BRIK.gz"],
+  [".mhd", ".raw", ".zraw"],
+];
+
+function partnersOf(path: string): string[] {
+  return IMAGE_PAIRS.flatMap((extensions) => {
+    const own = extensions.find((extension) => path.endsWith(extension));
+    if (own === undefined) return [];
+    return extensions.map((extension) => path.slice(0, -own.length) + extension);
+  });
+}
+
 type IsExcluded = (path: string) => boolean;
 
 /** One search through a task and its steps. */
@@ -127,6 +142,11 @@ export class FileSearch {
     this.#stamp(path, language !== undefined);
     this.#add({ name: basename(path), path, kind: language ? "script" : "named", from: path });
     this.#addHelpers(path, program, isExcluded);
+    for (const partner of partnersOf(path)) {
+      if (partner === path || !isFile(partner) || isExcluded(partner)) continue;
+      this.#stamp(partner, false);
+      this.#add({ name: basename(partner), path: partner, kind: "named", from: path });
+    }
   }
 
   /** Its content is in the recipe as a parameter's. It may be a script too. */

@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { isFile, isSystemError } from "@frametree/base";
 import { checksumOfFile } from "@frametree/formats";
 import type { Action } from "../model/action.ts";
@@ -35,10 +37,10 @@ async function readDigest(path: string, { checksumFile = checksumOfFile }: Watch
   }
 }
 
-/** Whether a saved helper or match is only elsewhere. While a glob has other matches, one that is lost is a change. */
+/** Whether a saved helper, partner or match is only elsewhere. While a glob has other matches, one that is lost is a change. */
 function isElsewhere({ path, kind, from }: WatchedFile, search: FileSearch): boolean {
   if (search.files.has(path) || isFile(path)) return false;
-  return kind === "watch" ? search.unmatched.has(from) : kind === "helper" && search.sought.has(from);
+  return kind === "watch" ? search.unmatched.has(from) : path !== from && search.sought.has(from);
 }
 
 /** The files that a task uses besides its inputs, as they were at one moment. */
@@ -82,6 +84,12 @@ export class WatchedFiles {
   /** The patterns of `watch` that match no file, here or saved. */
   get unmatched(): string[] {
     return [...this.#search.unmatched].filter((pattern) => !this.files.some(({ from }) => from === pattern));
+  }
+
+  /** The files that have gone from a folder which is still here. Their saved digests stand in for them. */
+  get removed(): string[] {
+    const absent = this.beyondFingerprint.filter(({ path }) => !this.wasPresent(path));
+    return absent.map(({ path }) => path).filter((path) => existsSync(dirname(path)));
   }
 
   /** Whether a file was on this machine. If not, its digest is a saved one. */
