@@ -2,8 +2,8 @@
 import fs, { renameSync, rmSync, symlinkSync } from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
+import { defineTask, FrameSet, listOf, Text, TextFile } from "frametree-ts";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { defineTask, FrameSet, listOf, Text, TextFile } from "../../dist/index.js";
 import { folder, read, write } from "../support/files.ts";
 
 const tag = defineTask({
@@ -30,8 +30,8 @@ const concatenate = defineTask({
 });
 
 /** scan → tagged → text → all, and scan → raw. The last two gather whichever subjects they can. */
-async function open(root, { scan = {}, mark = "!" } = {}) {
-  const study = await FrameSet.define(root, { hierarchy: ["subject"], onWarning() {} });
+async function open(root, { scan = {}, mark = "!", onWarning = () => {} } = {}) {
+  const study = await FrameSet.define(root, { hierarchy: ["subject"], onWarning });
   study.addSource("scan", TextFile, { regex: "scan.*", ...scan });
   study.addSink("tagged", TextFile);
   study.addSink("text", Text);
@@ -185,5 +185,38 @@ describe("nothing is remade or replaced because of data that are elsewhere", () 
     expect((await study.derive(["tagged", "text"], { force: true })).ran).toBe(0);
     const reasons = (await study.status()).map(({ reason }) => reason).join();
     expect(reasons).toMatch(/permission (is )?denied/);
+  });
+});
+
+describe("a result that waits for a decision is never left out of a gathered one in silence", () => {
+  const reasons = async (study, column) => (await study.status([column])).map(({ reason }) => reason);
+
+  test("a hand edit two steps above blocks it", async () => {
+    const root = await derived();
+    write(root, { "b/__frametree__/_/tagged.txt": "by hand" });
+    expect(await afterDerive(root)).toEqual({ b: "edited blocked", all: "A!,B!", raw: "A,B", ran: 0 });
+    expect(await (await open(root)).status(["all"])).toMatchObject([{ state: "blocked" }]);
+
+    rmSync(join(root, "b/scan.txt"));
+    expect((await reasons(await open(root), "tagged"))[1]).toContain("it cannot be made again, as scan is missing");
+  });
+
+  test("a view of it alone warns that a step above is outdated", async () => {
+    const root = await derived();
+    const warnings = [];
+    const study = await open(root, { mark: "?", onWarning: (text) => warnings.push(text) });
+    await study.derive([], { reprocess: true, include: { subject: ["a"] } });
+    expect(await study.table(["all"])).toMatchObject([{ all: "A?,B!" }]);
+    expect(warnings).toContainEqual(expect.stringContaining('"all" is made from "tagged", which has outdated results'));
+  });
+
+  test("with its source gone, its reason names the change of recipe, which can be accepted and then undone", async () => {
+    const root = await derived();
+    rmSync(join(root, "b/scan.txt"));
+    const study = await open(root, { mark: "?" });
+    expect((await reasons(study, "tagged"))[1]).toMatch(/the parameter mark has changed .* after ignore-diff$/);
+    await study.ignoreDiff(["tagged"]);
+    expect(await afterDerive(root, { mark: "?" })).toEqual(UNTOUCHED);
+    expect(await afterDerive(root, { mark: "!" })).toEqual(UNTOUCHED);
   });
 });

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { loadTask } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { loadTask } from "../../dist/index.js";
 import { ok } from "../support/cli.ts";
 import { folder, write } from "../support/files.ts";
 import { DONE, HERE, OUTDATED, studyWith } from "../support/recipes.ts";
@@ -68,4 +68,23 @@ test("a watched file that goes leaves results done, for an open frameset and for
   expect((await frameset.status(["out"])).map(({ state }) => state)).toEqual(DONE);
   await study.define({ task: "echo 1", watch });
   expect([await study.states(), study.warnings]).toEqual([DONE, []]);
+});
+
+test("both files of an image count when a word names one, and a file that is deleted is reported", async () => {
+  const study = await studyWith({ "atlas.hdr": "header", "atlas.img": "1" }, { task: "cat CODE/atlas.hdr" });
+  write(study.code, { "atlas.img": "2" });
+  expect(await study.reason()).toMatch(/atlas.img has changed$/);
+  rmSync(join(study.code, "atlas.img"));
+  expect(await study.states()).toEqual(DONE);
+  expect(study.warnings).toEqual([expect.stringContaining("used CODE/atlas.img, which cannot be found")]);
+});
+
+test("a rerun that fails leaves the result done, and says so", async () => {
+  const study = await studyWith({ "run.sh": `${HERE}; test ! -e broken && echo 1` }, { task: "sh CODE/run.sh" });
+  write(study.code, { broken: "" });
+  const frameset = await study.open();
+  expect((await frameset.derive(["out"], { rerun: true })).ok).toBe(false);
+  expect(await study.states()).toEqual(DONE);
+  expect(await study.reason()).toMatch(/^it stands, but an attempt to make it again failed/);
+  expect(await frameset.failures(["out"])).toHaveLength(2);
 });

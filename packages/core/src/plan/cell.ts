@@ -54,6 +54,10 @@ export interface CellItem extends Verdict {
   readonly isWithdrawn?: boolean;
   /** Whether it is `blocked` by data that exist, but cannot be read here. */
   readonly awaitsData?: boolean;
+  /** Whether it is `blocked` by an `edited` or `outdated` item, at any distance. */
+  readonly awaitsDecision?: boolean;
+  /** For a `done` item: a column that it is made from, at any distance, which is `outdated`. */
+  readonly outdatedInput?: string;
   /**
    * For a sink's item that can be neither read nor made here: the digests that its outputs had, provided that its inputs
    * and recipe are still as they were. What was made from those outputs stays done.
@@ -79,6 +83,10 @@ export const exists = (item: CellItem): boolean => item.stored !== undefined || 
 
 /** Whether an item's data, or those that it is made from, exist but cannot be read here. Nothing is remade for that. */
 export const isElsewhere = (item: CellItem): boolean => item.state === "unfetched" || item.awaitsData === true;
+
+/** Whether an item, or one that blocks it, waits for a person to accept it or have it made again. */
+export const needsDecision = ({ state, awaitsDecision }: CellItem): boolean =>
+  state === "edited" || state === "outdated" || awaitsDecision === true;
 
 /** `run=1, echo=2`. */
 export function describeKeys(keys: Keys): string {

@@ -107,7 +107,7 @@ export async function gatherFacts(
     isHandWork: isHandWork(made),
     readiness,
     inputs: result ? compareWithRecord(inputs, result) : NO_CHANGES,
-    recipeChanges: result ? compareRecipes(result.recipe, withKnownConversions(recipe, job.pipeline, result)) : [],
+    recipeChanges: result ? compareWithAccepted(result, withKnownConversions(recipe, job.pipeline, result)) : [],
     failure: readiness.coming === undefined ? currentFailure(reading, inputs) : undefined,
   };
 }
@@ -115,4 +115,13 @@ export async function gatherFacts(
 function compareWithRecord({ job, contents }: InputContents, made: Provenance): InputComparison {
   const { changes, unchecked } = compareInputs(job, contents, made.inputs, isHandWork(made));
   return { changes: [...changes, ...compareIds(job, made.idsRead)], unchecked };
+}
+
+/** `ignore-diff` says that two recipes give the same result, so going back to the earlier one is no change either. */
+function compareWithAccepted({ recipe, decisions = [] }: Provenance, now: Recipe): string[] {
+  const changes = compareRecipes(recipe, now);
+  if (changes.length === 0) return changes;
+  const sinceHandWork = decisions.slice(decisions.findLastIndex(({ action }) => action !== "ignore-diff") + 1);
+  const isEarlier = sinceHandWork.some(({ replaced }) => compareRecipes(replaced, now).length === 0);
+  return isEarlier ? [] : changes;
 }

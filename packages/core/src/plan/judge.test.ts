@@ -15,11 +15,13 @@ const DONE = {
   recipeChanges: [],
 };
 
+const NO_REMAKE = "; it cannot be made again, as no T1w";
+
 /** The states in their order of precedence, each with the fact that gives it. */
 const LADDER = [
   ["running", (facts) => ({ ...facts, holder: "process 7" }), "process 7 is making it"],
-  ["edited", (facts) => ({ ...facts, outputStatus: status("edited") }), "it is edited"],
-  ["untracked", (facts) => ({ ...facts, outputStatus: status("untracked") }), "it is untracked"],
+  ["edited", (facts) => ({ ...facts, outputStatus: status("edited") }), `it is edited${NO_REMAKE}`],
+  ["untracked", (facts) => ({ ...facts, outputStatus: status("untracked") }), `it is untracked${NO_REMAKE}`],
   ["skipped", (facts) => ({ ...facts, readiness: { ...facts.readiness, lacking: "no T1w" } }), "no T1w"],
   ["blocked", (facts) => ({ ...facts, readiness: { blocking: "mask failed" } }), "mask failed"],
   ["failed", (facts) => ({ ...facts, failure: "status 1" }), "status 1"],
@@ -41,7 +43,7 @@ test.each([
   ["never made, with no source", { outputStatus: status("absent"), readiness: { lacking: "x" } }, "skipped"],
   ["never made, and failed", { outputStatus: status("absent"), failure: "x" }, "failed"],
   ["intact, with its source gone", { inputs: inputs([], ["T1w"]), readiness: { lacking: "x" } }, "done"],
-  ["intact, beside an output that failed", { failure: "x" }, "done"],
+  ["intact, after a rerun that failed", { failure: "x" }, "done"],
   ["hand work", { isHandWork: true }, "done"],
   ["hand work whose input changed", { isHandWork: true, inputs: inputs(["x"]) }, "edited"],
   ["hand work whose recipe changed", { isHandWork: true, recipeChanges: ["x"] }, "edited"],
@@ -49,7 +51,7 @@ test.each([
 ])("%s", (what, facts, state) => {
   const verdict = judge({ ...DONE, ...facts });
   expect(verdict.state).toBe(state);
-  expect(verdict.reason !== undefined).toBe(state !== "done" || what.includes("source gone"));
+  expect(verdict.reason !== undefined).toBe(state !== "done" || /source gone|rerun/.test(what));
 });
 
 test.each([

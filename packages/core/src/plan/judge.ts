@@ -38,28 +38,40 @@ function summarise(changes: readonly string[]): string {
   return changes.length > 3 ? `${shown}; and ${changes.length - 3} more changes` : shown;
 }
 
+/** What a reader should know of a result that matches its record. */
+function noteOnDone({ inputs, readiness, failure }: OutputFacts): string | undefined {
+  if (failure !== undefined) return `it stands, but an attempt to make it again failed: ${failure}`;
+  if (inputs.unchecked.length === 0) return undefined;
+  const why = readiness.awaitsData ? "cannot be read here" : "is no longer here";
+  return `the source could not be checked, as ${listed(inputs.unchecked, 3)} ${why}`;
+}
+
+/** A result whose source has gone would stand, but for a change of recipe. That change must then be named. */
+function whySkipped(lacking: string, { outputStatus, inputs, recipeChanges }: OutputFacts): string {
+  const wouldStand = outputStatus.kind === "intact" && inputs.changes.length === 0;
+  if (!wouldStand) return lacking;
+  return `${lacking}; and ${summarise(recipeChanges)}, so its old result counts only after ignore-diff`;
+}
+
 /** The first state that fits. */
 export function judge(facts: OutputFacts): Verdict {
   const { holder, outputStatus, readiness, inputs, recipeChanges, failure } = facts;
   if (holder !== undefined) return { state: "running", reason: `${holder} is making it` };
   const { kind, reason } = outputStatus;
-  if (kind === "edited" || kind === "untracked") return { state: kind, reason };
-
+  if (kind === "edited" || kind === "untracked") {
+    const obstacle = readiness.lacking === undefined ? "" : `; it cannot be made again, as ${readiness.lacking}`;
+    return { state: kind, reason: `${reason}${obstacle}` };
+  }
   if (kind === "unreadable") return { state: "unfetched", reason };
 
   const isIntact = kind === "intact";
   const changes = [...recipeChanges, ...inputs.changes];
-  if (isIntact && changes.length === 0) {
-    if (inputs.unchecked.length === 0) return { state: "done" };
-    const absent = listed(inputs.unchecked, 3);
-    const why = readiness.awaitsData ? "cannot be read here" : "is no longer here";
-    return { state: "done", reason: `the source could not be checked, as ${absent} ${why}` };
-  }
+  if (isIntact && changes.length === 0) return { state: "done", reason: noteOnDone(facts) };
   if (isIntact && facts.isHandWork) {
     return { state: "edited", reason: `it is hand work, and since then ${summarise(changes)}` };
   }
 
-  if (readiness.lacking !== undefined) return { state: "skipped", reason: readiness.lacking };
+  if (readiness.lacking !== undefined) return { state: "skipped", reason: whySkipped(readiness.lacking, facts) };
   if (readiness.blocking !== undefined) {
     return { state: "blocked", reason: readiness.blocking, quotedFailure: readiness.quotedFailure };
   }

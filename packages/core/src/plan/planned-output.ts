@@ -36,12 +36,18 @@ export function downstreamEffect(
   ref: RecordRef,
   { state }: Verdict,
   { readiness, inputs, recipeChanges }: OutputFacts,
-): Pick<CellItem, "isWithdrawn" | "awaitsData" | "recordedDigests"> {
+): Pick<CellItem, "isWithdrawn" | "awaitsData" | "awaitsDecision" | "outdatedInput" | "recordedDigests"> {
   const isWithdrawn = state === "skipped" && readiness.isWithdrawn;
   const awaitsData = state === "blocked" && readiness.awaitsData;
   const isUnavailable = state === "skipped" || state === "unfetched" || awaitsData;
   const isUnchanged = inputs.changes.length === 0 && recipeChanges.length === 0;
-  return { isWithdrawn, awaitsData, recordedDigests: isUnavailable && isUnchanged ? outputDigests(ref) : undefined };
+  return {
+    isWithdrawn,
+    awaitsData,
+    awaitsDecision: state === "blocked" && readiness.awaitsDecision,
+    outdatedInput: state === "done" ? readiness.outdatedInput : undefined,
+    recordedDigests: isUnavailable && isUnchanged ? outputDigests(ref) : undefined,
+  };
 }
 
 /** The items that one record gives its cell. `shared` is what they all have in common. */
@@ -51,7 +57,8 @@ export function cellItems(
   shared: Omit<CellItem, "keys">,
   isList: boolean,
 ): CellItem[] {
-  const { state, reason, quotedFailure, planned, willBeMade, isWithdrawn, awaitsData, recordedDigests } = shared;
+  const { state, reason, quotedFailure, planned, willBeMade } = shared;
+  const { isWithdrawn, awaitsData, awaitsDecision, outdatedInput, recordedDigests } = shared;
   const tools = toolsOf(ref.record?.made);
   // An object built with a spread is slow to make and twice the size, and a large study has very many of these.
   const item = (keys: Keys, isPlaceholder: boolean, stored?: Stored, content?: Content): CellItem => ({
@@ -66,6 +73,8 @@ export function cellItems(
     willBeMade,
     isWithdrawn,
     awaitsData,
+    awaitsDecision,
+    outdatedInput,
     recordedDigests,
     isPlaceholder,
   });

@@ -2,7 +2,7 @@
 
 import { counted, listed } from "@frametree/base";
 import type { TreeRow } from "../tree/row.ts";
-import { exists, isElsewhere, isUsable } from "./cell.ts";
+import { exists, isElsewhere, isUsable, needsDecision } from "./cell.ts";
 import type { InputBinding, Job } from "./job.ts";
 import { describeBinding } from "./job.ts";
 
@@ -25,6 +25,10 @@ export interface Readiness {
   readonly coming?: string;
   /** Whether it is blocked by data that cannot be read here. */
   readonly awaitsData?: boolean;
+  /** Whether it is blocked by an item that is `edited` or `outdated`. */
+  readonly awaitsDecision?: boolean;
+  /** A column that it is made from, at any distance, which is `outdated` and stays so. */
+  readonly outdatedInput?: string;
   /** Whether an input is lacking because it was rejected. */
   readonly isWithdrawn?: boolean;
 }
@@ -37,7 +41,7 @@ export function inputStatus(binding: InputBinding, allowMissing: boolean): Input
   if (item.willBeMade) return "coming";
   if (isUsable(item.state)) return "ready";
   // An input that awaits a decision or a download is not missing, so it is never left out in silence.
-  const isOnHold = item.state === "edited" || item.state === "outdated" || isElsewhere(item);
+  const isOnHold = needsDecision(item) || isElsewhere(item);
   if (allowMissing && wire.port.list && !isOnHold) return "omitted";
   if (!isAbsent(binding) || wire.gathers) return "blocking";
   return wire.port.optional ? "omitted" : "lacking";
@@ -102,6 +106,11 @@ function whyComing({ coming: [first] }: ByStatus): string | undefined {
   return `${describeBinding(first)} is about to ${exists(first.item) ? "change" : "be made"}`;
 }
 
+function outdatedInput({ ready, blocking }: ByStatus): string | undefined {
+  const direct = blocking.find(({ item }) => item.state === "outdated");
+  return direct?.wire.column.name ?? ready.find(({ item }) => item.outdatedInput)?.item.outdatedInput;
+}
+
 export function jobReadiness(job: Job): Readiness {
   const byStatus: ByStatus = { ready: [], coming: [], omitted: [], lacking: [], blocking: [] };
   for (const binding of job.bindings) byStatus[inputStatus(binding, job.pipeline.allowMissing)].push(binding);
@@ -111,6 +120,8 @@ export function jobReadiness(job: Job): Readiness {
     blocking: whyBlocked(byStatus),
     quotedFailure: quotedFailure(byStatus),
     awaitsData: byStatus.blocking.some(({ item }) => isElsewhere(item)),
+    awaitsDecision: byStatus.blocking.some(({ item }) => needsDecision(item)),
+    outdatedInput: outdatedInput(byStatus),
     coming: whyComing(byStatus),
   };
 }

@@ -13,7 +13,7 @@ export interface LoggedFailure extends JobFailure {
   readonly text: string;
 }
 
-/** The jobs that are `failed` now in some sinks, or in all that they are made from, with their logs. */
+/** The jobs whose last attempt failed, in some sinks, or in all that they are made from, with their logs. */
 export async function listFailures(
   study: Study,
   sinks: readonly (Source | Sink)[],
@@ -28,9 +28,7 @@ export async function listFailures(
   const readFailures = async ({ pipeline, row }: Step): Promise<LoggedFailure[]> => {
     const failures: LoggedFailure[] = [];
     for (const { job, plannedOutputs } of await planner.step(pipeline, row)) {
-      const failed = plannedOutputs.find(
-        ({ facts, verdict }) => facts.failure !== undefined && verdict.state !== "done",
-      );
+      const failed = plannedOutputs.find(({ facts }) => facts.failure !== undefined);
       if (!failed) continue;
       const logFile = logName(failed.ref);
       failures.push({

@@ -10,6 +10,7 @@ import { tableFrequency } from "../columns.ts";
 import { planRows } from "../plan-rows.ts";
 import type { DataFrame, Keyed, TableHeading, TableLine, TableValue } from "./data-frame.ts";
 import { VersionTally } from "./mixed-versions.ts";
+import { OutdatedInputs } from "./outdated-inputs.ts";
 import { spread } from "./spread.ts";
 import { widen } from "./wide.ts";
 
@@ -77,6 +78,7 @@ async function readLines(
   const { study, tree } = planner;
   const doubts = new Map<string, number>();
   const versions = new VersionTally();
+  const outdated = new OutdatedInputs();
   const coarserValues = new Memo<Column, TreeRow, Promise<TableValue>>();
 
   const readValue = async (column: Source | Sink, row: TreeRow): Promise<TableValue> => {
@@ -87,6 +89,7 @@ async function readLines(
       doubts.set(doubt, (doubts.get(doubt) ?? 0) + 1);
     }
     versions.add(cell);
+    outdated.add(cell);
     return cellValue(cell);
   };
   const readLine = async (row: TreeRow): Promise<TableLine> => {
@@ -102,6 +105,7 @@ async function readLines(
   const lines = await mapConcurrently(rows, study.store.concurrency, readLine, options);
   warnOfDoubts(study, doubts);
   versions.warn(study, options.include);
+  outdated.warn(study);
   return lines;
 }
 
