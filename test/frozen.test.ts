@@ -2,8 +2,8 @@
 // test/frozen, and it is never changed or made again. Every expected value here is worked out from the primary data.
 import { cpSync, mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { listStores, loadTask } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { listStores, loadTask } from "../dist/index.js";
 import { cells, ok, runs, table } from "./support/cli.ts";
 import { folder, PROJECT, read, snapshot, write } from "./support/files.ts";
 import { startXnat } from "./support/xnat.ts";

@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
+import { bidsApp, Decimal, FrameSet, Integer, listOf, loadTask, TextFile } from "frametree-ts";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { bidsApp, Decimal, FrameSet, Integer, listOf, loadTask, TextFile } from "../../dist/index.js";
 import { start } from "../support/cli.ts";
 import { folder, PROJECT, read, shared, sharedCopy, snapshot } from "../support/files.ts";
 import { executables } from "../support/slurm.ts";

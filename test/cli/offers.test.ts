@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { ok } from "../support/cli.ts";
 import { folder, read, write } from "../support/files.ts";
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { frametree, ok, states, values } from "../support/cli.ts";
 import { folder, read, write } from "../support/files.ts";
 

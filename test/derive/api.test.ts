@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { Decimal, defineTask, FrameSet, Integer, TextFile, VERSION } from "frametree-ts";
 import { expect, test } from "vitest";
-import { Decimal, defineTask, FrameSet, Integer, TextFile, VERSION } from "../../dist/index.js";
 import { CHAIN, cells, ok, refused, runs, start, study, values } from "../support/cli.ts";
 import { folder, PROJECT, read, write } from "../support/files.ts";
 

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
+import { defineTask, defineWorkflow, FrameSet, Integer, listOf, Text } from "frametree-ts";
 import { expect, test } from "vitest";
-import { defineTask, defineWorkflow, FrameSet, Integer, listOf, Text } from "../../dist/index.js";
 import { cells, define, ok, refused, values } from "../support/cli.ts";
 import { folder, read, write } from "../support/files.ts";
 

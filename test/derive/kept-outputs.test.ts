@@ -1,7 +1,7 @@
 import { readdirSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { runs } from "../support/cli.ts";
 import { folder, read, write } from "../support/files.ts";
 import {

@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import * as ft from "frametree-ts";
 import { expect, test } from "vitest";
-import * as ft from "../../dist/index.js";
 import { folder, read } from "../support/files.ts";
 import { failure } from "../support/tasks.ts";
 

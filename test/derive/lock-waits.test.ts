@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { FrameSet, Integer, shell } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet, Integer, shell } from "../../dist/index.js";
 import { hashText } from "../../packages/base/src/index.ts";
 import { folder } from "../support/files.ts";
 import { failure } from "../support/tasks.ts";

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet, Integer, shell } from "frametree-ts";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { FrameSet, Integer, shell } from "../../dist/index.js";
 import { folder, read } from "../support/files.ts";
 
 const PASSWORD = "made-up-W0rd";

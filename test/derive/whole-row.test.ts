@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
+import { Dicom, FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { Dicom, FrameSet } from "../../dist/index.js";
 import { buildDataset } from "../../dist/testing.js";
 import { CHAIN, frametree, ok, refused, runs, states, study, values } from "../support/cli.ts";
 import { folder, read, snapshot, write } from "../support/files.ts";

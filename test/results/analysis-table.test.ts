@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { tableFromIPC } from "apache-arrow";
+import { FrameSet, formatParquet } from "frametree-ts";
 import { readParquet } from "parquet-wasm/node";
 import { beforeAll, expect, test } from "vitest";
-import { FrameSet, formatParquet } from "../../dist/index.js";
 import { ok, refused } from "../support/cli.ts";
 import { folder, read, snapshot } from "../support/files.ts";
 

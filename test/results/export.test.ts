@@ -1,8 +1,8 @@
 import { existsSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { defineFormat, FrameSet, registerConverters, TextFile } from "frametree-ts";
 import { expect, test } from "vitest";
-import { defineFormat, FrameSet, registerConverters, TextFile } from "../../dist/index.js";
 import { frametree, ok, refused, start, study, table } from "../support/cli.ts";
 import { folder, read, snapshot, write } from "../support/files.ts";
 

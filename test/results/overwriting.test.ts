@@ -1,7 +1,7 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet, initApp, testApp, writeBidsTable } from "frametree-ts";
 import { beforeAll, expect, test } from "vitest";
-import { FrameSet, initApp, testApp, writeBidsTable } from "../../dist/index.js";
 import { dataset } from "../support/bids.ts";
 import { ok, refused } from "../support/cli.ts";
 import { folder, read, snapshot, write } from "../support/files.ts";

@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { beforeAll, describe, expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { CHAIN, refused } from "../support/cli.ts";
 import { folder, read, snapshot } from "../support/files.ts";
 import { flawedStudy, imageStudy, rendered, report } from "../support/report.ts";

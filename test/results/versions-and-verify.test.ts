@@ -1,7 +1,7 @@
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { dataset } from "../support/bids.ts";
 import { folder, write } from "../support/files.ts";
 

@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { shell } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { shell } from "../../dist/index.js";
 import { folder, read } from "../support/files.ts";
 import { failure, isRunning } from "../support/tasks.ts";
 

@@ -2,8 +2,8 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, renameSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { defineTask, FrameSet, Integer, installLicence, loadTask, shell } from "frametree-ts";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { defineTask, FrameSet, Integer, installLicence, loadTask, shell } from "../../dist/index.js";
 import { cells, frametree, ok, refused, values } from "../support/cli.ts";
 import { folder, needs, PROJECT, read, write } from "../support/files.ts";
 import { executables, lines } from "../support/slurm.ts";

@@ -1,9 +1,9 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { randomLcg, randomNormal } from "d3-random";
+import { FrameSet, NiftiGz } from "frametree-ts";
 import { shuffle } from "simple-statistics";
 import { beforeAll, describe, expect, test } from "vitest";
-import { FrameSet, NiftiGz } from "../../dist/index.js";
 import { fit } from "../../examples/radiomics/classifier.ts";
 import { crossValidate } from "../../examples/radiomics/cross-validation.ts";
 import { featuresOf } from "../../examples/radiomics/features.ts";

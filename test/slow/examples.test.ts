@@ -1,7 +1,7 @@
 import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet, NiftiGz } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet, NiftiGz } from "../../dist/index.js";
 import { storeConformance } from "../../dist/testing.js";
 import { example, readCsv } from "../support/examples.ts";
 import { needsCommand, PROJECT, python, read, shared, sharedCopy, snapshot, write } from "../support/files.ts";

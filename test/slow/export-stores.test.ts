@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { ok, table } from "../support/cli.ts";
 import { bidsExample, folder, read, shared, sharedCopy, snapshot, write } from "../support/files.ts";
 import { bidsErrors } from "../support/validator.ts";

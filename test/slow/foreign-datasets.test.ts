@@ -1,7 +1,7 @@
 import { appendFileSync, existsSync, mkdirSync, rmSync, symlinkSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { folder, read, snapshot, write } from "../support/files.ts";
 import { applyKind, KINDS } from "../support/kinds.ts";
 

@@ -1,8 +1,8 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
+import { defineTask, FrameSet, Integer, listOf, Text, TextFile } from "frametree-ts";
 import { expect, test } from "vitest";
-import { defineTask, FrameSet, Integer, listOf, Text, TextFile } from "../../dist/index.js";
 import { folder, read, write } from "../support/files.ts";
 import { comparable, treeOf } from "../support/interruptions.ts";
 

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { Directory, FrameSet, Integer, TextFile } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { Directory, FrameSet, Integer, TextFile } from "../../dist/index.js";
 import { folder, write } from "../support/files.ts";
 import { comparable, onFullDisk, plant, treeOf, treesDuring } from "../support/interruptions.ts";
 import { applyKind, KINDS } from "../support/kinds.ts";

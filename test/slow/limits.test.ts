@@ -1,8 +1,8 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { mkdirSync, rmSync, symlinkSync, truncateSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { FrameSet, Integer } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet, Integer } from "../../dist/index.js";
 import { BIN } from "../support/cli.ts";
 import { folder, write } from "../support/files.ts";
 

@@ -1,6 +1,6 @@
 import { EventEmitter, once } from "node:events";
+import { defineTask, FrameSet, Integer, listOf, TextFile } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { defineTask, FrameSet, Integer, listOf, TextFile } from "../../dist/index.js";
 import { folder, read, snapshot } from "../support/files.ts";
 
 const length = defineTask({

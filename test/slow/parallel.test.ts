@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { defineTask, FrameSet, Integer, TextFile } from "frametree-ts";
 import { expect, test, vi } from "vitest";
-import { defineTask, FrameSet, Integer, TextFile } from "../../dist/index.js";
 import { runs, start } from "../support/cli.ts";
 import { chain, countingStudy, redefine, TWO_FIELDS } from "../support/counting.ts";
 import { folder, read, write } from "../support/files.ts";

@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { defineTask, FrameSet, Integer, TextFile } from "frametree-ts";
 import { expect, test, vi } from "vitest";
-import { defineTask, FrameSet, Integer, TextFile } from "../../dist/index.js";
 import { refused, start } from "../support/cli.ts";
 import { folder, snapshot } from "../support/files.ts";
 import { COUNT, cluster } from "../support/slurm-stand-in.ts";

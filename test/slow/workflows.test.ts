@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { loadTask, shell } from "frametree-ts";
 import { expect, test, vi } from "vitest";
-import { loadTask, shell } from "../../dist/index.js";
 import { define, ok, start, values } from "../support/cli.ts";
 import { folder, needsCommand, PROJECT, read, shared, write } from "../support/files.ts";
 

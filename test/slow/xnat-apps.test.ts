@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { runApp } from "frametree-ts";
 import { expect, test } from "vitest";
-import { runApp } from "../../dist/index.js";
 import { folder } from "../support/files.ts";
 import { scan, seedNotes, startXnat } from "../support/xnat.ts";
 import { actAs, column, open, statesOf } from "../support/xnat-study.ts";

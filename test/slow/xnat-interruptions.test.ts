@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { Directory, defineTask, FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { Directory, defineTask, FrameSet } from "../../dist/index.js";
 import { read, write } from "../support/files.ts";
 import { applyKind, INPUTS, KINDS } from "../support/kinds.ts";
 import { startXnat } from "../support/xnat.ts";

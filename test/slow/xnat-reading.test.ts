@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { installLicence, storeCaches, writeNifti } from "frametree-ts";
 import { expect, test } from "vitest";
-import { installLicence, storeCaches, writeNifti } from "../../dist/index.js";
 import { buildDataset } from "../../dist/testing.js";
 import { folder, read } from "../support/files.ts";
 import { NOTES_SPEC, scan, startXnat } from "../support/xnat.ts";

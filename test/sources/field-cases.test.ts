@@ -5,8 +5,8 @@ import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { join, relative } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { FrameSet, LocalStore } from "frametree-ts";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { FrameSet, LocalStore } from "../../dist/index.js";
 import { dataset, open } from "../support/bids.ts";
 import { folder, PROJECT, read } from "../support/files.ts";
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { FrameSet } from "../../dist/index.js";
 import { ok, refused, states } from "../support/cli.ts";
 import { folder, sharedCopy, snapshot } from "../support/files.ts";
 

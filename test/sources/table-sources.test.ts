@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { cells, frametree, ok, refused, values } from "../support/cli.ts";
 import { folder, snapshot, write } from "../support/files.ts";
 

@@ -1,5 +1,5 @@
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { ok } from "../support/cli.ts";
 import { folder } from "../support/files.ts";
 

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { dataset, open, statesOf, valuesOf } from "../support/bids.ts";
 import { ok, refused, start, states } from "../support/cli.ts";
 import { folder, read, snapshot, write } from "../support/files.ts";

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join, relative } from "node:path";
+import { FileSet, FrameSet } from "frametree-ts";
 import { describe, expect, test } from "vitest";
-import { FileSet, FrameSet } from "../../dist/index.js";
 import { cells, frametree, json, ok, refused, values } from "../support/cli.ts";
 import { folder, read, shared, sharedCopy, snapshot, write } from "../support/files.ts";
 

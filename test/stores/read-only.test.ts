@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { CHAIN, frametree, json, ok, refused, states, study, table, values } from "../support/cli.ts";
 import { folder, read, snapshot, write } from "../support/files.ts";
 

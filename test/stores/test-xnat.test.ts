@@ -1,5 +1,5 @@
+import { addStore, FrameSet, TextFile } from "frametree-ts";
 import { expect, onTestFinished, test } from "vitest";
-import { addStore, FrameSet, TextFile } from "../../dist/index.js";
 import { startTestXnat } from "../../dist/testing.js";
 import { folder, read } from "../support/files.ts";
 

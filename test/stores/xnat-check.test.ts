@@ -1,5 +1,5 @@
+import { addStore, checkStore } from "frametree-ts";
 import { expect, test } from "vitest";
-import { addStore, checkStore } from "../../dist/index.js";
 import { dicomFile } from "../../packages/testing/src/xnat-server/tests/fixture.ts";
 import { scan, startXnat } from "../support/xnat.ts";
 import { actAs } from "../support/xnat-study.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect, onTestFinished, test } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { dicomFile } from "../../packages/testing/src/xnat-server/tests/fixture.ts";
 import { folder } from "../support/files.ts";
 import { startXnat } from "../support/xnat.ts";

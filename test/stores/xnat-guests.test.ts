@@ -1,5 +1,5 @@
+import { addStore, listDatasets, removeStore } from "frametree-ts";
 import { expect, test } from "vitest";
-import { addStore, listDatasets, removeStore } from "../../dist/index.js";
 import { seedNotes, startXnat } from "../support/xnat.ts";
 import { open } from "../support/xnat-study.ts";
 

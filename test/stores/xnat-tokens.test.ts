@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { addStore, listStores, refreshStore, removeStore } from "frametree-ts";
 import { expect, test, vi } from "vitest";
-import { addStore, listStores, refreshStore, removeStore } from "../../dist/index.js";
 import { read } from "../support/files.ts";
 import { NOTES_SPEC, seedNotes, startXnat } from "../support/xnat.ts";
 import { column, open } from "../support/xnat-study.ts";

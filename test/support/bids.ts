@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import { FrameSet } from "../../dist/index.js";
+import { FrameSet } from "frametree-ts";
 import { folder } from "./files.ts";
 
 /** A NIfTI-1 file of one voxel. */

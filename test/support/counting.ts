@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { FrameSet } from "../../dist/index.js";
+import { FrameSet } from "frametree-ts";
 import { folder, write } from "./files.ts";
 
 /** Scripts that note each run in $RUNS, wait while the file $GATE exists, and fail on the word bad. */

@@ -1,8 +1,8 @@
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { basename, join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { onTestFinished } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { folder, needs } from "./files.ts";
 
 /** Notes each run in $RUNS, runs $DURING, and makes a file, a folder and a number from its input. */

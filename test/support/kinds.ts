@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { Directory, defineFormat, defineTask, Integer, listOf, TextFile } from "../../dist/index.js";
+import { Directory, defineFormat, defineTask, Integer, listOf, TextFile } from "frametree-ts";
 import { read, write } from "./files.ts";
 
 const Scan = defineFormat({

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { expect } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { folder, read, write } from "./files.ts";
 
 /** A study of two rows whose one pipeline fills `out`. Its code is in another folder, which `CODE` stands for. */

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { FrameSet, renderReport, writeNifti } from "frametree-ts";
 import { expect } from "vitest";
-import { FrameSet, renderReport, writeNifti } from "../../dist/index.js";
 import { frametree, ok, study } from "./cli.ts";
 import { folder } from "./files.ts";
 

@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { dirname } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { onTestFinished, vi } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { folder, write } from "./files.ts";
 import { executables, lines } from "./slurm.ts";
 

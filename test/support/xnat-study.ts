@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { FrameSet } from "frametree-ts";
 import { onTestFinished } from "vitest";
-import { FrameSet } from "../../dist/index.js";
 import { folder, snapshot } from "./files.ts";
 import { seedNotes, startXnat } from "./xnat.ts";
 

@@ -12,7 +12,7 @@ afterAll(() => processes.close());
 async function run(argv, { signal = new AbortController().signal, ...rest } = {}) {
   const cwd = mkdtempSync(join(tmpdir(), "it's $here "));
   const [stdout, stderr] = [`${cwd}.out`, `${cwd}.err`];
-  const exit = await processes.run({ argv, cwd, env: {}, stdout, stderr, ...rest }, signal);
+  const exit = await processes.run({ argv, cwd, env: {}, stdout, stderr, ...rest }, signal, async () => {});
   return { ...exit, cwd, stdout: readFileSync(stdout, "utf8"), stderr: readFileSync(stderr, "utf8") };
 }
 

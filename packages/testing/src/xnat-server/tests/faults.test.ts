@@ -132,6 +132,7 @@ test("a fraction of requests fails in ways that depend on the seed, and not on t
   const paths = Array.from({ length: 300 }, (_, n) => `${FILES}/a.nii?n=${n}`);
   async function struck(seed, order) {
     const { xnat } = await demo();
+    xnat.setSwitches({ unknownNames: "ignored" });
     const http = clientOf(xnat, basic("admin", "admin"));
     xnat.inject({ fraction: 0.1, seed });
     const failed = [];
