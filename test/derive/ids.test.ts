@@ -65,9 +65,10 @@ test("a corrected group makes stale just the results whose tasks read it", async
     "patients",
     "flow",
   ]);
-  expect(new Set(stale.map(({ reason }) => reason))).toEqual(
-    new Set(['the group of 1 has changed from "ctl" to "pat"']),
-  );
+  const changed = (axis) => `the ${axis} of 1 has changed from "ctl" to "pat"`;
+  // Cloning or printing the IDs reads them all.
+  const [one, all] = [changed("group"), `${changed("group")}; ${changed("groupedvisit")}`];
+  expect(stale.map(({ reason }) => reason)).toEqual([one, all, all, one, one]);
   expect((await study.derive()).ran).toBe(5);
   expect((await study.table())[1]).toMatchObject({
     groupId: "pat",

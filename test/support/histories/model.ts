@@ -5,7 +5,7 @@
 const MISSING = Symbol("missing");
 const REJECTED = Symbol("rejected");
 const EDITED = Symbol("edited");
-const WAITING = Symbol("waiting for data that are elsewhere");
+const WAITING = Symbol("waiting for data that are elsewhere, or for a decision on hand work");
 
 const isValue = (outcome) => typeof outcome === "string";
 
@@ -128,7 +128,7 @@ export class Model {
 function rowStep(inputs, compute) {
   return inputs.map((input) => {
     if (isValue(input)) return compute(input);
-    return input === WAITING ? WAITING : MISSING;
+    return input === WAITING || input === EDITED ? WAITING : MISSING;
   });
 }
 

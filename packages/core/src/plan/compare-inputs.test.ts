@@ -74,11 +74,11 @@ test.each([
   [
     "an edited row is never a gap",
     job([A, absent(LIST, "b", { state: "edited" })], true),
-    { blocking: "volume is not usable in 1 row: b (edited)" },
+    { blocking: "volume is not usable in 1 row: b (edited)", awaitsDecision: true },
   ],
   ["a list of nothing but gaps skips it", job([absent(LIST, "b")], true), { lacking: "no row has a usable volume" }],
 ])("%s", (_, given, readiness) => {
-  expect(jobReadiness(given)).toEqual({ isWithdrawn: false, awaitsData: false, ...readiness });
+  expect(jobReadiness(given)).toEqual({ isWithdrawn: false, awaitsData: false, awaitsDecision: false, ...readiness });
 });
 
 test("a result that is skipped stands only while its own record does", () => {
