@@ -62,6 +62,19 @@ const WITHDRAWN = { b: "skipped skipped", all: "A!", raw: "A", ran: 2 };
 const UNTOUCHED = { b: "done done", all: "A!,B!", raw: "A,B", ran: 0 };
 
 describe("a source that is still there, but no longer matches, withdraws all that was made from it", () => {
+  test("even if it is then deleted, unless it has matched again in between", async () => {
+    const scan = { regex: "scan_1" };
+    const [root, restored] = [await derived(), await derived()];
+    await afterDerive(root, { scan });
+    rmSync(join(root, "b/scan.txt"));
+    expect(await afterDerive(root, { scan })).toEqual({ ...WITHDRAWN, ran: 0 });
+
+    await afterDerive(restored, { scan });
+    expect(await afterDerive(restored)).toEqual({ ...UNTOUCHED, ran: 2 });
+    rmSync(join(restored, "b/scan.txt"));
+    expect(await afterDerive(restored)).toEqual(UNTOUCHED);
+  });
+
   test("after a change of its pattern", async () => {
     const scan = { regex: "scan_1" };
     const root = await derived();

@@ -9,6 +9,9 @@ const WAITING = Symbol("waiting for data that are elsewhere, or for a decision o
 
 const isValue = (outcome) => typeof outcome === "string";
 
+/** For a subject with no matching scan: whether the one that was used is still there, or was rejected before it went. */
+const isRejectedScan = ({ scan }, made) => scan?.name === made.name || scan?.text === made.text || made.wasRejected;
+
 export const newScan = (text, name = "first") => ({ name, text, isUsable: true, isElsewhere: false });
 
 export function newSubject(id, group, text) {
@@ -55,6 +58,8 @@ export class Model {
   /** Notes a run over some subjects. It is `complete` unless it was killed, or kept what is outdated. */
   noteDerived(subjects, { complete, isKilled }) {
     for (const subject of subjects) {
+      const noted = subject.madeFrom.map((made) => made && this.#withRejection(subject, made));
+      subject.madeFrom = isKilled ? [...subject.madeFrom, ...noted] : noted;
       if (!this.canClean(subject) || subject.hand.cleaned) continue;
       this.noteCleaned(subject, { complete });
       // An output that was being replaced is of no use until it is made again.
@@ -90,6 +95,12 @@ export class Model {
     if (this.hasScript) settle("report", "", rowStep(compared, report));
   }
 
+  /** A run notes that a scan is rejected, which then holds until a scan matches again. */
+  #withRejection(subject, made) {
+    if (subject.isLeftOut) return made;
+    return { ...made, wasRejected: !this.isMatched(subject) && isRejectedScan(subject, made) };
+  }
+
   #hasRecipe(made) {
     return made.mark === this.mark && made.code === this.code.clean;
   }
@@ -103,8 +114,7 @@ export class Model {
     const isMatched = this.isMatched(subject);
     return madeFrom.map((made) => {
       if (!made) return isMatched ? WAITING : MISSING;
-      const isStillThere = scan?.name === made.name || scan?.text === made.text;
-      const isRejected = isLeftOut || (!isMatched && isStillThere);
+      const isRejected = isLeftOut || (!isMatched && isRejectedScan(subject, made));
       const isReplaced = isMatched && scan.text !== made.text;
       if (this.#hasRecipe(made) && !isRejected && !isReplaced) return hand.cleaned?.value ?? clean(made.text);
       if (hand.cleaned) return EDITED;

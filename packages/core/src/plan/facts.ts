@@ -16,7 +16,7 @@ import type { OutputFacts } from "./judge.ts";
 import type { CallOptions } from "./progress.ts";
 import type { Readiness } from "./readiness.ts";
 import { jobReadiness, readyBindings } from "./readiness.ts";
-import { markRejectedInputs } from "./rejected-inputs.ts";
+import { markRejectedInputs, withRejections } from "./rejected-inputs.ts";
 import type { Sources } from "./sources.ts";
 
 /** What has been read of one output of a job, apart from its inputs. */
@@ -109,6 +109,7 @@ export async function gatherFacts(
     inputs: result ? compareWithRecord(inputs, result) : NO_CHANGES,
     recipeChanges: result ? compareWithAccepted(result, withKnownConversions(recipe, job.pipeline, result)) : [],
     failure: readiness.coming === undefined ? currentFailure(reading, inputs) : undefined,
+    inputsToRecord: made && withRejections(job, made.inputs),
   };
 }
 

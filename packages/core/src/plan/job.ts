@@ -2,6 +2,7 @@ import { canonicalJson, hashText } from "@frametree/base";
 import type { Sink } from "../definition/columns.ts";
 import type { Variant } from "../definition/parameters.ts";
 import type { InputWire, Pipeline } from "../definition/pipeline.ts";
+import type { InputRecord } from "../records/schema.ts";
 import type { Keys } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { CellItem } from "./cell.ts";
@@ -20,6 +21,8 @@ export interface InputBinding {
   readonly item: CellItem;
   /** Whether the job goes without it, as its row lacks another input. */
   readonly isLeftOut?: boolean;
+  /** What the record says of a source that has been rejected since. */
+  readonly rejected?: readonly InputRecord[];
 }
 
 /** One run of a task: a step, for one combination of items and parameters. */

@@ -1,6 +1,7 @@
 // Decides the state of a sink's item: done, stale, outdated and the rest. It is pure: `facts.ts` does the reading.
 import { listed } from "@frametree/base";
 import type { OutputStatus } from "../records/outputs.ts";
+import type { InputRecord } from "../records/schema.ts";
 import type { Verdict } from "./cell.ts";
 import type { InputComparison } from "./compare-inputs.ts";
 import type { Readiness } from "./readiness.ts";
@@ -20,6 +21,8 @@ export interface OutputFacts {
   readonly recipeChanges: readonly string[];
   /** Why the last attempt failed, if it had these inputs and this recipe. */
   readonly failure?: string;
+  /** The inputs that its record should have, if a source has been rejected or has come back since it was written. */
+  readonly inputsToRecord?: InputRecord[];
 }
 
 /** What a run may redo beyond the cells that are pending or stale. */

@@ -7,6 +7,7 @@ import { KeptResults } from "../records/kept-results.ts";
 import type { OutputStatus } from "../records/outputs.ts";
 import type { RecordRef } from "../records/record-ref.ts";
 import { readRecord } from "../records/record-ref.ts";
+import type { InputRecord } from "../records/schema.ts";
 import type { Stored } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
@@ -89,6 +90,8 @@ export class Planner {
   readonly run: RunInfo = { id: randomUUID(), started: new Date().toISOString() };
   /** Destinations that cannot be used, each as a sentence. */
   readonly clashes = new Set<string>();
+  /** The outputs whose records do not yet say which of their sources are rejected. */
+  readonly unrecordedRejections: { job: Job; ref: RecordRef; inputs: InputRecord[] }[] = [];
   readonly #options: PlannerOptions;
   readonly #abort: CallOptions;
   readonly #steps = new Memo<Pipeline, TreeRow, Promise<PlannedJob[]>>();
@@ -204,6 +207,7 @@ export class Planner {
     }
 
     const { verdict, willBeMade } = decision;
+    if (facts.inputsToRecord && !willBeMade) this.unrecordedRejections.push({ job, ref, inputs: facts.inputsToRecord });
     const shared = {
       state: verdict.state,
       reason: this.#explain(job, verdict),

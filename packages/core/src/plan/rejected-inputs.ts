@@ -10,6 +10,7 @@ import type { InputRecord } from "../records/schema.ts";
 import type { Entry, Owner } from "../store/contract/items.ts";
 import type { TreeRow } from "../tree/row.ts";
 import type { FrameTree } from "../tree/tree.ts";
+import { exists } from "./cell.ts";
 import { UnmatchedInputs } from "./compare-inputs.ts";
 import type { InputBinding, Job } from "./job.ts";
 import { findMatches } from "./match.ts";
@@ -68,7 +69,7 @@ async function findInRow(
 const mayBeRejected = ({ wire, item }: InputBinding): boolean =>
   wire.column.kind === "source" && item.state === "missing" && !item.isWithdrawn;
 
-/** The job, with each missing source marked as withdrawn if what was recorded of it is still in its row. */
+/** The job, with each missing source marked as withdrawn if what was recorded of it is still in its row, or was when last seen. */
 export async function markRejectedInputs(
   study: Study,
   tree: FrameTree,
@@ -82,18 +83,34 @@ export async function markRejectedInputs(
   const mark = async (binding: InputBinding): Promise<InputBinding> => {
     const { column } = binding.wire;
     if (!mayBeRejected(binding) || column.kind !== "source" || column.spec.table !== undefined) return binding;
-    for (const input of unmatched.take(binding)) {
+    const inputs = unmatched.take(binding);
+    const withdrawn = (why: string): InputBinding => {
+      const reason = `${binding.item.reason}; ${why}`;
+      return { ...binding, rejected: inputs, item: { ...binding.item, reason, isWithdrawn: true } };
+    };
+    for (const input of inputs) {
       // A fallback took it from another row.
       const row =
         input.from === undefined
           ? binding.row
           : tree.rows(column.rowFrequency).find(({ label }) => label === input.from);
       const uri = row && (await findInRow(study, column, row, input, uris));
-      if (uri === undefined) continue;
-      const reason = `${binding.item.reason}; ${uri} was its input, and is still there`;
-      return { ...binding, item: { ...binding.item, reason, isWithdrawn: true } };
+      if (uri !== undefined) return withdrawn(`${uri} was its input, and is still there`);
     }
-    return binding;
+    return inputs.some(({ rejected }) => rejected) ? withdrawn("its input was rejected before it went") : binding;
   };
   return { ...job, bindings: await mapConcurrently(job.bindings, study.store.concurrency, mark) };
+}
+
+/** A record's inputs, with `rejected` set on those that are, and cleared on those that match again. Undefined if all agree. */
+export function withRejections({ bindings }: Job, recorded: readonly InputRecord[]): InputRecord[] | undefined {
+  if (!bindings.some(({ rejected }) => rejected) && !recorded.some(({ rejected }) => rejected)) return undefined;
+  const unmatched = new UnmatchedInputs(recorded);
+  const matching = new Set(bindings.filter(({ item }) => exists(item)).flatMap((binding) => unmatched.take(binding)));
+  const rejectedNow = new Set(bindings.flatMap(({ rejected = [] }) => rejected));
+  const inputs = recorded.map((input) => {
+    const isRejected = rejectedNow.has(input) || (input.rejected && !matching.has(input));
+    return { ...input, rejected: isRejected || undefined };
+  });
+  return inputs.some(({ rejected }, index) => rejected !== recorded[index]?.rejected) ? inputs : undefined;
 }

@@ -25,6 +25,8 @@ const inputSchema = z.object({
   from: z.string().optional(),
   /** It changed while the task ran, so what the task read is not known. */
   changed: z.boolean().optional(),
+  /** The last `derive` found it rejected. That still holds if it is then deleted. */
+  rejected: z.boolean().optional(),
   ...contentFields,
 });
 

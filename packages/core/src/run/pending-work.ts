@@ -10,6 +10,7 @@ import type { JobFailure } from "../plan/progress.ts";
 import { removeExpiredResults } from "../records/kept-results.ts";
 import { DerivePlan } from "./derive-plan.ts";
 import type { DeriveOptions } from "./options.ts";
+import { recordRejections } from "./record-rejections.ts";
 import { recover } from "./recover.ts";
 
 /** What `derive` has planned, and is yet to run. */
@@ -48,6 +49,7 @@ export async function planWork(
     await checkAnyRowWritable(study, due);
     const isWholeStudy = named.length === 0 && options.include === undefined;
     await recover(plan.planner, plan.selection, isWholeStudy);
+    await recordRejections(plan.planner, plan.selection);
     removeExpiredResults(options.workDir, study.warn);
     // A runner sweeps when it starts, but none will start.
     if (due.length === 0) await sweepWork(options.workDir);
