@@ -52,7 +52,7 @@ describe("the outputs of a task that succeeded", () => {
     expect(read(await keptFolder(study), "text/text.txt")).toBe("abc\nfirst\n");
     expect(await keptFolder(study)).toContain(workDir);
     expect(await study.derive()).toMatchObject({ ok: true, ran: 0 });
-    expect(unstoredIn(workDir)).toEqual([]);
+    expect(readdirSync(workDir)).not.toContain("unstored");
   });
 
   test("are kept in the temporary folder if the home is full too", async () => {

@@ -2,9 +2,9 @@
 // or out of reach. Each is a folder of files, and a note `unstored/NAME.json` in the home or else in the temporary folder.
 
 import { randomBytes } from "node:crypto";
-import { existsSync, lstatSync, readdirSync } from "node:fs";
+import { existsSync, lstatSync, readdirSync, rmdirSync } from "node:fs";
 import { hostname } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import {
   discard,
   existingWorkRoot,
@@ -70,6 +70,16 @@ function unlessUnreadable<T>(read: () => T): T | undefined {
 
 const namesIn = (folder: string): string[] => unlessUnreadable(() => readdirSync(folder)) ?? [];
 
+/** Removes a result's files, and `unstored` too if they were its last, as that may be in a user's own folder. */
+export function discardKeptFolder(folder: string): void {
+  discard(folder);
+  try {
+    rmdirSync(dirname(folder));
+  } catch {
+    // It holds other results, or has gone already.
+  }
+}
+
 function readNote(path: string): KeptNote | undefined {
   if (!existsSync(path)) return undefined;
   return tryParseJson(
@@ -130,13 +140,13 @@ export class KeptResults {
       discard(this.#notePath(unstoredFolderIn(frametreeHome()), claim));
     }
     this.#hasAny = true;
-    if (earlier && earlier.folder !== note.folder) discard(earlier.folder);
+    if (earlier && earlier.folder !== note.folder) discardKeptFolder(earlier.folder);
   }
 
   remove(claim: string): void {
     for (const path of this.#notePaths(claim)) {
       const note = readNote(path);
-      if (note) discard(note.folder);
+      if (note) discardKeptFolder(note.folder);
       discard(path);
     }
   }
@@ -160,7 +170,7 @@ export function removeExpiredResults(workDir: string | undefined, warn: Study["w
     const note = stats.isFile() ? readNote(path) : undefined;
     if (note) {
       warn(`The kept outputs of ${note.job} were not stored within ${KEPT_DAYS} days, so they are removed.`);
-      discard(note.folder);
+      discardKeptFolder(note.folder);
     }
     discard(path);
   }

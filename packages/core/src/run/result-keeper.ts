@@ -3,11 +3,11 @@ import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import {
   checksumOfText,
-  discard,
   FrameTreeError,
   flush,
   frametreeHome,
   isSystemError,
+  withFolder,
   workRoot,
 } from "@frametree/base";
 import type { Datatype } from "@frametree/formats";
@@ -21,7 +21,7 @@ import { describeJob, jobClaimName } from "../plan/job.ts";
 import type { PlannedOutput } from "../plan/planned-output.ts";
 import type { Planner } from "../plan/planner.ts";
 import { readContent } from "../records/content.ts";
-import type { KeptItem, KeptNote, KeptResults } from "../records/kept-results.ts";
+import { discardKeptFolder, type KeptItem, type KeptNote, type KeptResults } from "../records/kept-results.ts";
 import { locateOutput } from "../records/outputs.ts";
 import type { InputRecord, Recipe } from "../records/schema.ts";
 import type { OutputResult, ResultItem } from "./job-result.ts";
@@ -118,7 +118,7 @@ export class ResultKeeper {
   /** Removes whatever is kept of this job, as a result has been stored. */
   drop(): void {
     if (this.#earlier || this.#folder) this.#kept.remove(this.#claim);
-    if (this.#folder) discard(this.#folder);
+    if (this.#folder) discardKeptFolder(this.#folder);
   }
 
   async #restoreItem({ value, files, intended }: KeptItem, datatype: Datatype): Promise<ResultItem | undefined> {
@@ -167,8 +167,7 @@ export class ResultKeeper {
   /** Puts the items' files in a new folder. Nothing is moved until all that must be copied has been. */
   async #moveInto(root: string, results: readonly OutputResult[]): Promise<string> {
     const folder = this.#kept.newFolder(root, this.#claim);
-    mkdirSync(dirname(folder), { recursive: true });
-    mkdirSync(folder, { mode: 0o700 });
+    withFolder(folder, () => mkdirSync(folder, { mode: 0o700 }));
     const transfers = planTransfers(results, folder);
     const copies = new Map<ResultItem, FileSet>();
     try {
@@ -177,7 +176,7 @@ export class ResultKeeper {
         if (!isRename) copies.set(item, await copyFileSet(set, into));
       }
     } catch (error) {
-      discard(folder);
+      discardKeptFolder(folder);
       throw error;
     }
     this.#folder = folder;
