@@ -2,7 +2,7 @@
 // or out of reach. Each is a folder of files, and a note `unstored/NAME.json` in the home or else in the temporary folder.
 
 import { randomBytes } from "node:crypto";
-import { existsSync, lstatSync, readdirSync, rmdirSync } from "node:fs";
+import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import {
@@ -21,6 +21,7 @@ import {
 } from "@frametree/base";
 import * as z from "zod";
 import type { Study } from "../definition/study.ts";
+import { removeEmptyFolders } from "../store/local/place-files.ts";
 import { provenanceSchema } from "./schema.ts";
 
 const UNSTORED = "unstored";
@@ -73,11 +74,7 @@ const namesIn = (folder: string): string[] => unlessUnreadable(() => readdirSync
 /** Removes a result's files, and `unstored` too if they were its last, as that may be in a user's own folder. */
 export function discardKeptFolder(folder: string): void {
   discard(folder);
-  try {
-    rmdirSync(dirname(folder));
-  } catch {
-    // It holds other results, or has gone already.
-  }
+  removeEmptyFolders(folder, dirname(dirname(folder)));
 }
 
 function readNote(path: string): KeptNote | undefined {

@@ -5,21 +5,18 @@ import { describeJob, jobClaimName } from "../plan/job.ts";
 import type { Planner } from "../plan/planner.ts";
 import type { RowSelection } from "../plan/select-rows.ts";
 import { readRecord, writeRecord } from "../records/record-ref.ts";
+import { unlessClaimed } from "./recover.ts";
 
 type Rejection = Planner["unrecordedRejections"][number];
 
 async function recordRejection({ study }: Planner, { job, ref, inputs }: Rejection): Promise<void> {
   const made = ref.record?.made;
   if (!made || ref.isLent) return;
-  const claim = study.store.claims(study.name).tryClaim(jobClaimName(job));
-  if (!claim) return;
-  try {
+  await unlessClaimed(study.store.claims(study.name), jobClaimName(job), async () => {
     const latest = await readRecord(study, ref.row, ref.column, ref.keys);
-    if (latest.text === ref.text)
-      await writeRecord(study, ref, { made: { ...made, inputs }, attempt: ref.record?.attempt });
-  } finally {
-    claim.release();
-  }
+    if (latest.text !== ref.text) return;
+    await writeRecord(study, ref, { made: { ...made, inputs }, attempt: ref.record?.attempt });
+  });
 }
 
 export async function recordRejections(planner: Planner, selection: RowSelection): Promise<void> {

@@ -59,7 +59,8 @@ async function itemsByClaim(planner: Planner, row: TreeRow): Promise<Map<string,
   return items;
 }
 
-async function unlessClaimed(claims: Claims, name: string, work: () => Promise<void>): Promise<void> {
+/** Does `work` under a claim, unless another process holds it. */
+export async function unlessClaimed(claims: Claims, name: string, work: () => Promise<void>): Promise<void> {
   const claim = claims.tryClaim(name);
   if (claim) await work().finally(claim.release);
 }
