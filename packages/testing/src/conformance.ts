@@ -2,18 +2,10 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { withScratch } from "@frametree/base";
-import {
-  FrameSet,
-  FrameTree,
-  Hierarchy,
-  MedImage,
-  openStore,
-  parseAddress,
-  type Store,
-  type TreeRow,
-} from "@frametree/core";
+import { type FrameSet, MedImage } from "@frametree/core";
 import { arrayOf, Bool, Decimal, Directory, defineFormat, FileSet, Integer, Text, TextFile } from "@frametree/formats";
-import { buildDataset, type DatasetBlueprint, write } from "./dataset.ts";
+import { defineOn, hierarchy, TestDataset } from "./conformance-dataset.ts";
+import { buildDataset, type DatasetBlueprint } from "./dataset.ts";
 
 /** The store to test. */
 export interface StoreUnderTest {
@@ -26,7 +18,6 @@ export interface StoreUnderTest {
   asOwner?<T>(work: () => Promise<T>): Promise<T>;
 }
 
-const hierarchy = ["subject", "visit"];
 const Noted = defineFormat({ name: "testing/noted-text", extends: TextFile, sidecars: [".json"] });
 const MD5_OF_ABC = "md5:900150983cd24fb0d6963f7d28e17f72"; // from RFC 1321
 
@@ -48,67 +39,6 @@ const STUDY: DatasetBlueprint = {
     constant: { "": { files: { "protocol.txt": "v3" } } },
   },
 };
-
-type AsOwner = Required<StoreUnderTest>["asOwner"];
-
-/** The dataset of one check, with a frameset. It can be opened again, with no cache shared with the first. */
-class TestDataset {
-  readonly address: string;
-  readonly study: FrameSet;
-  readonly asOwner: AsOwner;
-  readonly #opened: { close(): Promise<void> }[];
-  readonly #newFolder: () => string;
-
-  constructor(address: string, study: FrameSet, newFolder: () => string, asOwner: AsOwner) {
-    this.asOwner = asOwner;
-    this.#newFolder = newFolder;
-    this.address = address;
-    this.study = study;
-    this.#opened = [study];
-  }
-
-  /** Writes files into a new folder, and returns the path of the first. */
-  local(files: Readonly<Record<string, string>>): string {
-    const folder = this.#newFolder();
-    for (const [name, text] of Object.entries(files)) write(join(folder, name), text);
-    return join(folder, Object.keys(files)[0]?.split("/")[0] ?? "");
-  }
-
-  /** Saves the change that has just been made to a frameset's definition, and passes its result on. */
-  async saved<T>(result: T, study = this.study): Promise<T> {
-    await this.asOwner(() => study.save());
-    return result;
-  }
-
-  async define(name: string): Promise<FrameSet> {
-    return this.#keep(await this.asOwner(() => defineOn(`${this.address}@${name}`)));
-  }
-
-  async reopen(name?: string): Promise<FrameSet> {
-    return this.#keep(await FrameSet.load(name ? `${this.address}@${name}` : this.address));
-  }
-
-  /** The store itself and one of its rows, for making changes that the frameset does not know of. */
-  async openRow(label: string): Promise<[Store, TreeRow]> {
-    const store = await openStore(parseAddress(this.address));
-    this.#opened.push({ close: () => store.disconnect() });
-    return [store, (await FrameTree.read(store, new Hierarchy(MedImage, { hierarchy }))).row("session", label)];
-  }
-
-  async close(): Promise<void> {
-    for (const opened of this.#opened) await opened.close();
-  }
-
-  #keep(frameset: FrameSet): FrameSet {
-    this.#opened.push(frameset);
-    return frameset;
-  }
-}
-
-function defineOn(address: string): Promise<FrameSet> {
-  const idPatterns = { group: "subject::([A-Z])\\d+", member: "subject::[A-Z](\\d+)" };
-  return FrameSet.define(address, { hierarchy: ["subject", "visit"], idPatterns, onWarning: () => {} });
-}
 
 /** A file set's text by role, or a folder's by path. */
 function contents(value: unknown): Record<string, string> {
